@@ -1,0 +1,1 @@
+from .core._errors import FitError, InputError, ScrgroupError, ScrgroupWarning

@@ -1,0 +1,3 @@
+"""The command line, a thin layer over the public functions."""
+
+__all__: list[str] = []

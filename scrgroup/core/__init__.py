@@ -1,0 +1,3 @@
+"""Scenario, Data, Fit, Metrics, the plugin registry and errors."""
+
+__all__: list[str] = []

@@ -1,0 +1,31 @@
+"""What a field worker has, and the truth that a simulation keeps beside it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+
+class Data(ABC):
+    """Observations, from a file reader or a simulator. They hold nothing that was not seen."""
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """Counts that characterise the data, ready for JSON."""
+
+    @abstractmethod
+    def summary(self) -> str:
+        """The same in words."""
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """One simulated data set. Estimators are handed ``data`` alone.
+
+    ``truth`` holds the true parameter values, and ``population`` one column for each hidden
+    attribute of every animal, seen or not.
+    """
+
+    data: Data
+    truth: Mapping[str, float]
+    population: Mapping[str, Any]

@@ -1,0 +1,3 @@
+"""What every estimator shares: optimiser, links, formulas, intervals and c-hat."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The spatial capture-recapture engine."""
+
+__all__: list[str] = []

@@ -1,0 +1,47 @@
+"""Habitat as square cells, over which activity centres are integrated."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from scrgroup.core._errors import InputError
+from scrgroup.core._types import Column, Floats
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Mask:
+    """Habitat cells of side ``spacing``, centred on ``xy``.
+
+    ``share`` is the part of each cell that is habitat, where a boundary cuts cells. ``notes``
+    says what a reader inferred.
+    """
+
+    xy: Floats
+    spacing: float
+    share: Floats | None = None
+    covariates: Mapping[str, Column] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "xy", np.ascontiguousarray(self.xy, dtype=np.float64))
+        if self.xy.shape[1:] != (2,) or len(self.xy) == 0 or not np.isfinite(self.xy).all():
+            raise InputError("a mask needs at least one cell, each with a finite x and y")
+        if not 0 < self.spacing < np.inf:
+            raise InputError(f"the mask spacing must be above 0, not {self.spacing:g}")
+        for name, values in self.covariates.items():
+            if len(values) != len(self.xy):
+                raise InputError(f"mask covariate {name!r} needs one value for each cell")
+
+    @cached_property
+    def cell_areas(self) -> Floats:
+        return self.spacing**2 * (np.ones(len(self.xy)) if self.share is None else self.share)
+
+    @property
+    def area(self) -> float:
+        """The area of habitat, in squared coordinate units."""
+        return float(self.cell_areas.sum())
+
+    def __repr__(self) -> str:
+        return f"<Mask of {len(self.xy):,} cells, {self.spacing:g} apart>"
