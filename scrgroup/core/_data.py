@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 
 class Data(ABC):
     """Observations, from a file reader or a simulator. They hold nothing that was not seen."""
+
+    engine: ClassVar[str]
 
     @abstractmethod
     def describe(self) -> dict[str, Any]:

@@ -1,0 +1,35 @@
+"""Where the built-in plugins live. Addresses, like entry points, load nothing until needed."""
+
+BUILT_IN = {
+    "engine": {"scr": "scrgroup.scr._scenario:SpatialScenario"},
+    "aggregation": {
+        "solitary": "scrgroup.dependence._sizes:Solitary",
+        "fixed": "scrgroup.dependence._sizes:FixedSize",
+        "poisson": "scrgroup.dependence._sizes:PoissonSize",
+        "negative-binomial": "scrgroup.dependence._sizes:NegativeBinomialSize",
+        "empirical": "scrgroup.dependence._sizes:EmpiricalSize",
+        "pairs": "scrgroup.dependence._sizes:Pairs",
+    },
+    "cohesion": {
+        "independent": "scrgroup.dependence._correlations:Independent",
+        "shared": "scrgroup.dependence._correlations:SharedDraw",
+        "pair": "scrgroup.dependence._correlations:PairBond",
+        "copula": "scrgroup.dependence._correlations:GaussianCopula",
+    },
+    "estimator": {"scr": "scrgroup.scr._estimator:ScrEstimator"},
+    "correction": {
+        "none": "scrgroup.core._analysis:NoCorrection",
+        "fletcher": "scrgroup.scr._fletcher:Fletcher",
+        "fletcher-model": "scrgroup.scr._fletcher:FletcherModel",
+        "arrays": "scrgroup.scr._replicate_counts:Arrays",
+        "sessions": "scrgroup.scr._replicate_counts:Sessions",
+        "c-hat": "scrgroup.inference._overdispersion:GivenCHat",
+        "overdispersion-test": "scrgroup.scr._overdispersion_test:OverdispersionTest",
+    },
+    # Scenarios name files, and engines may not import the readers that lie above them.
+    "reader": {
+        "detectors": "scrgroup.io._survey:read_detectors",
+        "habitat": "scrgroup.io._habitat:read_habitat",
+    },
+    "writer": {"scr": "scrgroup.io._writers:write_survey"},
+}

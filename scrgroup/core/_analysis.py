@@ -1,0 +1,56 @@
+"""The two steps from Data to Fit: an estimator, then corrections."""
+
+from abc import abstractmethod
+from collections.abc import Iterable
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import BeforeValidator, SerializeAsAny
+
+from scrgroup.core._data import Data
+from scrgroup.core._fit import AnyFit, Fit
+from scrgroup.core._registry import Plugin
+
+
+class Estimator(Plugin):
+    """Turns data into a Fit. A hypothesis test is an estimator whose Fit holds ``tests``."""
+
+    family: ClassVar[str] = "estimator"
+
+    @property
+    def label(self) -> str:
+        """The name under which results are listed."""
+        return self.kind
+
+    @abstractmethod
+    def fit(self, data: Data, rng: np.random.Generator) -> Fit:
+        """Raise FitError if the data cannot support an estimate."""
+
+
+class Correction(Plugin):
+    """Adds intervals that allow for dependence."""
+
+    family: ClassVar[str] = "correction"
+
+    @abstractmethod
+    def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
+        """A new Fit that also holds this correction's estimates; see ``Fit.extended``."""
+
+
+class NoCorrection(Correction):
+    """The estimator's own intervals, which assume independent animals."""
+
+    kind = "none"
+
+    def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
+        return fit
+
+
+def corrected(fit: AnyFit, corrections: Iterable[Correction], rng: np.random.Generator) -> AnyFit:
+    for correction in corrections:
+        fit = correction.apply(fit, rng)
+    return fit
+
+
+EstimatorChoice = Annotated[SerializeAsAny[Estimator], BeforeValidator(Estimator.resolve)]
+CorrectionChoice = Annotated[SerializeAsAny[Correction], BeforeValidator(Correction.resolve)]

@@ -1,0 +1,217 @@
+"""The result of an analysis, in one shape for every engine."""
+
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypeVar
+
+from scrgroup.core._errors import InputError, ScrgroupWarning
+from scrgroup.core._text import for_json, number, paragraphs, text_table
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+Link: TypeAlias = Literal["log", "logit", "identity"]
+Status: TypeAlias = Literal["converged", "boundary", "unconverged"]
+NAN = float("nan")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    """One parameter with its 95% interval. What could not be computed is NaN.
+
+    The interval was built from ``link_se`` on the ``link`` scale, for the estimate's excess over
+    ``floor``. ``at`` gives the covariate values to which the row applies, and ``extra`` whatever
+    else an engine reports for it.
+    """
+
+    parameter: str
+    correction: str = "none"
+    estimate: float
+    se: float = NAN
+    lower: float = NAN
+    upper: float = NAN
+    unit: str = ""
+    link: Link = "identity"
+    link_se: float = NAN
+    floor: float = 0.0
+    at: Mapping[str, Any] = field(default_factory=dict)
+    extra: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def label(self) -> str:
+        where = ", ".join(f"{name}={_level(value)}" for name, value in self.at.items())
+        return f"{self.parameter} [{where}]" if where else self.parameter
+
+    def to_dict(self) -> dict[str, Any]:
+        names = ("parameter", "correction", "estimate", "se", "lower", "upper", "unit")
+        at = {"at": dict(self.at)} if self.at else {}
+        return {**{name: getattr(self, name) for name in names}, **at, **self.extra}
+
+
+def _level(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+@dataclass(frozen=True, kw_only=True)
+class HypothesisTest:
+    """The outcome of a test. ``df`` is None for a test by simulation."""
+
+    test: str
+    stratum: str = "all"
+    statistic: float
+    df: float | None = None
+    p_value: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Statistic:
+    """A figure without an interval, such as c-hat, that a study follows over replicates."""
+
+    name: str
+    correction: str = "none"
+    value: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fit:
+    """Estimates and tests, with what a reader needs in order to trust them.
+
+    ``notes`` state what was assumed, and ``warnings`` what may be wrong.
+    """
+
+    estimator: str
+    estimates: tuple[Estimate, ...] = ()
+    tests: tuple[HypothesisTest, ...] = ()
+    statistics: tuple[Statistic, ...] = ()
+    status: Status = "converged"
+    diagnostics: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def estimate(self, parameter: str, correction: str = "none", **at: Any) -> Estimate:
+        """The first row for a parameter and correction that has the given covariate values."""
+        for row in self.estimates:
+            wanted = (row.parameter, row.correction) == (parameter, correction)
+            if wanted and at.items() <= row.at.items():
+                return row
+        held = ", ".join(f"{row.label} ({row.correction})" for row in self.estimates)
+        raise InputError(f"no estimate of {parameter} ({correction}) {at or ''}; there are {held}")
+
+    def statistic(self, name: str, correction: str = "none") -> float:
+        """A figure such as ``statistic("c_hat", "fletcher")``."""
+        for row in self.statistics:
+            if (row.name, row.correction) == (name, correction):
+                return row.value
+        raise InputError(f"this fit has no {name} under the correction {correction}")
+
+    @property
+    def uncorrected(self) -> tuple[Estimate, ...]:
+        return tuple(row for row in self.estimates if row.correction == "none")
+
+    def extended(
+        self,
+        *,
+        estimates: Iterable[Estimate] = (),
+        tests: Iterable[HypothesisTest] = (),
+        statistics: Iterable[Statistic] = (),
+        diagnostics: Mapping[str, Any] | None = None,
+        notes: Iterable[str] = (),
+        warnings: Iterable[str] = (),
+    ) -> Self:
+        """A new Fit with these added. They replace earlier rows of the same correction or test."""
+        return replace(
+            self,
+            estimates=_merged(self.estimates, estimates, "parameter", "correction"),
+            tests=_merged(self.tests, tests, "test", "stratum"),
+            statistics=_merged(self.statistics, statistics, "name", "correction"),
+            diagnostics={**self.diagnostics, **(diagnostics or {})},
+            notes=tuple(dict.fromkeys((*self.notes, *notes))),
+            warnings=tuple(dict.fromkeys((*self.warnings, *warnings))),
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that ``--json`` prints. NaN becomes None."""
+        statistics: dict[str, dict[str, float]] = {}
+        for row in self.statistics:
+            statistics.setdefault(row.name, {})[row.correction] = row.value
+        diagnostics = {"estimator": self.estimator, "status": self.status, **self.diagnostics}
+        return for_json(
+            {
+                "estimates": [row.to_dict() for row in self.estimates],
+                "tests": [asdict(test) for test in self.tests],
+                "diagnostics": {**diagnostics, **statistics},
+                "notes": self.notes,
+                "warnings": self.warnings,
+            }
+        )
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """The estimates, with a column for each covariate that they depend on."""
+        import pandas as pd
+
+        rows = [{**row.at, **row.to_dict()} for row in self.estimates]
+        return pd.DataFrame(rows).drop(columns="at", errors="ignore")
+
+    def summary(self, *, warnings: bool = True) -> str:
+        """The result as text."""
+        cautions = [f"Warning: {text}" for text in self.warnings] if warnings else []
+        blocks = [
+            self._heading(),
+            _estimates_table(self.estimates),
+            _tests_table(self.tests),
+            paragraphs(self.notes),
+            paragraphs(cautions),
+        ]
+        return "\n\n".join(filter(None, blocks))
+
+    def plot(self) -> "Figure":
+        """Each parameter's interval under each correction."""
+        from scrgroup.core._figures import plot_intervals
+
+        return plot_intervals(self.estimates)
+
+    def figures(self) -> dict[str, "Figure"]:
+        """Every figure of this result, by name."""
+        return {"intervals": self.plot()}
+
+    def _heading(self) -> str:
+        return "" if self.status == "converged" else f"Status: {self.status}"
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+AnyFit = TypeVar("AnyFit", bound=Fit)
+
+
+def announce(messages: Iterable[str]) -> None:
+    """Issue warnings through Python, attributed to whoever called the public function."""
+    for message in messages:
+        warnings.warn(message, ScrgroupWarning, stacklevel=3)
+
+
+def _merged(old: tuple[Any, ...], new: Iterable[Any], *names: str) -> tuple[Any, ...]:
+    added = tuple(new)
+    first, second = names
+    taken = {(getattr(row, first), getattr(row, second)) for row in added}
+    return (*(r for r in old if (getattr(r, first), getattr(r, second)) not in taken), *added)
+
+
+def _estimates_table(estimates: tuple[Estimate, ...]) -> str:
+    order = list(dict.fromkeys(row.label for row in estimates))
+    rows = [
+        [r.label, r.correction, *map(number, (r.estimate, r.se, r.lower, r.upper)), r.unit]
+        for r in sorted(estimates, key=lambda row: order.index(row.label))
+    ]
+    header = ["parameter", "correction", "estimate", "SE", "95% lower", "95% upper", "unit"]
+    return text_table(header, rows, align="<<>>>><")
+
+
+def _tests_table(tests: tuple[HypothesisTest, ...]) -> str:
+    rows = [
+        [t.test, t.stratum, number(t.statistic), _level(t.df or "-"), f"{t.p_value:.3g}"]
+        for t in tests
+    ]
+    return text_table(["test", "stratum", "statistic", "df", "p"], rows, align="<<>>>")

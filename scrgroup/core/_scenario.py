@@ -1,0 +1,210 @@
+"""A scenario: a population, a survey and an analysis, with the settings to sweep over."""
+
+import hashlib
+import itertools
+import json
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import AfterValidator, Field
+
+from scrgroup.core._analysis import Correction, Estimator, corrected
+from scrgroup.core._data import Data, Simulation
+from scrgroup.core._errors import InputError, choose_from, raise_problems
+from scrgroup.core._fit import Fit, announce
+from scrgroup.core._registry import find, plugin_names
+from scrgroup.core._settings import FrozenDict, Settings, frozen, is_given, overridden
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+MOST_CELLS = 10_000
+MOST_REPLICATES = 10_000_000
+# These describe the study as a whole, and so cannot differ between its cells.
+STUDY_SETTINGS = ("engine", "title", "citation", "replicates", "seed", "sweep")
+
+
+class Scenario(Settings):
+    """Immutable, validated and hashable. An engine is a subclass that adds its own tables."""
+
+    family: ClassVar[str] = "engine"
+    kind: ClassVar[str]
+
+    engine: str
+    title: str = ""
+    citation: str = ""
+    replicates: int = Field(default=1000, ge=1, le=MOST_REPLICATES)
+    seed: int = Field(default=1, ge=0)
+    sweep: Annotated[Mapping[str, Any], AfterValidator(frozen)] = FrozenDict()
+
+    @property
+    @abstractmethod
+    def truth(self) -> Mapping[str, float]:
+        """The true value of each parameter, in the units of the estimates."""
+
+    @property
+    @abstractmethod
+    def estimators(self) -> tuple[Estimator, ...]: ...
+
+    @property
+    @abstractmethod
+    def corrections(self) -> tuple[Correction, ...]: ...
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator) -> Simulation:
+        """Simulate one data set, using no randomness but ``rng``."""
+
+    @property
+    @abstractmethod
+    def dependence(self) -> tuple[float, ...]:
+        """How far animals are from independent: 0 first if they are, then figures to break ties."""
+
+    @abstractmethod
+    def without_dependence(self) -> Self:
+        """The same scenario for solitary animals."""
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """Rules that were applied to the settings, which the user should know of."""
+        return ()
+
+    def sketch(self, axes: "Axes", simulation: Simulation) -> bool:
+        """Draw a simulated population, and say whether this engine can."""
+        return False
+
+    def simulate(
+        self, *, seed: int | None = None, cell: Mapping[str, Any] | None = None, replicate: int = 0
+    ) -> Data:
+        """One data set: the one that a study gives this replicate of this cell of the sweep.
+
+        Without ``cell`` it follows the scenario's own values, and not its sweep.
+        """
+        return self.simulation(seed=seed, cell=cell, replicate=replicate).data
+
+    def simulation(
+        self, *, seed: int | None = None, cell: Mapping[str, Any] | None = None, replicate: int = 0
+    ) -> Simulation:
+        """As ``simulate``, with the truth and the whole population beside the data."""
+        if replicate < 0:
+            raise InputError(f"replicates are numbered from 0, so there is no {replicate}")
+        seeded = self if seed is None else self.replace({"seed": seed})
+        chosen = Cell(frozen(cell or {}), seeded.replace({**(cell or {}), "sweep": {}}))
+        return chosen.scenario.draw(chosen.generator(replicate))
+
+    def fit(self, data: Data, *, estimator: str | None = None) -> Fit:
+        """Fit by the named estimator, or the first, and apply the scenario's corrections."""
+        by_label = {candidate.label: candidate for candidate in self.estimators}
+        label = next(iter(by_label)) if estimator is None else estimator
+        if label not in by_label:
+            raise InputError(f"no estimator {label!r} here; {choose_from(label, by_label)}")
+        rng = np.random.default_rng(self.seed)
+        result = corrected(by_label[label].fit(data, rng), self.corrections, rng)
+        announce(result.warnings)
+        return result
+
+    def replace(self, changes: Mapping[str, Any]) -> Self:
+        """A validated copy with settings changed by dotted name: ``{"aggregation.size": 4}``.
+
+        A setting that is changed is no longer swept.
+        """
+        sweep = {name: values for name, values in self.sweep.items() if name not in changes}
+        return _checked(type(self), overridden({**self.given(), "sweep": sweep}, changes))
+
+    def cells(self) -> list["Cell"]:
+        """Every combination of the swept values; the last name varies fastest."""
+        base = {**self.given(), "sweep": {}}
+        return [
+            Cell(settings, type(self)(**overridden(base, settings)))
+            for settings in _combinations(self.sweep)
+        ]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash(frozen(self.to_dict()))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every setting, defaults included, in a form that ``load_scenario`` takes."""
+        return self.model_dump(mode="json", exclude_none=True)
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One combination of swept values, and the scenario that it gives."""
+
+    settings: Mapping[str, Any]
+    scenario: Scenario
+
+    def generator(self, replicate: int, stream: int = 0) -> np.random.Generator:
+        """Random numbers that depend on the seed, this cell and the replicate alone.
+
+        Stream 0 makes the data. Cells that differ only in their analysis share it.
+        """
+        design = {k: v for k, v in self.settings.items() if k.split(".")[0] != "analysis"}
+        # Read integers back as floats, so that 8 and 8.0 name one cell.
+        text = json.dumps(json.loads(json.dumps(design), parse_int=float), sort_keys=True)
+        key = int.from_bytes(hashlib.sha256(text.encode()).digest()[:8])
+        sequence = np.random.SeedSequence(self.scenario.seed, spawn_key=(key, replicate, stream))
+        return np.random.default_rng(sequence)
+
+
+def build_scenario(settings: Mapping[str, Any]) -> Scenario:
+    """Check nested settings, and every cell of their sweep, with the engine that they name."""
+    if "engine" not in settings:
+        raise InputError(f"engine: must be given; choose from {', '.join(plugin_names('engine'))}")
+    return _checked(find("engine", str(settings["engine"])), settings)
+
+
+def _checked(engine: type[Any], settings: Mapping[str, Any]) -> Any:
+    sweep, problems = _usable_sweep(frozen(settings.get("sweep", {})))
+    # A swept setting need not be given twice.
+    first = {name: values[0] for name, values in sweep.items() if not is_given(settings, name)}
+    base = overridden({**settings, "sweep": sweep}, first)
+    try:
+        scenario = engine(**base)
+    except InputError as error:
+        problems += error.problems
+    for cell in _combinations(sweep) if sweep else ():
+        try:
+            engine(**overridden(base, cell))
+        except InputError as error:
+            swept = [p for p in error.problems if p not in problems]
+            problems += [f"in the sweep, {problem}" for problem in swept]
+    raise_problems(problems)
+    return scenario
+
+
+def _usable_sweep(sweep: Any) -> tuple[dict[str, Any], list[str]]:
+    if not isinstance(sweep, Mapping):
+        return {}, ["sweep: must be a table of dotted names, each with a list of values"]
+    usable, problems = {}, []
+    for name, values in _dotted(sweep):
+        if name in STUDY_SETTINGS:
+            problems.append(f"sweep: {name} belongs to the whole study, and cannot be swept")
+        elif not isinstance(values, tuple) or not values:
+            problems.append(f"sweep: {name} needs a list of values, not {values!r}")
+        elif len(set(values)) < len(values):
+            problems.append(f"sweep: {name} lists a value twice")
+        else:
+            usable[name] = values
+    if (count := np.prod([float(len(values)) for values in usable.values()])) > MOST_CELLS:
+        return {}, [*problems, f"sweep: {count:,.0f} cells are too many; at most {MOST_CELLS:,}"]
+    return usable, problems
+
+
+def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """TOML reads an unquoted ``aggregation.size`` as nested tables; take it as one name."""
+    for name, value in table.items():
+        if isinstance(value, Mapping):
+            yield from _dotted(value, f"{prefix}{name}.")
+        else:
+            yield prefix + name, value
+
+
+def _combinations(sweep: Mapping[str, Any]) -> Iterator[FrozenDict]:
+    for values in itertools.product(*sweep.values()):
+        yield FrozenDict(zip(sweep, values, strict=True))

@@ -1,0 +1,50 @@
+"""Numbers, tables and JSON as people and programs read them."""
+
+import math
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+LINE_WIDTH = 96
+
+
+def number(value: float, digits: int = 4) -> str:
+    """A number to so many significant digits, without an exponent unless it is extreme."""
+    if math.isnan(value):
+        return "-"
+    if value == 0 or not 1e-6 <= abs(value) < 1e9:
+        return f"{value:.{digits}g}"
+    magnitude = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
+    return f"{value:,.{max(0, digits - 1 - magnitude)}f}"
+
+
+def text_table(header: Sequence[str], rows: Sequence[Sequence[str]], *, align: str) -> str:
+    """Columns of text, each aligned by its character in ``align``. No rows give no table."""
+    if not rows:
+        return ""
+    widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
+    lines = (
+        "  ".join(
+            f"{cell:{side}{width}}" for cell, side, width in zip(row, align, widths, strict=True)
+        )
+        for row in (header, ["-" * width for width in widths], *rows)
+    )
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def paragraphs(texts: Iterable[str]) -> str:
+    wrapper = textwrap.TextWrapper(
+        LINE_WIDTH, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+    )
+    return "\n".join(wrapper.fill(text) for text in texts)
+
+
+def for_json(value: Any) -> Any:
+    """Plain Python values, with None for the NaN and infinity that JSON lacks."""
+    if isinstance(value, Mapping):
+        return {str(key): for_json(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [for_json(item) for item in value]
+    if hasattr(value, "tolist"):
+        return for_json(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value
