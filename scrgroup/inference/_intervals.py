@@ -1,0 +1,77 @@
+"""Links, and intervals that are built on the link scale."""
+
+import math
+from dataclasses import replace
+from statistics import NormalDist
+from typing import Any
+
+from scrgroup.core._fit import Estimate, Link
+
+Z_95 = NormalDist().inv_cdf(0.975)
+
+
+def _exp(value: float) -> float:
+    return math.inf if value > 709 else math.exp(value)
+
+
+def in_range(value: float, link: Link) -> bool:
+    """Whether the value is finite on the link scale."""
+    return (-math.inf if link == "identity" else 0) < value < (1 if link == "logit" else math.inf)
+
+
+def to_link(value: float, link: Link) -> float:
+    if link == "identity":
+        return value
+    return math.log(value if link == "log" else value / (1 - value))
+
+
+def from_link(value: float, link: Link) -> float:
+    if link == "identity":
+        return value
+    return _exp(value) if link == "log" else 1 / (1 + _exp(-value))
+
+
+def natural_se(value: float, link_se: float, link: Link) -> float:
+    """As secr reports it: the lognormal's for a log link, and the delta method's for a logit."""
+    if link == "log":
+        return value * math.sqrt(math.inf if link_se > 26 else math.expm1(link_se**2))
+    return link_se * (value * (1 - value) if link == "logit" else 1)
+
+
+def link_se_of(value: float, se: float, link: Link) -> float:
+    """The inverse of ``natural_se``."""
+    if link == "log":
+        return math.sqrt(math.log1p((se / value) ** 2))
+    return se / (value * (1 - value) if link == "logit" else 1)
+
+
+def wald(parameter: str, value: float, link_se: float, link: Link, **labels: Any) -> Estimate:
+    """An estimate with the 95% interval that its standard error on the link scale gives."""
+    return with_link_se(Estimate(parameter=parameter, estimate=value, link=link, **labels), link_se)
+
+
+def with_link_se(row: Estimate, link_se: float, quantile: float = Z_95, **labels: Any) -> Estimate:
+    """The same estimate, with the interval for another standard error."""
+    excess = row.estimate - row.floor
+    se = lower = upper = math.nan
+    if math.isfinite(link_se) and in_range(excess, row.link):
+        centre = to_link(excess, row.link)
+        se = natural_se(excess, link_se, row.link)
+        lower = row.floor + from_link(centre - quantile * link_se, row.link)
+        upper = row.floor + from_link(centre + quantile * link_se, row.link)
+    return replace(row, se=se, lower=lower, upper=upper, link_se=link_se, **labels)
+
+
+def stretched(row: Estimate, factor: float, **labels: Any) -> Estimate:
+    """Move each limit ``factor`` times as far out on the link scale, which keeps any skew."""
+    if factor == 1:
+        return replace(row, **labels)
+    widened = with_link_se(row, row.link_se * factor, **labels)
+    if not all(in_range(value, row.link) for value in (row.lower, row.upper)):
+        return widened
+    centre = to_link(row.estimate, row.link)
+    lower, upper = (
+        from_link(centre + factor * (to_link(limit, row.link) - centre), row.link)
+        for limit in (row.lower, row.upper)
+    )
+    return replace(widened, lower=lower, upper=upper)

@@ -1,0 +1,118 @@
+"""Newton's method for a log-likelihood with exact derivatives, and the variance at its end."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from scrgroup.core._types import Floats
+
+MOST_STEPS = 100
+LONGEST_STEP = 1.5
+# Curvature under this is a standard error over 50 on the link scale: no information at all.
+FLAT = 4e-4
+_ROUNDING = 1e-7
+
+
+class Evaluation(NamedTuple):
+    """A log-likelihood at a point. ``detail`` is whatever else its caller wants to keep."""
+
+    value: float
+    gradient: Floats
+    hessian: Floats
+    detail: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Maximum:
+    """Where a search ended. ``last`` was evaluated one negligible ``step`` short of ``point``."""
+
+    point: Floats
+    value: float
+    last: Evaluation
+    step: Floats
+    converged: bool
+    evaluations: int
+
+    @cached_property
+    def variance(self) -> "Variance":
+        return Variance.from_information(-self.last.hessian)
+
+    @property
+    def interior(self) -> bool:
+        """Whether the data fix every coefficient at a finite value."""
+        return self.converged and not self.variance.flat.size
+
+
+@dataclass(frozen=True, eq=False)
+class Variance:
+    """A covariance matrix, and the directions in which the likelihood is flat.
+
+    An estimate that has run to a boundary makes such a direction, and so do confounded ones.
+    """
+
+    matrix: Floats
+    flat: Floats
+
+    @classmethod
+    def from_information(cls, information: Floats) -> "Variance":
+        if not np.isfinite(information).all():
+            return cls(np.zeros_like(information), np.eye(len(information)))
+        curvatures, axes = np.linalg.eigh(information)
+        known = curvatures > FLAT
+        return cls((axes[:, known] / curvatures[known]) @ axes[:, known].T, axes[:, ~known])
+
+    def se(self, gradient: Floats) -> float:
+        """The delta method's standard error, or NaN for something that the data do not fix."""
+        if self.flat.size and np.linalg.norm(gradient @ self.flat) > 0.02 * np.linalg.norm(
+            gradient
+        ):
+            return math.nan
+        return math.sqrt(max(float(gradient @ self.matrix @ gradient), 0.0))
+
+
+def maximise(
+    objective: Callable[[Floats], Evaluation],
+    start: Floats,
+    *,
+    first: Evaluation | None = None,
+    tolerance: float = 1e-6,
+) -> Maximum:
+    """Climb until the next step, in standard errors, has a square under ``tolerance``.
+
+    Coefficients should be scaled so that a change of 1 is large. The objective returns a value
+    of minus infinity outside its domain. ``first`` is its value at the start, if that is known.
+    """
+    point, here, evaluations = start, first or objective(start), 1
+    for _ in range(MOST_STEPS):
+        if not math.isfinite(here.value + here.hessian.sum()):
+            break
+        step, least_curvature = _ascent(here)
+        gain, length = float(step @ here.gradient), float(np.abs(step).max())
+        if gain < tolerance and least_curvature > -FLAT:
+            if length < math.sqrt(tolerance) * 3:
+                return Maximum(point + step, here.value + gain / 2, here, step, True, evaluations)
+            if least_curvature < FLAT:
+                return Maximum(point, here.value, here, 0 * step, True, evaluations)
+        fraction = min(1.0, LONGEST_STEP / length) if length else 0.0
+        while fraction * length > 1e-9:
+            there = objective(point + fraction * step)
+            evaluations += 1
+            if there.value >= here.value + 1e-4 * fraction * gain - _ROUNDING:
+                break
+            fraction /= 3
+        else:
+            break
+        point, here = point + fraction * step, there
+    return Maximum(point, here.value, here, np.zeros_like(point), False, evaluations)
+
+
+def _ascent(here: Evaluation) -> tuple[Floats, float]:
+    """Newton's step, with any curvature of the wrong sign reversed so that it goes uphill."""
+    curvatures, axes = np.linalg.eigh(-here.hessian)
+    lengths = (here.gradient @ axes) / np.maximum(np.abs(curvatures), 1e-7)
+    # A flat direction must not shorten the step in the others.
+    return axes @ lengths.clip(-2 * LONGEST_STEP, 2 * LONGEST_STEP), float(curvatures[0])

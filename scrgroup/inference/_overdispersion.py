@@ -1,0 +1,118 @@
+"""Fletcher's (2012) c-hat for counts, and the inflation of variances by it."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pydantic import Field
+
+from scrgroup.core._analysis import Correction
+from scrgroup.core._errors import FitError, InputError
+from scrgroup.core._fit import AnyFit, Estimate, Statistic
+from scrgroup.core._types import Floats
+from scrgroup.inference._intervals import link_se_of, stretched, with_link_se
+
+DETECTOR_BLIND_SPOT = (
+    "A c-hat from animals per detector sees animals that are detected together, but hardly those "
+    "that only share a home range. For such groups the corrected interval for D is still too "
+    "narrow (Efford and Fletcher 2025)."
+)
+_FEW_REPLICATES = 10
+_NOT_DENSITY = ("g0", "lambda0", "lam0", "p0", "sigma")
+
+
+def fletcher_c_hat(
+    observed: ArrayLike, expected: ArrayLike | None = None, *, parameters: int = 1
+) -> float:
+    """Fletcher's c-hat for counts that would be Poisson if animals were independent.
+
+    ``expected`` defaults to the mean count, and ``parameters`` is the number that were estimated
+    to get it. The result may be below 1.
+    """
+    counts = np.asarray(observed, dtype=np.float64)
+    if len(counts) <= parameters:
+        raise FitError(
+            "too few counts for c-hat",
+            f"c-hat needs more counts ({len(counts)}) than estimated parameters ({parameters})",
+        )
+    means = counts.mean() if expected is None else np.asarray(expected, dtype=np.float64)
+    if not counts.any() or not np.all(means > 0):
+        raise FitError(
+            "c-hat is undefined", "c-hat needs a count above zero, and every expected count too"
+        )
+    residuals = counts - means
+    pearson = (residuals**2 / means).sum() / (len(counts) - parameters)
+    return float(pearson / (1 + (residuals / means).mean()))
+
+
+def inflated(row: Estimate, factor: float, correction: str) -> Estimate:
+    """The estimate with its variance on the link scale multiplied by ``factor``."""
+    if row.floor and math.isfinite(row.link_se):
+        # The log of a small excess is no estimator's scale: inflate the count's own variance.
+        link_se = link_se_of(row.estimate - row.floor, row.se * math.sqrt(factor), row.link)
+        return with_link_se(row, link_se, correction=correction)
+    return stretched(row, math.sqrt(factor), correction=correction)
+
+
+def with_c_hat(
+    fit: AnyFit,
+    c_hat: float,
+    correction: str,
+    notes: Iterable[str] = (),
+    rows: Iterable[Estimate] | None = None,
+) -> AnyFit:
+    """Add estimates whose variances are multiplied by max(1, c-hat), and record the raw c-hat."""
+    rows = fit.uncorrected if rows is None else rows
+    return fit.extended(
+        estimates=[inflated(row, max(1.0, c_hat), correction) for row in rows],
+        statistics=[Statistic(name="c_hat", correction=correction, value=c_hat)],
+        notes=notes,
+    )
+
+
+def c_hat_note(correction: str, c_hat: float, source: str) -> str:
+    effect = "variances are multiplied by it" if c_hat > 1 else "variances are left as they are"
+    return f"{correction}: c-hat is {c_hat:.3f} ({source}); {effect}."
+
+
+def with_replicate_c_hat(
+    fit: AnyFit, observed: Floats, expected: Floats | None, parameters: int, correction: str
+) -> AnyFit:
+    """Correct densities and abundances by the scatter of the numbers caught in replicates."""
+    rows = [
+        row
+        for row in fit.uncorrected
+        if row.link != "logit" and row.parameter.lower().partition(".")[0] not in _NOT_DENSITY
+    ]
+    if not rows:
+        raise InputError(f"a c-hat from {correction} corrects a density or abundance; here is none")
+    c_hat = fletcher_c_hat(observed, expected, parameters=parameters)
+    notes = [
+        c_hat_note(correction, c_hat, f"animals in each of {len(observed)} {correction}"),
+        f"A c-hat from {correction} takes them as independent samples, with different animals. It "
+        "counts real differences in density as overdispersion, and says nothing of the detection "
+        "parameters, which it leaves as they are.",
+    ]
+    result = with_c_hat(fit, c_hat, correction, notes, rows)
+    if len(observed) >= _FEW_REPLICATES:
+        return result
+    error = math.sqrt(2 / (len(observed) - parameters))
+    doubt = f"From {len(observed)} {correction}, c-hat is itself uncertain by about {error:.0%}"
+    return result.extended(warnings=[f"{doubt}, which the corrected interval does not allow for."])
+
+
+class GivenCHat(Correction):
+    """A c-hat from elsewhere, given as value."""
+
+    kind = "c-hat"
+
+    value: float = Field(gt=0)
+
+    def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
+        limit = (
+            "One c-hat scales every variance alike, though grouping need not inflate them alike. "
+            "It corrects no bias, and is only as good as its source."
+        )
+        notes = [c_hat_note(self.kind, self.value, "as given"), limit]
+        return with_c_hat(fit, self.value, self.kind, notes)
