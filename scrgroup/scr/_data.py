@@ -124,9 +124,12 @@ class SpatialData(Data):
     merged, inferred or left out.
     """
 
+    engine = "scr"
+
     sessions: tuple[Session, ...]
     detector: DetectorType = "proximity"
     crs: str | None = None
+    length_unit: str = "m"
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
@@ -154,11 +157,13 @@ class SpatialData(Data):
         }
         return {"detector": self.detector, **totals, "sessions": sessions, "notes": [*self.notes]}
 
-    def summary(self, length_unit: str = "m") -> str:
+    def summary(self, length_unit: str | None = None) -> str:
         lines = []
         for session in self.describe()["sessions"]:
             label = f"Session {session['session']}: " if len(self.sessions) > 1 else ""
-            lines += _session_in_words(session, label, self.detector, length_unit)
+            lines += _session_in_words(
+                session, label, self.detector, length_unit or self.length_unit
+            )
         return "\n".join([*lines, *self.notes])
 
     def __repr__(self) -> str:

@@ -1,13 +1,13 @@
 """Habitat as square cells, over which activity centres are integrated."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from scrgroup.core._errors import InputError
-from scrgroup.core._types import Column, Floats
+from scrgroup.core._types import Bools, Column, Floats
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,6 +42,14 @@ class Mask:
     def area(self) -> float:
         """The area of habitat, in squared coordinate units."""
         return float(self.cell_areas.sum())
+
+    def subset(self, kept: Bools) -> "Mask":
+        return replace(
+            self,
+            xy=self.xy[kept],
+            share=None if self.share is None else self.share[kept],
+            covariates={name: column[kept] for name, column in self.covariates.items()},
+        )
 
     def __repr__(self) -> str:
         return f"<Mask of {len(self.xy):,} cells, {self.spacing:g} apart>"

@@ -1,0 +1,185 @@
+"""The ordinary spatial estimator, which takes animals to be independent."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+from pydantic import PrivateAttr
+
+from scrgroup.core._analysis import Estimator
+from scrgroup.core._data import Data
+from scrgroup.core._errors import InputError
+from scrgroup.core._fit import Estimate, Fit, Status
+from scrgroup.inference._comparison import information_criteria
+from scrgroup.inference._intervals import with_link_se
+from scrgroup.scr._abundance import abundance_rows, effective_area
+from scrgroup.scr._data import SpatialData
+from scrgroup.scr._detection import detection_function
+from scrgroup.scr._estimates import coefficient_table, estimate_rows
+from scrgroup.scr._likelihood import Form
+from scrgroup.scr._mask_checks import mask_warnings
+from scrgroup.scr._mask_choice import Extent, solve_on_habitat
+from scrgroup.scr._model import SpatialModel, spatial_formulas
+from scrgroup.scr._options import FitOptions
+from scrgroup.scr._result import SpatialFit
+from scrgroup.scr._solve import Solution
+from scrgroup.scr._start import check_estimable, pilot_estimates
+
+_FEW_MOVEMENTS = 5
+
+
+class SpatialEstimator(Estimator):
+    """An estimator that takes the habitat and detection function from its scenario or caller."""
+
+    _options: FitOptions = PrivateAttr(default_factory=FitOptions)
+
+    def assuming(self, options: FitOptions) -> Self:
+        copy = self.model_copy()
+        copy._options = options
+        return copy
+
+    def fit(self, data: Data, rng: np.random.Generator) -> Fit:
+        if not isinstance(data, SpatialData):
+            raise InputError(f"the {self.kind} estimator needs spatial data; see read_survey")
+        return self.fit_survey(data, self._options)
+
+    def problems(self) -> tuple[str, ...]:
+        """Faults in its settings that show without any data."""
+        return ()
+
+    @abstractmethod
+    def fit_survey(self, data: SpatialData, options: FitOptions) -> Fit: ...
+
+
+class ScrEstimator(SpatialEstimator):
+    """Maximum likelihood for independent animals (Borchers and Efford 2008)."""
+
+    kind = "scr"
+
+    model: str | None = None
+
+    @property
+    def label(self) -> str:
+        return f"scr: {self.model}" if self.model else "scr"
+
+    def problems(self) -> tuple[str, ...]:
+        try:
+            spatial_formulas(self.model, detection_function(self._options.detection_function))
+        except InputError as error:
+            return error.problems
+        return ()
+
+    def fit_survey(self, data: SpatialData, options: FitOptions) -> SpatialFit:
+        return fit_model(data, replace(options, model=self.model) if self.model else options)
+
+
+def fit_model(data: SpatialData, options: FitOptions) -> SpatialFit:
+    check_estimable(data)
+    model = SpatialModel(data, detection_function(options.detection_function), options.model)
+    pilot = pilot_estimates(data, model.function)
+    solution, extent = solve_on_habitat(model, options, likelihood_form(model, options), pilot)
+    estimates = list(estimate_rows(solution, options))
+    warnings = list(_fit_warnings(solution, estimates))
+    bounded = options.masks or options.habitat is not None or options.region is not None
+    if options.inspect and bounded and solution.maximum.converged:
+        estimates += abundance_rows(solution, options)
+    if options.inspect and solution.interior:
+        warnings += mask_warnings(solution, options, pilot)
+    if not solution.maximum.converged:
+        estimates = [with_link_se(row, math.nan) for row in estimates]
+    return SpatialFit(
+        estimator="scr",
+        estimates=tuple(estimates),
+        status=_status(solution),
+        diagnostics=_diagnostics(solution, options, extent),
+        notes=tuple(dict.fromkeys(_notes(solution, options, estimates))),
+        warnings=tuple(warnings),
+        _solution=solution,
+        _options=options,
+    )
+
+
+def likelihood_form(model: SpatialModel, options: FitOptions) -> Form:
+    covariates = ", ".join(model.detection.animal_covariates)
+    if covariates and options.likelihood == "full":
+        raise InputError(f"unseen animals have no {covariates}: use the conditional likelihood")
+    if not (covariates or options.likelihood == "conditional"):
+        return "poisson" if options.distribution == "poisson" else "binomial"
+    if model.formulas["D"].variables:
+        cause = f", which {covariates} calls for," if covariates else ""
+        raise InputError(
+            f"the conditional likelihood{cause} has no model of density: leave out "
+            f"'{model.formulas['D']}'. It gives each session its own D"
+        )
+    return "conditional"
+
+
+def _status(solution: Solution) -> Status:
+    if not solution.maximum.converged:
+        return "unconverged"
+    return "converged" if solution.interior and not solution.at_number_seen else "boundary"
+
+
+def _fit_warnings(solution: Solution, estimates: list[Estimate]) -> Iterator[str]:
+    if not solution.maximum.converged:
+        yield (
+            "The search did not reach a maximum. These values are where it stopped: they are not "
+            "estimates, and have no intervals. Try a simpler model, and check the habitat."
+        )
+    elif not solution.interior:
+        lost = ", ".join(row.label for row in estimates if math.isnan(row.se)) or "a coefficient"
+        yield (
+            f"The data do not fix {lost}: the likelihood is flat there, as at a boundary or "
+            "between confounded terms. It has no interval, and the others take it as known."
+        )
+    if solution.at_number_seen:
+        yield (
+            "The fixed population is estimated at its boundary, the number of animals seen. The "
+            "interval for D is then only rough, and N cannot be below the estimate."
+        )
+    movements = sum(len(session.moves) for session in solution.model.data.sessions)
+    if movements < _FEW_MOVEMENTS:
+        yield f"Sigma, and so D, rests on only {movements} movement(s) between detectors."
+
+
+def _notes(solution: Solution, options: FitOptions, estimates: list[Estimate]) -> Iterator[str]:
+    for mask in solution.masks:
+        yield from mask.notes
+    if solution.density.spatial:
+        yield "A row of D without covariate values is the mean density over the habitat."
+    if solution.conditional:
+        yield "The likelihood is conditional on the number seen; D is by Horvitz-Thompson."
+    if options.distribution == "fixed" and options.habitat is None and not options.masks:
+        yield "N is taken as fixed within the buffer, so the SE of D depends on the buffer's width."
+    if any(row.parameter == "N_expected" for row in estimates):
+        place = "habitat" if options.region is None else "region"
+        yield (
+            f"N_expected is D times the area of the {place}. N_realised is the number that were "
+            "there during the survey, which is better known when most were seen."
+        )
+
+
+def _diagnostics(solution: Solution, options: FitOptions, extent: Extent) -> dict[str, Any]:
+    data, mask, area = solution.model.data, solution.masks[0], options.units.area
+    size, loglik = solution.likelihood.size, solution.maximum.value
+    formulas = [
+        f for name, f in solution.model.formulas.items() if name != "D" or not solution.conditional
+    ]
+    return {
+        "converged": solution.maximum.converged,
+        "model": "; ".join(map(str, formulas)),
+        "detection_function": options.detection_function,
+        "likelihood": "conditional" if solution.conditional else "full",
+        "distribution": options.distribution,
+        "loglik": loglik,
+        "n_parameters": size,
+        **information_criteria(loglik, size, sum(solution.likelihood.counts)),
+        "coefficients": coefficient_table(solution, options),
+        "effective_area": [effective_area(solution, s) / area for s in range(len(data.sessions))],
+        "area_unit": options.units.area_name,
+        "mask": {"cells": len(mask.xy), "area": mask.area / area, **extent._asdict()},
+        "data": data.describe(),
+    }

@@ -1,0 +1,122 @@
+"""The public functions that fit spatial models."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from scrgroup.core._analysis import Correction, Estimator, corrected
+from scrgroup.core._errors import FitError, InputError
+from scrgroup.core._fit import AnyFit, announce
+from scrgroup.scr._data import SpatialData
+from scrgroup.scr._estimator import SpatialEstimator
+from scrgroup.scr._fletcher import usual_fletcher
+from scrgroup.scr._mask import Mask
+from scrgroup.scr._options import FitOptions
+from scrgroup.scr._result import SpatialFit
+
+if TYPE_CHECKING:
+    from shapely.geometry.base import BaseGeometry
+
+Corrections: TypeAlias = str | Sequence[str | Mapping[str, Any] | Correction]
+
+
+def fit(
+    data: SpatialData,
+    *,
+    model: str | None = None,
+    detection_function: str = "halfnormal",
+    mask: Mask | Sequence[Mask] | None = None,
+    habitat: "BaseGeometry | None" = None,
+    buffer: float | None = None,
+    spacing: float | None = None,
+    region: "BaseGeometry | None" = None,
+    distribution: str = "poisson",
+    likelihood: str | None = None,
+    estimator: str | Mapping[str, Any] | Estimator = "scr",
+    corrections: Corrections | None = None,
+    per: str | None = None,
+    seed: int = 1,
+) -> SpatialFit:
+    """Estimate density from spatial capture-recapture data.
+
+    Args:
+        data: From ``read_survey`` or ``Scenario.simulate``.
+        model: Formulas such as ``"g0 ~ bk; sigma ~ sex; D ~ session"``. The rest are constant.
+        detection_function: ``halfnormal``, ``hazard-halfnormal`` or ``exponential``.
+        mask: Habitat cells, or one mask for each session.
+        habitat: A polygon beyond which no animal lives. It clips a mask or a buffer.
+        buffer: How far habitat extends beyond the detectors. With no mask or habitat, the default
+            is wide enough for the fitted sigma.
+        spacing: The side of a habitat cell. The default is fine enough for the fitted sigma.
+        region: A polygon in which to estimate N. The default is the mask or habitat, if given.
+        distribution: ``poisson``, or ``fixed`` for a fixed N in the habitat (binomial n).
+        likelihood: ``full`` or ``conditional``. The default is full unless the model uses an
+            animal covariate.
+        estimator: A registered estimator.
+        corrections: Names or objects. The default is ``fletcher``, or ``fletcher-model`` where
+            effort or density is uneven.
+        per: The area in D's unit: ``ha``, ``km2`` or ``100km2`` for coordinates in metres, or
+            ``unit2`` for coordinates in any other unit. The default is ``ha``, or ``unit2`` for
+            data simulated without units.
+        seed: For corrections that simulate.
+
+    Raises:
+        InputError: An argument is wrong, or does not suit the data.
+        FitError: The data cannot support an estimate.
+    """
+    options = fit_options(
+        model=model,
+        detection_function=detection_function,
+        mask=mask,
+        habitat=habitat,
+        buffer=buffer,
+        spacing=spacing,
+        region=region,
+        distribution=distribution,
+        likelihood=likelihood,
+        per=per or ("ha" if getattr(data, "length_unit", "m") == "m" else "unit2"),
+    )
+    chosen = Estimator.resolve(estimator)
+    asked = None if corrections is None else resolve_corrections(corrections)
+    rng = seeded(seed)
+    result: Any = (
+        chosen.assuming(options) if isinstance(chosen, SpatialEstimator) else chosen
+    ).fit(data, rng)
+    result = (
+        with_default_correction(result, rng) if asked is None else corrected(result, asked, rng)
+    )
+    announce(result.warnings)
+    return result
+
+
+def fit_options(
+    *, mask: Mask | Sequence[Mask] | None = None, distribution: str = "poisson", **others: Any
+) -> FitOptions:
+    masks = (mask,) if isinstance(mask, Mask) else tuple(mask or ())
+    if not all(isinstance(item, Mask) for item in masks):
+        raise InputError("mask must be a Mask, or a list of them; see read_mask")
+    secr_names = {"binomial": "fixed"}
+    return FitOptions(
+        masks=masks, distribution=secr_names.get(distribution, distribution), **others
+    )
+
+
+def seeded(seed: int) -> np.random.Generator:
+    if seed < 0:
+        raise InputError(f"the seed cannot be negative ({seed})")
+    return np.random.default_rng(seed)
+
+
+def resolve_corrections(choices: Corrections) -> list[Correction]:
+    return [Correction.resolve(c) for c in ([choices] if isinstance(choices, str) else choices)]
+
+
+def with_default_correction(fit: AnyFit, rng: np.random.Generator) -> AnyFit:
+    """A correction that nobody asked for must not cost the fit."""
+    if not isinstance(fit, SpatialFit) or fit.status == "unconverged":
+        return fit
+    try:
+        return Correction.resolve(usual_fletcher(fit)).apply(fit, rng)
+    except FitError as error:
+        return fit.extended(warnings=[f"No corrected interval is given: {error}."])

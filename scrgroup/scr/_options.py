@@ -1,0 +1,81 @@
+"""What a spatial fit assumes, apart from its data."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
+
+from scrgroup.core._errors import choose_from, raise_problems
+from scrgroup.scr._detection import FUNCTIONS
+from scrgroup.scr._mask import Mask
+
+if TYPE_CHECKING:
+    from shapely.geometry.base import BaseGeometry
+
+Per: TypeAlias = Literal["ha", "km2", "100km2", "unit2"]
+Distribution: TypeAlias = Literal["poisson", "fixed"]
+
+
+class Units(NamedTuple):
+    area: float  # in squared coordinate units
+    density_name: str
+    area_name: str
+    length_name: str
+
+
+UNITS = {
+    "ha": Units(1e4, "per ha", "ha", "m"),
+    "km2": Units(1e6, "per km2", "km2", "m"),
+    "100km2": Units(1e8, "per 100 km2", "x 100 km2", "m"),
+    "unit2": Units(1.0, "per square unit", "square units", "units"),
+}
+
+
+def intercept_unit(parameter: str) -> str:
+    return {"g0": "probability per occasion", "lambda0": "encounters per occasion"}.get(
+        parameter, ""
+    )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FitOptions:
+    """See ``scrgroup.fit``. A study's habitat is known, so it does not ``inspect`` each fit."""
+
+    model: str | None = None
+    detection_function: str = "halfnormal"
+    masks: tuple[Mask, ...] = ()
+    habitat: "BaseGeometry | None" = None
+    buffer: float | None = None
+    spacing: float | None = None
+    region: "BaseGeometry | None" = None
+    distribution: str = "poisson"
+    likelihood: str | None = None
+    per: str = "ha"
+    inspect: bool = True
+
+    def __post_init__(self) -> None:
+        raise_problems(self._problems())
+
+    @property
+    def units(self) -> Units:
+        return UNITS[self.per]
+
+    def _problems(self) -> Iterator[str]:
+        for name, value, known in (
+            ("detection function", self.detection_function, FUNCTIONS),
+            ("distribution", self.distribution, ("poisson", "fixed")),
+            ("likelihood", self.likelihood or "full", ("full", "conditional")),
+            ("unit of area", self.per, UNITS),
+        ):
+            if value not in known:
+                yield f"unknown {name} {value!r}; {choose_from(value, known)}"
+        for name, length in (("buffer", self.buffer), ("spacing", self.spacing)):
+            if length is not None and not 0 < length < math.inf:
+                yield f"the {name} must be above 0, not {length:g}"
+        if self.masks and self.buffer is not None:
+            yield "give a mask or a buffer, not both"
+        if self.spacing and any(mask.spacing != self.spacing for mask in self.masks):
+            yield "a mask has its own spacing; give the spacing when you read the mask"
+        for name, shape in (("habitat", self.habitat), ("region", self.region)):
+            if shape is not None and not getattr(shape, "area", 0) > 0:
+                yield f"the {name} must be a shapely polygon with some area; see read_habitat"

@@ -1,0 +1,188 @@
+"""Figures of a spatial fit, and of a simulated population."""
+
+from collections import Counter
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from scrgroup.core._figures import COLOURS, GREY, panels, plain, shared_legend, style
+from scrgroup.core._fit import Estimate
+from scrgroup.core._text import number
+from scrgroup.scr._data import Detectors, Session
+from scrgroup.scr._mask import Mask
+from scrgroup.scr._result import SpatialFit
+
+if TYPE_CHECKING:
+    from shapely.geometry.base import BaseGeometry
+
+_MOST_SESSIONS = 12
+_MOST_NAMED = 12
+_MOST_PIXELS = 1500
+
+
+def fit_figures(fit: SpatialFit) -> dict[str, Figure]:
+    return {
+        "detections": plot_detections(fit),
+        "detection-function": plot_detection_function(fit),
+        "counts": plot_counts(fit),
+        "density": plot_density(fit),
+    }
+
+
+def plot_detections(fit: SpatialFit) -> Figure:
+    sessions = fit.data.sessions[:_MOST_SESSIONS]
+    sizes = Counter(g for session in sessions for g in session.groups if g is not None)
+    named = sorted(name for name, _ in sizes.most_common(_MOST_NAMED))
+    figure, axes = _maps(fit, "Each animal, joined to the detectors where it was seen")
+    for panel, session, mask in zip(axes, sessions, fit.masks, strict=False):
+        _draw_cells(panel, mask, np.ones(len(mask.xy)), cmap="Greys", vmin=0, vmax=8)
+        _draw_detectors(panel, session.detectors)
+        _draw_animals(panel, session, named)
+    shared_legend(figure, "group" if named else "")
+    return figure
+
+
+def _draw_animals(panel: Axes, session: Session, named: list[str]) -> None:
+    xy, (animal, place) = session.detectors.xy, session.visits.T
+    sums = np.column_stack([np.bincount(animal, v) for v in xy[place].T])
+    centres = sums / np.bincount(animal)[:, None]
+    # Groupmates that were seen at the same detectors would hide each other.
+    centres += _spiral(np.arange(len(centres)) % 7 + 1) * np.ptp(xy, axis=0).max() / 200
+    groups = [g if g in named else "" for g in session.groups] or [""] * len(centres)
+    for name in [*named, ""]:
+        members = np.flatnonzero([group == name for group in groups])
+        if not len(members):
+            continue
+        unnamed = {"color": GREY, "marker": "."} if named else style(0)
+        look = style(named.index(name)) if name else unnamed
+        own = np.isin(animal, members)
+        spokes = np.stack([centres[animal[own]], xy[place[own]]], axis=1)
+        panel.add_collection(LineCollection(list(spokes), colors=look["color"], lw=0.7, alpha=0.6))
+        label = plain(name) if name else "other or none" if named else "animal"
+        panel.plot(*centres[members].T, ls="", ms=5, label=label, **look)
+
+
+def plot_detection_function(fit: SpatialFit) -> Figure:
+    function, unit = fit._solution.model.function, fit._options.units.length_name
+    curves = [
+        (height, scale)
+        for height in fit.uncorrected
+        for scale in fit.uncorrected
+        if (height.parameter, scale.parameter) == (function.intercept, "sigma")
+        and all(height.at.get(name, value) == value for name, value in scale.at.items())
+    ]
+    figure, (panel,) = panels(1, 1, size=(6, 3.8), title=f"Detection function ({function.name})")
+    distances = np.linspace(0, function.reach(max(s.estimate for _, s in curves), 0.005), 200)
+    for index, (height, scale) in enumerate(curves):
+        values = height.estimate * function.shape(distances**2, scale.estimate)
+        if len(curves) > _MOST_NAMED:
+            panel.plot(distances, values, color=COLOURS[0], lw=0.5, alpha=0.5)
+            continue
+        panel.plot(
+            distances, values, markevery=25, ms=4, label=_curve_label(height, scale), **style(index)
+        )
+    panel.set(xlabel=f"distance from the activity centre ({unit})", ylabel=curves[0][0].unit)
+    panel.set(xlim=(0, distances[-1]), ylim=(0, None))
+    shared_legend(figure)
+    return figure
+
+
+def _curve_label(height: Estimate, scale: Estimate) -> str:
+    return plain(", ".join(f"{row.label} = {number(row.estimate, 3)}" for row in (height, scale)))
+
+
+def plot_counts(fit: SpatialFit) -> Figure:
+    from scipy.stats import poisson
+
+    sessions = fit.data.sessions
+    on = np.concatenate([session.detectors.ever_on for session in sessions])
+    observed = np.concatenate([session.animals_per_detector for session in sessions])[on]
+    expected = np.concatenate([fit.expected_counts(s) for s in range(len(sessions))])[on]
+    figure, (left, right) = panels(2, 2, title="Animals per detector: observed and expected")
+    means = np.linspace(expected.min() * 0.9, expected.max() * 1.1, 200)
+    band = poisson.ppf([[0.025], [0.975]], means) + np.array([[-0.3], [0.3]])
+    left.fill_between(means, *band, color="0.9", label="95% range for independent animals")
+    left.plot(means, means, color=GREY, lw=1)
+    left.plot(expected, observed, "o", color=COLOURS[0], ms=4, alpha=0.5, label="observed")
+    left.set(xlabel="expected animals at a detector", ylabel="observed animals")
+    counts = np.arange(max(observed.max(), band.max()) + 1, dtype=np.int64)
+    right.bar(counts, np.bincount(observed, minlength=len(counts)), color=COLOURS[0], alpha=0.6)
+    frequencies = poisson.pmf(counts[:, None], expected).sum(axis=1)
+    right.plot(counts, frequencies, "s-", color=COLOURS[1], ms=4, label="expected")
+    right.set(xlabel="animals at a detector", ylabel="detectors")
+    left.locator_params(axis="y", integer=True)
+    right.locator_params(integer=True)
+    shared_legend(figure)
+    return figure
+
+
+def plot_density(fit: SpatialFit) -> Figure:
+    flat = "" if fit._solution.density.spatial else " (this model takes it to be uniform)"
+    figure, axes = _maps(fit, f"Expected density{flat}")
+    surfaces = [fit.density_surface(session) for session in range(len(axes))]
+    top = max(surface.max() for surface in surfaces) * (1.5 if flat else 1)
+    for panel, session, mask, surface in zip(
+        axes, fit.data.sessions, fit.masks, surfaces, strict=False
+    ):
+        image = _draw_cells(panel, mask, surface, cmap="YlGnBu", vmin=0, vmax=top)
+        _draw_detectors(panel, session.detectors, colour=COLOURS[1])
+    figure.colorbar(image, ax=axes, label=f"animals {fit._options.units.density_name}", shrink=0.8)
+    return figure
+
+
+def draw_population(
+    panel: Axes, habitat: "BaseGeometry", detectors: Detectors, population: Mapping[str, Any]
+) -> None:
+    from shapely.plotting import plot_polygon
+
+    plot_polygon(habitat, panel, add_points=False, facecolor="0.95", edgecolor=GREY, linewidth=0.5)  # type: ignore[call-overload]
+    _draw_detectors(panel, detectors)
+    group = population["group"]
+    rank = np.arange(len(group)) - np.searchsorted(group, group)
+    xy = np.column_stack([population["x"], population["y"]])
+    xy += _spiral(rank) * np.sqrt(habitat.area) / 110
+    seen = np.array([name is not None for name in population["animal"]], dtype=np.bool_)
+    panel.plot(*xy[seen].T, "o", color=COLOURS[1], ms=2.5, label="detected")
+    panel.plot(*xy[~seen].T, "o", color=COLOURS[0], mfc="none", mew=0.6, ms=2.5, label="missed")
+    panel.set_aspect("equal")
+    panel.set_axis_off()
+
+
+def _spiral(rank: np.ndarray) -> np.ndarray:
+    """Offsets that pack points about a unit apart around the origin."""
+    angle = rank * np.pi * (3 - np.sqrt(5))
+    return np.sqrt(rank)[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
+
+
+def _maps(fit: SpatialFit, title: str) -> tuple[Figure, list[Axes]]:
+    sessions, unit = fit.data.sessions, fit._options.units.length_name
+    if len(sessions) > _MOST_SESSIONS:
+        title += f"; the first {_MOST_SESSIONS} of {len(sessions)} sessions"
+    size = (6.5, 6.0) if len(sessions) == 1 else (3.8, 3.8)
+    figure, axes = panels(min(len(sessions), _MOST_SESSIONS), 3, size=size, title=title)
+    for panel, session in zip(axes, sessions, strict=False):
+        panel.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})")
+        panel.set_title(plain(f"session {session.name}") if len(sessions) > 1 else "")
+        panel.ticklabel_format(style="plain", useOffset=False)
+        panel.locator_params(nbins=4)
+    return figure, axes
+
+
+def _draw_detectors(panel: Axes, detectors: Detectors, colour: str = GREY) -> None:
+    panel.plot(*detectors.xy[detectors.ever_on].T, "+", color=colour, ms=4, mew=0.7)
+
+
+def _draw_cells(panel: Axes, mask: Mask, values: np.ndarray, **colours: Any) -> Any:
+    side = mask.spacing * np.ceil(np.ptp(mask.xy, axis=0).max() / mask.spacing / _MOST_PIXELS)
+    whole = mask.xy[mask.cell_areas.argmax()]  # the centre of a cut cell is off the lattice
+    steps = np.rint((mask.xy - whole) / side).astype(np.int64)
+    low, high = steps.min(axis=0), steps.max(axis=0)
+    image = np.full(high[::-1] - low[::-1] + 1, np.nan)
+    image[tuple((steps - low).T[::-1])] = values
+    (left, bottom), (right, top) = whole + (low - 0.5) * side, whole + (high + 0.5) * side
+    extent = left, right, bottom, top
+    return panel.imshow(image, origin="lower", extent=extent, interpolation="nearest", **colours)

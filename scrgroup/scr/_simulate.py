@@ -1,0 +1,121 @@
+"""Place groups in habitat, and pass them by detectors."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from scrgroup.core._types import Bools, Column, Floats, Ints
+from scrgroup.dependence._aggregation import Groups
+from scrgroup.dependence._cohesion import Cohesion
+from scrgroup.scr._data import Detectors, DetectorType, Session
+from scrgroup.scr._detection import squared_distances
+from scrgroup.scr._habitat import uniform_points, within
+
+if TYPE_CHECKING:
+    from shapely.geometry.base import BaseGeometry
+
+_TRIALS_AT_ONCE = 500_000
+
+# Given an occasion and where some animals have been caught so far, their hazard at each detector.
+Hazards: TypeAlias = Callable[[int, Bools], Floats]
+# Given a run of animals and their squared distances to the detectors, their Hazards.
+HazardModel: TypeAlias = Callable[[slice, Floats], Hazards]
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    groups: Groups
+    centres: Floats
+    traits: Mapping[str, Column]
+
+
+def place_groups(
+    groups: Groups, habitat: "BaseGeometry", spread: float, rng: np.random.Generator
+) -> Floats:
+    """Each animal's activity centre."""
+    centres = uniform_points(habitat, len(groups.sizes), rng)[groups.index]
+    if spread:
+        # One that would leave the habitat stays at its group's centre. Unlike drawing again,
+        # that keeps density uniform right up to the edge.
+        moved = centres + rng.normal(scale=spread, size=centres.shape)
+        centres = np.where(within(habitat, moved)[:, None], moved, centres)
+    return centres
+
+
+def survey(
+    population: Population,
+    detectors: Detectors,
+    detector: DetectorType,
+    hazard_model: HazardModel,
+    cohesion: Cohesion,
+    rng: np.random.Generator,
+) -> tuple[Session, Ints]:
+    """What the detectors record, and which of the population's animals those are."""
+    parts = [np.empty((0, 3), np.int64)]
+    for animals, groups in _batches(population.groups, len(detectors.names)):
+        squares = squared_distances(population.centres[animals], detectors.xy)
+        hazards, visited = hazard_model(animals, squares), np.zeros(squares.shape, np.bool_)
+        for occasion in range(detectors.occasions):
+            hazard = hazards(occasion, visited) * detectors.effort[:, occasion]
+            animal, place = _DETECT[detector](hazard, groups, cohesion, rng)
+            visited[animal, place] = True
+            parts.append(np.column_stack([animal + animals.start, 0 * animal + occasion, place]))
+    detections = np.concatenate(parts)
+    seen, detections[:, 0] = np.unique(detections[:, 0], return_inverse=True)
+    # Names count only what was seen, so that they do not give the population away.
+    labels = np.unique(population.groups.index[seen], return_inverse=True)[1]
+    session = Session(
+        detectors=detectors,
+        animals=tuple(f"A{number}" for number in range(1, len(seen) + 1)),
+        detections=detections,
+        groups=tuple(f"G{label + 1}" for label in labels.tolist()),
+        covariates={name: values[seen] for name, values in population.traits.items()},
+    )
+    return session, seen
+
+
+def _batches(groups: Groups, detectors: int) -> Iterator[tuple[slice, Groups]]:
+    """Whole groups, few enough at a time to keep memory small."""
+    batch = (np.cumsum(groups.sizes) - groups.sizes) * detectors // _TRIALS_AT_ONCE
+    start = 0
+    for sizes in np.split(groups.sizes, np.flatnonzero(np.diff(batch)) + 1):
+        yield slice(start, start + int(sizes.sum())), Groups(sizes)
+        start += int(sizes.sum())
+
+
+def _proximity(
+    hazard: Floats, groups: Groups, cohesion: Cohesion, rng: np.random.Generator
+) -> tuple[Ints, Ints]:
+    found = np.flatnonzero(cohesion.draw(-np.expm1(-hazard), groups, rng))
+    return np.divmod(found, hazard.shape[1])
+
+
+def _count(
+    hazard: Floats, groups: Groups, cohesion: Cohesion, rng: np.random.Generator
+) -> tuple[Ints, Ints]:
+    """The count is the number of Poisson upper tails that lie above the animal's uniform."""
+    from scipy.special import pdtrc
+
+    p = -np.expm1(-hazard)
+    numbers = cohesion.uniforms(p, groups, rng)
+    found = [np.flatnonzero(numbers < p)]
+    while len(last := found[-1]):
+        found.append(last[numbers.flat[last] < pdtrc(len(found), hazard.flat[last])])
+    return np.divmod(np.concatenate(found), hazard.shape[1])
+
+
+def _multi(
+    hazard: Floats, groups: Groups, cohesion: Cohesion, rng: np.random.Generator
+) -> tuple[Ints, Ints]:
+    """One uniform says whether an animal is caught, and its place below p says in which trap."""
+    cumulative = hazard.cumsum(axis=1)
+    p = -np.expm1(-cumulative[:, -1:])
+    numbers = cohesion.uniforms(p, groups, rng)
+    caught = np.flatnonzero(numbers < p)
+    share = numbers[caught] / p[caught]
+    return caught, (cumulative[caught] > share * cumulative[caught, -1:]).argmax(axis=1)
+
+
+_DETECT = {"proximity": _proximity, "count": _count, "multi": _multi}

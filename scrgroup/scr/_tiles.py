@@ -1,0 +1,57 @@
+"""Habitat cells in compact tiles, the unit in which kernels work and skip what is far away."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scrgroup.core._types import Floats
+
+TILE = 64
+_TILE_ROWS = 8
+_NO_AREA = -1e30
+
+
+class Tiles(NamedTuple):
+    """Arrays by tile and cell. ``covariates`` is by tile, density coefficient and cell."""
+
+    x: Floats
+    y: Floats
+    log_area: Floats
+    covariates: Floats
+    boxes: Floats  # least x, greatest x, least y, greatest y
+
+
+class Cells(NamedTuple):
+    """Points that stand for areas of habitat, with the columns of density's design that vary."""
+
+    xy: Floats
+    areas: Floats
+    covariates: Floats
+    spacing: float
+
+    def merged(self, factor: int) -> "Cells":
+        """Blocks of factor x factor cells, each as one cell at its centre of area."""
+        side = factor * self.spacing
+        x, y = ((v - v.min() + self.spacing / 2) // side for v in self.xy.T)
+        _, block = np.unique(x * (y.max() + 1) + y, return_inverse=True)
+        areas = np.bincount(block, self.areas).astype(np.float64)
+        columns = (*self.xy.T, *self.covariates.T)
+        means = np.column_stack([np.bincount(block, self.areas * c) / areas for c in columns])
+        return Cells(means[:, :2], areas, means[:, 2:], side)
+
+    def order(self) -> np.ndarray:
+        """The cells along strips, turning at each end, so that neighbours stay together."""
+        x, y = self.xy.T
+        strip = ((y - y.min() + self.spacing / 2) / (_TILE_ROWS * self.spacing)).astype(np.int64)
+        return np.lexsort((y, np.where(strip & 1, -x, x), strip))
+
+    def tiled(self) -> Tiles:
+        count = len(self.xy)
+        order = self.order()
+        index = np.concatenate([order, np.full(-count % TILE, order[-1])]).reshape(-1, TILE)
+        x, y = self.xy[:, 0][index], self.xy[:, 1][index]
+        log_area = np.log(self.areas)[index]
+        log_area.reshape(-1)[count:] = _NO_AREA
+        covariates = np.ascontiguousarray(self.covariates[index].transpose(0, 2, 1))
+        boxes = np.column_stack([x.min(axis=1), x.max(axis=1), y.min(axis=1), y.max(axis=1)])
+        return Tiles(x, y, log_area, covariates, boxes)
