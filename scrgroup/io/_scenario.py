@@ -1,0 +1,68 @@
+"""Scenario files, and the built-in scenarios that run by name."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from scrgroup.core._errors import InputError, choose_from
+from scrgroup.core._scenario import Scenario, build_scenario
+from scrgroup.io._decoding import decode
+from scrgroup.io._files import read_bytes
+from scrgroup.io._report import Report
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+
+
+def _built_in_paths() -> dict[str, Path]:
+    # A wheel holds the scenarios inside the package, and a checkout beside it.
+    folder = _PACKAGE / "scenarios"
+    folder = folder if folder.is_dir() else _PACKAGE.parent / "scenarios"
+    return dict(sorted((path.stem, path) for path in folder.glob("*.toml")))
+
+
+def list_scenarios() -> dict[str, str]:
+    """The built-in scenarios' names and titles."""
+    return {name: _read(path).get("title", "") for name, path in _built_in_paths().items()}
+
+
+def load_scenario(source: str | os.PathLike[str] | Mapping[str, Any] | Scenario) -> Scenario:
+    """A validated scenario from a TOML file, a built-in name or nested settings.
+
+    Files that it names are found from its own folder. All faults are raised in one InputError.
+    """
+    if isinstance(source, Scenario):
+        return source
+    if isinstance(source, Mapping):
+        return build_scenario(_with_full_paths(source, Path.cwd()))
+    built_in, path = _built_in_paths(), Path(source)
+    if not path.is_file():
+        if str(source) not in built_in:
+            hint = choose_from(str(source), built_in)
+            raise InputError(f"{source} is neither a file nor a built-in scenario; {hint}")
+        path = built_in[str(source)]
+    settings = _with_full_paths(_read(path), path.resolve().parent)
+    try:
+        return build_scenario(settings)
+    except InputError as error:
+        raise InputError(*(f"{path.name}: {problem}" for problem in error.problems)) from None
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(decode(read_bytes(path), str(path), None, Report()))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}. Text needs straight quotes, and numbers a "
+            "decimal point"
+        ) from None
+
+
+def _with_full_paths(value: Any, folder: Path, key: str = "") -> Any:
+    if isinstance(value, Mapping):
+        return {name: _with_full_paths(item, folder, str(name)) for name, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_with_full_paths(item, folder, key) for item in value]
+    is_path = key.rpartition(".")[2] == "file" and isinstance(value, str | os.PathLike)
+    return str(folder / value) if is_path else value

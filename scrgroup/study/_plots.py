@@ -1,0 +1,216 @@
+"""Figures of a study, after those of Bischof et al. (2020)."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
+
+from scrgroup.core._figures import GREY, panels, plain, shared_legend, style
+from scrgroup.core._metrics import Metric, proportion
+from scrgroup.study._replicates import ESTIMATE, SIMULATION_FAILED, Series
+from scrgroup.study._study import Key, Study
+from scrgroup.study._summary import setting_text
+
+_MOST_POPULATIONS = 8
+
+
+def study_figures(study: Study) -> dict[str, Figure]:
+    figures = {}
+    estimators = list(dict.fromkeys(label for _, label, _ in study._each()))
+    for number, estimator in enumerate(estimators, start=1):
+        plotter, suffix = _Plotter(study, estimator), f"-{number}" if len(estimators) > 1 else ""
+        if plotter.parameters:
+            figures[f"coverage{suffix}"] = plotter.coverage()
+            figures[f"bias-and-precision{suffix}"] = plotter.bias_and_precision()
+        if plotter.c_hats:
+            figures[f"overdispersion{suffix}"] = plotter.overdispersion()
+        if any(outcomes.failures for outcomes in plotter.outcomes.values()):
+            figures[f"failures{suffix}"] = plotter.failures()
+    return figures | _populations(study)
+
+
+class _Plotter:
+    """The first swept setting runs along x, and each combination of the others is a line."""
+
+    def __init__(self, study: Study, estimator: str) -> None:
+        self.study, self.estimator = study, estimator
+        self.outcomes = {cell: o for cell, label, o in study._each() if label == estimator}
+        keys = [key for key in study._table if key.estimator == estimator]
+        covered = [key for key in keys if key.metric == "coverage"]
+        self.parameters = list(dict.fromkeys(key.parameter for key in covered))[:4]
+        self.corrections = list(dict.fromkeys(key.correction for key in covered))
+        self.c_hats = list(dict.fromkeys(k.correction for k in keys if k.parameter == "c_hat"))
+        self.x_name, *others = [*study.scenario.sweep] or [""]
+        self.legend = ", ".join(others)
+        texts = [[*map(setting_text, study._columns(c).values())] or [""] for c in self.outcomes]
+        self.ticks = list(dict.fromkeys(text[0] for text in texts))
+        self.lines: dict[str, dict[int, int]] = {}
+        for cell, (x, *rest) in zip(self.outcomes, texts, strict=True):
+            self.lines.setdefault(", ".join(rest), {})[cell] = self.ticks.index(x)
+
+    def coverage(self) -> Figure:
+        """Corrections share a panel, unless the lines are needed for a second swept setting."""
+        together = len(self.lines) == 1
+        columns = 1 if together else len(self.corrections)
+        count = len(self.parameters) * columns
+        figure, axes = self._panels(count, 3 if together else columns, "Coverage of 95% intervals")
+        for row, parameter in enumerate(self.parameters):
+            for order, correction in enumerate(self.corrections):
+                panel = axes[row * columns + (0 if together else order)]
+                self._lines(
+                    panel,
+                    self._metric(correction, parameter, "coverage"),
+                    (order, correction) if together else None,
+                )
+                panel.set_title(
+                    plain(parameter if together else f"{parameter}, correction: {correction}")
+                )
+        lowest = min(panel.dataLim.y0 for panel in axes)
+        for panel in axes:
+            panel.axhline(0.95, color=GREY, ls="--", lw=1)
+            panel.set(ylim=(min(lowest, 0.8) - 0.03, 1.01), ylabel="coverage")
+            panel.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        shared_legend(figure, "correction" if together else self.legend)
+        return figure
+
+    def bias_and_precision(self) -> Figure:
+        title = "Bias and stated precision (median, quartiles and middle 90% of replicates)"
+        figure, axes = self._panels(2 * len(self.parameters), 2, title, width=5.5)
+        for row, parameter in enumerate(self.parameters):
+            series, (left, right) = Series(ESTIMATE, "none", parameter), axes[2 * row : 2 * row + 2]
+            self._boxes(left, series, lambda rows, truth: rows[:, 0] / truth - 1)
+            self._boxes(right, series, lambda rows, truth: rows[:, 1] / rows[:, 0])
+            left.axhline(0, color=GREY, ls="--", lw=1)
+            left.set_ylabel(plain(f"relative error of {parameter}"))
+            right.set_ylabel(plain(f"CV of {parameter} (SE / estimate)"))
+            right.set_ylim(bottom=0)
+        shared_legend(figure, self.legend)
+        return figure
+
+    def overdispersion(self) -> Figure:
+        correction, table = self.c_hats[0], self.study._table
+        c_hat = self._metric(correction, "c_hat", "median")
+        varied = {key.parameter for key in table if key.metric == "relative_variance"}
+        parameters = [parameter for parameter in self.parameters if parameter in varied]
+        figure, axes = self._panels(1 + len(parameters), 2, f"Overdispersion ({correction})")
+        self._lines(axes[0], c_hat)
+        axes[0].set_ylabel("median c-hat")
+        _log_scale(axes[0], "y")
+        for panel, parameter in zip(axes[1:], parameters, strict=True):
+            variance = self._metric("none", parameter, "relative_variance")
+            for order, cells in enumerate(self.lines.values()):
+                points = [(c_hat(cell).value, variance(cell).value) for cell in cells]
+                panel.plot(*zip(*points, strict=True), lw=0.8, ms=4, **style(order))
+            _log_scale(panel, "x")
+            _log_scale(panel, "y")
+            panel.axline((1, 1), (2, 2), color=GREY, ls="--", lw=1)
+            panel.set(xlabel="median c-hat", ylabel=plain(f"relative variance of {parameter}"))
+        shared_legend(figure, self.legend)
+        return figure
+
+    def failures(self) -> Figure:
+        def failed(cell: int) -> Metric:
+            outcomes = self.outcomes[cell]
+            return proportion(np.arange(outcomes.attempted) < len(outcomes.failures))
+
+        figure, (panel,) = self._panels(1, 1, "Replicates that could not be fitted")
+        self._lines(panel, failed)
+        panel.set_ylabel("share of replicates")
+        panel.yaxis.set_major_formatter(PercentFormatter(1))
+        shared_legend(figure, self.legend)
+        return figure
+
+    def _panels(
+        self, count: int, columns: int, title: str, width: float = 4.2
+    ) -> tuple[Figure, list[Axes]]:
+        several = len(self.study._outcomes[0]) > 1
+        title += f", estimator {self.estimator}" if several else ""
+        return panels(count, columns, size=(width, 3.1), title=title)
+
+    def _metric(self, correction: str, parameter: str, name: str) -> Callable[[int], Metric]:
+        absent = Metric(math.nan, math.nan)
+        return lambda cell: self.study._table.get(
+            Key(cell, self.estimator, correction, parameter, name), absent
+        )
+
+    def _lines(
+        self, panel: Axes, metric: Callable[[int], Metric], entry: tuple[int, str] | None = None
+    ) -> None:
+        """A metric for each cell, with bars of two Monte Carlo errors."""
+        for line, (label, cells) in enumerate(self.lines.items()):
+            order, name = entry or (line, label)
+            values, errors = np.array([metric(cell) for cell in cells]).T
+            look = {"lw": 1.2, "elinewidth": 0.7, "ms": 4, **style(order)}
+            panel.errorbar(list(cells.values()), values, 2 * errors, label=plain(name), **look)
+        self._label_x(panel)
+
+    def _boxes(
+        self, panel: Axes, series: Series, measure: Callable[[np.ndarray, float], np.ndarray]
+    ) -> None:
+        width, reach = 0.8 / len(self.lines), []
+        for order, (label, cells) in enumerate(self.lines.items()):
+            look = style(order)
+            for cell, x in cells.items():
+                truth = self.study._truth(cell, series)
+                if series not in self.outcomes[cell].values or not truth:
+                    continue
+                values = measure(self.outcomes[cell].reported(series), truth)
+                levels = np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95], method="nearest")
+                at = x - 0.4 + (order + 0.5) * width
+                panel.plot([at, at], levels[[0, 4]], color=look["color"], lw=0.8)
+                panel.bar(
+                    at,
+                    levels[3] - levels[1],
+                    min(0.8 * width, 0.3),
+                    levels[1],
+                    color=look["color"],
+                    alpha=0.45,
+                )
+                panel.plot([at], levels[2:3], ls="", ms=3.5, label=plain(label), **look)
+                reach.append(levels[3])
+        panel.use_sticky_edges = False
+        panel.autoscale_view()
+        # The whiskers of a few wild cells would flatten all the others.
+        panel.set_ylim(
+            top=min(
+                panel.get_ylim()[1],
+                max(3 * np.median(reach or [1]), 1.2 * max(reach, default=1), 1),
+            )
+        )
+        self._label_x(panel)
+
+    def _label_x(self, panel: Axes) -> None:
+        crowded = sum(map(len, self.ticks)) > 36
+        slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if crowded else {}
+        panel.set_xticks(range(len(self.ticks)), [plain(tick) for tick in self.ticks], **slant)
+        panel.set(xlabel=plain(self.x_name), xlim=(-0.5, len(self.ticks) - 0.5))
+
+
+def _log_scale(panel: Axes, name: str) -> None:
+    getattr(panel, f"set_{name}scale")("log", base=2)
+    axis = getattr(panel, f"{name}axis")
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def _populations(study: Study) -> dict[str, Figure]:
+    """The first replicate for each value of the first swept setting."""
+    values = next(iter(study.scenario.sweep.values()), [None])
+    chosen = range(0, len(study.cells), len(study.cells) // len(values))[:_MOST_POPULATIONS]
+    title = "Activity centres in one replicate (groupmates drawn side by side)"
+    figure, axes = panels(len(chosen), 4, size=(2.8, 2.9), title=title)
+    for panel, index in zip(axes, chosen, strict=True):
+        cell = study.cells[index]
+        reasons = (outcomes.failures.get(0, "") for outcomes in study._outcomes[index].values())
+        if any(reason.startswith(SIMULATION_FAILED) for reason in reasons):
+            return {}
+        if not cell.scenario.sketch(panel, cell.scenario.draw(cell.generator(0))):
+            return {}
+        first = list(study._columns(index).items())[:1]
+        panel.set_title("".join(plain(f"{k} = {setting_text(v)}") for k, v in first), fontsize=10)
+    shared_legend(figure)
+    return {"populations": figure}

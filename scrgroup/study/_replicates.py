@@ -1,0 +1,113 @@
+"""The work of a study: simulate and fit a run of replicates, and keep what they gave."""
+
+import math
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from scrgroup.core._analysis import Estimator, corrected
+from scrgroup.core._data import Data
+from scrgroup.core._errors import FitError, ScrgroupWarning
+from scrgroup.core._fit import Fit
+from scrgroup.core._scenario import Cell
+from scrgroup.core._types import Floats
+
+ESTIMATE, STATISTIC, TEST = "estimate", "statistic", "test"
+SIMULATION_FAILED = "simulation failed"
+
+
+class Series(NamedTuple):
+    """Something that each fit reports."""
+
+    kind: str
+    correction: str
+    name: str
+
+
+@dataclass
+class Outcomes:
+    """One estimator's results in one cell.
+
+    Each series has a row for each replicate, NaN where it failed: estimate, SE, lower and upper
+    limits; or a statistic; or a test's statistic and p-value.
+    """
+
+    attempted: int
+    values: dict[Series, Floats] = field(default_factory=dict)
+    failures: dict[int, str] = field(default_factory=dict)
+    on_boundary: int = 0
+
+    @property
+    def fitted(self) -> int:
+        return self.attempted - len(self.failures)
+
+    def rows(self, series: Series) -> Floats:
+        if series not in self.values:
+            self.values[series] = np.full((self.attempted, 4), np.nan)
+        return self.values[series]
+
+    def reported(self, series: Series) -> Floats:
+        """The rows of the replicates that gave this series."""
+        return self.values[series][~np.isnan(self.values[series][:, 0])]
+
+    def absorb(self, part: "Outcomes", start: int) -> None:
+        for series, rows in part.values.items():
+            self.rows(series)[start : start + part.attempted] = rows
+        self.failures |= {start + index: reason for index, reason in part.failures.items()}
+        self.on_boundary += part.on_boundary
+
+
+def run_replicates(cell: Cell, replicates: range) -> dict[str, Outcomes]:
+    estimators = cell.scenario.estimators
+    outcomes = {estimator.label: Outcomes(len(replicates)) for estimator in estimators}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ScrgroupWarning)
+        for row, replicate in enumerate(replicates):
+            try:
+                data = cell.scenario.draw(cell.generator(replicate)).data
+            except Exception as error:  # a plugin's fault costs its replicate, not the study
+                for results in outcomes.values():
+                    results.failures[row] = f"{SIMULATION_FAILED}: {_describe(error)}"
+                continue
+            for estimator in estimators:
+                try:
+                    _record(outcomes[estimator.label], row, _fit(cell, estimator, data, replicate))
+                except Exception as error:
+                    outcomes[estimator.label].failures[row] = _describe(error)
+    return outcomes
+
+
+def _fit(cell: Cell, estimator: Estimator, data: Data, replicate: int) -> Fit:
+    rng = cell.generator(replicate, stream=1)
+    fit = estimator.fit(data, rng)
+    if fit.status == "unconverged":
+        raise FitError("did not converge", "")
+    # Every metric must rest on the same replicates, so one lost interval loses the replicate.
+    if fit.status == "boundary" and any(math.isnan(row.lower) for row in fit.estimates):
+        raise FitError("an estimate on a boundary has no interval", "")
+    return corrected(fit, cell.scenario.corrections, rng)
+
+
+def _record(outcomes: Outcomes, row: int, fit: Fit) -> None:
+    outcomes.on_boundary += fit.status == "boundary"
+    for series, values in _series(fit):
+        outcomes.rows(series)[row, : len(values)] = values
+
+
+def _series(fit: Fit) -> Iterable[tuple[Series, tuple[float, ...]]]:
+    for e in fit.estimates:
+        yield Series(ESTIMATE, e.correction, e.label), (e.estimate, e.se, e.lower, e.upper)
+    for statistic in fit.statistics:
+        yield Series(STATISTIC, statistic.correction, statistic.name), (statistic.value,)
+    for test in fit.tests:
+        name = test.test if test.stratum == "all" else f"{test.test} [{test.stratum}]"
+        yield Series(TEST, "none", name), (test.statistic, test.p_value)
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, FitError):
+        return error.reason
+    return f"{type(error).__name__}: {error}".splitlines()[0][:200]

@@ -1,0 +1,93 @@
+"""A study as tables of text."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+from scrgroup.core._metrics import Metric
+from scrgroup.core._text import number, paragraphs, text_table
+from scrgroup.study._study import Key, Study
+
+LEGEND = (
+    "Coverage is the share of 95% intervals that held the true value. Each figure is followed by "
+    "its Monte Carlo standard error."
+)
+
+
+def study_summary(study: Study, *, warnings: bool) -> str:
+    scenario = study.scenario
+    cells = f"{len(study.cells)} cells of " if len(study.cells) > 1 else ""
+    heading = [scenario.title, f"{cells}{scenario.replicates:,} replicates, seed {scenario.seed}"]
+    blocks = [paragraphs(filter(None, heading))]
+    for estimator in dict.fromkeys(label for _, label, _ in study._each()):
+        blocks += [*_tables(study, estimator), _failures(study, estimator)]
+    cautions = [f"Warning: {text}" for text in study.warnings] if warnings else []
+    blocks += [paragraphs([LEGEND, *study.notes]), paragraphs(cautions)]
+    return "\n\n".join(filter(None, blocks))
+
+
+def setting_text(value: Any) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _tables(study: Study, estimator: str) -> Iterator[str]:
+    """One table for each parameter with a true value, and one for the statistics and tests."""
+    keys = dict.fromkeys(key[2:] for key in study._table if key.estimator == estimator)
+    judged = dict.fromkeys(name for _, name, metric in keys if metric == "bias")
+    for parameter in judged:
+        first = next(c for c, name, _ in keys if name == parameter)
+        columns = {"bias": (first, parameter, "relative_bias")}
+        columns |= {f"coverage: {k[0]}": k for k in keys if k[1:] == (parameter, "coverage")}
+        yield f"{parameter} (estimator {estimator})\n{_table(study, estimator, columns)}"
+    others = {}
+    for correction, name, metric in keys:
+        if metric == "rejection_rate":
+            others[f"{name} rejects"] = correction, name, metric
+        elif metric == "median" and name not in judged:
+            label = name if correction == "none" else f"{name}: {correction}"
+            others[f"median {label}"] = correction, name, metric
+    if others:
+        yield f"Other figures (estimator {estimator})\n{_table(study, estimator, others)}"
+
+
+def _table(study: Study, estimator: str, columns: dict[str, tuple[str, str, str]]) -> str:
+    rows = [
+        [
+            *map(setting_text, study._columns(cell).values()),
+            f"{outcomes.fitted:,}",
+            *(
+                _figure(study._table.get(Key(cell, label, *key)), key[2])
+                for key in columns.values()
+            ),
+        ]
+        for cell, label, outcomes in study._each()
+        if label == estimator
+    ]
+    header = [*study.scenario.sweep, "fitted", *columns]
+    return text_table(header, rows, align=">" * len(header))
+
+
+def _figure(metric: Metric | None, name: str) -> str:
+    if metric is None:
+        return "-"
+    if name == "median":
+        return f"{number(metric.value, 3)} ({number(metric.mcse, 1)})"
+    if not abs(metric.value) < 100:
+        return number(100 * metric.value, 2) + "%"
+    error = "-" if math.isnan(metric.mcse) else f"{100 * metric.mcse:.1f}"
+    return f"{metric.value:{'+' if name == 'relative_bias' else ''}.1%} ({error})"
+
+
+def _failures(study: Study, estimator: str) -> str:
+    reasons: Counter[str] = Counter()
+    on_boundary = 0
+    for row in study.replicates:
+        if row["estimator"] == estimator:
+            reasons.update(row["failures"])
+            on_boundary += row["on_boundary"]
+    lines = [f"  {count:>6,}  {reason}" for reason, count in reasons.most_common()]
+    lines = ["Not fitted, and not drawn again:", *lines] if lines else []
+    if on_boundary:
+        lines.append(f"Fitted with an estimate on its bound: {on_boundary:,}")
+    return "\n".join(lines)
