@@ -1,1 +1,46 @@
-from .core._errors import FitError, InputError, ScrgroupError, ScrgroupWarning
+from .core._analysis import Correction as Correction
+from .core._analysis import Estimator as Estimator
+from .core._data import Data as Data
+from .core._data import Simulation as Simulation
+from .core._errors import FitError as FitError
+from .core._errors import InputError as InputError
+from .core._errors import ScrgroupError as ScrgroupError
+from .core._errors import ScrgroupWarning as ScrgroupWarning
+from .core._fit import Estimate as Estimate
+from .core._fit import Fit as Fit
+from .core._fit import HypothesisTest as HypothesisTest
+from .core._fit import Statistic as Statistic
+from .core._registry import plugins as plugins
+from .core._registry import register as register
+from .core._scenario import Scenario as Scenario
+from .dependence._aggregation import Aggregation as Aggregation
+from .dependence._aggregation import Groups as Groups
+from .dependence._cohesion import Cohesion as Cohesion
+from .inference._comparison import ModelComparison as ModelComparison
+from .inference._overdispersion import fletcher_c_hat as fletcher_c_hat
+from .inference._published import published as published
+from .io._estimate_tables import read_counts as read_counts
+from .io._estimate_tables import read_estimates as read_estimates
+from .io._habitat import read_habitat as read_habitat
+from .io._masks import read_mask as read_mask
+from .io._saved_estimates import read_secr_fit as read_secr_fit
+from .io._scenario import list_scenarios as list_scenarios
+from .io._scenario import load_scenario as load_scenario
+from .io._survey import read_detectors as read_detectors
+from .io._survey import read_survey as read_survey
+from .io._writers import write_mask as write_mask
+from .io._writers import write_survey as write_survey
+from .report._folders import save as save
+from .scr._compare import compare as compare
+from .scr._correct import correct as correct
+from .scr._data import Detectors as Detectors
+from .scr._data import Session as Session
+from .scr._data import SpatialData as SpatialData
+from .scr._fitting import fit as fit
+from .scr._mask import Mask as Mask
+from .scr._overdispersion_test import overdispersion_test as overdispersion_test
+from .scr._result import SpatialFit as SpatialFit
+from .study._runner import run as run
+from .study._study import Study as Study
+
+__version__: str

@@ -1,0 +1,58 @@
+"""The ``scrgroup`` command. Its modules import nothing heavy until a command runs."""
+
+import sys
+from importlib import metadata
+from typing import Annotated
+
+import typer
+
+import scrgroup
+from scrgroup.cli import _correct, _fit, _scenarios
+from scrgroup.cli._output import say
+from scrgroup.core._errors import FitError, InputError
+
+BAD_INPUT = 2
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"scrgroup {scrgroup.__version__}")
+        raise typer.Exit
+
+
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Capture-recapture for animals that live in groups. Try: scrgroup run quickstart"""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        callback=_options,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.command("run")(_scenarios.run)
+    app.command("simulate")(_scenarios.simulate)
+    app.command("list")(_scenarios.list_all)
+    app.command("fit")(_fit.fit)
+    app.command("correct")(_correct.correct)
+    for entry in metadata.entry_points(group="scrgroup.commands"):
+        app.add_typer(entry.load(), name=entry.name)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # an old Windows console cannot show every name
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        build_app()(arguments, prog_name="scrgroup")
+    except (InputError, FitError) as error:
+        say(f"Error: {error}")
+        sys.exit(BAD_INPUT)

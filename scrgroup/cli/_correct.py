@@ -1,0 +1,154 @@
+"""The `correct` command."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import scrgroup
+from scrgroup.cli import _survey_options as shared
+from scrgroup.cli._output import Json, gathered_warnings, show_result
+from scrgroup.core._errors import InputError
+
+if TYPE_CHECKING:
+    from scrgroup.core._fit import Fit
+
+_SURVEY_ONLY = (
+    *("detectors", "detector", "effort", "occasions", "date_order", "species", "crs"),
+    *("mask", "habitat", "buffer", "spacing", "detection_function", "model"),
+)
+
+
+def correct(
+    file: Annotated[
+        str | None,
+        Argument(metavar="[FILE]", help="A saved secr fit (.rds), or a table of estimates."),
+    ] = None,
+    estimate: Annotated[float | None, Option(help="One estimate, in place of FILE.")] = None,
+    se: Annotated[float | None, Option(help="Its standard error.")] = None,
+    lower: Annotated[float | None, Option(help="Its lower limit.")] = None,
+    upper: Annotated[float | None, Option(help="Its upper limit.")] = None,
+    level: Annotated[float | None, Option(help="Of those limits [default: 0.95].")] = None,
+    parameter: Annotated[
+        str | None, Option(metavar="NAME", help="What it is [default: D].")
+    ] = None,
+    scale: Annotated[
+        str | None,
+        Option(metavar="log|logit", help="[default: logit for g0, p0, p and phi, otherwise log]"),
+    ] = None,
+    unit: Annotated[str | None, Option(metavar="TEXT", help="To show beside it.")] = None,
+    c_hat: shared.CHat = None,
+    detector_counts: Annotated[
+        str | None,
+        Option(metavar="FILE|LIST", help="Distinct animals at each detector, zeros included."),
+    ] = None,
+    array_counts: Annotated[
+        str | None, Option(metavar="FILE|LIST", help="Distinct animals on each array: 12,30,7,19")
+    ] = None,
+    captures: Annotated[
+        str | None, Option(metavar="FILE", help="The capture data behind the estimates.")
+    ] = None,
+    detectors: Annotated[
+        list[str] | None, Option(metavar="FILE", help="Their detectors; or one for each session.")
+    ] = None,
+    corrections: shared.Corrections = None,
+    arrays: shared.Arrays = None,
+    test: shared.Test = False,
+    simulations: shared.Simulations = 199,
+    seed: shared.Seed = 1,
+    per: shared.Per = None,
+    detector: shared.Detector = None,
+    detection_function: shared.Function = None,
+    model: Annotated[
+        str | None, Option(metavar="FORMULAS", help="For expected counts [default: constant].")
+    ] = None,
+    mask: shared.Masks = None,
+    habitat: shared.Habitat = None,
+    buffer: shared.Buffer = None,
+    spacing: shared.Spacing = None,
+    effort: shared.Effort = None,
+    column: shared.Columns = None,
+    occasions: shared.Occasions = None,
+    occasion_length: shared.OccasionLength = 1,
+    date_order: shared.DateOrder = None,
+    species: shared.Species = None,
+    crs: shared.Crs = None,
+    encoding: shared.Encoding = None,
+    out: shared.Out = None,
+    as_json: Json = False,
+) -> None:
+    """Correct the interval of an estimate that you already have.
+
+    \b
+    scrgroup correct --estimate 2.4 --se 0.5 --chat 2
+    scrgroup correct estimates.csv --array-counts 12,30,7,19,4,25
+    scrgroup correct fit.rds
+    scrgroup correct estimates.csv --captures captures.csv --detectors detectors.csv
+    """
+    flags = dict(locals())
+    columns = _columns_by_file(shared.column_choices(column))
+    with gathered_warnings() as messages:
+        start = _starting_point(file, flags, columns)
+        sources = shared.given(c_hat=c_hat, corrections=shared.chosen_corrections(flags))
+        sources |= _counts(flags, columns["counts"])
+        if captures:
+            data = shared.read_data(captures, detectors, {**flags, "columns": columns["survey"]})
+            sources |= shared.given(data=data, detection_function=detection_function, model=model)
+            sources |= shared.habitat_options(data, flags)
+        elif unused := [name for name in _SURVEY_ONLY if flags[name]]:
+            raise InputError(f"--{unused[0].replace('_', '-')} goes with --captures")
+        result = shared.with_test(scrgroup.correct(start, seed=seed, **sources), flags)
+    show_result(result, messages, as_json, out)
+
+
+def _columns_by_file(choices: Mapping[str, list[str]]) -> dict[str, dict[str, list[str]]]:
+    from scrgroup.io._estimate_tables import COUNT_ROLES, ESTIMATE_ROLES
+
+    parts: dict[str, dict[str, list[str]]] = {"estimates": {}, "counts": {}, "survey": {}}
+    for role, names in choices.items():
+        part = (
+            "estimates" if role in ESTIMATE_ROLES else "counts" if role in COUNT_ROLES else "survey"
+        )
+        parts[part][role] = names
+    return parts
+
+
+def _starting_point(
+    file: str | None, flags: Mapping[str, Any], columns: Mapping[str, Any]
+) -> "Fit":
+    from scrgroup.io._files import is_r_file
+
+    numbers = shared.given(**{name: flags[name] for name in ("estimate", "se", "lower", "upper")})
+    labels = shared.given(**{name: flags[name] for name in ("level", "parameter", "scale", "unit")})
+    if file is not None and is_r_file(file):
+        if stated := [*numbers, *labels]:
+            raise InputError(f"a saved fit holds its own estimates; leave out --{stated[0]}")
+        return scrgroup.read_secr_fit(file, per=flags["per"] or "ha", columns=columns["survey"])
+    if flags["per"]:
+        raise InputError(
+            "--per converts a saved fit; state a published estimate's unit with --unit"
+        )
+    if file is not None and not numbers:
+        return scrgroup.read_estimates(
+            file, columns=columns["estimates"], encoding=flags["encoding"], **labels
+        )
+    if file is None and "estimate" in numbers:
+        return scrgroup.published(**numbers, **labels)
+    raise InputError("give either a FILE, or --estimate with --se or with --lower and --upper")
+
+
+def _counts(flags: Mapping[str, Any], columns: Mapping[str, list[str]]) -> dict[str, Any]:
+    sources: dict[str, Any] = {}
+    for name in ("detector_counts", "array_counts"):
+        if (text := flags[name]) is None:
+            continue
+        if re.fullmatch(r"[-\d.,;\s]+", text) and not Path(text[:200]).exists():
+            sources[name] = re.split(r"[,;\s]+", text.strip(",; "))
+        else:
+            sources[name], effort = scrgroup.read_counts(
+                text, columns=columns, encoding=flags["encoding"]
+            )
+            sources |= shared.given(effort=effort)
+    return sources

@@ -1,0 +1,85 @@
+"""The `fit` command."""
+
+from dataclasses import replace
+from typing import Annotated
+
+from typer import Argument, Option
+
+import scrgroup
+from scrgroup.cli import _survey_options as shared
+from scrgroup.cli._output import Json, gathered_warnings, say, show_result
+from scrgroup.core._errors import FitError
+
+
+def fit(
+    captures: Annotated[
+        str,
+        Argument(metavar="CAPTURES", help="A table, secr text file, workbook or capthist .rds."),
+    ],
+    detectors: Annotated[
+        list[str] | None,
+        Argument(metavar="[DETECTORS]...", help="One file, or one for each session."),
+    ] = None,
+    detector: shared.Detector = None,
+    detection_function: shared.Function = None,
+    mask: shared.Masks = None,
+    habitat: shared.Habitat = None,
+    buffer: shared.Buffer = None,
+    spacing: shared.Spacing = None,
+    region: Annotated[
+        str | None, Option(metavar="FILE", help="A polygon in which to estimate N.")
+    ] = None,
+    effort: shared.Effort = None,
+    models: Annotated[
+        list[str] | None,
+        Option("--model", metavar="FORMULAS", help="'g0 ~ bk; sigma ~ sex'. Repeat it to compare."),
+    ] = None,
+    criterion: Annotated[str, Option(metavar="AIC|AICc|QAICc", help="To rank models by.")] = "AICc",
+    distribution: Annotated[
+        str, Option(metavar="poisson|fixed", help="Of the number of animals in the habitat.")
+    ] = "poisson",
+    likelihood: Annotated[
+        str | None,
+        Option(metavar="full|conditional", help="[default: full, unless animals have covariates]"),
+    ] = None,
+    estimator: Annotated[str, Option(metavar="NAME", help="From `scrgroup list`.")] = "scr",
+    corrections: shared.Corrections = None,
+    c_hat: shared.CHat = None,
+    arrays: shared.Arrays = None,
+    test: shared.Test = False,
+    simulations: shared.Simulations = 199,
+    seed: shared.Seed = 1,
+    per: shared.Per = None,
+    column: shared.Columns = None,
+    occasions: shared.Occasions = None,
+    occasion_length: shared.OccasionLength = 1,
+    date_order: shared.DateOrder = None,
+    species: shared.Species = None,
+    crs: shared.Crs = None,
+    encoding: shared.Encoding = None,
+    out: shared.Out = None,
+    as_json: Json = False,
+) -> None:
+    """Estimate density from a survey, with corrected intervals."""
+    flags = {**locals(), "columns": shared.column_choices(column)}
+    chosen = shared.chosen_corrections(flags)
+    if c_hat is not None:
+        chosen = [*(chosen or ()), {"kind": "c-hat", "value": c_hat}]
+    same = ("detection_function", "distribution", "likelihood", "estimator", "per", "seed")
+    options = shared.given(corrections=chosen, **{name: flags[name] for name in same})
+    with gathered_warnings() as messages:
+        data = shared.read_data(captures, detectors, flags)
+        options |= shared.habitat_options(data, flags)
+        try:
+            if models and len(models) > 1:
+                ranked = scrgroup.compare(data, models, criterion=criterion, c_hat=c_hat, **options)
+                result = replace(
+                    ranked, fits=(shared.with_test(ranked.best, flags), *ranked.fits[1:])
+                )
+            else:
+                model = shared.one_or_each(models)
+                result = shared.with_test(scrgroup.fit(data, model=model, **options), flags)
+        except FitError:
+            say(data.summary())
+            raise
+    show_result(result, messages, as_json, out)

@@ -1,0 +1,133 @@
+"""The commands that take a scenario, and the one that lists them."""
+
+import inspect
+import tomllib
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import scrgroup
+from scrgroup.cli._output import Json, gathered_warnings, say, say_written, show, show_result
+from scrgroup.core._errors import InputError
+from scrgroup.core._text import for_json, paragraphs, text_table
+
+Source = Annotated[
+    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a name from `scrgroup list`.")
+]
+Seed = Annotated[int | None, typer.Option(help="In place of the scenario's seed.")]
+
+
+def run(
+    source: Source,
+    replicates: Annotated[int | None, typer.Option(help="For each cell of the sweep.")] = None,
+    seed: Seed = None,
+    jobs: Annotated[int | None, typer.Option(help="Worker processes [default: all cores].")] = None,
+    changes: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="Change a setting: detection.sigma=2"),
+    ] = None,
+    out: Annotated[
+        Path | None,
+        typer.Option(help="A folder for all results [default: figures only, in SCENARIO-figures]."),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Run a simulation study: how wrong is the usual analysis?"""
+    from scrgroup.report._folders import check_study_folder, save_figures
+    from scrgroup.study._runner import resized
+
+    with gathered_warnings() as messages:
+        scenario = scrgroup.load_scenario(source)
+        scenario = scenario.replace(_settings(changes, "--set")) if changes else scenario
+        scenario = resized(scenario, replicates=replicates, seed=seed)
+        if out is not None:
+            check_study_folder(scenario, out)
+        study = scrgroup.run(scenario, jobs=jobs)
+    show_result(study, messages, as_json, out)
+    if out is None and not as_json:
+        try:
+            say_written(save_figures(study.figures(), Path(f"{Path(source).stem}-figures")))
+        except InputError as error:
+            say(f"No figures were kept: {error}. Name a folder with --out.")
+
+
+def simulate(
+    source: Source,
+    out: Annotated[Path, typer.Option(help="A folder for the survey's files.")],
+    seed: Seed = None,
+    cell: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=VALUE", help="A swept value, or any other setting to change."),
+    ] = None,
+    replicate: Annotated[int, typer.Option(help="Which of a study's replicates, from 0.")] = 0,
+    file_format: Annotated[str, typer.Option("--format", metavar="csv|secr")] = "csv",
+    overwrite: Annotated[
+        bool, typer.Option("--overwrite", help="Replace files in the folder.")
+    ] = False,
+    as_json: Json = False,
+) -> None:
+    """Simulate one survey, and write it as files that any program can read."""
+    from scrgroup.report._folders import save_simulation
+
+    with gathered_warnings() as messages:
+        scenario, settings = scrgroup.load_scenario(source), _settings(cell, "--cell")
+        simulation = scenario.simulation(seed=seed, cell=settings, replicate=replicate)
+        _refuse_field_data(out, overwrite)
+        paths = save_simulation(simulation, out, file_format)
+    if scenario.sweep and not settings:
+        say(
+            "This survey follows the scenario's own values; choose a cell of its sweep with --cell."
+        )
+    truth = ", ".join(f"{name} = {value:.6g}" for name, value in simulation.truth.items())
+    document = {"files": [str(path) for path in paths], "truth": simulation.truth}
+    text = f"{simulation.data.summary()}\n{paragraphs([f'True values: {truth}'])}"
+    show(for_json({**document, "data": simulation.data.describe()}), text, messages, as_json)
+    say_written(paths)
+
+
+def _refuse_field_data(folder: Path, overwrite: bool) -> None:
+    """An earlier simulation may be replaced, but files of the same names may be real data."""
+    if overwrite or not folder.is_dir() or (folder / "truth.json").exists():
+        return
+    names = ("captures.csv", "detectors.csv", "capt.txt", "trap.txt", "population.csv")
+    if taken := [name for name in names if (folder / name).exists()]:
+        raise InputError(
+            f"{folder} already holds {taken[0]}; choose another folder, or --overwrite"
+        )
+
+
+def list_all(as_json: Json = False) -> None:
+    """List the built-in scenarios and the installed plugins."""
+    from scrgroup.core._registry import FAMILIES
+
+    sections: dict[str, list[dict[str, Any]]] = {
+        "scenarios": [{"name": n, "description": t} for n, t in scrgroup.list_scenarios().items()]
+    }
+    for family in FAMILIES:
+        sections[f"{family}s"] = [
+            {
+                "name": name,
+                "description": (inspect.getdoc(plugin) or "").partition("\n")[0],
+                "settings": list(plugin.model_fields),
+            }
+            for name, plugin in scrgroup.plugins(family).items()
+        ]
+    tables = (
+        text_table([title, ""], [[row["name"], row["description"]] for row in rows], align="<<")
+        for title, rows in sections.items()
+    )
+    show(sections, "\n\n".join(tables), [], as_json)
+
+
+def _settings(pairs: list[str] | None, flag: str) -> dict[str, Any]:
+    settings = {}
+    for pair in pairs or ():
+        name, equals, text = map(str.strip, pair.partition("="))
+        if not (name and equals):
+            raise InputError(f"{flag} takes NAME=VALUE, such as aggregation.size=4, not {pair!r}")
+        try:
+            settings[name] = tomllib.loads(f"value = {text}")["value"]
+        except tomllib.TOMLDecodeError:
+            settings[name] = text
+    return settings

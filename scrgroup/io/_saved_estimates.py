@@ -1,0 +1,126 @@
+"""A saved secr fit as a Fit, with secr's own estimates."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from scrgroup.core._errors import InputError
+from scrgroup.core._fit import Estimate, Fit, Link
+from scrgroup.inference._intervals import from_link, wald
+from scrgroup.io._columns import Choices
+from scrgroup.io._files import FilePath
+from scrgroup.io._secr_fit import SecrFit
+from scrgroup.io._secr_fit import read_secr_fit as read_facts
+from scrgroup.scr._detection import FUNCTIONS
+from scrgroup.scr._external import ExternalFit
+from scrgroup.scr._options import UNITS, FitOptions, intercept_unit
+
+_LINKS: dict[str, Link] = {"log": "log", "logit": "logit", "identity": "identity"}
+_OUR_LINKS = {"D": "log", "g0": "logit", "lambda0": "log", "sigma": "log"}
+
+
+def read_secr_fit(path: FilePath, *, per: str = "ha", columns: Choices | None = None) -> Fit:
+    """A model that ``saveRDS`` kept from ``secr.fit``, ready for ``correct``. It needs no R.
+
+    The estimates are secr's own. A conditional fit holds no density, so that comes from a refit.
+    """
+    options = FitOptions(per=per, inspect=False)
+    saved = read_facts(path, columns=columns)
+    if unknown := {saved.links[name] for name in saved.parameter_index} - set(_LINKS):
+        raise InputError(f"{path} uses the link {unknown.pop()}; give its estimates in a table")
+    notes = [f"The estimates are those that secr saved ({saved.detection_function})."]
+    if any(len(index) > 1 for index in saved.parameter_index.values()):
+        notes.append(
+            "A baseline row has factors at their first level and other covariates at zero. A name "
+            "with a dot is a coefficient on the link scale."
+        )
+    fit = ExternalFit(
+        estimator="secr",
+        estimates=tuple(row for name in saved.parameter_index for row in _rows(saved, name, per)),
+        status="converged" if saved.converged else "unconverged",
+        diagnostics={"loglik": saved.loglik, "data": saved.data.describe()},
+        notes=tuple(notes),
+        warnings=tuple(_warnings(saved)),
+        data=saved.data,
+        _options=_stand_in(saved, options),
+        _coefficients={
+            name: float(saved.coefficients[index[0]])
+            for name, index in saved.parameter_index.items()
+            if name != "D"
+        },
+    )
+    return _with_density(fit) if saved.conditional else fit
+
+
+def _rows(saved: SecrFit, name: str, per: str) -> Iterator[Estimate]:
+    link, (first, *others) = _LINKS[saved.links[name]], saved.parameter_index[name]
+    units = {"D": UNITS[per].density_name, "sigma": "m"}
+    unit = units.get(name) or intercept_unit(name)
+    scale = UNITS[per].area / UNITS["ha"].area if name == "D" else 1.0
+
+    def row(
+        parameter: str, terms: list[int], link: Link, scale: float, **labels: object
+    ) -> Estimate:
+        variance = saved.covariance[np.ix_(terms, terms)].sum()
+        link_se = (
+            math.sqrt(variance) * (scale if link == "identity" else 1) if variance > 0 else math.nan
+        )
+        value = scale * from_link(float(saved.coefficients[terms].sum()), link)
+        return wald(parameter, value, link_se, link, **labels)
+
+    term = saved.formulas[name].strip()
+    levels = [saved.coefficient_names[i].removeprefix(f"{name}.{term}") for i in others]
+    one_factor = term.isidentifier() and all(levels) and not any(f"{name}." in x for x in levels)
+    base = saved.data.sessions[0].name if term == "session" else "baseline"
+    at = {term if one_factor else "covariates": base} if others else {}
+    yield row(name, [first], link, scale, unit=unit, at=at)
+    for index, level in zip(others, levels, strict=True):
+        if one_factor:
+            yield row(name, [first, index], link, scale, unit=unit, at={term: level})
+        else:
+            yield row(saved.coefficient_names[index], [index], "identity", 1, unit=f"{link} scale")
+
+
+def _warnings(saved: SecrFit) -> Iterator[str]:
+    if not saved.converged:
+        yield "secr's optimiser did not report convergence, so these may not be the estimates."
+    if not (saved.covariance.diagonal() > 0).all():
+        yield "secr could not compute every variance, and what it lacks cannot be corrected."
+    if any("chat" in feature or "c-hat" in feature for feature in saved.unsupported):
+        yield "This fit already allows for a c-hat, so a correction may count overdispersion twice."
+
+
+def _stand_in(saved: SecrFit, options: FitOptions) -> FitOptions | str:
+    obstacles = [*saved.unsupported, *(f"a fixed {name}" for name in saved.fixed)]
+    if saved.detection_function not in FUNCTIONS:
+        obstacles.append(f"the {saved.detection_function} detection function")
+    obstacles += [
+        f"the {saved.links[name]} link for {name}"
+        for name in saved.parameter_index
+        if saved.links[name] != _OUR_LINKS.get(name, saved.links[name])
+    ]
+    if obstacles:
+        return f"it has {', '.join(obstacles)}"
+    return replace(
+        options,
+        model="; ".join(f"{name} ~ {saved.formulas[name]}" for name in saved.parameter_index),
+        detection_function=saved.detection_function,
+        masks=saved.masks,
+        distribution=saved.distribution,
+        likelihood="conditional" if saved.conditional else "full",
+    )
+
+
+def _with_density(fit: ExternalFit) -> ExternalFit:
+    try:
+        refit = fit.stand_in("deriving D")
+    except InputError as error:
+        reason = str(error).partition(". The fletcher")[0]
+        return fit.extended(
+            warnings=[f"No D is shown: {reason}. Give secr's derived D with --estimate."]
+        )
+    density = tuple(row for row in refit.estimates if row.parameter == "D")
+    note = "D is the Horvitz-Thompson estimate from a refit, which gave the saved coefficients."
+    return replace(fit, estimates=(*density, *fit.estimates)).extended(notes=[note])
