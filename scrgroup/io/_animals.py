@@ -1,5 +1,6 @@
 """What a table of captures says about each animal: its group, sex and other covariates."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,12 +8,14 @@ import numpy as np
 
 from scrgroup.core._types import Column, Ints
 from scrgroup.io._capture_table import Records
+from scrgroup.io._columns import name_key
 from scrgroup.io._csv import as_text
 from scrgroup.io._names import note_look_alikes
 from scrgroup.io._numbers import is_missing, read_covariate, read_covariates
 from scrgroup.io._report import Report, counted, listing, numbered, quoted
 
 _NOT_COVARIATES = ("session", "animal", "occasion", "date", "detector", "group", "sex", "count")
+_SHORT_SEXES = {"female": "f", "male": "m"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +34,7 @@ def read_traits(records: Records, report: Report) -> Traits:
     others = [column for column in range(len(table.columns)) if column not in used]
     covariates, varying = {}, []
     if "sex" in roles:
-        sexes = read_covariate(table, roles["sex"], report)
+        sexes = _one_spelling(read_covariate(table, roles["sex"], report), table.source, report)
         covariates["sex"] = _settle(records, sexes, owners, "sex", report)
     for name, values in read_covariates(table, others, report).items():
         agreed, conflicted = _agree(values, owners)
@@ -41,10 +44,21 @@ def read_traits(records: Records, report: Report) -> Traits:
             covariates.setdefault(name, agreed)
     if varying:
         report.note(f"{table.source}: left out for varying within an animal: {quoted(varying)}.")
-    for name, values in covariates.items():
-        if values.dtype == object:
-            note_look_alikes(filter(None, values), f"values of {name!r}", table.source, report)
     return Traits(_read_groups(records, owners, report) if "group" in roles else None, covariates)
+
+
+def _one_spelling(sexes: Column, source: str, report: Report) -> Column:
+    """F, f and Female are one sex, under the spelling that is used most."""
+    if sexes.dtype != object:
+        return sexes
+    usual: dict[str, str] = {}
+    spellings = {
+        text: usual.setdefault(_SHORT_SEXES.get(name_key(text), name_key(text) or text), text)
+        for text, _ in Counter(sorted(filter(None, sexes))).most_common()
+    }
+    if changed := [f"{old!r} as {new!r}" for old, new in spellings.items() if old != new]:
+        report.note(f"{source}: one spelling was kept for each sex ({listing(changed)}).")
+    return np.array([spellings.get(text) for text in sexes], dtype=object)
 
 
 def _first_rows(records: Records) -> Ints:

@@ -42,5 +42,10 @@ def _expand(session: Session, size: int, source: str) -> Session:
         session,
         detectors=replace(session.detectors, effort=effort),
         detections=np.column_stack([animal, occasion * trials + trial, detector]),
-        deaths={dead: (last + 1) * trials - 1 for dead, last in session.deaths.items()},
+        # A death on the last occasion, as all are once occasions are summed, changes nothing.
+        deaths={
+            dead: (last + 1) * trials - 1
+            for dead, last in session.deaths.items()
+            if last < usage.shape[1] - 1
+        },
     )

@@ -23,7 +23,7 @@ GROUP = (
 )
 SEX = ("sex", "gender")
 SESSION = ("session sessionid sess",)
-OCCASION = ("occasion occ occasionid occasionnumber samplingoccasion", "so", "day night visit")
+OCCASION = ("occasion occ occasionid occasionnumber samplingoccasion", "so")
 DATE = (
     "date capturedate detectiondate",
     "datetimeoriginal",

@@ -41,7 +41,7 @@ def read_points(table: Table, roles: dict[str, int], reading: Reading) -> Points
         return Points(xy, False, columns)
     if axes == angular:
         reading.report.each_true(
-            (np.abs(xy) > (360, 90)).any(axis=1),
+            (np.abs(xy[:, 0]) > 360) | (np.abs(xy[:, 1]) > 90),
             lambda row: (
                 f"{table.where(row)}: there is no longitude {xy[row, 0]:g}, latitude "
                 f"{xy[row, 1]:g}; are the columns swapped, or is a decimal point missing?"

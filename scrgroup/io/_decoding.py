@@ -15,6 +15,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = [*(f"cp{n}" for n in range(1250, 1259)), "cp874", "cp932", "cp949", "cp950", "gbk"]
+_COMMONEST_CODE_PAGES = ("cp1250", "cp1251", "gbk", "cp932", "cp949")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 # Padding, end-of-file marks, terminal colours and zero-width spaces: none can be seen.
 _INVISIBLE = re.compile(r"[\x00\x1a\u200b\ufeff]|\x1b\[[0-9;]*m")
@@ -109,10 +110,15 @@ def _likely_code_page(content: bytes, source: str) -> str:
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    if match := from_bytes(sample, cp_isolation=_CODE_PAGES).best():
-        return match.encoding
+    matches = list(from_bytes(sample, cp_isolation=_CODE_PAGES))
+    scores = [(match.chaos, match.coherence) for match in matches]
+    if matches and scores.count(scores[0]) == 1:
+        return matches[0].encoding
     line = content.count(b"\n", 0, content.index(words[0])) + 1
+    readings = {page: words[0].decode(page, "replace") for page in _COMMONEST_CODE_PAGES}
+    examples = [f"{text!r} in {page}" for page, text in readings.items() if "\ufffd" not in text]
     raise InputError(
-        f"{source}, line {line}: the text is not UTF-8 and its code page is unclear; "
-        "name it with --encoding (such as cp1251 or gbk), or save the file as UTF-8"
+        f"{source}, line {line}: the text is not UTF-8, and could be "
+        f"{' or '.join(examples) or 'in any code page'}; name the code page with --encoding, "
+        "or save the file as UTF-8"
     )

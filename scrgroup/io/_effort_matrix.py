@@ -44,7 +44,9 @@ def _find_start(grid: Grid, layout: Layout) -> tuple[int, bool]:
     for index, row in enumerate(grid.rows[:-1]):
         if _names_occasions(row.cells):
             return index, True
-        if row.cells[0] in layout.names or all(is_value(c) or is_missing(c) for c in row.cells):
+        values = sum(map(is_value, row.cells))
+        words = sum(not is_missing(cell) for cell in row.cells) - values
+        if row.cells[0] in layout.names or values > words or not words:
             above = [*filter(None, grid.rows[index - 1].cells)] if index else []
             return (index - 1, True) if len(above) >= max(width - 1, 2) else (index, False)
     return (0, True) if len(grid.rows) == 2 else (0, False)

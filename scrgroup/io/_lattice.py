@@ -18,14 +18,18 @@ class Lattice:
     doubt: float
 
 
-def neighbour_distances(xy: Floats) -> Floats:
+def neighbour_distance(xy: Floats) -> float:
+    """The usual distance to a second neighbour, which a near copy of each cell cannot shorten."""
     from scipy.spatial import KDTree
 
-    return KDTree(xy).query(xy, k=2)[0][:, 1]
+    rank = 2 if len(xy) > 8 else 1
+    return float(np.median(KDTree(xy).query(xy, k=rank + 1)[0][:, rank]))
 
 
-def find_lattice(xy: Floats, neighbour: float) -> Lattice | None:
+def find_lattice(xy: Floats) -> Lattice | None:
     """The lattice whose spacing is near the usual distance between neighbours, if there is one."""
+    if len(xy) == 1 or not (neighbour := neighbour_distance(xy)):
+        return None
     axes = [np.unique(axis) for axis in xy.T]
     gaps = [np.diff(axis) for axis in axes]
     single = [gap[np.abs(gap / neighbour - 1) < 2 * _MOST_ROUNDING] for gap in gaps]

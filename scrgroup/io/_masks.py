@@ -9,7 +9,7 @@ from scrgroup.core._types import Floats
 from scrgroup.io._columns import Choices, ColumnFinder
 from scrgroup.io._coordinates import Points, in_degree_range, looks_like_degrees, read_points
 from scrgroup.io._files import FilePath, is_r_file
-from scrgroup.io._lattice import find_lattice, neighbour_distances
+from scrgroup.io._lattice import find_lattice
 from scrgroup.io._numbers import read_covariates, read_numbers
 from scrgroup.io._projection import LOCAL, WGS84, is_on_earth, transform
 from scrgroup.io._r_objects import read_r_object
@@ -52,7 +52,9 @@ def read_mask(
     if points is None or report.problems:
         raise InputError(*report.problems)
     xy = _in_survey_units(points, crs, table.source, report)
-    spacing = _settle_spacing(table, xy, spacing, report)
+    _check_duplicates(table, xy, report)
+    if spacing is None or "spacing" not in roles:
+        spacing = _settle_spacing(table, xy, spacing, report)
     used = {*points.columns, roles.get("share"), roles.get("spacing")}
     others = (column for column in range(len(table.columns)) if column not in used)
     covariates = read_covariates(table, others, report)
@@ -122,47 +124,36 @@ def _in_survey_units(points: Points, crs: str | None, source: str, report: Repor
 
 
 def _settle_spacing(table: Table, xy: Floats, given: float | None, report: Report) -> float:
-    source = table.source
-    if len(xy) == 1 and given is None:
-        raise InputError(f"{source} has a single cell; give its size with --spacing")
-    if len(xy) == 1 and given is not None:
+    source, lattice = table.source, find_lattice(xy)
+    if lattice is None:
+        fault = f"{source}: the points are not on a square lattice"
+        if given is None:
+            raise InputError(
+                f"{fault}, so the area that each stands for is unknown; give the side of a square "
+                "of that area with --spacing, or a polygon with --habitat"
+            )
+        report.note(f"{fault}; each stands for a square of side {given:g}, as stated.")
         return given
-    neighbour = _check_duplicates(table, xy, report)
-    lattice = find_lattice(xy, neighbour)
-    if lattice and given is None:
+    _check_duplicates(table, np.round((xy - xy[0]) / lattice.spacing), report)
+    _check_agreement(given, lattice.spacing, lattice.doubt, source)
+    if given is None:
         report.note(
             f"{source}: the spacing of its {len(xy):,} cells was inferred to be "
             f"{lattice.spacing:.10g}."
         )
-        return lattice.spacing
-    if given is None:
-        raise InputError(
-            f"{source}: the points are not on a square lattice (neighbours are typically "
-            f"{neighbour:.4g} apart), so the area that each stands for is unknown; give the side "
-            "of a square of that area with --spacing, or a polygon with --habitat"
-        )
-    if lattice and "cell_spacing" not in table.names:
-        _check_agreement(given, lattice.spacing, lattice.doubt, source)
-    elif not lattice:
-        report.note(
-            f"{source}: the points are not on a square lattice (neighbours are typically "
-            f"{neighbour:.4g} apart); each stands for a square of side {given:g}, as stated."
-        )
-    return given
+    return given or lattice.spacing
 
 
-def _check_duplicates(table: Table, xy: Floats, report: Report) -> float:
-    """Refuse cells that coincide, and return the usual distance between neighbours."""
-    _, first, inverse = np.unique(xy @ (1, 1j), return_index=True, return_inverse=True)
+def _check_duplicates(table: Table, places: Floats, report: Report) -> None:
+    _, first, inverse = np.unique(places @ (1, 1j), return_index=True, return_inverse=True)
     report.each_true(
-        first[inverse] != np.arange(len(xy)),
+        first[inverse] != np.arange(len(places)),
         lambda row: (
-            f"{table.where(first[inverse[row]], row)}: the cell at ({xy[row, 0]:.10g}, "
-            f"{xy[row, 1]:.10g}) is listed twice, which would count its area twice"
+            f"{table.where(first[inverse[row]], row)}: one cell is listed twice, which would "
+            "count its area twice"
         ),
     )
     report.check()
-    return float(np.median(neighbour_distances(xy)))
 
 
 def _check_agreement(given: float | None, found: float, doubt: float, source: str) -> None:

@@ -1,6 +1,7 @@
 """Identifiers, which are always text."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
@@ -44,7 +45,8 @@ def suggestion(name: str, known: Sequence[str]) -> str:
 
 
 def _loosely(name: str) -> str:
-    return re.sub(r"(?<!\d)0+(?=\d)|\.0$|[\s_-]|\.$", "", name.casefold())
+    plain = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"(?<!\d)0+(?=\d)|\.0$|[\s_-]|\.$", "", plain)
 
 
 def note_look_alikes(names: Iterable[str], what: str, source: str, report: Report) -> None:

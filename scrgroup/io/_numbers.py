@@ -7,6 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from scrgroup.core._types import Column, Floats
+from scrgroup.io._names import note_look_alikes
 from scrgroup.io._report import Report
 from scrgroup.io._table import Table
 
@@ -63,7 +64,9 @@ def read_covariates(table: Table, columns: Iterable[int], report: Report) -> dic
         if name in covariates:
             name = f"{name}_{column + 1}"
             report.note(f"{table.where()}: the second {table.label(column)!r} is now {name!r}.")
-        covariates[name] = read_covariate(table, column, report)
+        covariates[name] = values = read_covariate(table, column, report)
+        if values.dtype == object:
+            note_look_alikes(filter(None, values), f"values of {name!r}", table.source, report)
     return covariates
 
 

@@ -40,32 +40,34 @@ def read_capthist_file(
     found = read_r_object(path)
     if not found.is_a("secr") and not found.is_a("capthist"):
         raise InputError(f"{path} holds {describe_class(found)}, not a secr capthist or fit")
-    return survey_of(found, str(path), detector, crs, reading)
+    return survey_of(found, str(path), reading, detector=detector, crs=crs)
 
 
 def survey_of(
-    found: RObject, source: str, detector: str | None, crs: str | None, reading: Reading
+    found: RObject,
+    source: str,
+    reading: Reading,
+    *,
+    detector: str | None = None,
+    crs: str | None = None,
+    keep_names: bool = False,
 ) -> SpatialData:
-    """The data of a capthist, or of a fit as that fit understood them."""
+    """The data of a capthist, or of a fit as that fit understood them.
+
+    ``keep_names`` leaves the sex and group among the covariates under R's names too.
+    """
     report, details = reading.report, found["details"]
     capthist = found["capthist"] if found.is_a("secr") else found
     parts = by_session(capthist)
     stored = _stored_detector(parts, source, report)
+    ignore_usage = bool(details["ignoreusage"].number())
     sessions = [
-        _session(part, name, source, reading, ignore_usage=bool(details["ignoreusage"].number()))
+        _with_roles(_session(part, name, source, ignore_usage), source, reading, keep_names)
         for part, name in zip(parts, session_names(capthist), strict=True)
     ]
     reading.finder.check_all_used(report)
     report.check()
-    size = int(details["binomN"].number())
-    if stored == "count" and not details and _was_collapsed(parts):
-        size = int(detector == "proximity")
-        if detector is None:
-            report.note(
-                f"{source} holds counts summed over occasions, taken as Poisson; if they came "
-                "from binary detectors give --detector proximity."
-            )
-    if stored == "count" and size > 0:
+    if stored == "count" and (size := _binomial_size(parts, details, detector, source, report)):
         sessions, stored = expand_binomial(sessions, size, source, report), "proximity"
     kind = detector_type(detector or stored)
     if kind != stored:
@@ -73,11 +75,21 @@ def survey_of(
     return assemble(sessions, kind, crs=crs, source=source, report=report)
 
 
-def _was_collapsed(parts: Sequence[RObject]) -> bool:
-    return all(
+def _binomial_size(
+    parts: Sequence[RObject], details: RObject, detector: str | None, source: str, report: Report
+) -> int:
+    """secr's ``binomN``, in which 0 is Poisson. A capthist taken out of its fit has lost it."""
+    size = int(details["binomN"].number())
+    summed = all(
         part.numbers.shape[1] == 1 and part.attribute("traps").attribute("newtrap")
         for part in parts
     )
+    if summed and not details and detector == "proximity":
+        return 1
+    if summed and not size:
+        advice = "" if details else "; if the detectors were binary give --detector proximity"
+        report.note(f"{source} holds counts that are summed over occasions{advice}.")
+    return size
 
 
 def _stored_detector(parts: Sequence[RObject], source: str, report: Report) -> str:
@@ -93,9 +105,7 @@ def _stored_detector(parts: Sequence[RObject], source: str, report: Report) -> s
     return kinds.pop()
 
 
-def _session(
-    capthist: RObject, name: str, source: str, reading: Reading, *, ignore_usage: bool
-) -> Session:
+def _session(capthist: RObject, name: str, source: str, ignore_usage: bool) -> Session:
     layout, counts = _layout(capthist.attribute("traps"), source), capthist.numbers
     _check_capthist(capthist, layout, source)
     labels = next(iter(capthist.attribute("dimnames").elements), RObject()).texts
@@ -104,17 +114,13 @@ def _session(
     counts = counts[order][:, :, natural_order(layout.names)].astype(np.int64)
     layout = replace(layout, effort=None if ignore_usage else layout.effort).in_natural_order()
     cells = np.argwhere(counts)
-    animals = tuple(labels[row] for row in order)
-    covariates = {k: v[order] for k, v in _covariates(capthist, len(labels)).items()}
-    groups = _take_roles(covariates, animals, source, reading)
     try:
         return Session(
             name=name,
             detectors=make_detectors(layout, layout_calendar(layout, counts.shape[1], 1)),
-            animals=animals,
+            animals=tuple(labels[row] for row in order),
             detections=np.repeat(cells, np.abs(counts[tuple(cells.T)]), axis=0),
-            groups=groups,
-            covariates=covariates,
+            covariates={k: v[order] for k, v in _covariates(capthist, len(labels)).items()},
             deaths={animal: occasion for animal, occasion, _ in np.argwhere(counts < 0).tolist()},
         )
     except InputError as error:
@@ -132,20 +138,17 @@ def _check_capthist(capthist: RObject, layout: Layout, source: str) -> None:
         raise InputError(f"{source} holds mark-resight data, which are not supported")
 
 
-def _take_roles(
-    covariates: dict[str, Column], animals: Sequence[str], source: str, reading: Reading
-) -> tuple[str | None, ...]:
-    """Rename the covariate that is the sex, and take out the one that is the group."""
-    names = list(covariates)
+def _with_roles(session: Session, source: str, reading: Reading, keep_names: bool) -> Session:
+    """Find the sex and the group among the covariates."""
+    names = list(session.covariates)
     roles = reading.finder.find(names, ANIMAL_ROLES, source, reading.report)
-    if "sex" in roles:
-        covariates["sex"] = covariates.pop(names[roles["sex"]])
-    if "group" not in roles:
-        return ()
-    groups = tuple(as_text(label) or None for label in covariates.pop(names[roles["group"]]))
-    unlabelled = [animal for animal, group in zip(animals, groups, strict=True) if not group]
+    found = {role: session.covariates[names[column]] for role, column in roles.items()}
+    moved = set() if keep_names else {names[column] for column in roles.values()}
+    covariates = {name: v for name, v in session.covariates.items() if name not in moved}
+    groups = tuple(as_text(label) or None for label in found.pop("group", ()))
+    unlabelled = [name for name, group in zip(session.animals, groups, strict=False) if not group]
     note_unlabelled(unlabelled, set(), source, reading.report)
-    return groups
+    return replace(session, groups=groups, covariates=found | covariates)
 
 
 def _covariates(owner: RObject, count: int) -> dict[str, Column]:

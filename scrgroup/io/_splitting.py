@@ -14,7 +14,8 @@ from scrgroup.io._report import Report
 
 SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
-_COMMENT_MARKS = ("#", "```")
+# A spreadsheet's error values, such as #REF!, are not comments.
+_COMMENT = re.compile(r"\s*(```|#(?!N/A|DIV/0!|NAME\?|[A-Z]+!|#{4,}[,;\t]))")
 _WORD = re.compile(r'"([^"]*)"|(?:#.*)|(\S+)')
 _NUMBER_WITH_COMMA = re.compile(r"(?<!\S)[-+]?[\d.]*\d,\d+(?!\S)")
 _LINES_SAMPLED = 60
@@ -47,7 +48,7 @@ def split_text(text: str, source: str, report: Report) -> Grid:
     grid = Grid(source, [], [], separator)
     numbered = enumerate(lines, start=1)
     for number, line in numbered:
-        if line.lstrip().startswith(_COMMENT_MARKS):
+        if _COMMENT.match(line):
             grid.comments.append((number, line.strip().lstrip("#` ")))
             continue
         if separator != SPACES and '"' in line:
@@ -92,7 +93,7 @@ def _whole_record(
 
 def _likely_separator(lines: list[str]) -> str:
     """The separator that cuts most lines into the same number of cells."""
-    content = (x for x in lines if x.strip() and not x.lstrip().startswith(_COMMENT_MARKS))
+    content = (x for x in lines if x.strip() and not _COMMENT.match(x))
     sample = list(islice(content, _LINES_SAMPLED))
     return max(_SEPARATORS, key=lambda separator: _agreeing_lines(sample, separator))
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from scrgroup.core._errors import InputError, choose_from
 from scrgroup.io._decoding import decode
 from scrgroup.io._files import FilePath, read_bytes, split_part
-from scrgroup.io._header import IsName, find_start, usual_width
+from scrgroup.io._header import IsName, find_start, is_value, usual_width
 from scrgroup.io._report import Report, numbered, quoted
 from scrgroup.io._splitting import SPACES, Grid, Row, split_line, split_text
 from scrgroup.io._workbook import is_workbook, read_sheets
@@ -168,9 +168,14 @@ def _without_summaries(grid: Grid, header: Row, rows: list[Row], report: Report)
     repeats = [row.line for row in rows if row.cells == header.cells]
     _note_left_out(grid, repeats, "a repeat of the header", report)
     rows = [row for row in rows if row.cells != header.cells]
-    if rows and _TOTAL.fullmatch(next(cell for cell in rows[-1].cells if cell)):
+    if len(rows) > 1 and _is_total(rows[-1].cells):
         _note_left_out(grid, [rows.pop().line], "a row of totals", report)
     return rows
+
+
+def _is_total(cells: list[str]) -> bool:
+    first, *others = filter(None, cells)
+    return bool(_TOTAL.fullmatch(first)) and all(map(is_value, others))
 
 
 def _header_names(grid: Grid, header: Row, rows: list[Row]) -> list[str]:
