@@ -20,6 +20,7 @@ from scrgroup.io._table import Table
 # secr's name for the animal on a row that only declares a session.
 NO_ANIMAL = "NONE"
 MOST_IN_A_COUNT = 100_000
+_UNIDENTIFIED = ("unknown", "unidentified", "unk", "unid", "unmarked")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -83,7 +84,7 @@ def read_records(
     when = days[rows] if days is not None else _read_occasions(table, roles, report)
     points = None if "detector" in roles else read_points(table, roles, reading)
     animals = read_names(table, roles["animal"], "animal", report)
-    note_look_alikes(animals, "animals' names", table.source, report)
+    _note_doubtful_names(animals, table.source, report)
     return Records(
         table=table,
         roles=roles,
@@ -97,6 +98,16 @@ def read_records(
         died=when < 0,
         counts=_read_counts(table, roles, report),
     )
+
+
+def _note_doubtful_names(animals: Sequence[str], source: str, report: Report) -> None:
+    note_look_alikes(animals, "animals' names", source, report)
+    for name in dict.fromkeys(animals):
+        if name and (is_missing(name) or name.casefold() in _UNIDENTIFIED):
+            report.note(
+                f"{source}: {name!r} was taken as the name of one animal; if it means "
+                "unidentified, remove its rows."
+            )
 
 
 def _read_days(table: Table, roles: dict[str, int], reading: Reading) -> Ints:

@@ -4,6 +4,7 @@ import datetime
 import re
 import unicodedata
 from collections.abc import Callable, Iterable
+from functools import lru_cache
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -43,7 +44,11 @@ def is_date(text: str) -> bool:
 
 def _readings(text: str) -> tuple[int, int]:
     """The day that the text means if day-first and if month-first, or NO_DAY."""
-    bare = _TIME.sub("", unicodedata.normalize("NFKC", text).casefold())
+    return _readings_of_date(_TIME.sub("", unicodedata.normalize("NFKC", text).casefold()))
+
+
+@lru_cache(maxsize=4096)
+def _readings_of_date(bare: str) -> tuple[int, int]:
     if match := _YEAR_LAST.fullmatch(bare):
         first, second, year = match.groups()
         return _day(year, second, first), _day(year, first, second)

@@ -1,5 +1,6 @@
 """From a table of detectors to a layout for each session that it names."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Column
+from scrgroup.io._columns import name_key
 from scrgroup.io._coordinates import Points, read_points
 from scrgroup.io._deployments import period_columns, read_periods
 from scrgroup.io._effort_columns import (
@@ -73,6 +75,11 @@ def _read_effort(
     columns = find_effort_columns(free)
     if slash is not None and not columns and "start" not in roles:
         columns = list(range(max(roles.values()) + 1, slash))
+    if columns and slash is None and re.fullmatch(r"[xo]\d{1,5}", name_key(free[columns[0]])):
+        reading.report.note(
+            f"{table.source}: {quoted(free[c] for c in columns)} taken as effort by occasion; "
+            "rename them if they are covariates."
+        )
     if columns:
         return read_effort_columns(table, columns, reading), columns
     if columns := period_columns(table, roles, reading):

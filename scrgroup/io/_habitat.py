@@ -22,6 +22,7 @@ from scrgroup.io._projection import LOCAL, WGS84, is_on_earth, parse_crs, transf
 from scrgroup.io._report import Report, counted, quoted, warn_notes
 
 _GIS_SUFFIXES = (".shp", ".shx", ".dbf", ".gpkg", ".kml", ".kmz", ".gml", ".fgb", ".zip")
+_BEYOND_ANY_MAP = 1e12
 _WKT_START = re.compile(
     r"(?:SRID=(\d+);\s*)?\b((?:MULTI)?(?:POLYGON|LINESTRING)|GEOMETRYCOLLECTION)\b", re.I
 )
@@ -40,7 +41,8 @@ def read_habitat(path: FilePath, *, crs: str | None = None) -> Polygon | MultiPo
     if file.suffix.lower() in _GIS_SUFFIXES:
         shapes, own_crs = _read_gis(file, layer)
     else:
-        shapes, own_crs = _read_text(decode(content, source, None, Report()), source)
+        # Only coordinates are used, and every code page writes those alike.
+        shapes, own_crs = _read_text(decode(content, source, "latin-1", report), source)
     polygons = _polygons(shapes, source, report)
     polygons = _in_survey_units(polygons, own_crs, crs, source, report)
     habitat = shapely.union_all([_repaired(polygon, source, report) for polygon in polygons])
@@ -104,7 +106,7 @@ def _closing_bracket(text: str, start: int) -> int:
 
 def _read_wkt(text: str, where: str) -> BaseGeometry:
     try:
-        with np.errstate(invalid="ignore"):
+        with np.errstate(all="ignore"):
             return shapely.from_wkt(" ".join(text.split()))
     except shapely.errors.ShapelyError as error:
         raise InputError(f"{where}: not valid WKT ({str(error).strip()})") from error
@@ -148,8 +150,8 @@ def _polygons(shapes: list[BaseGeometry], source: str, report: Report) -> list[P
     if broken := sum(geometry is None for geometry in shapes):
         report.note(f"{source}: {counted(broken, 'feature')} without a usable shape left out.")
     parts = [shapely.force_2d(part) for geometry in shapes for part in _parts(geometry)]
-    if not np.isfinite(shapely.get_coordinates(parts)).all():
-        raise InputError(f"{source}: a coordinate is missing or not finite")
+    if not (np.abs(shapely.get_coordinates(parts)) < _BEYOND_ANY_MAP).all():
+        raise InputError(f"{source}: a coordinate is missing or absurdly large")
     polygons = [part for part in parts if isinstance(part, Polygon)]
     if not polygons:
         # A fence is often drawn as a line. Where it closes, what it encloses is the habitat.

@@ -12,6 +12,9 @@ from scrgroup.io._report import Report
 from scrgroup.io._table import Table
 
 _MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "-", ".", "?"])
+# Nothing measured is this large, and the squares of much larger numbers overflow.
+_LARGEST = 1e100
+_MOST_CATEGORIES = 100
 _THOUSANDS_SPACE = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = {
@@ -65,7 +68,7 @@ def read_covariates(table: Table, columns: Iterable[int], report: Report) -> dic
             name = f"{name}_{column + 1}"
             report.note(f"{table.where()}: the second {table.label(column)!r} is now {name!r}.")
         covariates[name] = values = read_covariate(table, column, report)
-        if values.dtype == object:
+        if values.dtype == object and len(set(values)) <= _MOST_CATEGORIES:
             note_look_alikes(filter(None, values), f"values of {name!r}", table.source, report)
     return covariates
 
@@ -89,7 +92,7 @@ def read_covariate(table: Table, column: int, report: Report) -> Column:
 
 def _parse(cells: set[str], table: Table) -> tuple[dict[str, float], set[str]]:
     """The value of each cell that is a finite number, and the cells that could be either of two."""
-    tidied = {cell: _tidy(cell) for cell in cells}
+    tidied = {cell: _tidy(cell) for cell in cells if not cell[:1].isalpha()}
     mark = _decimal_mark(set(tidied.values()), table)
     unclear = set() if mark else {c for c, text in tidied.items() if _EITHER_WAY.fullmatch(text)}
     pattern, thousands = _NUMBER[mark or "."], "." if mark == "," else ","
@@ -98,7 +101,7 @@ def _parse(cells: set[str], table: Table) -> tuple[dict[str, float], set[str]]:
         for cell, text in tidied.items()
         if pattern.fullmatch(text)
     }
-    return {cell: value for cell, value in values.items() if abs(value) < np.inf}, unclear
+    return {cell: value for cell, value in values.items() if abs(value) < _LARGEST}, unclear
 
 
 def _tidy(cell: str) -> str:
@@ -110,9 +113,11 @@ def _tidy(cell: str) -> str:
 def _decimal_mark(texts: set[str], table: Table) -> str | None:
     """The mark that these cells show, or else the rest of the file; None if it stays in doubt."""
     marked = [text for text in texts if "." in text or "," in text]
+    doubtful = list(filter(_EITHER_WAY.fullmatch, marked))
+    if not doubtful and not any("," in text or text.count(".") > 1 for text in marked):
+        return "."
     if mark := _evident_mark(marked):
         return mark
-    doubtful = [text for text in marked if _EITHER_WAY.fullmatch(text)]
     if not doubtful:
         return "."
     if mark := _evident_mark(_tidy(cell) for column in table.columns for cell in set(column)):

@@ -134,7 +134,10 @@ def read_r_object(path: FilePath) -> RObject:
             warnings.simplefilter("ignore")  # about the file's extension
             found = RObject(rdata.parser.parse_data(content).object)
     except Exception as error:  # The parser raises whatever a damaged file leads it into.
-        raise InputError(f"{path} cannot be read as an R object; save it with saveRDS") from error
+        raise InputError(
+            f"{path} cannot be read as an R object. Either it was not written by saveRDS, or it "
+            "holds R internals, as a fit with smooth terms does; then save fit$capthist alone"
+        ) from error
     if found.kind != "LIST":
         return found
     workspace = dict(found.pairs())

@@ -15,8 +15,9 @@ from scrgroup.io._report import Report
 SPACES = " "
 _SEPARATORS = ("\t", ";", ",", "|", SPACES)
 # A spreadsheet's error values, such as #REF!, are not comments.
-_COMMENT = re.compile(r"\s*(```|#(?!N/A|DIV/0!|NAME\?|[A-Z]+!|#{4,}[,;\t]))")
-_WORD = re.compile(r'"([^"]*)"|(?:#.*)|(\S+)')
+COMMENT_MARK = r"#(?!N/A|DIV/0!|NAME\?|[A-Z]+!|#{4,}[,;\t])"
+_COMMENT = re.compile(rf"\s*(```|{COMMENT_MARK})")
+_WORD = re.compile(rf'"([^"]*)"|{COMMENT_MARK}.*|(\S+)')
 _NUMBER_WITH_COMMA = re.compile(r"(?<!\S)[-+]?[\d.]*\d,\d+(?!\S)")
 _LINES_SAMPLED = 60
 

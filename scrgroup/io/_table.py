@@ -9,11 +9,11 @@ from scrgroup.io._decoding import decode
 from scrgroup.io._files import FilePath, read_bytes, split_part
 from scrgroup.io._header import IsName, find_start, is_value, usual_width
 from scrgroup.io._report import Report, numbered, quoted
-from scrgroup.io._splitting import SPACES, Grid, Row, split_line, split_text
+from scrgroup.io._splitting import COMMENT_MARK, SPACES, Grid, Row, split_line, split_text
 from scrgroup.io._workbook import is_workbook, read_sheets
 
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
-_INLINE_COMMENT = re.compile(r"(^|\s)#(\s|$|[^\W\d])")
+_INLINE_COMMENT = re.compile(rf"(^|\s){COMMENT_MARK}(\s|$|[^\W\d])")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -168,7 +168,7 @@ def _without_summaries(grid: Grid, header: Row, rows: list[Row], report: Report)
     repeats = [row.line for row in rows if row.cells == header.cells]
     _note_left_out(grid, repeats, "a repeat of the header", report)
     rows = [row for row in rows if row.cells != header.cells]
-    if len(rows) > 1 and _is_total(rows[-1].cells):
+    if len(rows) > 2 and _is_total(rows[-1].cells):
         _note_left_out(grid, [rows.pop().line], "a row of totals", report)
     return rows
 

@@ -21,6 +21,7 @@ def test_identifiers_are_text(survey):
         "NA",
     ]
     assert "look alike were kept apart: '01' and '1'" in data.notes[0]
+    assert "'NA' was taken as the name of one animal" in data.notes[1]
 
 
 def test_names_that_would_join_to_the_same_text_stay_apart(survey):

@@ -113,6 +113,17 @@ def test_an_effort_matrix_with_or_without_names(matrix, survey):
     assert survey(NUMBERED, PAIR, matrix).sessions[0].detectors.effort.tolist() == EFFORT
 
 
+@pytest.mark.parametrize(
+    ("prefix", "occasions", "note"),
+    [("X", 4, "taken as effort by occasion"), ("noche", 3, "kept as covariates, not effort")],
+)
+def test_numbered_columns_of_doubtful_meaning_are_noted(prefix, occasions, note, survey):
+    header = ",".join(f"{prefix}{number}" for number in range(1, 5))
+    data = survey(NUMBERED, f"detector,x,y,{header}\nA,0,0,1,1,1,1\nB,9,0,1,1,1,1\n")
+    assert data.sessions[0].detectors.occasions == occasions
+    assert note in data.notes[0]
+
+
 def test_an_effort_matrix_of_numbered_detectors(survey):
     files = "s a 1 1\n", "1 0 0\n2 9 0\n3 0 9\n", "3 0 1\n1 1 1\n2 1 0\n"
     assert survey(*files).sessions[0].detectors.effort.tolist() == [[1, 1], [1, 0], [0, 1]]
@@ -125,6 +136,7 @@ def test_an_effort_matrix_of_numbered_detectors(survey):
         ("1,1,1\n", "has 1 row of effort, but detectors.csv has 2 detectors"),
         ("A,1,1,1\nb,1,1,1\n", "line 2: detector 'b' is not in detectors.csv; did you mean 'B'?"),
         ("1,on,1\n1,1,1\n", "line 1: column_2 is 'on', which is not a number"),
+        ("1,#DIV/0!,1\n1,1,1\n", "line 1: column_2 is '#DIV/0!', which is not a number"),
         ("1,1,1\n1,-9,1\n", "line 2: column_2 is -9, but effort cannot be negative"),
         ("1,1\n1,1\n", "line 3: occasion 3 is outside the effort in effort.csv (2 occasions)"),
     ],

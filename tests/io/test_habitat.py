@@ -39,7 +39,7 @@ def write_gis(path, shapes, crs, layer=None):
         geojson(shapely.force_3d(WITH_LAKE, 120), ISLAND),
         shapely.to_geojson(BOTH),
         shapely.force_3d(BOTH, 5).wkt,
-        f'WKT,name\n"{WITH_LAKE.wkt}",a\n"{ISLAND.wkt}",b\n',
+        f'WKT,name\n"{WITH_LAKE.wkt}",Лес\n"{ISLAND.wkt}",b\n'.encode("cp1251"),
         shapely.GeometryCollection([WITH_LAKE, ISLAND, ISLAND]).wkt.encode("utf-16"),
     ],
     ids=["features", "geometry", "wkt", "wkt in a table", "overlap"],

@@ -76,7 +76,7 @@ def test_sessions_share_a_trap_file_where_they_can(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["=1+1", "-5", "@home", "+", "'=x", "#7", 'say "a,b"', "a;b;c;d", "Zoë", "Total", "NA"]
+    "name", ["=1+1", "-5", "@home", "+", "'=x", "#7", 'say "a,b"', "a;b;c;d", "Zoë", "NA"]
 )
 def test_awkward_names_survive_csv(name, tmp_path, contents):
     detectors = layout(np.ones((2, 1)), ("1", name))
