@@ -1,5 +1,8 @@
 """secr's capture and trap files."""
 
+import re
+from pathlib import Path
+
 import pytest
 
 TRAPS = "A 0 0\nB 30 0\n"
@@ -102,3 +105,11 @@ def test_effort_of_ten_is_not_packed_digits(survey):
 )
 def test_faulty_files(captures, traps, cause, refusal):
     assert cause in refusal(captures, traps)
+
+
+@pytest.mark.parametrize(("language", "occasions"), [("csv", [5]), ("text", [4, 4])])
+def test_the_examples_in_the_manual(language, occasions, survey):
+    manual = (Path(__file__).parents[2] / "docs" / "file-formats.md").read_text(encoding="utf-8")
+    data = survey(*re.findall(rf"```{language}\n(.*?)```", manual, re.DOTALL))
+    assert [session.detectors.occasions for session in data.sessions] == occasions
+    assert "F" in data.sessions[0].covariates["sex"]
