@@ -17,10 +17,15 @@ FAMILIES = ("engine", "aggregation", "cohesion", "estimator", "correction")
 
 
 class Plugin(Settings):
-    """Settings with behaviour. ``kind`` is the name that scenario files use."""
+    """Settings with behaviour.
+
+    ``kind`` is the name that scenario files use, and ``examples`` are settings that show its
+    range, with which the contract tests try it.
+    """
 
     family: ClassVar[str]
     kind: ClassVar[str]
+    examples: ClassVar[tuple[Mapping[str, Any], ...]] = ({},)
 
     @classmethod
     def resolve(cls, choice: Any) -> Self:

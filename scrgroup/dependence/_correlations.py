@@ -42,6 +42,7 @@ class SharedDraw(Cohesion):
     """Each member copies its group's draw with probability strength (Bischof et al. 2020)."""
 
     kind = "shared"
+    examples = ({"strength": 0}, {"strength": 0.75}, {"strength": 1})
 
     strength: float = Field(ge=0, le=1)
 
@@ -61,6 +62,7 @@ class PairBond(Cohesion):
     """Mates have the given correlation while they are together (Draghici et al. 2021)."""
 
     kind = "pair"
+    examples = ({"correlation": -0.25}, {"correlation": 0.6, "together": 0.7})
 
     correlation: float = Field(ge=-1, le=1)
     together: float = Field(default=1.0, ge=0, le=1)
@@ -108,6 +110,7 @@ class GaussianCopula(Cohesion):
     """Outcomes are cut from normal variables with the given correlation, in any size of group."""
 
     kind = "copula"
+    examples = ({"correlation": 0.5}, {"correlation": 1})
 
     correlation: float = Field(ge=0, le=1)
 

@@ -37,6 +37,7 @@ class FixedSize(_OneSize):
     """Groups all of one size."""
 
     kind = "fixed"
+    examples = ({"size": 1}, {"size": 8})
 
     size: int = Field(ge=1)
 
@@ -62,6 +63,7 @@ class PoissonSize(Aggregation):
     """Sizes of 1 + Poisson, with the given mean size."""
 
     kind = "poisson"
+    examples = ({"size": 1}, {"size": 4.5})
 
     size: float = Field(ge=1)
 
@@ -85,6 +87,7 @@ class NegativeBinomialSize(PoissonSize):
     """Sizes of 1 + negative binomial; a smaller shape makes them more uneven."""
 
     kind = "negative-binomial"
+    examples = ({"size": 1, "shape": 2}, {"size": 6, "shape": 0.7})
 
     shape: float = Field(gt=0)
 
@@ -101,6 +104,7 @@ class EmpiricalSize(Aggregation):
     """Sizes drawn with replacement from a list of observed groups."""
 
     kind = "empirical"
+    examples = ({"sizes": (1, 2, 2, 5, 11)},)
 
     sizes: tuple[Annotated[int, Field(ge=1)], ...] = Field(min_length=1)
 

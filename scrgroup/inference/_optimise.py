@@ -11,6 +11,7 @@ import numpy as np
 from scrgroup.core._types import Floats
 
 MOST_STEPS = 100
+TOLERANCE = 2e-3
 LONGEST_STEP = 1.5
 # Curvature under this is a standard error over 50 on the link scale: no information at all.
 FLAT = 4e-4
@@ -79,10 +80,12 @@ def maximise(
     start: Floats,
     *,
     first: Evaluation | None = None,
-    tolerance: float = 1e-6,
+    tolerance: float = TOLERANCE,
 ) -> Maximum:
-    """Climb until the next step, in standard errors, has a square under ``tolerance``.
+    """Climb until the next step is under ``tolerance``, and under five times it in standard errors.
 
+    That step is still taken, which leaves the estimates in error by about its square, and the
+    curvature by about the step itself.
     Coefficients should be scaled so that a change of 1 is large. The objective returns a value
     of minus infinity outside its domain. ``first`` is its value at the start, if that is known.
     """
@@ -92,10 +95,10 @@ def maximise(
             break
         step, least_curvature = _ascent(here)
         gain, length = float(step @ here.gradient), float(np.abs(step).max())
-        if gain < tolerance and least_curvature > -FLAT:
-            if length < math.sqrt(tolerance) * 3:
+        if gain < (5 * tolerance) ** 2 and least_curvature > -FLAT:
+            if length < tolerance:
                 return Maximum(point + step, here.value + gain / 2, here, step, True, evaluations)
-            if least_curvature < FLAT:
+            if least_curvature < FLAT and gain < 1e-6:
                 return Maximum(point, here.value, here, 0 * step, True, evaluations)
         fraction = min(1.0, LONGEST_STEP / length) if length else 0.0
         while fraction * length > 1e-9:

@@ -40,9 +40,9 @@ class DensityDesign:
         self.levels: Floats = np.array([part[0, ~self.varies] for part in parts])
 
     def cells(self, session: int, mask: Mask) -> Cells:
-        covariates = np.empty((len(mask.xy), 0))
-        if self.spatial:
-            covariates = self.design.rows(self._table(session, mask), len(mask.xy))[:, self.varies]
+        if not self.spatial:
+            return mask._cells
+        covariates = self.design.rows(self._table(session, mask), len(mask.xy))[:, self.varies]
         return Cells(mask.xy, mask.cell_areas, covariates, mask.spacing)
 
     def _table(self, session: int, mask: Mask) -> dict[str, Column]:

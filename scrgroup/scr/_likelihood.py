@@ -16,8 +16,8 @@ from scrgroup.scr._model import SpatialModel
 from scrgroup.scr._tiles import Cells
 
 Form: TypeAlias = Literal["poisson", "binomial", "conditional"]
-# Holds N at the number seen, to about one part in a million, when the maximum lies below it.
-_BOUND_STIFFNESS = 1e7
+# Holds N at the number seen, to within a millionth, when the maximum lies below it.
+_BOUND_STIFFNESS = 1e9
 
 
 class LogLikelihood:

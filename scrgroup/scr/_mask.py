@@ -8,6 +8,7 @@ import numpy as np
 
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Bools, Column, Floats
+from scrgroup.scr._tiles import Cells
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,7 +39,12 @@ class Mask:
     def cell_areas(self) -> Floats:
         return self.spacing**2 * (np.ones(len(self.xy)) if self.share is None else self.share)
 
-    @property
+    @cached_property
+    def _cells(self) -> Cells:
+        """For uniform density. They keep their tiles, which a study's replicates then share."""
+        return Cells(self.xy, self.cell_areas, np.empty((len(self.xy), 0)), self.spacing)
+
+    @cached_property
     def area(self) -> float:
         """The area of habitat, in squared coordinate units."""
         return float(self.cell_areas.sum())

@@ -6,6 +6,8 @@ import numpy as np
 
 from scrgroup.core._text import number
 from scrgroup.core._types import Bools, Floats, Ints
+from scrgroup.scr._abundance import effective_area
+from scrgroup.scr._detection import squared_distances
 from scrgroup.scr._estimates import log_density
 from scrgroup.scr._habitat import TooManyCellsError, buffer_mask, check_cell_count, within
 from scrgroup.scr._likelihood import Form
@@ -14,9 +16,9 @@ from scrgroup.scr._mask_choice import Extent, needed_extent
 from scrgroup.scr._options import FitOptions
 from scrgroup.scr._solve import Solution, solve
 from scrgroup.scr._start import Pilot
-from scrgroup.scr._tiles import Cells
 
 TOLERATED_BIAS = 0.01
+_MOST_RIM_CELLS = 1000
 
 
 def mask_warnings(solution: Solution, options: FitOptions, pilot: Pilot) -> Iterator[str]:
@@ -72,15 +74,18 @@ def _bias(solution: Solution, masks: Iterator[Mask], pilot: Pilot) -> float:
 
 
 def _share_beyond_edge(solution: Solution) -> float:
-    """Roughly, the animals seen from a band one sigma wide at the edge, as a share of all."""
-    shares, sigma = [0.0], solution.parameters[1].max()
-    for session, cells in enumerate(solution.likelihood.cells):
-        if profiles := solution.model.detection.sessions[session].profile_count:
-            rim = _rim(solution.masks[session])
-            band = Cells(cells.xy[rim], cells.areas[rim], cells.covariates[rim], cells.spacing)
-            seen = solution.model.seen_integrals(session, band, solution.coefficients)[:, 0]
-            ratio = np.exp(seen - solution.log_integrals(session)[0][:profiles]).max()
-            shares.append(ratio * sigma / cells.spacing)
+    """Generously, the animals seen from a band one sigma wide at the edge, as a share of all."""
+    shares, (intercept, sigma) = [0.0], (values.max() for values in solution.parameters)
+    for index, (session, mask) in enumerate(
+        zip(solution.model.data.sessions, solution.masks, strict=True)
+    ):
+        rim = mask.xy[_rim(mask)]
+        sample = rim[:: max(int(sigma / mask.spacing / 2), 1, len(rim) // _MOST_RIM_CELLS)]
+        squares = squared_distances(sample, session.detectors.xy)
+        hazard = solution.model.function.hazard(squares, intercept, sigma)
+        seen = -np.expm1(-hazard @ session.detectors.effort.sum(axis=1)).mean()
+        if (area := effective_area(solution, index)) > 0:
+            shares.append(seen * len(rim) * mask.spacing * sigma / area)
     return max(shares)
 
 
@@ -92,9 +97,13 @@ def _lattice_keys(xy: Floats, mask: Mask) -> Ints:
 def _rim(mask: Mask) -> Bools:
     """The cells that lack a neighbour on some side."""
     keys = _lattice_keys(mask.xy, mask)
-    ordered = np.sort(keys)
-    neighbours = keys + np.array([[1], [-1], [1 << 32], [-1 << 32]])
-    return (ordered.take(ordered.searchsorted(neighbours), mode="clip") != neighbours).any(axis=0)
+    order = keys.argsort()
+    keys, rim = keys[order], np.empty(len(keys), np.bool_)
+    across = keys + np.array([[1 << 32], [-1 << 32]])
+    rim[order] = (keys.take(keys.searchsorted(across), mode="clip") != across).any(axis=0)
+    breaks = np.flatnonzero(np.diff(keys) != 1)
+    rim[order[breaks]] = rim[order[breaks + 1]] = True
+    return rim
 
 
 def _widened(solution: Solution, options: FitOptions, needed: Extent) -> Iterator[Mask]:

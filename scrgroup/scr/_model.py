@@ -49,7 +49,7 @@ class SpatialModel:
 
     def integrator(self, terms: Terms, cells: Cells) -> Integrator:
         columns = self.detection.matrix.shape[1]
-        return Integrator(terms, cells.tiled(), self.function, self._classes, columns)
+        return Integrator(terms, cells.tiles, self.function, self._classes, columns)
 
     def seen_integrals(
         self, session: int, cells: Cells, coefficients: Floats, among: Bools | None = None

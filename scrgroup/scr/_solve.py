@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from scrgroup.core._types import Floats
-from scrgroup.inference._optimise import Maximum, Variance, maximise
+from scrgroup.inference._optimise import TOLERANCE, Maximum, Variance, maximise
 from scrgroup.scr._density import DensityDesign
 from scrgroup.scr._likelihood import Form, LogLikelihood
 from scrgroup.scr._mask import Mask
@@ -95,9 +95,9 @@ def solve(
     start[: len(detection)] = detection
 
     maximum = None
-    merged = _merged(cells, 1.5 * resolving_spacing(model, pilot.sigma, pilot.most_detections))
+    merged = _merged(cells, 1.8 * resolving_spacing(model, pilot.sigma, pilot.most_detections))
     if merged:
-        rough = _climb(LogLikelihood(model, merged, levels, form), start, tolerance=1e-3)
+        rough = _climb(LogLikelihood(model, merged, levels, form), start, tolerance=0.02)
         if rough.interior:
             maximum = maximise(likelihood, rough.point)
     if maximum is None or not maximum.converged:
@@ -114,7 +114,7 @@ def _merged(cells: Sequence[Cells], spacing: float) -> list[Cells]:
     return [part.merged(factor) for part in cells] if factor > 1 else []
 
 
-def _climb(likelihood: LogLikelihood, start: Floats, tolerance: float = 1e-6) -> Maximum:
+def _climb(likelihood: LogLikelihood, start: Floats, tolerance: float = TOLERANCE) -> Maximum:
     """Maximise, with density first set to expect as many animals as were seen."""
     start, integrals = start.copy(), likelihood.integrals(start)
     if likelihood.form != "conditional":

@@ -13,7 +13,8 @@ share them, so an animal costs its detections and not its detectors.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from itertools import accumulate, chain
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -36,14 +37,10 @@ class Sums(NamedTuple):
     weights: Floats
 
     @classmethod
-    def of(cls, rows: Iterable[Sum]) -> "Sums":
-        starts, items, weights = [0], [], []
-        for row in rows:
-            for item, weight in row:
-                items.append(item)
-                weights.append(weight)
-            starts.append(len(items))
-        return cls(np.array(starts), np.array(items, np.int64), np.array(weights, np.float64))
+    def of(cls, rows: Sequence[Sum]) -> "Sums":
+        starts = np.array([0, *accumulate(map(len, rows))])
+        pairs = np.array([*chain.from_iterable(chain.from_iterable(rows))], np.float64)
+        return cls(starts, pairs[::2].astype(np.int64), pairs[1::2].copy())
 
 
 class Terms(NamedTuple):
@@ -108,11 +105,11 @@ class _Builder:
             detectors=self.xy,
             field_kinds=np.array([kind for kind, _, _ in self.fields], np.int64),
             field_classes=np.array([class_ for _, class_, _ in self.fields], np.int64),
-            field_detectors=Sums.of(detectors for _, _, detectors in self.fields),
+            field_detectors=Sums.of([detectors for _, _, detectors in self.fields]),
             compound_kinds=np.array([kind for kind, _ in self.compounds], np.int64),
-            compound_fields=Sums.of(fields for _, fields in self.compounds),
-            history_fields=Sums.of(fields for fields, _ in histories),
-            history_compounds=Sums.of(compounds for _, compounds in histories),
+            compound_fields=Sums.of([fields for _, fields in self.compounds]),
+            history_fields=Sums.of([fields for fields, _ in histories]),
+            history_compounds=Sums.of([compounds for _, compounds in histories]),
         )
 
     def history(self, profile: int, detections: Sequence[tuple[int, int]], end: int) -> int:
@@ -150,6 +147,8 @@ class _Builder:
 
     def _own_exposure(self, profile: int, first_at: dict[int, int], start: int, end: int) -> Sum:
         """The total hazard over some occasions, for an animal first caught at these places then."""
+        if not (self.design.learns or self.design.learns_place):
+            return self._exposure(profile, NAIVE, start, end)
         learnt = min(max(min(first_at.values()) + 1, start), end) if self.design.learns else end
         total = self._exposure(profile, NAIVE, start, learnt)
         total += self._exposure(profile, CAUGHT, learnt, end)

@@ -1,5 +1,7 @@
 """Habitat cells in compact tiles, the unit in which kernels work and skip what is far away."""
 
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -21,18 +23,25 @@ class Tiles(NamedTuple):
     boxes: Floats  # least x, greatest x, least y, greatest y
 
 
-class Cells(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Cells:
     """Points that stand for areas of habitat, with the columns of density's design that vary."""
 
     xy: Floats
     areas: Floats
     covariates: Floats
     spacing: float
+    _merged: dict[int, "Cells"] = field(default_factory=dict)
 
     def merged(self, factor: int) -> "Cells":
         """Blocks of factor x factor cells, each as one cell at its centre of area."""
+        if factor not in self._merged:
+            self._merged[factor] = self._merge(factor)
+        return self._merged[factor]
+
+    def _merge(self, factor: int) -> "Cells":
         side = factor * self.spacing
-        x, y = ((v - v.min() + self.spacing / 2) // side for v in self.xy.T)
+        x, y = (((v - v.min() + self.spacing / 2) / side).astype(np.int64) for v in self.xy.T)
         _, block = np.unique(x * (y.max() + 1) + y, return_inverse=True)
         areas = np.bincount(block, self.areas).astype(np.float64)
         columns = (*self.xy.T, *self.covariates.T)
@@ -43,9 +52,11 @@ class Cells(NamedTuple):
         """The cells along strips, turning at each end, so that neighbours stay together."""
         x, y = self.xy.T
         strip = ((y - y.min() + self.spacing / 2) / (_TILE_ROWS * self.spacing)).astype(np.int64)
-        return np.lexsort((y, np.where(strip & 1, -x, x), strip))
+        along = (x - x.min()) / (np.ptp(x) + self.spacing)
+        return np.argsort(2 * strip + np.where(strip & 1, 1 - along, along), kind="stable")
 
-    def tiled(self) -> Tiles:
+    @cached_property
+    def tiles(self) -> Tiles:
         count = len(self.xy)
         order = self.order()
         index = np.concatenate([order, np.full(-count % TILE, order[-1])]).reshape(-1, TILE)

@@ -1,0 +1,202 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from surveys import survey, untidy_survey, with_session
+
+import scrgroup
+
+QUICK = ("quickstart", "--replicates", 6, "--jobs", 1)
+
+
+def test_run_prints_coverage_and_writes_a_figure(cli):
+    result = cli("run", *QUICK)
+    assert "coverage: none  coverage: fletcher" in result.out
+    assert Path("quickstart-figures/coverage.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_run_json_has_the_promised_shape(cli):
+    document = cli("run", *QUICK, "--set", "cohesion.strength=0.5", "--json").json
+    assert set(document["metrics"][0]) == {
+        "cell",
+        "estimator",
+        "correction",
+        "parameter",
+        "metric",
+        "value",
+        "mcse",
+    }
+    assert document["replicates"][3]["cell"] == {"aggregation.size": 8}
+    assert document["replicates"][3]["attempted"] == 6
+    promised = {
+        "mean",
+        "median",
+        "bias",
+        "relative_bias",
+        "rmse",
+        "cv",
+        "relative_variance",
+        "coverage",
+        "width",
+    }
+    assert promised <= {row["metric"] for row in document["metrics"]}
+
+
+def test_a_saved_study_names_its_scenario_and_is_not_overwritten_by_another(cli):
+    assert cli("run", *QUICK, "--out", "results").code == 0
+    stored = Path("results/study.json").read_text()
+    assert json.loads(stored)["format_version"] == 1
+    assert scrgroup.load_scenario(json.loads(stored)["scenario"]).replicates == 6
+    assert pd.read_csv("results/replicates.csv")["replicate"].max() == 5
+    refused = cli("run", *QUICK, "--seed", 2, "--out", "results")
+    assert (refused.code, refused.out) == (2, "")
+    assert Path("results/study.json").read_text() == stored
+
+
+@pytest.mark.parametrize("file_format", ["csv", "secr"])
+def test_simulated_files_fit_as_the_data_themselves_do(cli, file_format):
+    made = cli(
+        "simulate",
+        "quickstart",
+        "--out",
+        "sim",
+        "--format",
+        file_format,
+        "--cell",
+        "aggregation.size=2",
+        "--json",
+    )
+    data = scrgroup.load_scenario("quickstart").simulate(cell={"aggregation.size": 2})
+    row = cli("fit", *made.json["files"][:2], "--per", "unit2", "--json").row("D")
+    assert row["estimate"] == pytest.approx(scrgroup.fit(data).estimate("D").estimate)
+    assert set(row) == {"parameter", "correction", "estimate", "se", "lower", "upper", "unit"}
+    assert len(pd.read_csv("sim/population.csv")) == 128
+
+
+def test_simulate_leaves_field_data_alone(cli):
+    Path("captures.csv").write_text("precious")
+    assert cli("simulate", "quickstart", "--out", ".").code == 2
+    assert Path("captures.csv").read_text() == "precious"
+
+
+def test_list_shows_scenarios_and_plugins(cli):
+    assert "bischof2020-half" in cli("list").out
+    assert [row["name"] for row in cli("list", "--json").json["cohesions"]] == [
+        "independent",
+        "shared",
+        "pair",
+        "copula",
+    ]
+
+
+def test_fit_compares_models_tests_and_draws(cli):
+    files = scrgroup.write_survey(untidy_survey("proximity"), "survey")
+    models = (
+        "--model",
+        "g0 ~ bait",
+        "--model",
+        "D ~ session",
+        "--test-overdispersion",
+        "--simulations",
+        19,
+    )
+    document = cli("fit", *files, *models, "--out", "results", "--json").json
+    assert len(document["models"]) == 2
+    assert document["tests"][0]["test"] == "overdispersion"
+    figures = {"intervals", "detections", "detection-function", "counts", "density"}
+    assert {path.stem for path in Path("results").glob("*.png")} == figures
+    assert (
+        "Session 2021: 16 detectors (proximity; 1 never on)" in Path("results/fit.txt").read_text()
+    )
+
+
+def test_names_stay_text_in_figures_and_tables(cli):
+    data = survey()
+    names = np.array([r"$\bad{$", "=1+1", "_hidden"], dtype=object)[
+        np.arange(len(data.sessions[0].animals)) % 3
+    ]
+    data = with_session(data, groups=tuple(names), covariates={"kind": names})
+    fit = scrgroup.fit(data, model="g0 ~ kind")
+    scrgroup.save(fit, "results")
+    assert "'=1+1" in set(pd.read_csv("results/estimates.csv")["kind"])
+    legend = [
+        text.get_text().strip() for text in fit.figures()["detections"].legends[0].get_texts()
+    ]
+    assert legend == [r"\$\bad{\$", "=1+1", "_hidden"]
+
+
+def test_correct_takes_a_table_as_r_writes_it_and_counts_in_a_file(cli):
+    Path("estimates.csv").write_text(
+        '"","link","estimate","SE.estimate","lcl","ucl"\n"D","log",2,0.5,NA,NA\n"g0","logit",0.2,0.05,NA,NA\n'
+    )
+    Path("counts.csv").write_text("Station;Animals\na;0\nb;9\nc;0\nd;3\n")
+    by_file = cli("correct", "estimates.csv", "--detector-counts", "counts.csv", "--json")
+    assert by_file.json["diagnostics"]["c_hat"] == {"fletcher": 6}
+    assert by_file.row("g0", "fletcher")["se"] == pytest.approx(0.05 * 6**0.5)
+    typed = cli("correct", "--estimate", 2, "--se", 0.5, "--array-counts", "0,9,0,3", "--json")
+    assert typed.row("D", "arrays")["upper"] == by_file.row("D", "fletcher")["upper"]
+
+
+def test_correct_takes_capture_data(cli):
+    data = survey({"aggregation": "pairs", "cohesion": {"kind": "shared", "strength": 1}})
+    captures, detectors = scrgroup.write_survey(data, "survey")
+    result = cli(
+        "correct",
+        "--estimate",
+        2,
+        "--se",
+        0.5,
+        "--captures",
+        captures,
+        "--detectors",
+        detectors,
+        "--json",
+    )
+    counts = data.sessions[0].animals_per_detector
+    assert result.json["diagnostics"]["c_hat"]["fletcher"] == pytest.approx(
+        counts.var(ddof=1) / counts.mean()
+    )
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["run", "quikstart"], "did you mean 'quickstart'"),
+        (
+            ["run", "quickstart", "--replicates", 0],
+            "replicates: must be greater than or equal to 1",
+        ),
+        (["run", "quickstart", "--jobs", 0], "at least 1"),
+        (["run", "quickstart", "--set", "sigma"], "NAME=VALUE"),
+        (["run", "bad.toml"], "not valid TOML"),
+        (["fit", "absent.csv", "bad.toml"], "does not exist"),
+        (["correct", "--chat", 2], "give either a FILE"),
+        (
+            ["correct", "--estimate", 2, "--se", 1, "--chat", 2, "--buffer", 9],
+            "--buffer goes with --captures",
+        ),
+        (["correct", "table.csv", "--chat", 2], "line 3: the SE must be above 0"),
+    ],
+)
+def test_bad_input_exits_with_2_and_a_message(cli, arguments, message):
+    Path("bad.toml").write_text("engine = scr")
+    Path("table.csv").write_text("estimate,se\n1,0.2\n2,-1\n")
+    result = cli(*arguments)
+    assert (result.code, result.out) == (2, "")
+    assert message in result.err
+
+
+def test_help_imports_nothing_heavy():
+    done = subprocess.run(
+        [sys.executable, "-X", "importtime", "-m", "scrgroup", "--help"],
+        capture_output=True,
+        text=True,
+        check=True,
+    )
+    imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
+    assert "typer" in imported
+    assert not imported & {"numpy", "numba", "pandas", "pydantic", "matplotlib"}

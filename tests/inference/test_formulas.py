@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+from scrgroup import InputError
+from scrgroup.inference._design_matrix import Design
+from scrgroup.inference._formulas import parse_model
+
+
+def formula(text):
+    return parse_model(f"p ~ {text}", ["p"])["p"]
+
+
+def test_variables_are_found_in_terms_functions_and_quoted_names():
+    found = formula("a*b + log(c) + I(d**2) + `road distance` + factor(e)").variables
+    assert set(found) == {"a", "b", "c", "d", "road distance", "e"}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "print(1)",
+        "I(x.real)",
+        "{[x for x in y]}",
+        "log(x, base=len(y))",
+        "I(x**x)",
+        "0 + x",
+        "x | y",
+        "x +",
+    ],
+)
+def test_only_arithmetic_is_allowed(text):
+    with pytest.raises(InputError):
+        formula(text)
+
+
+def test_scaling_is_undone_in_the_coefficients():
+    x = np.linspace(4e6, 4.1e6, 12)
+    table = {"x": x, "f": np.array(["10", "2", "9"] * 4, dtype=object)}
+    design = Design(formula("x + f"), table, 12)
+    y = 3 - 2e-5 * x + 0.5 * (table["f"] == "10")
+    scaled = np.linalg.lstsq(design.matrix, y)[0]
+    assert design.names == ("p", "p.x", "p.f[9]", "p.f[10]")
+    np.testing.assert_allclose(design.to_original @ scaled, [3, -2e-5, 0, 0.5], atol=1e-9)
+    assert np.linalg.cond(design.matrix) < 10
+    assert [at for at, _ in design.reported_rows()] == [
+        {"x": 4.05e6, "f": f} for f in ("2", "9", "10")
+    ]
+
+
+def test_a_number_can_be_declared_a_factor():
+    design = Design(formula("factor(k)"), {"k": np.arange(8.0)}, 8)
+    np.testing.assert_array_equal([row for _, row in design.reported_rows()], design.matrix)

@@ -1,0 +1,47 @@
+"""Imports point one way, and the public names are deliberate."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import scrgroup
+
+ROOT = Path(__file__).resolve().parents[1]
+LAYERS = [
+    {"core"},
+    {"inference", "dependence"},
+    {"scr"},
+    {"study", "design", "report", "io"},
+    {"cli"},
+]
+LEVEL = {package: level for level, packages in enumerate(LAYERS) for package in packages}
+MODULES = sorted((ROOT / "scrgroup").glob("*/**/*.py"))
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name.split(".") for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            assert node.level == 0, f"{path} has a relative import"
+            yield node.module.split(".")
+
+
+@pytest.mark.parametrize("package", sorted({path.parent.name for path in MODULES}))
+def test_imports_point_down(package):
+    for path in (path for path in MODULES if path.parent.name == package):
+        for top, *rest in imports(path):
+            assert top != "cjs", f"{path} must find cjs through entry points"
+            if top == "scrgroup" and rest != ["_builtins"]:
+                # The top level exports every layer, so it counts as lying just under the commands.
+                level = LEVEL[rest[0]] if rest else LEVEL["report"]
+                assert level <= LEVEL[package], f"{path} imports scrgroup.{'.'.join(rest)}"
+
+
+def test_every_module_is_private_and_every_public_name_is_documented():
+    assert all(path.name.startswith("_") for path in MODULES)
+    page = (ROOT / "docs" / "python.md").read_text(encoding="utf-8")
+    for name in scrgroup.__all__:
+        assert getattr(scrgroup, name).__doc__, name
+        assert f"`{name}" in page, name
