@@ -1,0 +1,142 @@
+"""A warm fit against secr's: one core, the same data and mask, standard errors included.
+
+python benchmarks/fits.py [--data FOLDER] [--no-secr] [CASE ...]
+"""
+
+import argparse
+import shutil
+import statistics
+import subprocess
+import tempfile
+import time
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import machine
+
+machine.use_one_core()
+
+from dense_fit import dense_fit  # noqa: E402
+
+import scrgroup  # noqa: E402
+
+SECONDS_EACH = 10
+
+
+class Case(NamedTuple):
+    folder: str
+    captures: str
+    detectors: str
+    detector: str = "proximity"
+    model: str = "g0 ~ 1"
+
+
+class Timing(NamedTuple):
+    density: float
+    se: float
+    seconds: list[float]
+
+
+CASES = {
+    "grouped-grid": Case("grouped-grid", "captures.csv", "detectors.csv"),
+    "stoats": Case("stoats", "stoatcapt.txt", "stoattrap.txt"),
+    "bears": Case("bears", "capt.txt", "trap.txt"),
+    "bears-bk": Case("bears", "capt.txt", "trap.txt", model="g0 ~ bk"),
+    "ovenbirds-session": Case("ovenbirds", "capt.txt", "trap.txt", "multi", "D ~ session"),
+}
+
+
+def timed(fit: Callable[[], tuple[float, float]]) -> Timing:
+    result, seconds = fit(), []
+    while sum(seconds) < SECONDS_EACH:
+        start = time.perf_counter()
+        fit()
+        seconds.append(time.perf_counter() - start)
+    return Timing(*result, seconds)
+
+
+def our_fit(data: scrgroup.SpatialData, mask: scrgroup.Mask, model: str) -> tuple[float, float]:
+    """All that the command does after reading. A new Mask, so that no geometry is reused."""
+    cells = scrgroup.Mask(xy=mask.xy, spacing=mask.spacing)
+    row = scrgroup.fit(data, mask=cells, model=model).estimate("D")
+    return row.estimate, row.se
+
+
+def secr_fit(
+    data: scrgroup.SpatialData, mask: scrgroup.Mask, case: Case, mask_file: Path
+) -> Timing:
+    occasions = [session.detectors.occasions for session in data.sessions]
+    with tempfile.TemporaryDirectory() as folder:
+        captures, traps, *_ = (
+            mask_file.with_name(name) for name in (case.captures, case.detectors)
+        )
+        if captures.suffix == ".csv":
+            captures, traps = scrgroup.write_survey(data, folder, format="secr")
+        command = ["Rscript", Path(__file__).with_name("secr_times.R"), captures, traps, mask_file]
+        command += [
+            mask.spacing,
+            case.detector,
+            case.model,
+            ",".join(map(str, occasions)),
+            SECONDS_EACH,
+        ]
+        done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True)
+    density, se, *seconds = map(float, done.stdout.splitlines()[-1].split())
+    return Timing(density, se, seconds)
+
+
+def secr_version() -> str | None:
+    if not shutil.which("Rscript"):
+        return None
+    command = ["Rscript", "-e", 'cat(format(packageVersion("secr")))']
+    return subprocess.run(command, capture_output=True, text=True, check=False).stdout or None
+
+
+def measure(name: str, data_folder: Path, with_secr: bool) -> str:
+    case = CASES[name]
+    folder = data_folder / case.folder
+    data = scrgroup.read_survey(
+        folder / case.captures, folder / case.detectors, detector=case.detector
+    )
+    mask = scrgroup.read_mask(folder / "mask.csv")
+    ours = timed(lambda: our_fit(data, mask, case.model))
+    line = f"{name:18} {1e3 * statistics.median(ours.seconds):7.1f} ms"
+    if with_secr:
+        peer = secr_fit(data, mask, case, folder / "mask.csv")
+    elif case.model == "g0 ~ 1":
+        peer = timed(lambda: dense_fit(data, mask))
+    else:
+        return f"{line}  (the dense fit has no such model)"
+    if abs(ours.density / peer.density - 1) > 1e-3 or abs(ours.se / peer.se - 1) > 0.01:
+        raise SystemExit(f"{name}: the fits disagree: {ours[:2]} and {peer[:2]}")
+    ratio = statistics.median(peer.seconds) / statistics.median(ours.seconds)
+    return (
+        f"{line} {statistics.median(peer.seconds):8.2f} s {ratio:6.0f}x   "
+        f"(medians of {len(ours.seconds)} and {len(peer.seconds)} fits)"
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
+    parser.add_argument(
+        "--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared/data"
+    )
+    parser.add_argument("--no-secr", action="store_true")
+    arguments = parser.parse_args()
+    if not arguments.data.is_dir():
+        parser.error(
+            f"the reference data are not in {arguments.data}; name their folder with --data"
+        )
+    warnings.simplefilter("ignore", scrgroup.ScrgroupWarning)
+    version = None if arguments.no_secr else secr_version()
+    peer = f"secr {version}" if version else "a plain dense NumPy fit, NOT secr"
+    print(f"{machine.describe()}\nscrgroup against {peer}, on one core", flush=True)
+    for name in arguments.cases or CASES:
+        print(measure(name, arguments.data, version is not None), flush=True)
+
+
+if __name__ == "__main__":
+    main()
