@@ -19,6 +19,10 @@ LEVEL = {package: level for level, packages in enumerate(LAYERS) for package in 
 MODULES = sorted((ROOT / "scrgroup").glob("*/**/*.py"))
 
 
+def package_of(path):
+    return path.relative_to(ROOT).parts[1]
+
+
 def imports(path):
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import):
@@ -28,9 +32,9 @@ def imports(path):
             yield node.module.split(".")
 
 
-@pytest.mark.parametrize("package", sorted({path.parent.name for path in MODULES}))
+@pytest.mark.parametrize("package", sorted({package_of(path) for path in MODULES}))
 def test_imports_point_down(package):
-    for path in (path for path in MODULES if path.parent.name == package):
+    for path in (path for path in MODULES if package_of(path) == package):
         for top, *rest in imports(path):
             assert top != "cjs", f"{path} must find cjs through entry points"
             if top == "scrgroup" and rest != ["_builtins"]:

@@ -9,16 +9,19 @@ from typer import Argument, Option
 
 import scrgroup
 from scrgroup.cli import _survey_options as shared
+from scrgroup.cli._corrections import assumed_grouping, chosen_corrections, with_test
 from scrgroup.cli._output import Json, gathered_warnings, show_result
 from scrgroup.core._errors import InputError
 
 if TYPE_CHECKING:
     from scrgroup.core._fit import Fit
 
-_SURVEY_ONLY = (
-    *("detectors", "detector", "effort", "occasions", "date_order", "species", "crs"),
-    *("mask", "habitat", "buffer", "spacing", "detection_function", "model"),
+_WITH_EITHER = (
+    *("detector", "effort", "occasions", "date_order", "crs"),
+    *("mask", "habitat", "buffer", "spacing", "detection_function", "distribution"),
 )
+_WITH_CAPTURES = (*_WITH_EITHER, "model", "species")
+_WITH_LAYOUT = (*_WITH_EITHER, "sigma", "g0", "lambda0")
 
 
 def correct(
@@ -55,8 +58,11 @@ def correct(
     ] = None,
     corrections: shared.Corrections = None,
     arrays: shared.Arrays = None,
+    group_size: shared.GroupSize = None,
+    cohesion: shared.Cohesion = None,
+    sizes: shared.Sizes = None,
     test: shared.Test = False,
-    simulations: shared.Simulations = 199,
+    simulations: shared.Simulations = None,
     seed: shared.Seed = 1,
     per: shared.Per = None,
     detector: shared.Detector = None,
@@ -64,6 +70,10 @@ def correct(
     model: Annotated[
         str | None, Option(metavar="FORMULAS", help="For expected counts [default: constant].")
     ] = None,
+    sigma: Annotated[float | None, Option(help="For a layout without captures.")] = None,
+    g0: Annotated[float | None, Option(help="Likewise, for one occasion.")] = None,
+    lambda0: Annotated[float | None, Option(help="In place of g0.")] = None,
+    distribution: shared.Distribution = None,
     mask: shared.Masks = None,
     habitat: shared.Habitat = None,
     buffer: shared.Buffer = None,
@@ -86,21 +96,45 @@ def correct(
     scrgroup correct estimates.csv --array-counts 12,30,7,19,4,25
     scrgroup correct fit.rds
     scrgroup correct estimates.csv --captures captures.csv --detectors detectors.csv
+    scrgroup correct estimates.csv --detectors detectors.csv --group-size 2:10 --cohesion 0:1
     """
     flags = dict(locals())
     columns = _columns_by_file(shared.column_choices(column))
     with gathered_warnings() as messages:
         start = _starting_point(file, flags, columns)
-        sources = shared.given(c_hat=c_hat, corrections=shared.chosen_corrections(flags))
+        sources = shared.given(c_hat=c_hat, corrections=chosen_corrections(flags))
         sources |= _counts(flags, columns["counts"])
-        if captures:
-            data = shared.read_data(captures, detectors, {**flags, "columns": columns["survey"]})
-            sources |= shared.given(data=data, detection_function=detection_function, model=model)
-            sources |= shared.habitat_options(data, flags)
-        elif unused := [name for name in _SURVEY_ONLY if flags[name]]:
-            raise InputError(f"--{unused[0].replace('_', '-')} goes with --captures")
-        result = shared.with_test(scrgroup.correct(start, seed=seed, **sources), flags)
+        sources |= assumed_grouping(flags) | _survey({**flags, "columns": columns["survey"]})
+        result = with_test(scrgroup.correct(start, seed=seed, **sources), flags)
     show_result(result, messages, as_json, out)
+
+
+def _survey(flags: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of ``correct`` for capture data, or for a layout without them."""
+    takes = _WITH_CAPTURES if flags["captures"] else _WITH_LAYOUT if flags["detectors"] else ()
+    for name in (*_WITH_CAPTURES, *_WITH_LAYOUT):
+        if flags[name] is not None and name not in takes:
+            needs = "--captures" if name in _WITH_CAPTURES else "--detectors, and no --captures"
+            raise InputError(f"--{name.replace('_', '-')} goes with {needs}")
+    model = {name: flags[name] for name in ("detection_function", "distribution", "model")}
+    if flags["captures"]:
+        data = shared.read_data(flags["captures"], flags["detectors"], flags)
+        return shared.given(data=data, **model) | shared.habitat_options(data.crs, flags)
+    if not flags["detectors"]:
+        return {}
+    if len(flags["detectors"]) > 1 or not flags["group_size"]:
+        raise InputError(
+            "--detectors goes with --captures; or one file, with --group-size and --cohesion"
+        )
+    same = ("columns", "date_order", "occasion_length", "encoding", "crs")
+    layout = scrgroup.read_detectors(
+        flags["detectors"][0],
+        effort=shared.one_or_each(flags["effort"]),
+        occasions=shared.one_or_each(flags["occasions"]),
+        **{name: flags[name] for name in same},
+    )
+    model |= {name: flags[name] for name in ("detector", "sigma", "g0", "lambda0")}
+    return shared.given(detectors=layout, **model) | shared.habitat_options(flags["crs"], flags)
 
 
 def _columns_by_file(choices: Mapping[str, list[str]]) -> dict[str, dict[str, list[str]]]:

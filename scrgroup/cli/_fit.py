@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 import scrgroup
 from scrgroup.cli import _survey_options as shared
+from scrgroup.cli._corrections import assumed_grouping, chosen_corrections, with_test
 from scrgroup.cli._output import Json, gathered_warnings, say, show_result
 from scrgroup.core._errors import FitError
 
@@ -35,19 +36,22 @@ def fit(
         Option("--model", metavar="FORMULAS", help="'g0 ~ bk; sigma ~ sex'. Repeat it to compare."),
     ] = None,
     criterion: Annotated[str, Option(metavar="AIC|AICc|QAICc", help="To rank models by.")] = "AICc",
-    distribution: Annotated[
-        str, Option(metavar="poisson|fixed", help="Of the number of animals in the habitat.")
-    ] = "poisson",
+    distribution: shared.Distribution = None,
     likelihood: Annotated[
         str | None,
         Option(metavar="full|conditional", help="[default: full, unless animals have covariates]"),
     ] = None,
-    estimator: Annotated[str, Option(metavar="NAME", help="From `scrgroup list`.")] = "scr",
+    estimator: Annotated[
+        str, Option(metavar="scr|group", help="group needs group labels.")
+    ] = "scr",
     corrections: shared.Corrections = None,
     c_hat: shared.CHat = None,
     arrays: shared.Arrays = None,
+    group_size: shared.GroupSize = None,
+    cohesion: shared.Cohesion = None,
+    sizes: shared.Sizes = None,
     test: shared.Test = False,
-    simulations: shared.Simulations = 199,
+    simulations: shared.Simulations = None,
     seed: shared.Seed = 1,
     per: shared.Per = None,
     column: shared.Columns = None,
@@ -62,23 +66,25 @@ def fit(
 ) -> None:
     """Estimate density from a survey, with corrected intervals."""
     flags = {**locals(), "columns": shared.column_choices(column)}
-    chosen = shared.chosen_corrections(flags)
+    chosen = chosen_corrections(flags)
     if c_hat is not None:
         chosen = [*(chosen or ()), {"kind": "c-hat", "value": c_hat}]
+    if assumed := assumed_grouping(flags):
+        chosen = [*(chosen or ()), {"kind": "assumed", **assumed}]
+    if estimator == "group" and sizes:
+        flags["estimator"] = {"kind": estimator, "sizes": sizes}
     same = ("detection_function", "distribution", "likelihood", "estimator", "per", "seed")
     options = shared.given(corrections=chosen, **{name: flags[name] for name in same})
     with gathered_warnings() as messages:
         data = shared.read_data(captures, detectors, flags)
-        options |= shared.habitat_options(data, flags)
+        options |= shared.habitat_options(data.crs, flags)
         try:
             if models and len(models) > 1:
                 ranked = scrgroup.compare(data, models, criterion=criterion, c_hat=c_hat, **options)
-                result = replace(
-                    ranked, fits=(shared.with_test(ranked.best, flags), *ranked.fits[1:])
-                )
+                result = replace(ranked, fits=(with_test(ranked.best, flags), *ranked.fits[1:]))
             else:
                 model = shared.one_or_each(models)
-                result = shared.with_test(scrgroup.fit(data, model=model, **options), flags)
+                result = with_test(scrgroup.fit(data, model=model, **options), flags)
         except FitError:
             say(data.summary())
             raise

@@ -10,7 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
-from scrgroup.core._errors import ScrgroupWarning
+import scrgroup
+from scrgroup.core._errors import InputError, ScrgroupWarning
 from scrgroup.core._text import paragraphs
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
@@ -48,13 +49,32 @@ def show(document: dict[str, Any], text: str, messages: Sequence[str], as_json: 
         say("\n" + paragraphs(f"Warning: {message}" for message in every))
 
 
-def show_result(result: Any, messages: Sequence[str], as_json: bool, out: Path | None) -> None:
+def show_result(
+    result: Any, messages: Sequence[str], as_json: bool, out: Path | None, name: str = "scrgroup"
+) -> None:
     """Print first, so that a folder that cannot be written loses nothing."""
     show(result.to_dict(), "" if as_json else result.summary(warnings=False), messages, as_json)
     if out is not None:
         from scrgroup.report._folders import save
 
         say_written(save(result, out))
+    elif not as_json and (figures := _default_figures(result)):
+        from scrgroup.report._folders import save_figures
+
+        try:
+            say_written(save_figures(figures, Path(f"{name}-figures")))
+        except InputError as error:
+            say(f"No figures were kept: {error}. Name a folder with --out.")
+
+
+def _default_figures(result: Any) -> dict[str, Any]:
+    """Those that are the point of the command: a study's, and that of a range of assumptions."""
+    if isinstance(result, scrgroup.Fit):
+        ranged = any(
+            row.correction == "assumed" and "cohesion" in row.at for row in result.estimates
+        )
+        return {"sensitivity": result.figures()["sensitivity"]} if ranged else {}
+    return {} if isinstance(result, scrgroup.ModelComparison) else result.figures()
 
 
 def say_written(paths: Sequence[Path]) -> None:

@@ -34,7 +34,7 @@ def run(
     as_json: Json = False,
 ) -> None:
     """Run a simulation study: how wrong is the usual analysis?"""
-    from scrgroup.report._folders import check_study_folder, save_figures
+    from scrgroup.report._folders import check_study_folder
     from scrgroup.study._runner import resized
 
     with gathered_warnings() as messages:
@@ -44,12 +44,7 @@ def run(
         if out is not None:
             check_study_folder(scenario, out)
         study = scrgroup.run(scenario, jobs=jobs)
-    show_result(study, messages, as_json, out)
-    if out is None and not as_json:
-        try:
-            say_written(save_figures(study.figures(), Path(f"{Path(source).stem}-figures")))
-        except InputError as error:
-            say(f"No figures were kept: {error}. Name a folder with --out.")
+    show_result(study, messages, as_json, out, Path(source).stem)
 
 
 def simulate(
@@ -75,7 +70,7 @@ def simulate(
         simulation = scenario.simulation(seed=seed, cell=settings, replicate=replicate)
         _refuse_field_data(out, overwrite)
         paths = save_simulation(simulation, out, file_format)
-    if scenario.sweep and not settings:
+    if scenario.axes and not settings:
         say(
             "This survey follows the scenario's own values; choose a cell of its sweep with --cell."
         )

@@ -66,7 +66,25 @@ Arrays = Annotated[
 Test = Annotated[
     bool, Option("--test-overdispersion", help="Test c-hat by simulation from the fit.")
 ]
-Simulations = Annotated[int, Option(metavar="N", help="For that test.")]
+Simulations = Annotated[
+    int | None, Option(metavar="N", help="For that test, the bootstrap and the pairwise test.")
+]
+GroupSize = Annotated[
+    str | None, Option(metavar="MEAN", help="Assume this; or a range 2:10, or a list 2,5,10.")
+]
+Cohesion = Annotated[
+    str | None, Option(metavar="0..1", help="Assume this with it; or a range 0:1, or a list.")
+]
+Sizes = Annotated[
+    str | None,
+    Option(
+        metavar="NAME",
+        help="poisson (default); fixed if assumed; negative-binomial for the group estimator.",
+    ),
+]
+Distribution = Annotated[
+    str | None, Option(metavar="poisson|fixed", help="Of N in the habitat [default: poisson].")
+]
 Seed = Annotated[int, Option(help="For whatever simulates.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="A folder for tables and figures.")]
 
@@ -104,35 +122,15 @@ def read_data(
     )
 
 
-def habitat_options(data: "SpatialData", flags: Mapping[str, Any]) -> dict[str, Any]:
+def habitat_options(crs: str | None, flags: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords of ``fit`` that describe the habitat, with their files read."""
     masks = [
-        scrgroup.read_mask(path, spacing=flags["spacing"], crs=data.crs, encoding=flags["encoding"])
+        scrgroup.read_mask(path, spacing=flags["spacing"], crs=crs, encoding=flags["encoding"])
         for path in flags["mask"] or ()
     ]
     shapes = {
-        name: scrgroup.read_habitat(flags[name], crs=data.crs)
+        name: scrgroup.read_habitat(flags[name], crs=crs)
         for name in ("habitat", "region")
         if flags.get(name)
     }
     return given(mask=masks or None, buffer=flags["buffer"], spacing=flags["spacing"], **shapes)
-
-
-def chosen_corrections(flags: Mapping[str, Any]) -> list[Any] | None:
-    chosen: list[Any] = [name for name in flags["corrections"] or () if name != "c-hat"]
-    if flags["arrays"]:
-        chosen = [
-            *(name for name in chosen if name != "arrays"),
-            {"kind": "arrays", "by": flags["arrays"]},
-        ]
-    if "c-hat" in (flags["corrections"] or ()) and flags["c_hat"] is None:
-        raise InputError("the c-hat correction needs its value: --chat VALUE")
-    return chosen or None
-
-
-def with_test(result: Any, flags: Mapping[str, Any]) -> Any:
-    if not flags["test"]:
-        return result
-    return scrgroup.overdispersion_test(
-        result, simulations=flags["simulations"], seed=flags["seed"]
-    )

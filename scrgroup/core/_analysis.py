@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, SerializeAsAny
 
 from scrgroup.core._data import Data
+from scrgroup.core._errors import InputError
 from scrgroup.core._fit import AnyFit, Fit
 from scrgroup.core._registry import Plugin
 
@@ -16,6 +17,8 @@ class Estimator(Plugin):
     """Turns data into a Fit. A hypothesis test is an estimator whose Fit holds ``tests``."""
 
     family: ClassVar[str] = "estimator"
+    # One that allows for groups itself is passed over by a scenario's corrections.
+    assumes_independence: ClassVar[bool] = True
 
     @property
     def label(self) -> str:
@@ -44,6 +47,12 @@ class NoCorrection(Correction):
 
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
         return fit
+
+
+def seeded(seed: int) -> np.random.Generator:
+    if seed < 0:
+        raise InputError(f"the seed cannot be negative ({seed})")
+    return np.random.default_rng(seed)
 
 
 def corrected(fit: AnyFit, corrections: Iterable[Correction], rng: np.random.Generator) -> AnyFit:

@@ -58,7 +58,46 @@ def shared_legend(figure: Figure, title: str = "") -> None:
         )
 
 
+def plot_sensitivity(originals: Sequence[Estimate], ranged: Sequence[Estimate]) -> Figure:
+    """The limits of each estimate against assumed group size and cohesion."""
+    across, by = "group_size", "cohesion"
+    if len({row.at[across] for row in ranged}) == 1:
+        across, by = by, across
+    families = [
+        (original, rows)
+        for original in originals
+        if (
+            rows := [
+                r
+                for r in ranged
+                if r.parameter == original.parameter
+                and {k: v for k, v in r.at.items() if k not in (across, by)} == original.at
+            ]
+        )
+    ][:12]
+    figure, axes = panels(
+        len(families), 3, size=(4.6, 3.8), title="95% limits under assumed grouping"
+    )
+    for panel, (original, rows) in zip(axes, families, strict=True):
+        panel.axhspan(original.lower, original.upper, color="0.9", label="uncorrected")
+        panel.axhline(original.estimate, color=GREY, lw=1)
+        for order, level in enumerate(dict.fromkeys(row.at[by] for row in rows)):
+            line = sorted(
+                (row.at[across], row.lower, row.upper) for row in rows if row.at[by] == level
+            )
+            x, lower, upper = zip(*line, strict=True)
+            panel.plot(x, lower, ms=4, label=f"{by.replace('_', ' ')} {level:g}", **style(order))
+            panel.plot(x, upper, ms=4, **style(order))
+        unit = f" ({original.unit})" if original.unit else ""
+        panel.set(
+            xlabel=across.replace("_", " "), ylabel=plain(original.label + unit), ylim=(0, None)
+        )
+    shared_legend(figure)
+    return figure
+
+
 def plot_intervals(estimates: Sequence[Estimate]) -> Figure:
+    estimates = [row for row in estimates if not math.isnan(row.lower)] or estimates
     parameters = list(dict.fromkeys(row.parameter for row in estimates)) or [""]
     corrections = list(dict.fromkeys(row.correction for row in estimates))
     labels = [

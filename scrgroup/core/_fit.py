@@ -157,9 +157,15 @@ class Fit:
     def summary(self, *, warnings: bool = True) -> str:
         """The result as text."""
         cautions = [f"Warning: {text}" for text in self.warnings] if warnings else []
+        advice = self.diagnostics.get("recommended", {})
         blocks = [
             self._heading(),
-            _estimates_table(self.estimates),
+            _estimates_table(self.estimates, advice.get("correction")),
+            paragraphs(
+                ["* Recommended: {correction}, because {reason}.".format(**advice)]
+                if advice
+                else []
+            ),
             _tests_table(self.tests),
             paragraphs(self.notes),
             paragraphs(cautions),
@@ -170,11 +176,16 @@ class Fit:
         """Each parameter's interval under each correction."""
         from scrgroup.core._figures import plot_intervals
 
-        return plot_intervals(self.estimates)
+        return plot_intervals([row for row in self.estimates if not _is_sensitivity(row)])
 
     def figures(self) -> dict[str, "Figure"]:
         """Every figure of this result, by name."""
-        return {"intervals": self.plot()}
+        from scrgroup.core._figures import plot_sensitivity
+
+        figures = {"intervals": self.plot()}
+        if ranged := [row for row in self.estimates if _is_sensitivity(row)]:
+            figures["sensitivity"] = plot_sensitivity(self.uncorrected, ranged)
+        return figures
 
     def _heading(self) -> str:
         return "" if self.status == "converged" else f"Status: {self.status}"
@@ -192,6 +203,10 @@ def announce(messages: Iterable[str]) -> None:
         warnings.warn(message, ScrgroupWarning, stacklevel=3)
 
 
+def _is_sensitivity(row: Estimate) -> bool:
+    return row.correction != "none" and {"group_size", "cohesion"} <= row.at.keys()
+
+
 def _merged(old: tuple[Any, ...], new: Iterable[Any], *names: str) -> tuple[Any, ...]:
     added = tuple(new)
     first, second = names
@@ -199,10 +214,15 @@ def _merged(old: tuple[Any, ...], new: Iterable[Any], *names: str) -> tuple[Any,
     return (*(r for r in old if (getattr(r, first), getattr(r, second)) not in taken), *added)
 
 
-def _estimates_table(estimates: tuple[Estimate, ...]) -> str:
+def _estimates_table(estimates: tuple[Estimate, ...], starred: str | None) -> str:
     order = list(dict.fromkeys(row.label for row in estimates))
     rows = [
-        [r.label, r.correction, *map(number, (r.estimate, r.se, r.lower, r.upper)), r.unit]
+        [
+            r.label,
+            r.correction + " *" * (r.correction == starred and r.lower < r.upper),
+            *map(number, (r.estimate, r.se, r.lower, r.upper)),
+            r.unit,
+        ]
         for r in sorted(estimates, key=lambda row: order.index(row.label))
     ]
     header = ["parameter", "correction", "estimate", "SE", "95% lower", "95% upper", "unit"]

@@ -1,10 +1,9 @@
 """A scenario: a population, a survey and an analysis, with the settings to sweep over."""
 
 import hashlib
-import itertools
 import json
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
@@ -17,14 +16,12 @@ from scrgroup.core._errors import InputError, choose_from, raise_problems
 from scrgroup.core._fit import Fit, announce
 from scrgroup.core._registry import find, plugin_names
 from scrgroup.core._settings import FrozenDict, Settings, frozen, is_given, overridden
+from scrgroup.core._sweep import CASE, axes_of, changes_for, combinations, usable_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-MOST_CELLS = 10_000
 MOST_REPLICATES = 10_000_000
-# These describe the study as a whole, and so cannot differ between its cells.
-STUDY_SETTINGS = ("engine", "title", "citation", "replicates", "seed", "sweep")
 
 
 class Scenario(Settings):
@@ -39,6 +36,7 @@ class Scenario(Settings):
     replicates: int = Field(default=1000, ge=1, le=MOST_REPLICATES)
     seed: int = Field(default=1, ge=0)
     sweep: Annotated[Mapping[str, Any], AfterValidator(frozen)] = FrozenDict()
+    cases: Annotated[Mapping[str, Any], AfterValidator(frozen)] = FrozenDict()
 
     @property
     @abstractmethod
@@ -91,7 +89,7 @@ class Scenario(Settings):
         if replicate < 0:
             raise InputError(f"replicates are numbered from 0, so there is no {replicate}")
         seeded = self if seed is None else self.replace({"seed": seed})
-        chosen = Cell(frozen(cell or {}), seeded.replace({**(cell or {}), "sweep": {}}))
+        chosen = Cell(frozen(cell or {}), seeded.replace(changes_for(cell or {}, self.cases)))
         return chosen.scenario.draw(chosen.generator(replicate))
 
     def fit(self, data: Data, *, estimator: str | None = None) -> Fit:
@@ -101,9 +99,14 @@ class Scenario(Settings):
         if label not in by_label:
             raise InputError(f"no estimator {label!r} here; {choose_from(label, by_label)}")
         rng = np.random.default_rng(self.seed)
-        result = corrected(by_label[label].fit(data, rng), self.corrections, rng)
+        result = corrected(
+            by_label[label].fit(data, rng), self.corrections_for(by_label[label]), rng
+        )
         announce(result.warnings)
         return result
+
+    def corrections_for(self, estimator: Estimator) -> tuple[Correction, ...]:
+        return self.corrections if estimator.assumes_independence else ()
 
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A validated copy with settings changed by dotted name: ``{"aggregation.size": 4}``.
@@ -113,12 +116,16 @@ class Scenario(Settings):
         sweep = {name: values for name, values in self.sweep.items() if name not in changes}
         return _checked(type(self), overridden({**self.given(), "sweep": sweep}, changes))
 
+    @property
+    def axes(self) -> Mapping[str, Any]:
+        """What differs between cells: ``case`` if there are cases, and each swept setting."""
+        return axes_of(self.sweep, self.cases)
+
     def cells(self) -> list["Cell"]:
-        """Every combination of the swept values; the last name varies fastest."""
-        base = {**self.given(), "sweep": {}}
+        """Every combination of the values on the axes; the last varies fastest."""
         return [
-            Cell(settings, type(self)(**overridden(base, settings)))
-            for settings in _combinations(self.sweep)
+            Cell(cell, type(self)(**overridden(self.given(), changes_for(cell, self.cases))))
+            for cell in combinations(self.axes)
         ]
 
     def __eq__(self, other: object) -> bool:
@@ -160,51 +167,20 @@ def build_scenario(settings: Mapping[str, Any]) -> Scenario:
 
 
 def _checked(engine: type[Any], settings: Mapping[str, Any]) -> Any:
-    sweep, problems = _usable_sweep(frozen(settings.get("sweep", {})))
+    sweep, cases, problems = usable_axes(settings)
     # A swept setting need not be given twice.
     first = {name: values[0] for name, values in sweep.items() if not is_given(settings, name)}
-    base = overridden({**settings, "sweep": sweep}, first)
+    base = overridden({**settings, "sweep": sweep, "cases": cases}, first)
     try:
         scenario = engine(**base)
     except InputError as error:
         problems += error.problems
-    for cell in _combinations(sweep) if sweep else ():
+    for cell in combinations(axes_of(sweep, cases)) if sweep or cases else ():
         try:
-            engine(**overridden(base, cell))
+            engine(**overridden(base, changes_for(cell, cases)))
         except InputError as error:
             swept = [p for p in error.problems if p not in problems]
-            problems += [f"in the sweep, {problem}" for problem in swept]
+            where = f"in the case {cell[CASE]!r}" if cases else "in the sweep"
+            problems += [f"{where}, {problem}" for problem in swept]
     raise_problems(problems)
     return scenario
-
-
-def _usable_sweep(sweep: Any) -> tuple[dict[str, Any], list[str]]:
-    if not isinstance(sweep, Mapping):
-        return {}, ["sweep: must be a table of dotted names, each with a list of values"]
-    usable, problems = {}, []
-    for name, values in _dotted(sweep):
-        if name in STUDY_SETTINGS:
-            problems.append(f"sweep: {name} belongs to the whole study, and cannot be swept")
-        elif not isinstance(values, tuple) or not values:
-            problems.append(f"sweep: {name} needs a list of values, not {values!r}")
-        elif len(set(values)) < len(values):
-            problems.append(f"sweep: {name} lists a value twice")
-        else:
-            usable[name] = values
-    if (count := np.prod([float(len(values)) for values in usable.values()])) > MOST_CELLS:
-        return {}, [*problems, f"sweep: {count:,.0f} cells are too many; at most {MOST_CELLS:,}"]
-    return usable, problems
-
-
-def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
-    """TOML reads an unquoted ``aggregation.size`` as nested tables; take it as one name."""
-    for name, value in table.items():
-        if isinstance(value, Mapping):
-            yield from _dotted(value, f"{prefix}{name}.")
-        else:
-            yield prefix + name, value
-
-
-def _combinations(sweep: Mapping[str, Any]) -> Iterator[FrozenDict]:
-    for values in itertools.product(*sweep.values()):
-        yield FrozenDict(zip(sweep, values, strict=True))

@@ -1,6 +1,7 @@
 """Numbers, tables and JSON as people and programs read them."""
 
 import math
+import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -16,6 +17,12 @@ def number(value: float, digits: int = 4) -> str:
         return f"{value:.{digits}g}"
     magnitude = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))))
     return f"{value:,.{max(0, digits - 1 - magnitude)}f}"
+
+
+def natural_key(name: str) -> tuple[list[str | tuple[int, str]], str]:
+    """Sorts A2 before A10, and still tells 01 from 1."""
+    parts = re.split(r"0*([0-9]+)", name.casefold())
+    return [(len(part), part) if i % 2 else part for i, part in enumerate(parts)], name
 
 
 def text_table(header: Sequence[str], rows: Sequence[Sequence[str]], *, align: str) -> str:

@@ -67,6 +67,14 @@ def largest(row: Floats) -> float:
 
 
 @inlined
+def total_of(row: Floats) -> float:
+    total = 0.0
+    for j in range(row.size):
+        total += row[j]
+    return total
+
+
+@inlined
 def dot(first: Floats, second: Floats) -> float:
     total = 0.0
     for j in range(first.size):

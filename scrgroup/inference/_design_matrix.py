@@ -8,16 +8,12 @@ from typing import Any
 import numpy as np
 
 from scrgroup.core._errors import InputError
+from scrgroup.core._text import natural_key
 from scrgroup.core._types import Column, Floats
 from scrgroup.inference._formulas import Formula
 
 MOST_COEFFICIENTS = 250
 _FEW_VALUES = 5
-
-
-def natural_order(text: str) -> list[tuple[int, int | str]]:
-    """A sort key under which 2 comes before 10."""
-    return [(0, int(p)) if p.isdecimal() else (1, p) for p in re.split(r"(\d+)", text)]
 
 
 class Design:
@@ -84,7 +80,7 @@ class Design:
     @cached_property
     def levels(self) -> dict[str, list[str]]:
         factors = {name: column for name, column in self.table.items() if column.dtype == object}
-        return {name: sorted(set(column), key=natural_order) for name, column in factors.items()}
+        return {name: sorted(set(column), key=natural_key) for name, column in factors.items()}
 
     def _evaluate(self, spec: Any, table: Mapping[str, Column]) -> tuple[Floats, Any]:
         import formulaic

@@ -62,16 +62,27 @@ def with_link_se(row: Estimate, link_se: float, quantile: float = Z_95, **labels
     return replace(row, se=se, lower=lower, upper=upper, link_se=link_se, **labels)
 
 
-def stretched(row: Estimate, factor: float, **labels: Any) -> Estimate:
-    """Move each limit ``factor`` times as far out on the link scale, which keeps any skew."""
-    if factor == 1:
+def quantile_95(df: float) -> float:
+    if df == math.inf:
+        return Z_95
+    from scipy.special import stdtrit
+
+    return float(stdtrit(df, 0.975))
+
+
+def stretched(row: Estimate, factor: float, quantile: float = Z_95, **labels: Any) -> Estimate:
+    """Multiply the standard error on the link scale, and move each limit out in proportion.
+
+    That keeps any skew. A ``quantile`` above the normal's moves the limits further.
+    """
+    if factor == 1 and quantile == Z_95:
         return replace(row, **labels)
-    widened = with_link_se(row, row.link_se * factor, **labels)
+    widened = with_link_se(row, row.link_se * factor, quantile, **labels)
     if not all(in_range(value, row.link) for value in (row.lower, row.upper)):
         return widened
-    centre = to_link(row.estimate, row.link)
+    centre, reach = to_link(row.estimate, row.link), factor * quantile / Z_95
     lower, upper = (
-        from_link(centre + factor * (to_link(limit, row.link) - centre), row.link)
+        from_link(centre + reach * (to_link(limit, row.link) - centre), row.link)
         for limit in (row.lower, row.upper)
     )
     return replace(widened, lower=lower, upper=upper)

@@ -1,5 +1,6 @@
 """Newton's method for a log-likelihood with exact derivatives, and the variance at its end."""
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -111,6 +112,20 @@ def maximise(
             break
         point, here = point + fraction * step, there
     return Maximum(point, here.value, here, np.zeros_like(point), False, evaluations)
+
+
+def by_differences(
+    function: Callable[[Floats], float], point: Floats, step: float = 1e-3
+) -> Evaluation:
+    """A function's value and derivatives, from 1 + 2p + p(p - 1) / 2 values of it."""
+    steps, here = step * np.eye(len(point)), function(point)
+    if not math.isfinite(here):
+        return Evaluation(-math.inf, 0 * point, steps)
+    up, down = (np.array([function(point + sign * h) for h in steps]) for sign in (1, -1))
+    hessian = np.diag(up - 2 * here + down)
+    for i, j in itertools.combinations(range(len(point)), 2):
+        hessian[i, j] = hessian[j, i] = function(point + steps[i] + steps[j]) - up[i] - up[j] + here
+    return Evaluation(here, (up - down) / (2 * step), hessian / step**2)
 
 
 def _ascent(here: Evaluation) -> tuple[Floats, float]:

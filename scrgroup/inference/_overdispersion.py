@@ -11,7 +11,7 @@ from scrgroup.core._analysis import Correction
 from scrgroup.core._errors import FitError, InputError
 from scrgroup.core._fit import AnyFit, Estimate, Statistic
 from scrgroup.core._types import Floats
-from scrgroup.inference._intervals import link_se_of, stretched, with_link_se
+from scrgroup.inference._intervals import link_se_of, quantile_95, stretched, with_link_se
 
 DETECTOR_BLIND_SPOT = (
     "A c-hat from animals per detector sees animals that are detected together, but hardly those "
@@ -19,7 +19,7 @@ DETECTOR_BLIND_SPOT = (
     "narrow (Efford and Fletcher 2025)."
 )
 _FEW_REPLICATES = 10
-_NOT_DENSITY = ("g0", "lambda0", "lam0", "p0", "sigma")
+_ROLES = {"sigma": "sigma", **dict.fromkeys(("g0", "lambda0", "lam0", "p0"), "intercept")}
 
 
 def fletcher_c_hat(
@@ -46,13 +46,16 @@ def fletcher_c_hat(
     return float(pearson / (1 + (residuals / means).mean()))
 
 
-def inflated(row: Estimate, factor: float, correction: str) -> Estimate:
-    """The estimate with its variance on the link scale multiplied by ``factor``."""
+def inflated(row: Estimate, factor: float, correction: str, df: float = math.inf) -> Estimate:
+    """The estimate with its variance on the link scale multiplied by ``factor``.
+
+    With finite ``df`` the interval takes Student's quantile.
+    """
     if row.floor and math.isfinite(row.link_se):
         # The log of a small excess is no estimator's scale: inflate the count's own variance.
         link_se = link_se_of(row.estimate - row.floor, row.se * math.sqrt(factor), row.link)
-        return with_link_se(row, link_se, correction=correction)
-    return stretched(row, math.sqrt(factor), correction=correction)
+        return with_link_se(row, link_se, quantile_95(df), correction=correction)
+    return stretched(row, math.sqrt(factor), quantile_95(df), correction=correction)
 
 
 def with_c_hat(
@@ -71,6 +74,12 @@ def with_c_hat(
     )
 
 
+def role_of(row: Estimate) -> str:
+    """Whether a row, whatever program named it, is a ``density``, ``intercept`` or ``sigma``."""
+    name = row.parameter.lower().partition(".")[0]
+    return _ROLES.get(name, "intercept" if row.link == "logit" else "density")
+
+
 def c_hat_note(correction: str, c_hat: float, source: str) -> str:
     effect = "variances are multiplied by it" if c_hat > 1 else "variances are left as they are"
     return f"{correction}: c-hat is {c_hat:.3f} ({source}); {effect}."
@@ -80,11 +89,7 @@ def with_replicate_c_hat(
     fit: AnyFit, observed: Floats, expected: Floats | None, parameters: int, correction: str
 ) -> AnyFit:
     """Correct densities and abundances by the scatter of the numbers caught in replicates."""
-    rows = [
-        row
-        for row in fit.uncorrected
-        if row.link != "logit" and row.parameter.lower().partition(".")[0] not in _NOT_DENSITY
-    ]
+    rows = [row for row in fit.uncorrected if role_of(row) == "density"]
     if not rows:
         raise InputError(f"a c-hat from {correction} corrects a density or abundance; here is none")
     c_hat = fletcher_c_hat(observed, expected, parameters=parameters)

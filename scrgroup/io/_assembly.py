@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from scrgroup.core._errors import InputError, choose_from
-from scrgroup.io._names import natural_key
+from scrgroup.core._text import natural_key
 from scrgroup.io._projection import to_metres
 from scrgroup.io._report import Report, counted
 from scrgroup.scr._data import DETECTOR_TYPES, Detectors, DetectorType, Session, SpatialData

@@ -6,14 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from scrgroup.core._errors import near_matches
+from scrgroup.core._text import natural_key
 from scrgroup.io._report import Report, listing
 from scrgroup.io._table import Table
-
-
-def natural_key(name: str) -> tuple[list[str | tuple[int, str]], str]:
-    """Sorts A2 before A10, and still tells 01 from 1."""
-    parts = re.split(r"0*([0-9]+)", name.casefold())
-    return [(len(part), part) if i % 2 else part for i, part in enumerate(parts)], name
 
 
 def natural_order(names: Sequence[str]) -> list[int]:

@@ -8,12 +8,13 @@ from typing import TypeVar
 import numpy as np
 
 from scrgroup.core._errors import InputError
+from scrgroup.core._text import natural_key
 from scrgroup.core._types import Ints
 from scrgroup.io._capture_table import Records
 from scrgroup.io._effort_matrix import read_effort_matrix
 from scrgroup.io._files import FilePath
 from scrgroup.io._layout import Layout
-from scrgroup.io._names import natural_key, rows_by_name, suggestion
+from scrgroup.io._names import rows_by_name, suggestion
 from scrgroup.io._report import Report, counted, listing
 from scrgroup.io._spatial_columns import Reading
 

@@ -1,23 +1,29 @@
 """A saved secr fit as a Fit, with secr's own estimates."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Estimate, Fit, Link
+from scrgroup.core._text import natural_key
 from scrgroup.inference._intervals import from_link, wald
 from scrgroup.io._columns import Choices
 from scrgroup.io._files import FilePath
-from scrgroup.io._secr_fit import SecrFit
-from scrgroup.io._secr_fit import read_secr_fit as read_facts
+from scrgroup.io._secr_fit import SecrFit, read_secr_facts
 from scrgroup.scr._detection import FUNCTIONS
 from scrgroup.scr._external import ExternalFit
 from scrgroup.scr._options import UNITS, FitOptions, intercept_unit
 
 _LINKS: dict[str, Link] = {"log": "log", "logit": "logit", "identity": "identity"}
+_RECAST_DENSITY = (
+    "mashed sessions",
+    *(f"details${name}" for name in ("userDfn", "Dfn", "Dlambda", "relativeD")),
+)
 _OUR_LINKS = {"D": "log", "g0": "logit", "lambda0": "log", "sigma": "log"}
 
 
@@ -27,11 +33,10 @@ def read_secr_fit(path: FilePath, *, per: str = "ha", columns: Choices | None = 
     The estimates are secr's own. A conditional fit holds no density, so that comes from a refit.
     """
     options = FitOptions(per=per, inspect=False)
-    saved = read_facts(path, columns=columns)
-    if unknown := {saved.links[name] for name in saved.parameter_index} - set(_LINKS):
-        raise InputError(f"{path} uses the link {unknown.pop()}; give its estimates in a table")
+    saved = read_secr_facts(path, columns=columns)
+    saved = replace(saved, parameter_index={k: v for k, v in saved.parameter_index.items() if v})
     notes = [f"The estimates are those that secr saved ({saved.detection_function})."]
-    if any(len(index) > 1 for index in saved.parameter_index.values()):
+    if any(len(i) > 1 or not _has_baseline(saved, n) for n, i in saved.parameter_index.items()):
         notes.append(
             "A baseline row has factors at their first level and other covariates at zero. A name "
             "with a dot is a coefficient on the link scale."
@@ -48,39 +53,69 @@ def read_secr_fit(path: FilePath, *, per: str = "ha", columns: Choices | None = 
         _coefficients={
             name: float(saved.coefficients[index[0]])
             for name, index in saved.parameter_index.items()
-            if name != "D"
+            if name != "D" and not (len(index) > 1 and _reorders_levels(saved, name))
         },
     )
     return _with_density(fit) if saved.conditional else fit
 
 
 def _rows(saved: SecrFit, name: str, per: str) -> Iterator[Estimate]:
-    link, (first, *others) = _LINKS[saved.links[name]], saved.parameter_index[name]
-    units = {"D": UNITS[per].density_name, "sigma": "m"}
-    unit = units.get(name) or intercept_unit(name)
+    """A parameter at each level of its one factor; or else its baseline and its coefficients."""
+    first, *others = indices = saved.parameter_index[name]
+    if not _has_baseline(saved, name):
+        yield from (_coefficient(saved, name, index) for index in indices)
+        return
+    unit = {"D": UNITS[per].density_name, "sigma": "m"}.get(name) or intercept_unit(name)
     scale = UNITS[per].area / UNITS["ha"].area if name == "D" else 1.0
-
-    def row(
-        parameter: str, terms: list[int], link: Link, scale: float, **labels: object
-    ) -> Estimate:
-        variance = saved.covariance[np.ix_(terms, terms)].sum()
-        link_se = (
-            math.sqrt(variance) * (scale if link == "identity" else 1) if variance > 0 else math.nan
-        )
-        value = scale * from_link(float(saved.coefficients[terms].sum()), link)
-        return wald(parameter, value, link_se, link, **labels)
-
-    term = saved.formulas[name].strip()
+    link, term = _LINKS[saved.links[name]], saved.formulas[name].strip()
     levels = [saved.coefficient_names[i].removeprefix(f"{name}.{term}") for i in others]
     one_factor = term.isidentifier() and all(levels) and not any(f"{name}." in x for x in levels)
-    base = saved.data.sessions[0].name if term == "session" else "baseline"
-    at = {term if one_factor else "covariates": base} if others else {}
-    yield row(name, [first], link, scale, unit=unit, at=at)
+    base = {"t": "1", "b": "FALSE", "bk": "FALSE"}.get(term) or saved.factor_levels.get(
+        term, ["baseline"]
+    )[0]
+    at = {} if not others else {term: base} if one_factor else {"covariates": "baseline"}
+    yield _sum_of(saved, [first], name, link, scale, unit=unit, at=at)
     for index, level in zip(others, levels, strict=True):
         if one_factor:
-            yield row(name, [first, index], link, scale, unit=unit, at={term: level})
+            yield _sum_of(saved, [first, index], name, link, scale, unit=unit, at={term: level})
         else:
-            yield row(saved.coefficient_names[index], [index], "identity", 1, unit=f"{link} scale")
+            yield _coefficient(saved, name, index)
+
+
+def _has_baseline(saved: SecrFit, name: str) -> bool:
+    """Whether the parameter's own first coefficient gives its value through a known link."""
+    recast = name == "D" and any(feature in saved.unsupported for feature in _RECAST_DENSITY)
+    intercept = saved.coefficient_names[saved.parameter_index[name][0]] == name
+    return intercept and saved.links[name] in _LINKS and not recast
+
+
+def _reorders_levels(saved: SecrFit, name: str) -> bool:
+    """Whether R's reference level may not be ours, which would change the intercept's meaning."""
+    used = re.findall(r"[\w.]+", saved.formulas[name])
+    factors = (saved.factor_levels[word] for word in used if word in saved.factor_levels)
+    return any(levels[0] != min(levels, key=natural_key) for levels in factors)
+
+
+def _coefficient(saved: SecrFit, name: str, index: int) -> Estimate:
+    label = saved.coefficient_names[index]
+    label = f"{name}.(intercept)" if label == name else label
+    return _sum_of(saved, [index], label, "identity", 1, unit=f"{saved.links[name]} scale")
+
+
+def _sum_of(
+    saved: SecrFit, terms: list[int], parameter: str, link: Link, scale: float, **labels: Any
+) -> Estimate:
+    variance = saved.covariance[np.ix_(terms, terms)].sum()
+    link_se = (
+        math.sqrt(variance) * (scale if link == "identity" else 1) if variance > 0 else math.nan
+    )
+    return wald(
+        parameter,
+        scale * from_link(float(saved.coefficients[terms].sum()), link),
+        link_se,
+        link,
+        **labels,
+    )
 
 
 def _warnings(saved: SecrFit) -> Iterator[str]:

@@ -7,10 +7,10 @@ from typing import Literal
 import numpy as np
 
 from scrgroup.core._errors import InputError
+from scrgroup.core._text import natural_key
 from scrgroup.core._types import Floats, Ints
 from scrgroup.io._columns import Choices, ColumnFinder
 from scrgroup.io._files import FilePath
-from scrgroup.io._names import natural_key
 from scrgroup.io._r_objects import RObject, describe_class, read_r_object
 from scrgroup.io._secr_objects import by_session, mask_of, session_names, survey_of
 from scrgroup.io._spatial_columns import ANIMAL_ROLES, Reading
@@ -73,7 +73,7 @@ class SecrFit:
     unsupported: tuple[str, ...]
 
 
-def read_secr_fit(path: FilePath, *, columns: Choices | None = None) -> SecrFit:
+def read_secr_facts(path: FilePath, *, columns: Choices | None = None) -> SecrFit:
     """Read the result of ``secr.fit``. ``columns`` may name the group or sex covariate."""
     fit, source = read_r_object(path), str(path)
     if not fit.is_a("secr"):

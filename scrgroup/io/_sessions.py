@@ -5,12 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from scrgroup.core._errors import InputError
+from scrgroup.core._text import natural_key
 from scrgroup.core._types import Bools, Ints
 from scrgroup.io._animals import Traits
 from scrgroup.io._capture_table import Records
 from scrgroup.io._dates import iso_date
 from scrgroup.io._layout import Layout
-from scrgroup.io._names import natural_key, suggestion
+from scrgroup.io._names import suggestion
 from scrgroup.io._occasions import Calendar
 from scrgroup.io._report import Report, counted
 from scrgroup.scr._data import Detectors, Session

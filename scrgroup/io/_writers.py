@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from scrgroup.core._errors import InputError, choose_from, raise_problems
+from scrgroup.core._text import natural_key
 from scrgroup.io._csv import write_csv
 from scrgroup.io._effort_columns import find_effort_columns
 from scrgroup.io._files import FilePath
 from scrgroup.io._lattice import find_lattice
-from scrgroup.io._names import natural_key
 from scrgroup.io._secr_writer import write_secr
 from scrgroup.io._spatial_columns import DETECTOR_ROLES, MASK_ROLES
 from scrgroup.io._survey_rows import (

@@ -11,7 +11,7 @@ from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Estimate
 from scrgroup.core._types import Floats
 from scrgroup.inference._intervals import link_se_of, wald, with_link_se
-from scrgroup.scr._estimates import density_estimate, inverse_effective_areas, log_density
+from scrgroup.scr._estimates import Reported, density_estimate, inverse_effective_areas, log_density
 from scrgroup.scr._habitat import polygon_mask, within
 from scrgroup.scr._mask import Mask
 from scrgroup.scr._options import FitOptions
@@ -31,7 +31,7 @@ def effective_area(solution: Solution, session: int) -> float:
     return _expected_seen(solution, session, None)[0] / math.exp(log_density(solution, session)[0])
 
 
-def abundance_rows(solution: Solution, options: FitOptions) -> Iterator[Estimate]:
+def abundance_rows(solution: Solution, options: FitOptions) -> Iterator[Reported]:
     """N in the region, or else in the whole habitat."""
     sessions = solution.model.data.sessions
     for index, session in enumerate(sessions):
@@ -40,10 +40,15 @@ def abundance_rows(solution: Solution, options: FitOptions) -> Iterator[Estimate
         density = density_estimate(solution, options, index, mask=region)
         area = (region or solution.masks[index]).area / options.units.area
         expected = wald(
-            "N_expected", density.estimate * area, density.link_se, "log", unit="animals", at=at
+            "N_expected",
+            density.row.estimate * area,
+            density.row.link_se,
+            "log",
+            unit="animals",
+            at=at,
         )
-        yield expected
-        yield _realised(solution, options, index, region, expected)
+        yield density._replace(row=expected)
+        yield density._replace(row=_realised(solution, options, index, region, expected))
 
 
 def _region_mask(solution: Solution, options: FitOptions, session: int) -> Mask:

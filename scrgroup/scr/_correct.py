@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from scrgroup.core._analysis import corrected
+from scrgroup.core._analysis import corrected, seeded
 from scrgroup.core._errors import InputError, raise_problems
 from scrgroup.core._fit import Fit, announce
 from scrgroup.core._types import Floats
@@ -19,10 +19,12 @@ from scrgroup.inference._overdispersion import (
     with_c_hat,
     with_replicate_c_hat,
 )
-from scrgroup.scr._data import SpatialData
+from scrgroup.scr._data import Detectors, SpatialData
 from scrgroup.scr._external import ExternalFit
-from scrgroup.scr._fitting import Corrections, fit_options, resolve_corrections, seeded
-from scrgroup.scr._fletcher import usual_fletcher
+from scrgroup.scr._fitting import Corrections, fit_options, resolve_corrections
+from scrgroup.scr._grouped._assumed import Assumed
+from scrgroup.scr._grouped._layout_arena import layout_arena
+from scrgroup.scr._grouped._recommend import with_usual_corrections
 from scrgroup.scr._result import SpatialFit
 
 
@@ -34,6 +36,10 @@ def correct(
     array_counts: ArrayLike | None = None,
     effort: ArrayLike | None = None,
     data: SpatialData | None = None,
+    group_size: ArrayLike | None = None,
+    cohesion: ArrayLike | None = None,
+    sizes: str = "poisson",
+    detectors: Detectors | None = None,
     corrections: Corrections | None = None,
     seed: int = 1,
     **options: Any,
@@ -47,34 +53,79 @@ def correct(
         array_counts: The number of distinct animals on each replicate array.
         effort: The effort behind each of those counts, where it is uneven.
         data: The survey behind published estimates.
-        corrections: Those that need the survey. With no other source, the default is Fletcher's.
+        group_size: An assumed mean, or a list of them for a sensitivity table and figure.
+        cohesion: Assumed with it, from 0 to 1; or a list.
+        sizes: Whether assumed groups are 1 + ``poisson`` in size, or all ``fixed`` at it.
+        detectors: The layout and effort, for an assumed grouping without capture data.
+        corrections: Those that need the survey. With no other source, the default is as in ``fit``.
         seed: For corrections that simulate.
-        options: With ``data``, those of ``fit``, for a model to supply expected counts.
+        options: With ``data``, those of ``fit``, for a model to stand in for yours. With
+            ``detectors``, those about habitat and detection, and ``detector``, ``sigma`` and ``g0``
+            or ``lambda0`` where these are not among the estimates.
     """
     rng = seeded(seed)
+    if fit.estimator == "group":
+        raise InputError("the group estimator allows for groups itself; it takes no correction")
     if (effort is not None) and (detector_counts is None) == (array_counts is None):
         raise InputError("effort goes with one set of counts, by detector or by array")
     if data is not None:
         fit = _with_survey(fit, data, options)
-    elif options:
+    elif options and detectors is None:
         raise InputError(f"{', '.join(options)} would have no effect without capture data")
-    sources = (c_hat, detector_counts, array_counts)
+    sources = (c_hat, detector_counts, array_counts, group_size, cohesion, detectors)
     if corrections is None and all(source is None for source in sources):
         if not isinstance(fit, SpatialFit | ExternalFit):
             raise InputError(
                 "a correction needs a c-hat (--chat), animals per detector (--detector-counts) or "
-                "per array (--array-counts), or the capture data (--captures and --detectors)"
+                "per array (--array-counts), the capture data (--captures and --detectors), or the "
+                "layout with an assumed grouping (--detectors, --group-size and --cohesion)"
             )
-        corrections = usual_fletcher(fit)
+        fit = with_usual_corrections(fit, rng)
     if c_hat is not None:
         fit = GivenCHat(value=c_hat).apply(fit, rng)
     if detector_counts is not None:
         fit = _by_detectors(fit, *_observed_and_expected(detector_counts, effort))
     if array_counts is not None:
         fit = with_replicate_c_hat(fit, *_observed_and_expected(array_counts, effort), 1, "arrays")
+    if any(source is not None for source in (group_size, cohesion, detectors)):
+        stated = {"group_size": group_size, "cohesion": cohesion}
+        assumed = Assumed(sizes=sizes, **{k: v for k, v in stated.items() if v is not None})
+        fit = _assuming(fit, assumed, detectors, options, rng)
     fit = corrected(fit, resolve_corrections(corrections or ()), rng)
     announce(fit.warnings)
     return fit
+
+
+def _assuming(
+    fit: Fit,
+    assumed: Assumed,
+    detectors: Detectors | None,
+    options: dict[str, Any],
+    rng: np.random.Generator,
+) -> Fit:
+    if isinstance(fit, SpatialFit | ExternalFit) and detectors is None:
+        return assumed.apply(fit, rng)
+    if isinstance(fit, SpatialFit | ExternalFit) or detectors is None:
+        raise InputError(
+            "an assumed grouping needs either the layout (--detectors) or capture data"
+        )
+    rest = dict(options)
+    g0, lambda0, detector = (
+        rest.pop("g0", None),
+        rest.pop("lambda0", None),
+        rest.pop("detector", "proximity"),
+    )
+    stated = {"intercept": g0 if lambda0 is None else lambda0, "sigma": rest.pop("sigma", None)}
+    named = {row.parameter.lower() for row in fit.uncorrected}
+    on_hazard = lambda0 is not None or (g0 is None and bool(named & {"lambda0", "lam0"}))
+    usual = "hazard-halfnormal" if on_hazard else "halfnormal"
+    chosen = fit_options(**{"detection_function": usual, **rest})
+    if (g0 is not None and (on_hazard or chosen.detection_function == "hazard-halfnormal")) or (
+        on_hazard and chosen.detection_function != usual
+    ):
+        raise InputError("lambda0 goes with the hazard-halfnormal function, and g0 with the others")
+    arena = layout_arena(fit, detectors, detector, chosen, stated)
+    return assumed.on_layout(fit, arena, chosen.distribution == "fixed", rng)
 
 
 def _with_survey(fit: Fit, data: SpatialData, options: dict[str, Any]) -> ExternalFit:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,20 @@ from scrgroup.scr._options import FitOptions, intercept_unit
 from scrgroup.scr._solve import Solution
 
 
-def estimate_rows(solution: Solution, options: FitOptions) -> Iterator[Estimate]:
+class Reported(NamedTuple):
+    """An estimate, with how the data move it on the link scale.
+
+    They do so through the coefficients, by ``gradient``. A Horvitz-Thompson sum also has each of
+    its session's animals' ``shares`` of it.
+    """
+
+    row: Estimate
+    gradient: Floats
+    session: int = 0
+    shares: Floats | None = None
+
+
+def estimate_rows(solution: Solution, options: FitOptions) -> Iterator[Reported]:
     model, units = solution.model, options.units
     yield from _density_rows(solution, options)
     first, second = model.detection.intercept, model.detection.sigma
@@ -60,18 +73,23 @@ def density_estimate(
     mask: Mask | None = None,
     animals: Bools | None = None,
     at: dict[str, Any] | None = None,
-) -> Estimate:
+) -> Reported:
     value, gradient = log_density(solution, session, mask, animals)
     link_se = solution.variance.se(gradient) if value > -math.inf else math.nan
+    shares = None
     if solution.conditional and value > -math.inf:
-        inverse_areas, _ = inverse_effective_areas(solution, session, animals)
+        inverse_areas = inverse_effective_areas(solution, session)[0] * (
+            True if animals is None else animals
+        )
+        shares = inverse_areas / inverse_areas.sum()
         variance = inverse_areas**2
         if options.distribution == "fixed":
             variance = variance - inverse_areas / solution.masks[session].area
         cv = math.sqrt(max(variance.sum(), 0) / inverse_areas.sum() ** 2 + link_se**2)
         link_se = link_se_of(1, cv, "log")
     density = from_link(value, "log") * options.units.area
-    return wald("D", density, link_se, "log", unit=options.units.density_name, at=at or {})
+    row = wald("D", density, link_se, "log", unit=options.units.density_name, at=at or {})
+    return Reported(row, gradient, session, shares)
 
 
 def reported_sessions(solution: Solution) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -84,7 +102,7 @@ def reported_sessions(solution: Solution) -> Iterator[tuple[int, dict[str, Any]]
         yield from ((index, {"session": session.name}) for index, session in enumerate(sessions))
 
 
-def _density_rows(solution: Solution, options: FitOptions) -> Iterator[Estimate]:
+def _density_rows(solution: Solution, options: FitOptions) -> Iterator[Reported]:
     for session, at in reported_sessions(solution):
         yield density_estimate(solution, options, session, at=at)
     detection = solution.model.detection
@@ -116,12 +134,14 @@ def _placed_density(solution: Solution) -> Floats:
 
 def _rows(
     solution: Solution, design: Design, placed: Floats, link: Link, unit: str, offset: float = 0.0
-) -> Iterator[Estimate]:
+) -> Iterator[Reported]:
     for at, row in design.reported_rows():
         gradient = row @ placed
         value = from_link(float(gradient @ solution.coefficients) + offset, link)
         link_se = solution.variance.se(gradient)
-        yield wald(design.formula.parameter, value, link_se, link, unit=unit, at=at)
+        yield Reported(
+            wald(design.formula.parameter, value, link_se, link, unit=unit, at=at), gradient
+        )
 
 
 def coefficient_table(solution: Solution, options: FitOptions) -> list[dict[str, Any]]:

@@ -15,6 +15,7 @@ from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Estimate, Fit, Status
 from scrgroup.inference._comparison import information_criteria
 from scrgroup.inference._intervals import with_link_se
+from scrgroup.inference._optimise import Maximum
 from scrgroup.scr._abundance import abundance_rows, effective_area
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._detection import detection_function
@@ -81,11 +82,12 @@ def fit_model(data: SpatialData, options: FitOptions) -> SpatialFit:
     model = SpatialModel(data, detection_function(options.detection_function), options.model)
     pilot = pilot_estimates(data, model.function)
     solution, extent = solve_on_habitat(model, options, likelihood_form(model, options), pilot)
-    estimates = list(estimate_rows(solution, options))
-    warnings = list(_fit_warnings(solution, estimates))
+    reported = list(estimate_rows(solution, options))
+    warnings = list(_fit_warnings(solution, [item.row for item in reported]))
     bounded = options.masks or options.habitat is not None or options.region is not None
     if options.inspect and bounded and solution.maximum.converged:
-        estimates += abundance_rows(solution, options)
+        reported += abundance_rows(solution, options)
+    estimates = [item.row for item in reported]
     if options.inspect and solution.interior:
         warnings += mask_warnings(solution, options, pilot)
     if not solution.maximum.converged:
@@ -93,12 +95,13 @@ def fit_model(data: SpatialData, options: FitOptions) -> SpatialFit:
     return SpatialFit(
         estimator="scr",
         estimates=tuple(estimates),
-        status=_status(solution),
+        status=status_of(solution.maximum, on_bound=solution.at_number_seen),
         diagnostics=_diagnostics(solution, options, extent),
         notes=tuple(dict.fromkeys(_notes(solution, options, estimates))),
         warnings=tuple(warnings),
         _solution=solution,
         _options=options,
+        _reported=tuple(reported),
     )
 
 
@@ -117,24 +120,28 @@ def likelihood_form(model: SpatialModel, options: FitOptions) -> Form:
     return "conditional"
 
 
-def _status(solution: Solution) -> Status:
-    if not solution.maximum.converged:
+def status_of(maximum: Maximum, *, on_bound: bool) -> Status:
+    if not maximum.converged:
         return "unconverged"
-    return "converged" if solution.interior and not solution.at_number_seen else "boundary"
+    return "converged" if maximum.interior and not on_bound else "boundary"
 
 
-def _fit_warnings(solution: Solution, estimates: list[Estimate]) -> Iterator[str]:
-    if not solution.maximum.converged:
+def search_warnings(maximum: Maximum, estimates: list[Estimate]) -> Iterator[str]:
+    if not maximum.converged:
         yield (
             "The search did not reach a maximum. These values are where it stopped: they are not "
             "estimates, and have no intervals. Try a simpler model, and check the habitat."
         )
-    elif not solution.interior:
+    elif not maximum.interior:
         lost = ", ".join(row.label for row in estimates if math.isnan(row.se)) or "a coefficient"
         yield (
             f"The data do not fix {lost}: the likelihood is flat there, as at a boundary or "
             "between confounded terms. It has no interval, and the others take it as known."
         )
+
+
+def _fit_warnings(solution: Solution, estimates: list[Estimate]) -> Iterator[str]:
+    yield from search_warnings(solution.maximum, estimates)
     if solution.at_number_seen:
         yield (
             "The fixed population is estimated at its boundary, the number of animals seen. The "

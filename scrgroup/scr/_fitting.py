@@ -3,14 +3,12 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-import numpy as np
-
-from scrgroup.core._analysis import Correction, Estimator, corrected
-from scrgroup.core._errors import FitError, InputError
-from scrgroup.core._fit import AnyFit, announce
+from scrgroup.core._analysis import Correction, Estimator, corrected, seeded
+from scrgroup.core._errors import InputError
+from scrgroup.core._fit import announce
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._estimator import SpatialEstimator
-from scrgroup.scr._fletcher import usual_fletcher
+from scrgroup.scr._grouped._recommend import with_usual_corrections
 from scrgroup.scr._mask import Mask
 from scrgroup.scr._options import FitOptions
 from scrgroup.scr._result import SpatialFit
@@ -53,9 +51,9 @@ def fit(
         distribution: ``poisson``, or ``fixed`` for a fixed N in the habitat (binomial n).
         likelihood: ``full`` or ``conditional``. The default is full unless the model uses an
             animal covariate.
-        estimator: A registered estimator.
-        corrections: Names or objects. The default is ``fletcher``, or ``fletcher-model`` where
-            effort or density is uneven.
+        estimator: ``scr``, ``group`` or another that is registered.
+        corrections: Names or objects. The default is Fletcher's, in the form that suits the
+            effort, and the one that is recommended for these data.
         per: The area in D's unit: ``ha``, ``km2`` or ``100km2`` for coordinates in metres, or
             ``unit2`` for coordinates in any other unit. The default is ``ha``, or ``unit2`` for
             data simulated without units.
@@ -79,13 +77,15 @@ def fit(
     )
     chosen = Estimator.resolve(estimator)
     asked = None if corrections is None else resolve_corrections(corrections)
+    if not chosen.assumes_independence and any(c.kind != "none" for c in asked or ()):
+        raise InputError(
+            f"the {chosen.kind} estimator allows for groups itself; it takes no correction"
+        )
     rng = seeded(seed)
     result: Any = (
         chosen.assuming(options) if isinstance(chosen, SpatialEstimator) else chosen
     ).fit(data, rng)
-    result = (
-        with_default_correction(result, rng) if asked is None else corrected(result, asked, rng)
-    )
+    result = with_usual_corrections(result, rng) if asked is None else corrected(result, asked, rng)
     announce(result.warnings)
     return result
 
@@ -102,21 +102,5 @@ def fit_options(
     )
 
 
-def seeded(seed: int) -> np.random.Generator:
-    if seed < 0:
-        raise InputError(f"the seed cannot be negative ({seed})")
-    return np.random.default_rng(seed)
-
-
 def resolve_corrections(choices: Corrections) -> list[Correction]:
     return [Correction.resolve(c) for c in ([choices] if isinstance(choices, str) else choices)]
-
-
-def with_default_correction(fit: AnyFit, rng: np.random.Generator) -> AnyFit:
-    """A correction that nobody asked for must not cost the fit."""
-    if not isinstance(fit, SpatialFit) or fit.status == "unconverged":
-        return fit
-    try:
-        return Correction.resolve(usual_fletcher(fit)).apply(fit, rng)
-    except FitError as error:
-        return fit.extended(warnings=[f"No corrected interval is given: {error}."])

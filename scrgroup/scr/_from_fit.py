@@ -1,47 +1,83 @@
-"""Simulate new surveys of independent animals from a fitted model."""
+"""Simulate new surveys from a fitted model, and fit it to them again."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from scrgroup.core._errors import FitError, InputError
 from scrgroup.core._types import Bools, Floats, Ints
-from scrgroup.dependence._aggregation import Groups
+from scrgroup.dependence._aggregation import Aggregation
+from scrgroup.dependence._cohesion import Cohesion
 from scrgroup.dependence._correlations import Independent
+from scrgroup.dependence._sizes import Solitary
 from scrgroup.scr._data import Session, SpatialData
 from scrgroup.scr._design import CAUGHT, CAUGHT_HERE, NAIVE
 from scrgroup.scr._expected import cell_densities
+from scrgroup.scr._model import SpatialModel
 from scrgroup.scr._simulate import Hazards, Population, survey
-from scrgroup.scr._solve import Solution
+from scrgroup.scr._solve import Solution, solve
+from scrgroup.scr._start import check_estimable, pilot_estimates
 
 
-def simulate_from(solution: Solution, fixed: bool, rng: np.random.Generator) -> SpatialData:
+def simulate_from(
+    solution: Solution,
+    fixed: bool,
+    rng: np.random.Generator,
+    aggregation: Aggregation | None = None,
+    cohesion: Cohesion | None = None,
+) -> SpatialData:
     """The same sessions, detectors and effort, with new animals in the mask's cells."""
-    data = solution.model.data
-    sessions = tuple(_session(solution, index, fixed, rng) for index in range(len(data.sessions)))
-    return SpatialData(sessions=sessions, detector=data.detector, crs=data.crs)
+    data, grouping = solution.model.data, (aggregation or Solitary(), cohesion or Independent())
+    sessions = (
+        _session(solution, index, fixed, *grouping, rng) for index in range(len(data.sessions))
+    )
+    return SpatialData(sessions=tuple(sessions), detector=data.detector, crs=data.crs)
 
 
-def _session(solution: Solution, index: int, fixed: bool, rng: np.random.Generator) -> Session:
+def refit(data: SpatialData, original: Solution) -> Solution | None:
+    """The same model on the same masks, unless these data cannot support it."""
+    function = original.model.function
+    try:
+        check_estimable(data)
+        model = SpatialModel(data, function, "; ".join(map(str, original.model.formulas.values())))
+    except (FitError, InputError):  # a small sample may lack a level that the model needs
+        return None
+    form, pilot = original.likelihood.form, pilot_estimates(data, function)
+    solution = solve(model, original.masks, form, pilot, density=original.density)
+    return solution if solution.maximum.converged else None
+
+
+def _session(
+    solution: Solution,
+    index: int,
+    fixed: bool,
+    aggregation: Aggregation,
+    cohesion: Cohesion,
+    rng: np.random.Generator,
+) -> Session:
     model, cells = solution.model, solution.likelihood.cells[index]
     original, design = model.data.sessions[index], model.detection.sessions[index]
     expected = cell_densities(solution, index) * cells.areas
-    total = expected.sum()
-    count = round(total) if fixed else rng.poisson(total)
-    drawn = rng.choice(expected.size, count, p=expected.ravel() / total) if count else np.arange(0)
-    profiles, cell = np.divmod(drawn, len(cells.xy))
+    if not (total := expected.sum()) > 0:
+        return original  # a session that the conditional likelihood found empty
+    groups = aggregation.divide(round(total), rng) if fixed else aggregation.populate(total, rng)
+    cell = rng.choice(len(cells.xy), len(groups.sizes), p=expected.sum(axis=0) / total)
+    profiles = rng.choice(len(expected), len(groups.index), p=expected.sum(axis=1) / total)
+    centres = cells.xy[cell][groups.index]
+    centres = centres + rng.normal(scale=aggregation.spread, size=centres.shape)
     examples = np.unique(design.animal_profiles, return_index=True)[1]
     traits = {
         key: original.covariates[key][examples[profiles]]
         for key in model.detection.animal_covariates.values()
         if key in original.covariates
     }
-    population = Population(Groups(np.ones(count, np.int64)), cells.xy[cell], traits)
+    population = Population(groups, centres, traits)
     session, _ = survey(
         population,
         original.detectors,
         model.data.detector,
         lambda animals, squares: _hazards(solution, index, profiles[animals], squares),
-        Independent(),
+        cohesion,
         rng,
     )
     return replace(session, name=original.name, groups=())

@@ -39,7 +39,7 @@ def mask_warnings(solution: Solution, options: FitOptions, pilot: Pilot) -> Iter
             )
     if (spacing := max(mask.spacing for mask in solution.masks)) > 2 * needed.spacing:
         factor = min(int(np.ceil(spacing / needed.spacing)), 6)
-        bias = _bias(solution, (_divided(mask, factor) for mask in solution.masks), pilot)
+        bias = _bias(solution, (divided(mask, factor) for mask in solution.masks), pilot)
         if not abs(bias) <= TOLERATED_BIAS:
             yield (
                 f"A mask spacing of {spacing:g} {unit} is too coarse for a {sigma}: "
@@ -128,7 +128,7 @@ def _widened(solution: Solution, options: FitOptions, needed: Extent) -> Iterato
         )
 
 
-def _divided(mask: Mask, factor: int) -> Mask:
+def divided(mask: Mask, factor: int) -> Mask:
     check_cell_count(len(mask.xy) * factor**2, mask.spacing / factor)
     offsets = (np.indices((factor, factor)).reshape(2, -1).T + 0.5) / factor - 0.5
     return Mask(

@@ -49,7 +49,7 @@ def solve_on_habitat(
     start = None
     for _ in range(_MOST_REFITS):
         extent = _chosen(needed, options)
-        masks = make_masks(model, options, extent)
+        masks = _make_masks(model, options, extent)
         _check_overlap(model, masks, pilot)
         solution = solve(model, masks, form, pilot, start)
         needed = needed_extent(model, pilot, *solution.parameters)
@@ -87,20 +87,19 @@ def _chosen(needed: Extent, options: FitOptions) -> Extent:
     return Extent(buffer, max(s * power for s in steps if s * power <= spacing * (1 + 1e-9)))
 
 
-def make_masks(model: SpatialModel, options: FitOptions, extent: Extent) -> list[Mask]:
-    def around(detectors: Detectors) -> Mask:
-        on = detectors.xy[detectors.ever_on] if detectors.ever_on.any() else detectors.xy
-        if options.habitat is None:
-            return buffer_mask(on, extent.buffer or 0, extent.spacing)
-        habitat = (
-            options.habitat & buffered(on, extent.buffer) if extent.buffer else options.habitat
-        )
-        if habitat.area == 0:
-            raise InputError(_APART)
-        return polygon_mask(habitat, extent.spacing)
+def mask_around(detectors: Detectors, options: FitOptions, extent: Extent) -> Mask:
+    on = detectors.xy[detectors.ever_on] if detectors.ever_on.any() else detectors.xy
+    if options.habitat is None:
+        return buffer_mask(on, extent.buffer or 0, extent.spacing)
+    habitat = options.habitat & buffered(on, extent.buffer) if extent.buffer else options.habitat
+    if habitat.area == 0:
+        raise InputError(APART)
+    return polygon_mask(habitat, extent.spacing)
 
+
+def _make_masks(model: SpatialModel, options: FitOptions, extent: Extent) -> list[Mask]:
     try:
-        masks = [around(session.detectors) for session in model.data.sessions]
+        masks = [mask_around(session.detectors, options, extent) for session in model.data.sessions]
     except TooManyCellsError as error:
         if options.spacing:
             raise
@@ -134,8 +133,8 @@ def _clipped(mask: Mask, habitat: "BaseGeometry") -> Mask:
     return replace(mask.subset(inside), notes=(*mask.notes, note))
 
 
-_APART = (
-    "animals were detected far outside the habitat. Are the habitat and the detectors in the same "
+APART = (
+    "detectors lie far outside the habitat. Are the habitat and the detectors in the same "
     "projection and units, with x and y the same way round?"
 )
 
@@ -146,4 +145,4 @@ def _check_overlap(model: SpatialModel, masks: list[Mask], pilot: Pilot) -> None
         places = session.detectors.xy[session.detections[:, 2]]
         for values, cells in zip(places.T, mask.xy.T, strict=True):
             if ((values < cells.min() - reach) | (values > cells.max() + reach)).any():
-                raise InputError(_APART)
+                raise InputError(APART)

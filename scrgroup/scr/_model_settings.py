@@ -14,20 +14,35 @@ MOST_ANIMALS = 1_000_000
 
 
 class PopulationSettings(Settings):
-    """``density`` is per ``per``, which is also the unit in which D is reported."""
+    """``density`` is per ``per``, which is also the unit in which D is reported.
+
+    ``patchiness`` is the SD of log density in a random surface that is new in each replicate, and
+    ``patch_size`` the distance over which it changes.
+    """
 
     size: float | None = Field(default=None, gt=0, le=MOST_ANIMALS)
     density: float | None = Field(default=None, gt=0)
     per: Per = "unit2"
     distribution: Distribution = "fixed"
+    patchiness: float = Field(default=0.0, ge=0, le=3)
+    patch_size: float | None = Field(default=None, gt=0)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if (self.size is None) == (self.density is None):
             raise InputError("give either size or density")
+        if self.patchiness and self.patch_size is None:
+            raise SettingsError(("patch_size", "must be given with patchiness"))
         if self.size and self.distribution == "fixed" and not self.size.is_integer():
             raise SettingsError(("size", f"a fixed population is a whole number, not {self.size}"))
         return self
+
+
+class LabelSettings(Settings):
+    """The shares of animals whose group is not recorded, or is taken for the nearest other."""
+
+    missing: float = Field(default=0.0, ge=0, le=1)
+    wrong: float = Field(default=0.0, ge=0, le=1)
 
 
 class DetectionSettings(Settings):

@@ -5,19 +5,17 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from scrgroup.core._analysis import Correction
-from scrgroup.core._errors import FitError, InputError
+from scrgroup.core._analysis import Correction, seeded
+from scrgroup.core._errors import FitError
 from scrgroup.core._fit import AnyFit, HypothesisTest
 from scrgroup.core._metrics import TEST_LEVEL
 from scrgroup.core._progress import progress_bar
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._external import model_of
-from scrgroup.scr._fitting import seeded
 from scrgroup.scr._fletcher import c_hat_about_mean, c_hat_about_model, usual_fletcher
-from scrgroup.scr._from_fit import simulate_from
-from scrgroup.scr._model import SpatialModel
-from scrgroup.scr._solve import Solution, solve
-from scrgroup.scr._start import check_estimable, pilot_estimates
+from scrgroup.scr._from_fit import refit, simulate_from
+from scrgroup.scr._solve import Solution
+from scrgroup.scr._start import check_estimable
 
 FEWEST_SIMULATIONS = 19  # the fewest that can give p = 0.05
 
@@ -80,12 +78,9 @@ def _c_hat(data: SpatialData, original: Solution, by_model: bool) -> float | Non
         check_estimable(data)
         if not by_model:
             return c_hat_about_mean(data)
-        function = original.model.function
-        model = SpatialModel(data, function, "; ".join(map(str, original.model.formulas.values())))
-        form, pilot = original.likelihood.form, pilot_estimates(data, function)
-        refit = solve(model, original.masks, form, pilot, density=original.density)
-        return c_hat_about_model(refit) if refit.maximum.converged else None
-    except (FitError, InputError):  # a small sample may lack a level that the model needs
+        solution = refit(data, original)
+        return None if solution is None else c_hat_about_model(solution)
+    except FitError:
         return None
 
 

@@ -3,16 +3,19 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Fit
 from scrgroup.core._text import number, paragraphs, text_table
 from scrgroup.core._types import Floats
 from scrgroup.scr._data import SpatialData
+from scrgroup.scr._estimates import Reported
 from scrgroup.scr._expected import cell_densities, expected_counts
 from scrgroup.scr._mask import Mask
 from scrgroup.scr._options import FitOptions
 from scrgroup.scr._solve import Solution
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
 
@@ -22,6 +25,7 @@ class SpatialFit(Fit):
 
     _solution: Solution = field(repr=False)
     _options: FitOptions = field(repr=False)
+    _reported: tuple[Reported, ...] = field(repr=False)
 
     @property
     def data(self) -> SpatialData:
@@ -40,10 +44,25 @@ class SpatialFit(Fit):
         """The expected number of distinct animals at each of a session's detectors."""
         return expected_counts(self._solution, session)
 
+    def groupmates(self) -> "pd.DataFrame":
+        """After the pairwise correction, the probability that each two animals are groupmates.
+
+        Pairs that are left out have next to none.
+        """
+        import pandas as pd
+
+        if "pairwise" not in self.diagnostics:
+            raise InputError(
+                "these probabilities come from the pairwise correction; apply it first"
+            )
+        columns = ["session", "animal", "other", "probability"]
+        return pd.DataFrame(self.diagnostics["pairwise"]["pairs"], columns=columns)
+
     def figures(self) -> dict[str, "Figure"]:
+        from scrgroup.scr._grouped._plots import groupmates_figure
         from scrgroup.scr._plots import fit_figures
 
-        return {**super().figures(), **fit_figures(self)}
+        return {**super().figures(), **fit_figures(self), **groupmates_figure(self, self.data)}
 
     def _heading(self) -> str:
         facts, units = self.diagnostics, self._options.units

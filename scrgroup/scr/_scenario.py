@@ -1,6 +1,7 @@
 """The spatial engine: a scenario of groups, habitat and detectors."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self
 
@@ -19,16 +20,24 @@ from scrgroup.dependence._cohesion import Cohesion, CohesionChoice
 from scrgroup.scr._data import Detectors, SpatialData
 from scrgroup.scr._detection import detection_function
 from scrgroup.scr._estimator import SpatialEstimator
-from scrgroup.scr._habitat import check_cell_count, within
+from scrgroup.scr._habitat import check_cell_count, uniform_points, within
 from scrgroup.scr._layout_settings import DetectorSettings, HabitatSettings
 from scrgroup.scr._model_settings import (
     MOST_ANIMALS,
     AnalysisSettings,
     DetectionSettings,
+    LabelSettings,
     PopulationSettings,
 )
 from scrgroup.scr._options import UNITS, FitOptions
-from scrgroup.scr._simulate import Hazards, Population, place_groups, survey
+from scrgroup.scr._simulate import (
+    Hazards,
+    Population,
+    mislabelled,
+    patchy_points,
+    scatter_members,
+    survey,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -48,6 +57,7 @@ class SpatialScenario(Scenario):
     detection: DetectionSettings
     aggregation: AggregationChoice = "solitary"  # type: ignore[assignment]
     cohesion: CohesionChoice = "independent"  # type: ignore[assignment]
+    labels: LabelSettings = {}  # type: ignore[assignment]  # noqa: RUF012
     analysis: AnalysisSettings = {}  # type: ignore[assignment]  # noqa: RUF012
 
     # These two look at earlier tables, so their faults are reported along with any in the others.
@@ -183,10 +193,16 @@ class SpatialScenario(Scenario):
             groups = self.aggregation.divide(int(self.animals), rng)
         else:
             groups = self.aggregation.populate(self.animals, rng)
-        centres = place_groups(groups, self.shape, self.aggregation.spread, rng)
+        homes = self._homes(len(groups.sizes), rng)[groups.index]
+        centres = scatter_members(homes, self.shape, self.aggregation.spread, rng)
         population = Population(groups, centres, self.aggregation.traits(groups))
         detector = self.detectors.type
         session, seen = survey(population, self.layout, detector, self._hazards, self.cohesion, rng)
+        if self.labels.missing or self.labels.wrong:
+            labels = mislabelled(
+                session.groups, homes[seen], self.labels.missing, self.labels.wrong, rng
+            )
+            session = replace(session, groups=labels)
         names = np.full(len(centres), None, dtype=object)
         names[seen] = session.animals
         hidden: dict[str, Any] = {"animal": names, "group": groups.index + 1}
@@ -194,6 +210,11 @@ class SpatialScenario(Scenario):
         unit = UNITS[self.population.per].length_name
         data = SpatialData(sessions=(session,), detector=detector, length_unit=unit)
         return Simulation(data, self.truth, hidden)
+
+    def _homes(self, count: int, rng: np.random.Generator) -> Floats:
+        if not (patchiness := self.population.patchiness):
+            return uniform_points(self.shape, count, rng)
+        return patchy_points(self.shape, count, patchiness, self.population.patch_size or 0, rng)
 
     def _hazards(self, animals: slice, squares: Floats) -> Hazards:
         hazard = self.detection.curve.hazard(

@@ -1,6 +1,6 @@
 """Place groups in habitat, and pass them by detectors."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeAlias
 
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry
 
 _TRIALS_AT_ONCE = 500_000
+_WAVES = 40
 
 # Given an occasion and where some animals have been caught so far, their hazard at each detector.
 Hazards: TypeAlias = Callable[[int, Bools], Floats]
@@ -31,11 +32,42 @@ class Population:
     traits: Mapping[str, Column]
 
 
-def place_groups(
-    groups: Groups, habitat: "BaseGeometry", spread: float, rng: np.random.Generator
+def patchy_points(
+    habitat: "BaseGeometry", count: int, patchiness: float, size: float, rng: np.random.Generator
 ) -> Floats:
-    """Each animal's activity centre."""
-    centres = uniform_points(habitat, len(groups.sizes), rng)[groups.index]
+    """From a new log-normal surface of random waves, with correlation exp(-d^2 / 2 size^2)."""
+    candidates = uniform_points(habitat, min(50 * count, 10**6) + 5000, rng)
+    surface = np.zeros(len(candidates))
+    for _ in range(_WAVES):
+        surface += np.cos(candidates @ rng.normal(size=2) / size + rng.uniform(0, 2 * np.pi))
+    weights = np.exp(patchiness * np.sqrt(2 / _WAVES) * surface)
+    return rng.choice(candidates, count, p=weights / weights.sum())
+
+
+def mislabelled(
+    labels: Sequence[str | None],
+    centres: Floats,
+    missing: float,
+    wrong: float,
+    rng: np.random.Generator,
+) -> tuple[str | None, ...]:
+    recorded = list(labels)
+    for animal in np.flatnonzero(rng.random(len(labels)) < wrong).tolist():
+        distances = squared_distances(centres[[animal]], centres)[0]
+        others = (
+            labels[other]
+            for other in distances.argsort().tolist()
+            if labels[other] != labels[animal]
+        )
+        recorded[animal] = next(others, labels[animal])
+    lost = rng.random(len(labels)) < missing
+    return tuple(None if gone else label for label, gone in zip(recorded, lost, strict=True))
+
+
+def scatter_members(
+    centres: Floats, habitat: "BaseGeometry", spread: float, rng: np.random.Generator
+) -> Floats:
+    """Each animal's activity centre, from its group's."""
     if spread:
         # One that would leave the habitat stays at its group's centre. Unlike drawing again,
         # that keeps density uniform right up to the edge.

@@ -95,7 +95,7 @@ def solve(
     start[: len(detection)] = detection
 
     maximum = None
-    merged = _merged(cells, 1.8 * resolving_spacing(model, pilot.sigma, pilot.most_detections))
+    merged = merged_cells(cells, 1.8 * resolving_spacing(model, pilot.sigma, pilot.most_detections))
     if merged:
         rough = _climb(LogLikelihood(model, merged, levels, form), start, tolerance=0.02)
         if rough.interior:
@@ -108,7 +108,8 @@ def solve(
     return Solution(model, tuple(masks), density, likelihood, maximum, bounded)
 
 
-def _merged(cells: Sequence[Cells], spacing: float) -> list[Cells]:
+def merged_cells(cells: Sequence[Cells], spacing: float) -> list[Cells]:
+    """The cells merged to about this spacing, or none if they are that coarse already."""
     most = min(math.sqrt(len(part.xy) / _FEWEST_MERGED_CELLS) for part in cells)
     factor = round(min(spacing / max(part.spacing for part in cells), most))
     return [part.merged(factor) for part in cells] if factor > 1 else []

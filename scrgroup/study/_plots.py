@@ -44,7 +44,7 @@ class _Plotter:
         self.parameters = list(dict.fromkeys(key.parameter for key in covered))[:4]
         self.corrections = list(dict.fromkeys(key.correction for key in covered))
         self.c_hats = list(dict.fromkeys(k.correction for k in keys if k.parameter == "c_hat"))
-        self.x_name, *others = [*study.scenario.sweep] or [""]
+        self.x_name, *others = [*study.scenario.axes] or [""]
         self.legend = ", ".join(others)
         texts = [[*map(setting_text, study._columns(c).values())] or [""] for c in self.outcomes]
         self.ticks = list(dict.fromkeys(text[0] for text in texts))
@@ -199,7 +199,7 @@ def _log_scale(panel: Axes, name: str) -> None:
 
 def _populations(study: Study) -> dict[str, Figure]:
     """The first replicate for each value of the first swept setting."""
-    values = next(iter(study.scenario.sweep.values()), [None])
+    values = next(iter(study.scenario.axes.values()), [None])
     chosen = range(0, len(study.cells), len(study.cells) // len(values))[:_MOST_POPULATIONS]
     title = "Activity centres in one replicate (groupmates drawn side by side)"
     figure, axes = panels(len(chosen), 4, size=(2.8, 2.9), title=title)

@@ -11,7 +11,7 @@ import numpy as np
 from scrgroup.core._analysis import Estimator, corrected
 from scrgroup.core._data import Data
 from scrgroup.core._errors import FitError, ScrgroupWarning
-from scrgroup.core._fit import Fit
+from scrgroup.core._fit import Estimate, Fit
 from scrgroup.core._scenario import Cell
 from scrgroup.core._types import Floats
 
@@ -86,9 +86,14 @@ def _fit(cell: Cell, estimator: Estimator, data: Data, replicate: int) -> Fit:
     if fit.status == "unconverged":
         raise FitError("did not converge", "")
     # Every metric must rest on the same replicates, so one lost interval loses the replicate.
-    if fit.status == "boundary" and any(math.isnan(row.lower) for row in fit.estimates):
+    if fit.status == "boundary" and any(map(_lacks_interval, fit.estimates)):
         raise FitError("an estimate on a boundary has no interval", "")
-    return corrected(fit, cell.scenario.corrections, rng)
+    return corrected(fit, cell.scenario.corrections_for(estimator), rng)
+
+
+def _lacks_interval(row: Estimate) -> bool:
+    """A figure that is only ever a point estimate has no link."""
+    return math.isnan(row.lower) and row.link != "identity"
 
 
 def _record(outcomes: Outcomes, row: int, fit: Fit) -> None:

@@ -51,7 +51,7 @@ class Study:
         """``value`` and ``mcse``, by swept setting, estimator, correction, parameter, metric."""
         import xarray as xr
 
-        sweep = {name: [_coordinate(v) for v in vs] for name, vs in self.scenario.sweep.items()}
+        sweep = {name: [_coordinate(v) for v in vs] for name, vs in self.scenario.axes.items()}
         labels = {n: list(dict.fromkeys(getattr(key, n) for key in self._table)) for n in _LABELS}
         labels["metric"] = list(METRICS)
         figures = np.full((len(self.cells), *map(len, labels.values()), 2), np.nan)
@@ -109,7 +109,7 @@ class Study:
             {**self._columns(key.cell), **key._asdict(), **metric._asdict()}
             for key, metric in self._table.items()
         ]
-        return pd.DataFrame(rows, columns=[*self.scenario.sweep, *_LABELS, *Metric._fields])
+        return pd.DataFrame(rows, columns=[*self.scenario.axes, *_LABELS, *Metric._fields])
 
     def estimates(self) -> "pd.DataFrame":
         """Every replicate's estimates and statistics. One that failed has a row with its reason."""

@@ -64,7 +64,7 @@ def _table(study: Study, estimator: str, columns: dict[str, tuple[str, str, str]
         for cell, label, outcomes in study._each()
         if label == estimator
     ]
-    header = [*study.scenario.sweep, "fitted", *columns]
+    header = [*study.scenario.axes, "fitted", *columns]
     return text_table(header, rows, align=">" * len(header))
 
 

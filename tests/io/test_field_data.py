@@ -7,7 +7,7 @@ from shared_files import DATA, needs_shared, reference
 
 from scrgroup.io._habitat import read_habitat
 from scrgroup.io._masks import read_mask
-from scrgroup.io._secr_fit import read_secr_fit
+from scrgroup.io._secr_fit import read_secr_facts
 from scrgroup.io._survey import read_survey
 from scrgroup.io._writers import write_survey
 
@@ -71,7 +71,7 @@ def test_stoats_are_the_same_from_text_workbook_and_r(contents):
 
 
 def test_the_stoats_saved_fit():
-    fit, case = read_secr_fit(DATA / "stoats/secr-fit.rds"), reference("stoats halfnormal")
+    fit, case = read_secr_facts(DATA / "stoats/secr-fit.rds"), reference("stoats halfnormal")
     assert fit.coefficients == pytest.approx(
         [c["estimate"] for c in case["coefficients"]], rel=1e-5
     )

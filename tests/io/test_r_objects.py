@@ -10,7 +10,7 @@ from rdata.parser import RObject, RObjectType
 
 from scrgroup.core._errors import InputError
 from scrgroup.io._masks import read_mask
-from scrgroup.io._secr_fit import read_secr_fit
+from scrgroup.io._secr_fit import read_secr_facts
 from scrgroup.io._survey import read_detectors, read_survey
 
 
@@ -137,7 +137,7 @@ def test_single_catch_traps_are_multi_catch_with_a_note(rds):
 
 
 def test_the_facts_of_a_fit(rds):
-    found = read_secr_fit(rds(fit()))
+    found = read_secr_facts(rds(fit()))
     assert (found.detection_function, found.distribution) == ("hazard-halfnormal", "fixed")
     assert (found.conditional, found.collapsed, found.converged) == (False, False, True)
     assert found.formulas == {"D": "z + I(z^2)", "lambda0": "1"}
@@ -151,13 +151,13 @@ def test_the_facts_of_a_fit(rds):
 
 def test_covariates_keep_the_names_that_formulas_use(rds):
     sex = r([2, 1], levels=["M", "F"], class_="factor")
-    found = read_secr_fit(rds(fit(capthist=capthist(COUNTS, covariates={"Sex": sex}))))
+    found = read_secr_facts(rds(fit(capthist=capthist(COUNTS, covariates={"Sex": sex}))))
     assert set(found.data.sessions[0].covariates) == {"sex", "Sex"}
     assert found.factor_levels["Sex"] == ("M", "F")
 
 
 def test_binomial_counts_become_binary_occasions(rds):
-    found = read_secr_fit(
+    found = read_secr_facts(
         rds(fit({"binomN": 1.0, "fastproximity": True}, capthist=capthist(**SUMMED)))
     )
     (session,) = found.data.sessions
@@ -168,7 +168,7 @@ def test_binomial_counts_become_binary_occasions(rds):
 
 
 def test_poisson_counts_stay_counts(rds):
-    data = read_secr_fit(rds(fit({"binomN": 0.0}, capthist=capthist(**SUMMED)))).data
+    data = read_secr_facts(rds(fit({"binomN": 0.0}, capthist=capthist(**SUMMED)))).data
     assert (data.detector, data.sessions[0].detectors.effort.tolist()) == ("count", [[2], [3]])
 
 
@@ -181,7 +181,7 @@ def test_summed_counts_outside_their_fit_need_the_detector_type(rds):
 def test_masks_follow_their_sessions(rds):
     sessions = r({"S10": capthist(COUNTS), "S2": capthist(np.zeros((0, 3, 2)))}, class_="capthist")
     masks = r((mask(10.0), mask(20.0)), class_=["mask", "list"])
-    found = read_secr_fit(rds(fit(capthist=sessions, mask=masks, vars="Session")))
+    found = read_secr_facts(rds(fit(capthist=sessions, mask=masks, vars="Session")))
     assert [(s.name, len(s.animals)) for s in found.data.sessions] == [("S2", 0), ("S10", 2)]
     assert [m.spacing for m in found.masks] == [20, 10]
     assert found.unsupported == ("a model of sessions that are not in the order of their names",)
@@ -198,12 +198,12 @@ def test_masks_follow_their_sessions(rds):
     ],
 )
 def test_what_changes_the_model_is_named(details, changes, named, rds):
-    assert read_secr_fit(rds(fit(details, **changes))).unsupported == named
+    assert read_secr_facts(rds(fit(details, **changes))).unsupported == named
 
 
 def test_fixed_coefficients_are_left_out_of_the_index(rds):
     details = {"fixedbeta": [np.nan, 0.0, np.nan, np.nan]}
-    found = read_secr_fit(rds(fit(details, betanames=["a", "b", "c"], fit={"par": [1.0, 2, 3]})))
+    found = read_secr_facts(rds(fit(details, betanames=["a", "b", "c"], fit={"par": [1.0, 2, 3]})))
     assert found.parameter_index == {"D": (0, 1), "lambda0": (2,)}
     assert found.unsupported == ("details$fixedbeta",)
     assert np.isnan(found.covariance).all()
@@ -219,7 +219,7 @@ def test_fixed_coefficients_are_left_out_of_the_index(rds):
     ],
 )
 def test_convergence_by_either_optimiser(result, converged, rds):
-    assert read_secr_fit(rds(fit(fit={"par": np.zeros(4), **result}))).converged is converged
+    assert read_secr_facts(rds(fit(fit={"par": np.zeros(4), **result}))).converged is converged
 
 
 def test_traps_and_masks_on_their_own(rds):
@@ -231,7 +231,7 @@ def test_objects_that_cannot_be_used(rds, save, monkeypatch):
     with pytest.raises(InputError, match="class mask, not a secr capthist or fit"):
         read_survey(rds(mask()))
     with pytest.raises(InputError, match="class capthist, not one model"):
-        read_secr_fit(rds(capthist(COUNTS)))
+        read_secr_facts(rds(capthist(COUNTS)))
     with pytest.raises(InputError, match="has polygon detectors"):
         read_survey(rds(capthist(COUNTS, "polygon")))
     with pytest.raises(InputError, match="holds the whole survey, so leave out --occasions"):

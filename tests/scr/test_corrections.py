@@ -38,7 +38,7 @@ def test_a_c_hat_under_one_is_reported_and_narrows_nothing():
 
 def test_uneven_effort_calls_for_the_model_form():
     data = untidy_survey("proximity")
-    assert {row.correction for row in scrgroup.fit(data).estimates} == {"none", "fletcher-model"}
+    assert [row.correction for row in scrgroup.fit(data).statistics] == ["fletcher-model"]
     assert "Effort differs" in scrgroup.fit(data, corrections="fletcher").warnings[0]
 
 

@@ -37,8 +37,20 @@ def test_order_and_origin_do_not_matter():
     rows = session.detections[rng.permutation(len(session.detections))]
     rows = np.column_stack([animals[rows[:, 0]], rows[:, 1], np.argsort(places)[rows[:, 2]]])
     moved = scrgroup.Mask(xy=rng.permutation(mask.xy) + 5e6, spacing=mask.spacing)
-    shuffled = scrgroup.fit(with_session(data, detectors=layout, detections=rows), mask=moved)
-    np.testing.assert_allclose(numbers(shuffled), numbers(scrgroup.fit(data, mask=mask)), rtol=1e-6)
+    shuffled = scrgroup.fit(
+        with_session(data, detectors=layout, detections=rows), mask=moved, corrections="fletcher"
+    )
+    original = scrgroup.fit(data, mask=mask, corrections="fletcher")
+    np.testing.assert_allclose(numbers(shuffled), numbers(original), rtol=1e-6)
+
+
+def test_the_order_of_rows_in_files_changes_not_even_what_is_simulated(tmp_path):
+    files = scrgroup.write_survey(survey({"aggregation": "pairs"}), tmp_path)
+    original = scrgroup.fit(scrgroup.read_survey(*files))
+    for path in files:
+        header, *rows = path.read_text().splitlines()
+        path.write_text("\n".join([header, *reversed(rows)]))
+    assert scrgroup.fit(scrgroup.read_survey(*files)).to_dict() == original.to_dict()
 
 
 def test_units_of_area():

@@ -1,0 +1,61 @@
+"""A variance that treats whole groups as the independent units, and is sound with few of them.
+
+Each group's summed score is first enlarged for its leverage, as a residual is, which undoes the
+shrinkage that fitting causes (Bell and McCaffrey 2002). Degrees of freedom follow Satterthwaite,
+from each group's share of the information about the estimate.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scrgroup.core._types import Floats, Ints
+from scrgroup.inference._optimise import FLAT
+
+_HIGHEST_LEVERAGE = 0.9
+
+
+class Spread(NamedTuple):
+    """The ``variance`` by groups, against the ``ordinary`` one from the information."""
+
+    variance: float
+    ordinary: float
+    df: float
+
+
+class Sandwich:
+    """From each unit's score, its part of the observed information, and its group from 0."""
+
+    def __init__(self, scores: Floats, information: Floats, groups: Ints) -> None:
+        self.groups, self._scores = groups, scores
+        count, size = groups.max() + 1, scores.shape[1]
+        curvatures, axes = np.linalg.eigh(information.sum(axis=0))
+        self._whiten = axes[:, curvatures > FLAT] / np.sqrt(curvatures[curvatures > FLAT])
+        by_group, summed = np.zeros((count, size, size)), np.zeros((count, size))
+        np.add.at(by_group, groups, information)
+        np.add.at(summed, groups, scores)
+        leverages, self._axes = np.linalg.eigh(self._whiten.T @ by_group @ self._whiten)
+        self._leverages = leverages.clip(0, _HIGHEST_LEVERAGE)
+        along = np.einsum("gp,gpq->gq", summed @ self._whiten, self._axes)
+        self._residuals = along / np.sqrt(1 - self._leverages)
+
+    def influences(self, gradient: Floats, direct: Floats | None = None) -> Floats:
+        """How far each unit moves a function of the coefficients."""
+        return self._scores @ (self._whiten @ (gradient @ self._whiten)) + (
+            0 if direct is None else direct
+        )
+
+    def spread(self, gradient: Floats, direct: Floats | None = None) -> Spread:
+        """For a function of the coefficients, to which each unit may also add ``direct``-ly."""
+        direction = gradient @ self._whiten
+        along = direction @ self._axes
+        influences = (along * self._residuals).sum(axis=1)
+        shares, ordinary = (along**2 * self._leverages).sum(axis=1), float(direction @ direction)
+        if direct is not None:
+            influences = influences + np.bincount(self.groups, direct)
+            shares, ordinary = (
+                shares + np.bincount(self.groups, direct**2),
+                ordinary + float(direct @ direct),
+            )
+        df = float(shares.sum() ** 2 / (shares @ shares + 1e-300))
+        return Spread(float(influences @ influences), ordinary, max(df, 1.0))

@@ -1,0 +1,1 @@
+"""Inference that allows for groups: pairwise, cluster, bootstrap and the group likelihood."""

@@ -1,0 +1,172 @@
+"""The pairwise correction, which needs no group labels."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from scrgroup.core._analysis import Correction
+from scrgroup.core._fit import AnyFit, Estimate, HypothesisTest
+from scrgroup.core._metrics import TEST_LEVEL
+from scrgroup.core._types import Floats
+from scrgroup.scr._data import SpatialData
+from scrgroup.scr._design import NAIVE
+from scrgroup.scr._external import stand_in_notes
+from scrgroup.scr._grouped._arenas import arenas
+from scrgroup.scr._grouped._association import Association, Fitted
+from scrgroup.scr._grouped._design_effect import correlations, score_moments
+from scrgroup.scr._grouped._trials import Arena
+from scrgroup.scr._grouped._widen import Effect, ordinary_model, widened
+from scrgroup.scr._result import SpatialFit
+from scrgroup.scr._solve import Solution
+
+DRAWS = 10_000
+_LEAST_LISTED = 0.01
+_FEW_GROUPS = 5
+_FEWEST_DF = 4.0  # with one group seen, groupmates are on their bound and have no curvature
+
+
+class Pairwise(Correction):
+    """Estimates grouping from pairs of histories, without labels, and allows for it."""
+
+    kind = "pairwise"
+
+    simulations: int = Field(default=99, ge=0, le=100_000)
+    draws: int = Field(default=DRAWS, ge=1000, le=1_000_000)
+
+    def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
+        model = ordinary_model(fit, "the pairwise correction")
+        sessions = arenas(model._solution, "the pairwise correction")
+        association = Association(sessions, model.data.sessions)
+        found = association.fit()
+        groups = _groups_seen(model, found)
+        effects = [Effect(1.0)] * len(model._reported)
+        if found.groupmates:
+            shared = influence_correlations(model, sessions, found.cohesion, self.draws, rng)
+            effects = [_effect(found, r) for r in shared.tolist()]
+        tests = []
+        if self.simulations and association.sessions:
+            statistic, p_value, _ = association.test(self.simulations, rng)
+            tests.append(HypothesisTest(test="independence", statistic=statistic, p_value=p_value))
+        found_rows = (
+            Estimate(
+                parameter="groupmates",
+                correction=self.kind,
+                estimate=found.groupmates,
+                unit="animals",
+            ),
+            Estimate(
+                parameter="cohesion", correction=self.kind, estimate=found.cohesion, unit="0 to 1"
+            ),
+        )
+        facts = {
+            "gain": found.gain,
+            "groups_seen": groups,
+            "pairs": list(_pairs(model.data, association, found)),
+        }
+        return fit.extended(
+            estimates=[*widened(fit, model, effects, self.kind), *found_rows],
+            tests=tests,
+            diagnostics={"pairwise": facts},
+            notes=[_reading(found, tests), *stand_in_notes(fit)],
+            warnings=few_groups_warning(groups, "about ") if found.groupmates >= 1 else [],
+        )
+
+
+def influence_correlations(
+    model: SpatialFit,
+    sessions: Sequence[Arena],
+    cohesion: float,
+    draws: int,
+    rng: np.random.Generator,
+) -> Floats:
+    """For each of the model's estimates, the correlation of two groupmates' influences on it."""
+    solution, total = model._solution, sum(arena.expected_seen for arena in sessions)
+    parts = [
+        score_moments(
+            arena, cohesion, max(round(draws * arena.expected_seen / total), 500), rng
+        ).placed(_placement(solution, index))
+        for index, arena in enumerate(sessions)
+        if arena.expected_seen > 0.01
+    ]
+    gradients = np.zeros((len(model._reported), len(parts[0].information)))
+    for gradient, item in zip(gradients, model._reported, strict=True):
+        if item.shares is None:
+            gradient[: len(item.gradient)] = item.gradient
+        else:
+            gradient[len(item.gradient) + item.session] = 1
+    return correlations(parts, gradients, fixed=model._options.distribution == "fixed")
+
+
+def _placement(solution: Solution, session: int) -> Floats:
+    """An arena's parameters by the coefficients. A conditional fit gains a density per session."""
+    detection, split = solution.model.detection, solution.likelihood.split
+    sessions = solution.model.data.sessions
+    level = (
+        np.eye(len(sessions))[session]
+        if solution.conditional
+        else solution.likelihood.levels[session]
+    )
+    on = sessions[session].detectors.ever_on.argmax()
+    row = detection.matrix[detection.sessions[session].classes_at(0, 0, NAIVE)[on]]
+    first, width = len(detection.intercept.names), len(row)
+    matrix = np.zeros((3 + split - width, split + len(level)))
+    matrix[0, :first], matrix[1, first:width] = row[:first], row[first:]
+    matrix[2:-1, width:split] = np.eye(split - width)
+    matrix[-1, split:] = level
+    return matrix
+
+
+def _groups_seen(model: SpatialFit, found: Fitted) -> float:
+    """The number of equal groups into which the animals seen would fall, by the pairs' odds."""
+    animals = sum(model._solution.likelihood.counts)
+    pairs = sum(np.exp(-np.logaddexp(0, -odds)).sum() for odds in found.log_odds)
+    return float(animals / (1 + 2 * pairs / animals))
+
+
+def _effect(found: Fitted, correlation: float) -> Effect:
+    """The factor is itself estimated, so Satterthwaite's rule gives it degrees of freedom."""
+    factor = 1 + found.groupmates * correlation
+    if correlation == 0:
+        return Effect(factor)
+    return Effect(factor, max(2 * found.information * (factor / correlation) ** 2, _FEWEST_DF))
+
+
+def _pairs(data: SpatialData, association: Association, found: Fitted) -> Iterator[dict[str, Any]]:
+    for index, pairs, odds in zip(
+        association.sessions, association.pairs, found.log_odds, strict=True
+    ):
+        session, chances = data.sessions[index], np.exp(-np.logaddexp(0, -odds))
+        listed = np.flatnonzero(chances >= _LEAST_LISTED)
+        listed = listed[np.argsort(-chances[listed], kind="stable")]
+        for (one, other), chance in zip(
+            pairs[listed].tolist(), chances[listed].tolist(), strict=True
+        ):
+            names = {"animal": session.animals[one], "other": session.animals[other]}
+            yield {"session": session.name, **names, "probability": chance}
+
+
+def _reading(found: Fitted, tests: Sequence[HypothesisTest]) -> str:
+    if not found.groupmates:
+        return "pairwise: the histories show no sign of grouping, so the intervals are unchanged."
+    evidence = ""
+    if tests:
+        strong = tests[0].p_value <= TEST_LEVEL
+        evidence = " Independent animals would {} look so alike.".format(
+            "seldom" if strong else "often"
+        )
+    return (
+        f"pairwise: a typical animal seems to have {found.groupmates:.2g} groupmates, seen or not, "
+        f"with a cohesion of {found.cohesion:.2f}.{evidence} Uneven density that the model omits "
+        "also counts as groupmates, and groups are taken to share one activity centre."
+    )
+
+
+def few_groups_warning(groups: float, about: str = "") -> list[str]:
+    if round(groups) >= _FEW_GROUPS:
+        return []
+    return [
+        f"The animals seen come from only {about}{round(groups)} group(s). That is the real sample "
+        "size: D may be biased upwards, and no interval from so few can be trusted far."
+    ]

@@ -1,0 +1,95 @@
+"""Histories drawn from an arena's tables, at a cost in detections rather than in trials."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from scrgroup.core._types import Floats, Ints
+from scrgroup.scr._grouped._trials import Arena, Records
+from scrgroup.scr._tiles import TILE
+
+
+class Families(NamedTuple):
+    """Simulated groups of one size: the members that were seen, and each group's weight.
+
+    A weighted sum over groups, of a mean over their members, estimates a sum over the population.
+    """
+
+    records: Records
+    group_of: Ints
+    weights: Floats
+    size: int
+
+
+class Sampler:
+    """A trial's count is Poisson, so a history is a Poisson number of events among trials."""
+
+    def __init__(self, arena: Arena) -> None:
+        self._arena = arena
+        trials = arena.trials
+        self._order = trials.slots.tiles.argsort(kind="stable")
+        self._widths = np.bincount(trials.slots.tiles, minlength=len(trials.tiles.x))
+        self._firsts = self._widths.cumsum() - self._widths
+        rates = (arena.tables.hazards * trials.slot_repeats[:, None])[self._order]
+        # Cell by cell, each tile's slots lie side by side in one running total.
+        by_cell = [part.T.ravel() for part in np.split(rates, self._firsts[1:])]
+        self._totals = np.concatenate([[0.0], *by_cell]).cumsum()
+
+    def solitary(self, count: int, rng: np.random.Generator) -> Records:
+        """So many independent animals that were each seen at least once."""
+        arena = self._arena
+        chances = (arena.weights * arena.seen).ravel()
+        cells = rng.choice(chances.size, count, p=chances / chances.sum())
+        exposure = arena.tables.exposure.ravel()[cells]
+        # After a first event, at a time given that there is one, the rest are Poisson.
+        first = -np.log1p(rng.random(count) * np.expm1(-exposure))
+        keys, counts = self._events(cells, 1 + rng.poisson(np.maximum(exposure - first, 0)), rng)
+        return arena.trials.records(*np.divmod(keys, arena.trials.count), counts, count)
+
+    def families(self, seen: int, cohesion: float, rng: np.random.Generator) -> Families:
+        """Groups with a shared draw of this strength, until about so many members are seen."""
+        arena, trials = self._arena, self._arena.trials
+        # Pairs within a large group are nearly independent, unless members copy its draw.
+        size = int(np.clip(2 / max(cohesion**2, 1e-9), 2, 24))
+        cells, weights = self._centres(seen / size, rng)
+        exposure = arena.tables.exposure.ravel()[cells]
+        own, own_counts = self._events(cells.repeat(size), rng.poisson(exposure.repeat(size)), rng)
+        common, common_counts = self._events(cells, rng.poisson(exposure), rng)
+        group, trial = np.divmod(common, trials.count)
+        copies = ((group * size + np.arange(size)[:, None]) * trials.count + trial).ravel()
+        keys = np.concatenate([own, copies])
+        distinct, which = np.unique(keys, return_inverse=True)
+        copying = (rng.random(len(distinct)) < cohesion)[which]
+        kept = np.flatnonzero(copying == (np.arange(len(keys)) >= len(own)))
+        kept = kept[which[kept].argsort()]
+        counts = np.concatenate([own_counts, np.tile(common_counts, size)])[kept]
+        members, trial = np.divmod(keys[kept], trials.count)
+        members, owners = np.unique(members, return_inverse=True)
+        return Families(
+            trials.records(owners, trial, counts, len(members)), members // size, weights, size
+        )
+
+    def _centres(self, seen: float, rng: np.random.Generator) -> tuple[Ints, Floats]:
+        """A systematic sample of cells, in order of their chance of being seen and favouring it."""
+        chance, weights = self._arena.seen.ravel(), self._arena.weights.ravel()
+        order = chance.argsort(kind="stable")
+        totals = (weights * np.sqrt(chance))[order].cumsum()
+        count = int(np.ceil(seen * totals[-1] / (weights @ chance**1.5)))
+        cells = order[totals.searchsorted((np.arange(count) + rng.random()) * totals[-1] / count)]
+        return cells, totals[-1] / count / np.sqrt(chance[cells])
+
+    def _events(self, cells: Ints, events: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:
+        """Sorted keys of (individual, trial), and the count in each."""
+        trials = self._arena.trials
+        owner = np.repeat(np.arange(len(cells)), events)
+        tile, lane = np.divmod(cells[owner], TILE)
+        width = self._widths[tile]
+        start = self._firsts[tile] * TILE + lane * width
+        low, high = self._totals[start], self._totals[start + width]
+        found = self._totals.searchsorted(low + rng.random(len(owner)) * (high - low), side="right")
+        type_ = trials.slot_types[
+            self._order[self._firsts[tile] + (found - 1 - start).clip(0, width - 1)]
+        ]
+        trial = trials.firsts[type_] + rng.integers(trials.repeats[type_])
+        keys, counts = np.unique(owner * trials.count + trial, return_counts=True)
+        return keys, np.ones_like(counts) if self._arena.binary else counts
