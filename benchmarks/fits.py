@@ -58,9 +58,9 @@ def timed(fit: Callable[[], tuple[float, float]]) -> Timing:
 
 
 def our_fit(data: scrgroup.SpatialData, mask: scrgroup.Mask, model: str) -> tuple[float, float]:
-    """All that the command does after reading. A new Mask, so that no geometry is reused."""
+    """With Fletcher's c-hat and the checks on the mask. A new Mask, so no geometry is reused."""
     cells = scrgroup.Mask(xy=mask.xy, spacing=mask.spacing)
-    row = scrgroup.fit(data, mask=cells, model=model).estimate("D")
+    row = scrgroup.fit(data, mask=cells, model=model, corrections="fletcher").estimate("D")
     return row.estimate, row.se
 
 
@@ -121,9 +121,7 @@ def measure(name: str, data_folder: Path, with_secr: bool) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
-    parser.add_argument(
-        "--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared/data"
-    )
+    parser.add_argument("--data", type=Path, default=machine.DATA)
     parser.add_argument("--no-secr", action="store_true")
     arguments = parser.parse_args()
     if not arguments.data.is_dir():

@@ -1,9 +1,11 @@
-"""What the benchmarks share: one core, and a description of the machine."""
+"""What the benchmarks share: their data, one core, and a description of the machine."""
 
 import os
 import platform
 from importlib import metadata
 from pathlib import Path
+
+DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
 
 
 def use_one_core() -> None:

@@ -1,5 +1,8 @@
 """Simulated surveys from a quarter to four times a national one, each fitted on one core.
 
+`fit` is the ordinary fit, and `pairwise` that correction without its test. `command` is the whole
+of `scrgroup fit` with its defaults: starting, reading, fitting, correcting and testing.
+
 python benchmarks/national.py
 """
 
@@ -29,7 +32,9 @@ def write_survey(scale: float, folder: Path) -> tuple[scrgroup.Scenario, list[st
     scenario = scrgroup.load_scenario(
         {
             "engine": "scr",
-            "population": {"density": 15.5, "per": "100km2"},
+            "population": {"density": 14.5, "per": "100km2"},
+            "aggregation": {"kind": "poisson", "size": 4},
+            "cohesion": {"kind": "shared", "strength": 0.5},
             "habitat": {"width": width * CELL, "height": height * CELL},
             "detectors": {"layout": "random", "count": round(1500 * scale), "occasions": 10},
             "detection": {"g0": 0.1, "sigma": 3000},
@@ -41,11 +46,13 @@ def write_survey(scale: float, folder: Path) -> tuple[scrgroup.Scenario, list[st
     return scenario, [*map(str, files), "--mask", str(mask), "--per", "100km2"]
 
 
-def fit_in_process(captures: str, detectors: str, mask: str) -> float:
+def fit_in_process(captures: str, detectors: str, mask: str) -> tuple[float, float]:
     data, cells = scrgroup.read_survey(captures, detectors), scrgroup.read_mask(mask)
     start = time.perf_counter()
-    scrgroup.fit(data, mask=cells)
-    return time.perf_counter() - start
+    fit = scrgroup.fit(data, mask=cells, corrections="fletcher")
+    fitted = time.perf_counter()
+    scrgroup.correct(fit, corrections=[{"kind": "pairwise", "simulations": 0}])
+    return fitted - start, time.perf_counter() - fitted
 
 
 def measure(scale: float) -> str:
@@ -59,17 +66,21 @@ def measure(scale: float) -> str:
             document = json.load(process.stdout)
             peak = os.wait4(process.pid, 0)[2].ru_maxrss / 1e3
         whole = time.perf_counter() - start
-        alone = min(fit_in_process(*arguments[:2], arguments[3]) for _ in range(3))
+        alone, pairwise = np.min(
+            [fit_in_process(*arguments[:2], arguments[3]) for _ in range(2)], axis=0
+        )
     facts, density = document["diagnostics"], document["estimates"][0]
     return (
         f"{len(scenario.layout.names):9,} {facts['data']['animals']:8,} "
-        f"{facts['mask']['cells']:8,} {alone:6.2f} s {whole:7.1f} s {peak:5.0f} MB   "
+        f"{facts['mask']['cells']:8,} {alone:6.2f} s {pairwise:7.2f} s "
+        f"{whole:7.1f} s {peak:5.0f} MB   "
         f"{density['estimate']:.2f} (SE {density['se']:.2f}; true {scenario.truth['D']:.2f})"
     )
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", scrgroup.ScrgroupWarning)
-    print(f"{machine.describe()}\ndetectors  animals    cells      fit   command     peak   D")
+    print(f"{machine.describe()}")
+    print("detectors  animals    cells      fit  pairwise   command     peak   D")
     for scale in (0.25, 1, 4):
         print(measure(scale), flush=True)

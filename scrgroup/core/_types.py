@@ -1,5 +1,6 @@
 """Short names for array types."""
 
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,3 +11,12 @@ Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 # A covariate: floats with NaN for a missing value, or text (dtype object) with None.
 Column: TypeAlias = NDArray[Any]
+
+
+def as_columns(covariates: Mapping[str, Any]) -> dict[str, Column]:
+    """Lists, or arrays of any type, as floats or as text."""
+    arrays = {name: np.asarray(values) for name, values in covariates.items()}
+    return {
+        n: a.astype(np.float64 if a.dtype.kind in "biuf" else object, copy=False)
+        for n, a in arrays.items()
+    }

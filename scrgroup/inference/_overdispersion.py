@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +12,7 @@ from scrgroup.core._analysis import Correction
 from scrgroup.core._errors import FitError, InputError
 from scrgroup.core._fit import AnyFit, Estimate, Statistic
 from scrgroup.core._types import Floats
-from scrgroup.inference._intervals import link_se_of, quantile_95, stretched, with_link_se
+from scrgroup.inference._intervals import Z_95, link_se_of, stretched, with_link_se
 
 DETECTOR_BLIND_SPOT = (
     "A c-hat from animals per detector sees animals that are detected together, but hardly those "
@@ -46,16 +47,14 @@ def fletcher_c_hat(
     return float(pearson / (1 + (residuals / means).mean()))
 
 
-def inflated(row: Estimate, factor: float, correction: str, df: float = math.inf) -> Estimate:
-    """The estimate with its variance on the link scale multiplied by ``factor``.
-
-    With finite ``df`` the interval takes Student's quantile.
-    """
+def inflated(row: Estimate, factor: float, correction: str, quantile: float = Z_95) -> Estimate:
+    """The estimate with its variance on the link scale multiplied by ``factor``."""
     if row.floor and math.isfinite(row.link_se):
         # The log of a small excess is no estimator's scale: inflate the count's own variance.
-        link_se = link_se_of(row.estimate - row.floor, row.se * math.sqrt(factor), row.link)
-        return with_link_se(row, link_se, quantile_95(df), correction=correction)
-    return stretched(row, math.sqrt(factor), quantile_95(df), correction=correction)
+        se = row.se * math.sqrt(factor)
+        link_se = link_se_of(row.estimate - row.floor, se * quantile / Z_95, row.link)
+        return replace(with_link_se(row, link_se, correction=correction), se=se)
+    return stretched(row, math.sqrt(factor), quantile, correction=correction)
 
 
 def with_c_hat(

@@ -70,14 +70,22 @@ def _rows(saved: SecrFit, name: str, per: str) -> Iterator[Estimate]:
     link, term = _LINKS[saved.links[name]], saved.formulas[name].strip()
     levels = [saved.coefficient_names[i].removeprefix(f"{name}.{term}") for i in others]
     one_factor = term.isidentifier() and all(levels) and not any(f"{name}." in x for x in levels)
-    base = {"t": "1", "b": "FALSE", "bk": "FALSE"}.get(term) or saved.factor_levels.get(
-        term, ["baseline"]
-    )[0]
+    base = {"t": "1", "b": "0", "bk": "0"}.get(term) or saved.factor_levels.get(term, ["baseline"])[
+        0
+    ]
     at = {} if not others else {term: base} if one_factor else {"covariates": "baseline"}
     yield _sum_of(saved, [first], name, link, scale, unit=unit, at=at)
     for index, level in zip(others, levels, strict=True):
         if one_factor:
-            yield _sum_of(saved, [first, index], name, link, scale, unit=unit, at={term: level})
+            yield _sum_of(
+                saved,
+                [first, index],
+                name,
+                link,
+                scale,
+                unit=unit,
+                at={term: "1" if level == "TRUE" and term in ("b", "bk") else level},
+            )
         else:
             yield _coefficient(saved, name, index)
 
@@ -86,6 +94,7 @@ def _has_baseline(saved: SecrFit, name: str) -> bool:
     """Whether the parameter's own first coefficient gives its value through a known link."""
     recast = name == "D" and any(feature in saved.unsupported for feature in _RECAST_DENSITY)
     intercept = saved.coefficient_names[saved.parameter_index[name][0]] == name
+    recast |= "details$contrasts" in saved.unsupported and len(saved.parameter_index[name]) > 1
     return intercept and saved.links[name] in _LINKS and not recast
 
 
@@ -123,6 +132,8 @@ def _warnings(saved: SecrFit) -> Iterator[str]:
         yield "secr's optimiser did not report convergence, so these may not be the estimates."
     if not (saved.covariance.diagonal() > 0).all():
         yield "secr could not compute every variance, and what it lacks cannot be corrected."
+    if "groups" in saved.unsupported and "D" in saved.parameter_index:
+        yield "This fit has secr's groups, such as sexes: D is the density of one, not their total."
     if any("chat" in feature or "c-hat" in feature for feature in saved.unsupported):
         yield "This fit already allows for a c-hat, so a correction may count overdispersion twice."
 

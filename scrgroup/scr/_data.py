@@ -9,7 +9,7 @@ import numpy as np
 
 from scrgroup.core._data import Data
 from scrgroup.core._errors import InputError, choose_from, raise_problems
-from scrgroup.core._types import Bools, Column, Floats, Ints
+from scrgroup.core._types import Bools, Column, Floats, Ints, as_columns
 
 DetectorType: TypeAlias = Literal["proximity", "count", "multi"]
 DETECTOR_TYPES: tuple[DetectorType, ...] = get_args(DetectorType)
@@ -27,6 +27,7 @@ class Detectors:
     def __post_init__(self) -> None:
         object.__setattr__(self, "xy", np.ascontiguousarray(self.xy, dtype=np.float64))
         object.__setattr__(self, "effort", np.ascontiguousarray(self.effort, dtype=np.float64))
+        object.__setattr__(self, "covariates", as_columns(self.covariates))
         raise_problems(self._problems())
 
     def _problems(self) -> Iterator[str]:
@@ -75,6 +76,7 @@ class Session:
     def __post_init__(self) -> None:
         rows = np.asarray(self.detections, dtype=np.int64).reshape(-1, 3)
         object.__setattr__(self, "detections", rows[np.lexsort(rows.T[::-1])])
+        object.__setattr__(self, "covariates", as_columns(self.covariates))
         raise_problems(f"session {self.name}: {problem}" for problem in self._problems())
 
     def _problems(self) -> Iterator[str]:

@@ -95,7 +95,10 @@ def density_estimate(
 def reported_sessions(solution: Solution) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each session that has a density of its own, with the label that it needs."""
     sessions = solution.model.data.sessions
-    apart = solution.density.by_session or solution.conditional or solution.density.spatial
+    apart = solution.density.by_session or solution.conditional
+    if solution.density.spatial and not apart:
+        first, *others = solution.likelihood.cells
+        apart = not all(np.array_equal(first.covariates, cells.covariates) for cells in others)
     if len(sessions) == 1 or not apart:
         yield 0, {}
     else:

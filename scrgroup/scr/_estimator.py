@@ -30,6 +30,7 @@ from scrgroup.scr._solve import Solution
 from scrgroup.scr._start import check_estimable, pilot_estimates
 
 _FEW_MOVEMENTS = 5
+_WELL_COVERED = 0.15
 
 
 class SpatialEstimator(Estimator):
@@ -147,6 +148,14 @@ def _fit_warnings(solution: Solution, estimates: list[Estimate]) -> Iterator[str
             "The fixed population is estimated at its boundary, the number of animals seen. The "
             "interval for D is then only rough, and N cannot be below the estimate."
         )
+    if (
+        solution.density.spatial
+        and (reached := effective_area(solution, 0) / solution.masks[0].area) < _WELL_COVERED
+    ):
+        yield (
+            f"The detectors sample about {reached:.0%} of the habitat, so its mean density and N "
+            "rest on carrying the density model far beyond them."
+        )
     movements = sum(len(session.moves) for session in solution.model.data.sessions)
     if movements < _FEW_MOVEMENTS:
         yield f"Sigma, and so D, rests on only {movements} movement(s) between detectors."
@@ -170,7 +179,7 @@ def _notes(solution: Solution, options: FitOptions, estimates: list[Estimate]) -
 
 
 def _diagnostics(solution: Solution, options: FitOptions, extent: Extent) -> dict[str, Any]:
-    data, mask, area = solution.model.data, solution.masks[0], options.units.area
+    data, mask, area = solution.model.data, solution.masks[0], options.units.shown_area
     size, loglik = solution.likelihood.size, solution.maximum.value
     formulas = [
         f for name, f in solution.model.formulas.items() if name != "D" or not solution.conditional

@@ -1,6 +1,7 @@
 """Simulate new surveys from a fitted model, and fit it to them again."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,19 +20,25 @@ from scrgroup.scr._solve import Solution, solve
 from scrgroup.scr._start import check_estimable, pilot_estimates
 
 
+class Resurvey(NamedTuple):
+    data: SpatialData
+    centres: tuple[Floats, ...]  # of every animal, by session
+
+
 def simulate_from(
     solution: Solution,
     fixed: bool,
     rng: np.random.Generator,
     aggregation: Aggregation | None = None,
     cohesion: Cohesion | None = None,
-) -> SpatialData:
+) -> Resurvey:
     """The same sessions, detectors and effort, with new animals in the mask's cells."""
     data, grouping = solution.model.data, (aggregation or Solitary(), cohesion or Independent())
     sessions = (
         _session(solution, index, fixed, *grouping, rng) for index in range(len(data.sessions))
     )
-    return SpatialData(sessions=tuple(sessions), detector=data.detector, crs=data.crs)
+    surveys, centres = zip(*sessions, strict=True)
+    return Resurvey(SpatialData(sessions=surveys, detector=data.detector, crs=data.crs), centres)
 
 
 def refit(data: SpatialData, original: Solution) -> Solution | None:
@@ -54,12 +61,12 @@ def _session(
     aggregation: Aggregation,
     cohesion: Cohesion,
     rng: np.random.Generator,
-) -> Session:
+) -> tuple[Session, Floats]:
     model, cells = solution.model, solution.likelihood.cells[index]
     original, design = model.data.sessions[index], model.detection.sessions[index]
     expected = cell_densities(solution, index) * cells.areas
     if not (total := expected.sum()) > 0:
-        return original  # a session that the conditional likelihood found empty
+        return original, np.empty((0, 2))  # a session that the conditional likelihood found empty
     groups = aggregation.divide(round(total), rng) if fixed else aggregation.populate(total, rng)
     cell = rng.choice(len(cells.xy), len(groups.sizes), p=expected.sum(axis=0) / total)
     profiles = rng.choice(len(expected), len(groups.index), p=expected.sum(axis=1) / total)
@@ -80,7 +87,7 @@ def _session(
         cohesion,
         rng,
     )
-    return replace(session, name=original.name, groups=())
+    return replace(session, name=original.name, groups=()), centres
 
 
 def _hazards(solution: Solution, index: int, profiles: Ints, squares: Floats) -> Hazards:

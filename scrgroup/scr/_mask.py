@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from scrgroup.core._errors import InputError
-from scrgroup.core._types import Bools, Column, Floats
+from scrgroup.core._types import Bools, Column, Floats, as_columns
 from scrgroup.scr._tiles import Cells
 
 
@@ -27,6 +27,7 @@ class Mask:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "xy", np.ascontiguousarray(self.xy, dtype=np.float64))
+        object.__setattr__(self, "covariates", as_columns(self.covariates))
         if self.xy.shape[1:] != (2,) or len(self.xy) == 0 or not np.isfinite(self.xy).all():
             raise InputError("a mask needs at least one cell, each with a finite x and y")
         if not 0 < self.spacing < np.inf:

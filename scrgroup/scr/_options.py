@@ -17,17 +17,18 @@ Distribution: TypeAlias = Literal["poisson", "fixed"]
 
 
 class Units(NamedTuple):
-    area: float  # in squared coordinate units
+    area: float  # that density is per, in squared coordinate units
     density_name: str
+    shown_area: float
     area_name: str
     length_name: str
 
 
 UNITS = {
-    "ha": Units(1e4, "per ha", "ha", "m"),
-    "km2": Units(1e6, "per km2", "km2", "m"),
-    "100km2": Units(1e8, "per 100 km2", "x 100 km2", "m"),
-    "unit2": Units(1.0, "per square unit", "square units", "units"),
+    "ha": Units(1e4, "per ha", 1e4, "ha", "m"),
+    "km2": Units(1e6, "per km2", 1e6, "km2", "m"),
+    "100km2": Units(1e8, "per 100 km2", 1e6, "km2", "m"),
+    "unit2": Units(1.0, "per square unit", 1.0, "square units", "units"),
 }
 
 

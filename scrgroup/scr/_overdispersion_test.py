@@ -41,7 +41,7 @@ class OverdispersionTest(Correction):
             "Simulations", self.simulations, shown=None if self.progress else False
         ) as advance:
             for _ in range(self.simulations):
-                data = simulate_from(solution, fitted._options.distribution == "fixed", rng)
+                data = simulate_from(solution, fitted._options.distribution == "fixed", rng).data
                 simulated.append(_c_hat(data, solution, by_model))
                 advance(1)
         null = np.array([value for value in simulated if value is not None])

@@ -42,6 +42,9 @@ def plot_detections(fit: SpatialFit) -> Figure:
         _draw_cells(panel, mask, np.ones(len(mask.xy)), cmap="Greys", vmin=0, vmax=8)
         _draw_detectors(panel, session.detectors)
         _draw_animals(panel, session, named)
+        margin, xy = fit._solution.parameters[1].max(), session.detectors.xy
+        (left, bottom), (right, top) = xy.min(axis=0) - margin, xy.max(axis=0) + margin
+        panel.set(xlim=(left, right), ylim=(bottom, top))
     shared_legend(figure, "group" if named else "")
     return figure
 

@@ -168,3 +168,26 @@ def test_built_in_scenarios_simulate_and_fit(name):
     assert setting.truth["D"] == pytest.approx(0.32)
     row = fit.estimate("D", "fletcher")
     assert abs(np.log(row.estimate / 0.32)) < 4 * row.link_se
+
+
+def test_cases_are_crossed_with_the_sweep():
+    cases = {
+        "plain": {},
+        "trios": {"aggregation": {"kind": "fixed", "size": 3}, "detection": {"sigma": 60}},
+    }
+    setting = scenario({"cases": cases, "sweep": {"detection.g0": [0.1, 0.2]}})
+    truths = [
+        (cell.settings["case"], *map(cell.scenario.truth.get, ("group_size", "sigma", "g0")))
+        for cell in setting.cells()
+    ]
+    assert truths == [
+        ("plain", 1, 80, 0.1),
+        ("plain", 1, 80, 0.2),
+        ("trios", 3, 60, 0.1),
+        ("trios", 3, 60, 0.2),
+    ]
+    assert setting.simulation(cell={"case": "trios"}).truth["group_size"] == 3
+    assert scrgroup.load_scenario(setting.to_dict()) == setting
+    assert problems({"cases": {"odd": {"detection.g0": 2}}})[0].startswith(
+        "in the case 'odd', detection.g0"
+    )

@@ -55,7 +55,7 @@ def test_expected_counts_are_the_mean_of_surveys_simulated_from_the_fit(detector
     fit = scrgroup.fit(untidy_survey(detector), mask=grid_mask(60), model=model)
     rng = np.random.default_rng(1)
     counts = [
-        simulate_from(fit._solution, False, rng).sessions[1].animals_per_detector
+        simulate_from(fit._solution, False, rng).data.sessions[1].animals_per_detector
         for _ in range(1000)
     ]
     expected = fit.expected_counts(1)

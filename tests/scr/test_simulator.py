@@ -132,3 +132,28 @@ def test_a_population_can_come_out_empty():
     setting = scenario({"population": {"size": 1, "distribution": "poisson"}})
     sizes = [len(setting.simulation(replicate=r).population["x"]) for r in range(12)]
     assert min(sizes) == 0
+
+
+def test_labels_go_missing_or_to_the_nearest_other_group():
+    changes = {"aggregation": {"kind": "fixed", "size": 4}, "population.size": 4000}
+    true = np.array(scenario(changes).simulate().sessions[0].groups)
+    recorded = np.array(
+        scenario({**changes, "labels": {"missing": 0.3, "wrong": 0.2}})
+        .simulate()
+        .sessions[0]
+        .groups
+    )
+    kept = np.array([label is not None for label in recorded])
+    assert_mean(~kept, 0.3)
+    assert_mean(recorded[kept] != true[kept], 0.2)
+
+
+def test_patchy_density_has_the_stated_spread():
+    changes = {"habitat": {"width": 12_000, "height": 12_000}, "population.size": 3000}
+    setting = scenario({**changes, "population.patchiness": 0.5, "population.patch_size": 1000})
+    crowding = []
+    for replicate in range(12):
+        animals = setting.simulation(replicate=replicate).population
+        counts = np.histogram2d(animals["x"], animals["y"], bins=40, range=[[0, 12_000]] * 2)[0]
+        crowding.append((counts * (counts - 1)).mean() / counts.mean() ** 2)
+    assert_mean(crowding, np.exp(0.5**2))

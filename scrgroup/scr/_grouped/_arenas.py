@@ -78,7 +78,8 @@ def radius(session: Session, cells: Cells, reach: float, units: Ints) -> float:
     np.minimum.at(low, unit, places)
     np.maximum.at(high, unit, places)
     span = np.hypot(*(high - low)[unit].T).max()
-    return max(reach, span / 2 + reach / 2 + max(_gaps(places, cells)))
+    used = session.detectors.xy[session.animals_per_detector > 0]
+    return max(reach, span / 2 + reach / 2 + max(_gaps(used, cells)))
 
 
 def _gaps(places: Floats, cells: Cells) -> Iterator[float]:

@@ -110,8 +110,8 @@ class Association:
         information = (slope(groupmates) - slope(1.001 * groupmates)) / (0.001 * groupmates)
         return Fitted(float(gain), float(groupmates), float(cohesion), log_odds, float(information))
 
-    def test(self, simulations: int, rng: np.random.Generator) -> tuple[float, float, int]:
-        """The statistic, its p-value among surveys of as many lone animals, and their number.
+    def test(self, simulations: int, rng: np.random.Generator) -> tuple[float, float]:
+        """The statistic, and its p-value among surveys of as many independent animals.
 
         Simulation stops once ten exceed the statistic, with Besag and Clifford's (1991) p-value.
         """
@@ -131,9 +131,9 @@ class Association:
             ]
             exceeds += (np.sum(gains, axis=0).max(axis=0) >= observed).tolist()
         if sum(exceeds) < _ENOUGH_EXCEEDANCES:
-            return observed, (1 + sum(exceeds)) / (1 + simulations), simulations
+            return observed, (1 + sum(exceeds)) / (1 + simulations)
         used = int(np.flatnonzero(exceeds)[_ENOUGH_EXCEEDANCES - 1]) + 1
-        return observed, _ENOUGH_EXCEEDANCES / used, used
+        return observed, _ENOUGH_EXCEEDANCES / used
 
 
 def _gains(survey: _Survey, pairs: Pairs, couplings: Sequence[Coupling], count: int) -> Floats:

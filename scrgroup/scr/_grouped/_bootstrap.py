@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from pydantic import Field
@@ -15,6 +16,7 @@ from scrgroup.dependence._aggregation import Aggregation, AggregationChoice
 from scrgroup.dependence._cohesion import Cohesion, CohesionChoice
 from scrgroup.dependence._correlations import SharedDraw
 from scrgroup.inference._intervals import Z_95, in_range, to_link
+from scrgroup.scr._abundance import abundance_rows
 from scrgroup.scr._estimates import estimate_rows
 from scrgroup.scr._external import stand_in_notes
 from scrgroup.scr._from_fit import refit, simulate_from
@@ -22,10 +24,10 @@ from scrgroup.scr._grouped._arenas import arenas, obstacle
 from scrgroup.scr._grouped._association import Association
 from scrgroup.scr._grouped._grouping import sizes_with_groupmates
 from scrgroup.scr._grouped._widen import Effect, ordinary_model, widened
+from scrgroup.scr._habitat import within
 from scrgroup.scr._result import SpatialFit
 
 _FEWEST_REFITS = 39
-_OFF_THE_SCALE = 50.0
 
 
 class Bootstrap(Correction):
@@ -56,14 +58,9 @@ class Bootstrap(Correction):
             )
         # The half-width that 95% of errors stay within. An SD would follow the few wild refits.
         halves = np.sort(np.abs(errors), axis=0)[math.ceil(0.95 * (len(errors) + 1)) - 1]
-        effects = [
-            Effect(
-                max((half / Z_95 / item.row.link_se) ** 2, 1.0) if math.isfinite(half) else math.nan
-            )
-            for half, item in zip(halves.tolist(), model._reported, strict=True)
-        ]
-        facts = {"replicates": self.replicates, "fitted": len(errors)}
-        facts |= {"aggregation": aggregation.model_dump(), "cohesion": cohesion.model_dump()}  # type: ignore[dict-item]
+        effects = [Effect(factor) for factor in np.maximum((halves / Z_95) ** 2, 1).tolist()]
+        facts: dict[str, Any] = {"replicates": self.replicates, "fitted": len(errors)}
+        facts |= {"aggregation": aggregation.model_dump(), "cohesion": cohesion.model_dump()}
         lost = self.replicates - len(errors)
         caution = (
             f"{lost} of {self.replicates} bootstrap surveys could not be fitted, and were left out."
@@ -105,27 +102,33 @@ class Bootstrap(Correction):
 def _errors(
     model: SpatialFit, aggregation: Aggregation, cohesion: Cohesion, rng: np.random.Generator
 ) -> Iterator[Floats]:
-    """One simulated survey's errors on the link scale, if it can be fitted. N follows its D."""
-    fixed = model._options.distribution == "fixed"
-    solution = refit(
-        simulate_from(model._solution, fixed, rng, aggregation, cohesion), model._solution
+    """One simulated survey's errors, in the original standard errors, if it can be fitted."""
+    options = model._options
+    simulated = simulate_from(
+        model._solution, options.distribution == "fixed", rng, aggregation, cohesion
     )
-    if solution is None:
+    if (solution := refit(simulated.data, model._solution)) is None:
         return
-    again = [item.row for item in estimate_rows(solution, model._options)]
-    rows = [item.row for item in model._reported]
-    numbers = [row for row in rows if row.parameter.startswith("N_")]
-    if len(again) + len(numbers) != len(rows):  # the survey caught no animal of some level
+    again = list(estimate_rows(solution, options))
+    if model._reported[-1].row.parameter == "N_realised":
+        again += abundance_rows(solution, options)
+    if len(again) != len(model._reported):  # the survey caught no animal of some level
         return
-    errors = {row.label: _error(row, new) for row, new in zip(rows, again, strict=False)}
-    for row in numbers:
-        errors[row.label] = errors.get(
-            row.label.replace(row.parameter, "D", 1), errors.get("D", math.nan)
-        )
-    yield np.array(list(errors.values()))
+    region = options.region
+    present = iter(
+        len(xy) if region is None else within(region, xy).sum() for xy in simulated.centres
+    )
+    yield np.array(
+        [
+            (new.row.estimate - next(present)) / old.row.se
+            if old.row.parameter == "N_realised"
+            else _error(old.row, new.row)
+            for old, new in zip(model._reported, again, strict=True)
+        ]
+    )
 
 
 def _error(row: Estimate, again: Estimate) -> float:
     if in_range(row.estimate, row.link) and in_range(again.estimate, row.link):
-        return to_link(again.estimate, row.link) - to_link(row.estimate, row.link)
-    return _OFF_THE_SCALE
+        return (to_link(again.estimate, row.link) - to_link(row.estimate, row.link)) / row.link_se
+    return math.inf

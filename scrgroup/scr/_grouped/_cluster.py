@@ -1,7 +1,7 @@
 """The cluster correction: a sandwich variance over labelled groups, for any model."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -11,11 +11,16 @@ from scrgroup.core._fit import AnyFit
 from scrgroup.core._types import Floats, Ints
 from scrgroup.inference._intervals import Z_95, quantile_95
 from scrgroup.inference._sandwich import Sandwich
-from scrgroup.scr._estimates import Reported, log_density
+from scrgroup.scr._estimates import Reported, log_density, reported_sessions
 from scrgroup.scr._external import stand_in_notes
 from scrgroup.scr._grouped._labels import group_indices, unlabelled_warning
-from scrgroup.scr._grouped._pairwise import few_groups_warning
-from scrgroup.scr._grouped._widen import Effect, ordinary_model, widened
+from scrgroup.scr._grouped._widen import (
+    Effect,
+    few_groups_warning,
+    ordinary_model,
+    takes_n_as_fixed,
+    widened,
+)
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr._solve import Solution
 
@@ -23,14 +28,15 @@ from scrgroup.scr._solve import Solution
 class Cluster(Correction):
     """Treats labelled groups as the independent units, whatever the dependence within them.
 
-    It never gives an interval narrower than the ordinary one.
+    It never gives a standard error or an interval smaller than the ordinary one.
     """
 
     kind = "cluster"
 
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
         model = ordinary_model(fit, "the cluster correction")
-        groups = np.concatenate(group_indices(model.data, "the cluster correction"))
+        by_session = group_indices(model.data, "the cluster correction")
+        groups = np.concatenate(by_session)
         if (count := groups.max() + 1) < 2:
             raise FitError("one group", "the cluster correction needs at least two groups")
         scores, information = (
@@ -46,7 +52,7 @@ class Cluster(Correction):
             estimates=widened(fit, model, effects, self.kind),
             diagnostics={"cluster": {"groups": int(count)}},
             notes=[note, *stand_in_notes(fit)],
-            warnings=[*few_groups_warning(count), *unlabelled_warning(model.data)],
+            warnings=[*_few_groups(model._solution, by_session), *unlabelled_warning(model.data)],
         )
 
 
@@ -56,12 +62,23 @@ def _effect(model: SpatialFit, sandwich: Sandwich, item: Reported, groups: Ints)
         direct = np.zeros(len(groups))
         direct[sum(counts[: item.session]) :][: len(item.shares)] = item.shares
     variance, ordinary, df = sandwich.spread(item.gradient, direct)
-    if model._options.distribution == "fixed":
+    factor = variance / ordinary if ordinary > 0 else 1.0
+    if takes_n_as_fixed(model, item) and ordinary > 0:
+        # Where nearly all were seen this divides small differences, so hold it to what clones give.
         # Groupmates that were not seen are not counted, which errs on the wide side.
-        sizes, lost = np.bincount(groups), _lost_to_fixed_n(model._solution, sandwich, item, direct)
-        variance, ordinary = variance - lost * float(sizes @ sizes) / len(groups), ordinary - lost
-    factor = max(variance, 0) / ordinary if ordinary > 0 else 1.0
-    return Effect(factor, df) if math.sqrt(factor) * quantile_95(df) > Z_95 else Effect(1.0)
+        clones = float((np.bincount(groups) ** 2).sum()) / len(groups)
+        lost = _lost_to_fixed_n(model._solution, sandwich, item, direct)
+        rest = (variance - lost * clones) / max(ordinary - lost, 1e-12)
+        factor = min(max(rest, 0.0), max(clones, factor))
+    reach = max(math.sqrt(factor) * quantile_95(df), Z_95)
+    return Effect(max(factor, 1.0), reach / math.sqrt(max(factor, 1.0)))
+
+
+def _few_groups(solution: Solution, by_session: Sequence[Ints]) -> Iterator[str]:
+    """For each density that is reported."""
+    for index, at in reported_sessions(solution):
+        groups = np.unique(by_session[index] if at else np.concatenate(by_session))
+        yield from few_groups_warning(len(groups), f" in session {at['session']}" if at else "")
 
 
 def _lost_to_fixed_n(
@@ -85,7 +102,7 @@ def _by_animal(solution: Solution) -> Iterator[tuple[Floats, Floats]]:
         solution.likelihood.split,
         solution.likelihood.size,
     )
-    sessions, number = [], np.zeros((size, size))
+    sessions, unclaimed = [], np.zeros((size, size))
     for index, rows in enumerate(solution.maximum.last.detail):
         _, gradients = solution.split_rows(rows)
         gradients[:, split:] = likelihood.levels[index]
@@ -97,7 +114,8 @@ def _by_animal(solution: Solution) -> Iterator[tuple[Floats, Floats]]:
             yield gradients[own] - gradients[seen], hessians[seen] - hessians[own]
         else:
             expected = np.exp(rows[0, 0] + likelihood.levels[index] @ solution.coefficients[split:])
-            number += expected * (hessians[0] + np.outer(gradients[0], gradients[0]))
-            sessions.append((gradients[own], hessians[own]))
-    # What the number seen tells belongs to no animal, so they share it equally.
-    yield from ((scores, number / sum(likelihood.counts) - own) for scores, own in sessions)
+            # What the number seen tells belongs to no one animal, so the session's share it.
+            number = expected * (hessians[0] + np.outer(gradients[0], gradients[0]))
+            unclaimed += 0 if len(own) else number / sum(likelihood.counts)
+            sessions.append((gradients[own], number / max(len(own), 1) - hessians[own]))
+    yield from ((scores, information + unclaimed) for scores, information in sessions)

@@ -1,6 +1,7 @@
 """The group estimator: density, group size and cohesion from labelled groups."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -10,7 +11,7 @@ from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Estimate, Status
 from scrgroup.core._types import Ints
 from scrgroup.inference._comparison import information_criteria
-from scrgroup.inference._intervals import Z_95
+from scrgroup.inference._intervals import Z_95, with_link_se
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._estimator import SpatialEstimator, fit_model, search_warnings, status_of
 from scrgroup.scr._grouped._arenas import obstacle, refuse
@@ -20,7 +21,7 @@ from scrgroup.scr._grouped._group_likelihood import (
 from scrgroup.scr._grouped._group_rows import bounds_reached, group_rows
 from scrgroup.scr._grouped._group_search import search
 from scrgroup.scr._grouped._labels import group_indices, unlabelled_warning
-from scrgroup.scr._grouped._pairwise import few_groups_warning
+from scrgroup.scr._grouped._widen import few_groups_warning
 from scrgroup.scr._options import FitOptions
 from scrgroup.scr._result import SpatialFit
 
@@ -45,9 +46,10 @@ class GroupEstimator(SpatialEstimator):
         _check_covered(ordinary, groups)
         if max(np.bincount(part).max(initial=1) for part in groups) == 1:
             return _all_alone(ordinary)
-        maximum = search(ordinary, groups, dispersed=self.sizes != "poisson")
+        maximum, about_mask = search(ordinary, groups, dispersed=self.sizes != "poisson")
         count, bounds = sum(len(np.unique(part)) for part in groups), list(bounds_reached(maximum))
         rows = list(group_rows(ordinary, maximum, count))
+        rows += _numbers(ordinary, rows[0])
         if not maximum.converged:
             rows = [replace(row, se=math.nan, lower=math.nan, upper=math.nan) for row in rows]
         facts: dict[str, Any] = {
@@ -57,14 +59,18 @@ class GroupEstimator(SpatialEstimator):
         }
         facts |= information_criteria(maximum.value, len(maximum.point), count)
         facts |= {"model": f"groups of 1 + {self.sizes}", "likelihood": "group", "coefficients": []}
-        about_mask = [text for text in ordinary.warnings if "too small" in text]
+        about_mask += [text for text in ordinary.warnings if "too small" in text]
         return replace(
             ordinary,
             estimator="group",
             estimates=tuple(rows),
             status=status_of(maximum, on_bound=bool(bounds)),
             diagnostics={**ordinary.diagnostics, **facts},
-            notes=(*ordinary.masks[0].notes, _ASSUMPTIONS),
+            notes=(
+                *ordinary.masks[0].notes,
+                _ASSUMPTIONS,
+                *[_NO_REALISED_N] * (rows[-1].parameter == "N_expected"),
+            ),
             warnings=(
                 *search_warnings(maximum, rows),
                 *bounds,
@@ -80,6 +86,19 @@ _ASSUMPTIONS = (
     "its members as equally detectable. Its group size counts members that were never seen. Its "
     "intervals allow for grouping as they are."
 )
+
+
+_NO_REALISED_N = (
+    "N_expected is D times the area. For the number that were there during the survey, use the scr "
+    "estimator."
+)
+
+
+def _numbers(ordinary: SpatialFit, density: Estimate) -> Iterator[Estimate]:
+    """The expected number, wherever the ordinary fit gives one."""
+    for row in (row for row in ordinary.estimates if row.parameter == "N_expected"):
+        number = row.estimate * density.estimate / ordinary.estimate("D").estimate
+        yield with_link_se(replace(row, estimate=number), density.link_se)
 
 
 def _check_covered(ordinary: SpatialFit, groups: list[Ints]) -> None:

@@ -21,6 +21,8 @@ from scrgroup.scr._result import SpatialFit
 from scrgroup.scr._solve import merged_cells, resolving_spacing
 from scrgroup.scr._tiles import Cells
 
+_MOST_DIVISIONS = 4
+
 
 def _start(ordinary: SpatialFit, groups: list[Ints], dispersed: bool) -> Floats:
     """Cohesion from how often a member's detection is matched by its groupmates'."""
@@ -42,8 +44,13 @@ def _start(ordinary: SpatialFit, groups: list[Ints], dispersed: bool) -> Floats:
     return np.array(start + [0.3] * dispersed)
 
 
-def search(ordinary: SpatialFit, groups: list[Ints], *, dispersed: bool) -> Maximum:
-    """A group's centre is known far better than one animal's, so it can need finer cells."""
+def search(
+    ordinary: SpatialFit, groups: list[Ints], *, dispersed: bool
+) -> tuple[Maximum, list[str]]:
+    """A group's centre is known far better than one animal's, so it can need finer cells.
+
+    Also gives a warning, if even those were too coarse.
+    """
     start = _start(ordinary, groups, dispersed)
     model, sigma = ordinary._solution.model, math.exp(start[B])
     most = max(
@@ -57,8 +64,13 @@ def search(ordinary: SpatialFit, groups: list[Ints], *, dispersed: bool) -> Maxi
         start = trial.point if trial.interior else start
     maximum = _maximise(ordinary, groups, fine, start, 0.01)
     if math.exp(maximum.point[B]) > 1.3 * math.exp(start[B]):  # the tables then reached too short
-        return _maximise(ordinary, groups, fine, maximum.point, 0.01)
-    return maximum
+        maximum = _maximise(ordinary, groups, fine, maximum.point, 0.01)
+    needed = spacing * math.exp(maximum.point[B]) / sigma
+    coarse = (
+        "The mask is too coarse to resolve the centres of these groups, so the estimates may be "
+        f"off. Give a spacing of about {needed:.2g} {ordinary._options.units.length_name}."
+    )
+    return maximum, [coarse] if max(cells.spacing for cells in fine) > 1.5 * needed else []
 
 
 def _most_visits(detections: Ints, groups: Ints) -> int:
@@ -68,7 +80,7 @@ def _most_visits(detections: Ints, groups: Ints) -> int:
 
 def _cells_for(mask: Mask, spacing: float) -> Cells:
     if mask.spacing > 1.25 * spacing:
-        return divided(mask, min(math.ceil(mask.spacing / spacing), 4))._cells
+        return divided(mask, min(math.ceil(mask.spacing / spacing), _MOST_DIVISIONS))._cells
     return (merged_cells([mask._cells], spacing - mask.spacing / 2) or [mask._cells])[0]
 
 
@@ -78,6 +90,8 @@ def _maximise(
     model = ordinary._solution.model
     reach, sessions = model.function.reach(math.exp(start[B]), 1e-8), []
     for session, group, part in zip(model.data.sessions, groups, cells, strict=True):
+        if not session.detectors.ever_on.any():
+            continue
         trials = Trials(session.detectors, part.tiles, radius(session, part, reach, group))
         sessions.append(Sighted(trials, GroupRecords.of(session, group, trials)))
     likelihood = GroupLikelihood(sessions, model.function, model.data.detector == "proximity")

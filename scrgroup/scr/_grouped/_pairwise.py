@@ -10,6 +10,7 @@ from scrgroup.core._analysis import Correction
 from scrgroup.core._fit import AnyFit, Estimate, HypothesisTest
 from scrgroup.core._metrics import TEST_LEVEL
 from scrgroup.core._types import Floats
+from scrgroup.inference._intervals import quantile_95
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._design import NAIVE
 from scrgroup.scr._external import stand_in_notes
@@ -17,14 +18,20 @@ from scrgroup.scr._grouped._arenas import arenas
 from scrgroup.scr._grouped._association import Association, Fitted
 from scrgroup.scr._grouped._design_effect import correlations, score_moments
 from scrgroup.scr._grouped._trials import Arena
-from scrgroup.scr._grouped._widen import Effect, ordinary_model, widened
+from scrgroup.scr._grouped._widen import (
+    Effect,
+    few_groups_warning,
+    ordinary_model,
+    takes_n_as_fixed,
+    widened,
+)
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr._solve import Solution
 
 DRAWS = 10_000
 _LEAST_LISTED = 0.01
-_FEW_GROUPS = 5
-_FEWEST_DF = 4.0  # with one group seen, groupmates are on their bound and have no curvature
+_MANY_ANIMALS = 500  # above which each simulated survey takes a noticeable time
+_FEWEST_DF = 4.0  # the curvature need not be negative where groupmates are on their upper bound
 
 
 class Pairwise(Correction):
@@ -32,7 +39,7 @@ class Pairwise(Correction):
 
     kind = "pairwise"
 
-    simulations: int = Field(default=99, ge=0, le=100_000)
+    simulations: int | None = Field(default=None, ge=0, le=100_000)
     draws: int = Field(default=DRAWS, ge=1000, le=1_000_000)
 
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
@@ -46,8 +53,10 @@ class Pairwise(Correction):
             shared = influence_correlations(model, sessions, found.cohesion, self.draws, rng)
             effects = [_effect(found, r) for r in shared.tolist()]
         tests = []
-        if self.simulations and association.sessions:
-            statistic, p_value, _ = association.test(self.simulations, rng)
+        usual = 99 if sum(model._solution.likelihood.counts) <= _MANY_ANIMALS else 19
+        simulations = usual if self.simulations is None else self.simulations
+        if simulations and association.sessions:
+            statistic, p_value = association.test(simulations, rng)
             tests.append(HypothesisTest(test="independence", statistic=statistic, p_value=p_value))
         found_rows = (
             Estimate(
@@ -69,8 +78,11 @@ class Pairwise(Correction):
             estimates=[*widened(fit, model, effects, self.kind), *found_rows],
             tests=tests,
             diagnostics={"pairwise": facts},
-            notes=[_reading(found, tests), *stand_in_notes(fit)],
-            warnings=few_groups_warning(groups, "about ") if found.groupmates >= 1 else [],
+            notes=[_reading(found, tests, simulations), *stand_in_notes(fit)],
+            warnings=[
+                *(few_groups_warning(groups) if found.groupmates >= 1 else ()),
+                *_sessions_disagree(sessions, model._solution.likelihood.counts, found),
+            ],
         )
 
 
@@ -96,7 +108,8 @@ def influence_correlations(
             gradient[: len(item.gradient)] = item.gradient
         else:
             gradient[len(item.gradient) + item.session] = 1
-    return correlations(parts, gradients, fixed=model._options.distribution == "fixed")
+    fixed = [takes_n_as_fixed(model, item) for item in model._reported]
+    return np.where(fixed, *(correlations(parts, gradients, fixed=f) for f in (True, False)))
 
 
 def _placement(solution: Solution, session: int) -> Floats:
@@ -126,11 +139,16 @@ def _groups_seen(model: SpatialFit, found: Fitted) -> float:
 
 
 def _effect(found: Fitted, correlation: float) -> Effect:
-    """The factor is itself estimated, so Satterthwaite's rule gives it degrees of freedom."""
+    """Student's quantile allows for the doubt about who lives with whom.
+
+    That doubt is the criterion's flatness in groupmates, which Satterthwaite's rule turns into
+    degrees of freedom. It matters for loose groups, and vanishes for those seen together.
+    """
     factor = 1 + found.groupmates * correlation
     if correlation == 0:
         return Effect(factor)
-    return Effect(factor, max(2 * found.information * (factor / correlation) ** 2, _FEWEST_DF))
+    df = 2 * found.information * (factor / correlation) ** 2
+    return Effect(factor, quantile_95(max(df, _FEWEST_DF)))
 
 
 def _pairs(data: SpatialData, association: Association, found: Fitted) -> Iterator[dict[str, Any]]:
@@ -147,26 +165,35 @@ def _pairs(data: SpatialData, association: Association, found: Fitted) -> Iterat
             yield {"session": session.name, **names, "probability": chance}
 
 
-def _reading(found: Fitted, tests: Sequence[HypothesisTest]) -> str:
+def _reading(found: Fitted, tests: Sequence[HypothesisTest], simulations: int) -> str:
     if not found.groupmates:
         return "pairwise: the histories show no sign of grouping, so the intervals are unchanged."
     evidence = ""
     if tests:
-        strong = tests[0].p_value <= TEST_LEVEL
-        evidence = " Independent animals would {} look so alike.".format(
-            "seldom" if strong else "often"
+        p_value = tests[0].p_value
+        least = f", the least that {simulations} simulations can give" * (
+            p_value * (1 + simulations) < 1.5
         )
+        how = "seldom" if p_value <= TEST_LEVEL else "often"
+        evidence = f" Independent animals would {how} look so alike (p = {p_value:.2g}{least})."
     return (
         f"pairwise: a typical animal seems to have {found.groupmates:.2g} groupmates, seen or not, "
         f"with a cohesion of {found.cohesion:.2f}.{evidence} Uneven density that the model omits "
-        "also counts as groupmates, and groups are taken to share one activity centre."
+        "within a session also counts as groupmates, and each group is taken to have one centre."
     )
 
 
-def few_groups_warning(groups: float, about: str = "") -> list[str]:
-    if round(groups) >= _FEW_GROUPS:
+def _sessions_disagree(
+    sessions: Sequence[Arena], counts: Sequence[int], found: Fitted
+) -> list[str]:
+    """Omitted variation within a session counts as groupmates; between sessions it hides them."""
+    from scipy.special import chdtrc
+
+    expected = np.array([arena.expected_seen for arena in sessions]) + 1e-9
+    pearson = ((counts - expected) ** 2 / expected).sum() / (1 + found.groupmates)
+    if len(sessions) == 1 or chdtrc(len(sessions) - 1, pearson) > 0.01:
         return []
     return [
-        f"The animals seen come from only {about}{round(groups)} group(s). That is the real sample "
-        "size: D may be biased upwards, and no interval from so few can be trusted far."
+        "The sessions differ in their numbers of animals more than the model allows, which makes "
+        "pairwise find too few groupmates. Fit D ~ session, or use the sessions correction."
     ]

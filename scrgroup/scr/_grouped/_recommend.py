@@ -1,10 +1,12 @@
 """The corrections that a fit gets when none is asked for."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from scrgroup.core._analysis import Correction
 from scrgroup.core._errors import FitError, InputError
-from scrgroup.core._fit import AnyFit
+from scrgroup.core._fit import AnyFit, Fit
 from scrgroup.scr._external import ExternalFit, model_of
 from scrgroup.scr._fletcher import usual_fletcher
 from scrgroup.scr._grouped._arenas import obstacle
@@ -12,6 +14,7 @@ from scrgroup.scr._grouped._labels import labelled_share
 from scrgroup.scr._result import SpatialFit
 
 _MOSTLY_LABELLED = 0.9
+_CLEARLY = 1.5
 
 
 def with_usual_corrections(fit: AnyFit, rng: np.random.Generator) -> AnyFit:
@@ -28,11 +31,25 @@ def with_usual_corrections(fit: AnyFit, rng: np.random.Generator) -> AnyFit:
             fit = fit.extended(warnings=[f"No {kind} interval is given: {error}."])
     if not any(row.correction == name for row in fit.estimates):
         return fit
-    return fit.extended(diagnostics={"recommended": {"correction": name, "reason": reason}})
+    advice = {"recommended": {"correction": name, "reason": reason}}
+    return fit.extended(diagnostics=advice, warnings=_beyond_grouping(fit))
+
+
+def _beyond_grouping(fit: Fit) -> Iterator[str]:
+    """Even groups that never part give a c-hat of only one more than an animal's groupmates."""
+    c_hat = max((row.value for row in fit.statistics if row.name == "c_hat"), default=0)
+    for row in fit.estimates:
+        if row.parameter == "groupmates" and c_hat > _CLEARLY * (1 + row.estimate):
+            yield (
+                f"c-hat ({c_hat:.1f}) is more than the grouping found can explain "
+                f"({1 + row.estimate:.1f}), so detectors may differ in ways that the model omits. "
+                "The pairwise interval does not allow for that: consider a detector covariate, "
+                "or quote the wider interval."
+            )
 
 
 def _recommendation(fit: AnyFit, fletcher: str) -> tuple[str, str]:
-    """The order follows the coverage that docs/corrections.md reports."""
+    """The order follows the coverage that docs/which-correction.md reports."""
     try:
         model = model_of(fit, "")
     except InputError:

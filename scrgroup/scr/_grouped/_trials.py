@@ -45,7 +45,7 @@ class Trials:
         effort = detectors.effort[place, occasion]
         order = np.lexsort((effort, place))
         place, occasion, effort = place[order], occasion[order], effort[order]
-        opens = np.append(True, (np.diff(place) != 0) | (np.diff(effort) != 0))
+        opens = (np.diff(place, prepend=-1) != 0) | (np.diff(effort, prepend=0) != 0)
         self.count = len(place)
         self.firsts = np.flatnonzero(opens)
         self.repeats = np.diff(self.firsts, append=self.count)

@@ -7,20 +7,43 @@ from typing import NamedTuple
 
 from scrgroup.core._errors import FitError
 from scrgroup.core._fit import Estimate, Fit
+from scrgroup.inference._intervals import Z_95
 from scrgroup.inference._overdispersion import inflated, role_of
+from scrgroup.scr._estimates import Reported
 from scrgroup.scr._external import model_of
 from scrgroup.scr._result import SpatialFit
 
+_FEW_GROUPS = 5
+
 
 class Effect(NamedTuple):
-    """The factor on an estimate's variance, and the degrees of freedom of its interval."""
+    """The factor on an estimate's variance, and how many standard errors its interval spans."""
 
     factor: float
-    df: float = math.inf
+    quantile: float = Z_95
+
+    @property
+    def reach(self) -> float:
+        return math.sqrt(self.factor) * self.quantile
 
     def on(self, row: Estimate, correction: str) -> Estimate:
-        facts = {"design_effect": self.factor} | ({"df": self.df} if self.df < math.inf else {})
-        return replace(inflated(row, self.factor, correction, self.df), extra=facts)
+        facts = {"design_effect": self.factor, "quantile": self.quantile}
+        return replace(inflated(row, self.factor, correction, self.quantile), extra=facts)
+
+
+def takes_n_as_fixed(model: SpatialFit, item: Reported) -> bool:
+    """The error in the number present in the whole habitat is that of a fixed population."""
+    whole = item.row.parameter == "N_realised" and model._options.region is None
+    return whole or model._options.distribution == "fixed"
+
+
+def few_groups_warning(groups: float, where: str = "") -> list[str]:
+    if not 0 < round(groups) < _FEW_GROUPS:
+        return []
+    return [
+        f"The animals seen{where} amount to only {round(groups)} group(s). That is the real sample "
+        "size: D may be biased upwards, and no interval from so few can be trusted far."
+    ]
 
 
 def ordinary_model(fit: Fit, method: str) -> SpatialFit:
@@ -33,9 +56,10 @@ def ordinary_model(fit: Fit, method: str) -> SpatialFit:
 def widened(
     fit: Fit, model: SpatialFit, effects: Sequence[Effect], correction: str
 ) -> Iterator[Estimate]:
-    """``effects`` go with the model's estimates. Another program's take those of the same kind."""
+    """``effects`` go with the model's estimates. Other rows take the widest of their kind."""
     ours = [(item.row, effect) for item, effect in zip(model._reported, effects, strict=True)]
     by_label = {row.label: effect for row, effect in ours}
     for row in fit.uncorrected:
-        alike = (effect for other, effect in ours if role_of(other) == role_of(row))
-        yield (by_label.get(row.label) or next(alike)).on(row, correction)
+        alike = (e for r, e in ours if role_of(r) == role_of(row) and r.parameter != "N_realised")
+        effect = by_label.get(row.label) or max(alike, key=lambda effect: effect.reach)
+        yield effect.on(row, correction)
