@@ -73,6 +73,7 @@ def measure(scale: float) -> str:
     return (
         f"{len(scenario.layout.names):9,} {facts['data']['animals']:8,} "
         f"{facts['mask']['cells']:8,} {alone:6.2f} s {pairwise:7.2f} s "
+        f"{facts['pairwise']['nearby_pairs']:13,} "
         f"{whole:7.1f} s {peak:5.0f} MB   "
         f"{density['estimate']:.2f} (SE {density['se']:.2f}; true {scenario.truth['D']:.2f})"
     )
@@ -81,6 +82,6 @@ def measure(scale: float) -> str:
 if __name__ == "__main__":
     warnings.simplefilter("ignore", scrgroup.ScrgroupWarning)
     print(f"{machine.describe()}")
-    print("detectors  animals    cells      fit  pairwise   command     peak   D")
+    print("detectors  animals    cells      fit  pairwise  nearby pairs   command     peak   D")
     for scale in (0.25, 1, 4):
         print(measure(scale), flush=True)

@@ -72,6 +72,7 @@ class Pairwise(Correction):
         facts = {
             "gain": found.gain,
             "groups_seen": groups,
+            "nearby_pairs": sum(map(len, association.pairs)),
             "pairs": list(_pairs(model.data, association, found)),
         }
         return fit.extended(
