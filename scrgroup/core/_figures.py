@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -63,18 +64,11 @@ def plot_sensitivity(originals: Sequence[Estimate], ranged: Sequence[Estimate]) 
     across, by = "group_size", "cohesion"
     if len({row.at[across] for row in ranged}) == 1:
         across, by = by, across
-    families = [
-        (original, rows)
-        for original in originals
-        if (
-            rows := [
-                r
-                for r in ranged
-                if r.parameter == original.parameter
-                and {k: v for k, v in r.at.items() if k not in (across, by)} == original.at
-            ]
-        )
-    ][:12]
+    by_label: dict[str, list[Estimate]] = {}
+    for row in ranged:
+        own = {name: value for name, value in row.at.items() if name not in (across, by)}
+        by_label.setdefault(replace(row, at=own).label, []).append(row)
+    families = [(row, by_label[row.label]) for row in originals if row.label in by_label][:12]
     figure, axes = panels(
         len(families), 3, size=(4.6, 3.8), title="95% limits under assumed grouping"
     )

@@ -1,7 +1,6 @@
 """How well an estimator did over replicates, each figure with its Monte Carlo error.
 
-The errors follow Morris, White and Crowther (2019, Statistics in Medicine 38: 2074), with the
-delta method for ratios and order statistics for medians.
+The errors of ratios are by the delta method, and those of medians by order statistics.
 """
 
 import math

@@ -1,6 +1,7 @@
 """Scenario files, and the built-in scenarios that run by name."""
 
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -50,11 +51,16 @@ def load_scenario(source: str | os.PathLike[str] | Mapping[str, Any] | Scenario)
 
 
 def _read(path: Path) -> dict[str, Any]:
+    # A file copied from a web page or a word processor has spaces that TOML does not know.
+    text = decode(read_bytes(path), str(path), None, Report()).replace("\N{NO-BREAK SPACE}", " ")
     try:
-        return tomllib.loads(decode(read_bytes(path), str(path), None, Report()))
+        return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
+        lines = text.split("\n")
+        place = re.search(r"at line (\d+)", str(error))
+        line = f" in {lines[int(place[1]) - 1]!r}" if place else ""
         raise InputError(
-            f"{path} is not valid TOML: {error}. Text needs straight quotes, and numbers a "
+            f"{path} is not valid TOML: {error}{line}. Text needs straight quotes, and numbers a "
             "decimal point"
         ) from None
 

@@ -109,23 +109,8 @@ def _assuming(
         raise InputError(
             "an assumed grouping needs either the layout (--detectors) or capture data"
         )
-    rest = dict(options)
-    g0, lambda0, detector = (
-        rest.pop("g0", None),
-        rest.pop("lambda0", None),
-        rest.pop("detector", "proximity"),
-    )
-    stated = {"intercept": g0 if lambda0 is None else lambda0, "sigma": rest.pop("sigma", None)}
-    named = {row.parameter.lower() for row in fit.uncorrected}
-    on_hazard = lambda0 is not None or (g0 is None and bool(named & {"lambda0", "lam0"}))
-    usual = "hazard-halfnormal" if on_hazard else "halfnormal"
-    chosen = fit_options(**{"detection_function": usual, **rest})
-    if (g0 is not None and (on_hazard or chosen.detection_function == "hazard-halfnormal")) or (
-        on_hazard and chosen.detection_function != usual
-    ):
-        raise InputError("lambda0 goes with the hazard-halfnormal function, and g0 with the others")
-    arena = layout_arena(fit, detectors, detector, chosen, stated)
-    return assumed.on_layout(fit, arena, chosen.distribution == "fixed", rng)
+    fixed = fit_options(distribution=options.get("distribution", "poisson")).distribution == "fixed"
+    return assumed.on_layout(fit, layout_arena(fit, detectors, **options), fixed, rng)
 
 
 def _with_survey(fit: Fit, data: SpatialData, options: dict[str, Any]) -> ExternalFit:

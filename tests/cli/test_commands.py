@@ -172,7 +172,7 @@ def test_correct_takes_capture_data(cli):
         ),
         (["run", "quickstart", "--jobs", 0], "at least 1"),
         (["run", "quickstart", "--set", "sigma"], "NAME=VALUE"),
-        (["run", "bad.toml"], "not valid TOML"),
+        (["run", "bad.toml"], "in 'engine = scr'. Text needs straight quotes"),
         (["fit", "absent.csv", "bad.toml"], "does not exist"),
         (["correct", "--chat", 2], "give either a FILE"),
         (

@@ -322,6 +322,22 @@ def test_missing_labels_and_few_groups_are_pointed_out():
     assert "only 3 group" in scrgroup.fit(three, corrections="cluster").warnings[-1]
 
 
+def test_a_layout_takes_its_detection_function_from_the_table_of_estimates(tmp_path):
+    (tmp_path / "paper.csv").write_text(
+        "parameter,estimate,se\nD,2,0.4\nlam0,0.3,0.05\nsigma,80,6\n"
+    )
+    table, grouping = (
+        scrgroup.read_estimates(tmp_path / "paper.csv"),
+        {"detectors": scenario().layout, "group_size": 5, "cohesion": 0.4},
+    )
+    typed = scrgroup.correct(scrgroup.published(2, se=0.4), lambda0=0.3, sigma=80, **grouping)
+    assert scrgroup.correct(table, **grouping).estimate("D", "assumed") == typed.estimate(
+        "D", "assumed"
+    )
+    with pytest.raises(InputError, match="lambda0 goes with"):
+        scrgroup.correct(table, detection_function="exponential", **grouping)
+
+
 def test_a_range_of_assumptions_gives_a_table_and_a_figure(cli, tmp_path):
     _, layout = scrgroup.write_survey(survey(), "survey")
     words = [

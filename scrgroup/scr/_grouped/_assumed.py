@@ -1,6 +1,5 @@
 """Intervals under a group size and cohesion that are assumed, for one value of each or a range."""
 
-import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Annotated, Literal
@@ -73,18 +72,17 @@ class Assumed(Correction):
         rows: Callable[[Sequence[Effect]], list[Estimate]],
     ) -> AnyFit:
         estimates, ranged = [], len(self.group_size) * len(self.cohesion) > 1
-        for size, (cohesion, r) in itertools.product(
-            self.group_size, zip(self.cohesion, shared, strict=True)
-        ):
+        # A range is shown for densities alone, where there are any, to keep its table readable.
+        has_density = any(role_of(row) == "density" for row in fit.uncorrected)
+        for size in self.group_size:
             groupmates = sizes_of_mean(size, self.sizes).groupmates
-            for row in rows([Effect(1 + groupmates * value) for value in r.tolist()]):
-                grouping = {"group_size": size, "cohesion": cohesion}
-                if not ranged:
-                    estimates.append(row)
-                elif role_of(row) == "density" or not any(
-                    role_of(r) == "density" for r in fit.uncorrected
-                ):
-                    estimates.append(replace(row, at={**row.at, **grouping}))
+            for cohesion, correlation in zip(self.cohesion, shared, strict=True):
+                at = {"group_size": size, "cohesion": cohesion} if ranged else {}
+                estimates += [
+                    replace(row, at={**row.at, **at})
+                    for row in rows([Effect(1 + groupmates * r) for r in correlation.tolist()])
+                    if role_of(row) == "density" or not (ranged and has_density)
+                ]
         spread = "all of one size" if self.sizes == "fixed" else "of 1 + Poisson about that mean"
         stated = "as listed" if ranged else f"{self.group_size[0]:g} and {self.cohesion[0]:g}"
         note = (
