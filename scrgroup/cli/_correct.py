@@ -10,7 +10,7 @@ from typer import Argument, Option
 import scrgroup
 from scrgroup.cli import _survey_options as shared
 from scrgroup.cli._corrections import assumed_grouping, chosen_corrections, with_test
-from scrgroup.cli._output import Json, gathered_warnings, show_result
+from scrgroup.cli._output import Json, check_out, gathered_warnings, show_result
 from scrgroup.core._errors import InputError
 
 if TYPE_CHECKING:
@@ -100,6 +100,7 @@ def correct(
     """
     flags = dict(locals())
     columns = _columns_by_file(shared.column_choices(column))
+    check_out(out)
     with gathered_warnings() as messages:
         start = _starting_point(file, flags, columns)
         sources = shared.given(c_hat=c_hat, corrections=chosen_corrections(flags))
@@ -169,6 +170,8 @@ def _starting_point(
             file, columns=columns["estimates"], encoding=flags["encoding"], **labels
         )
     if file is None and "estimate" in numbers:
+        if "level" in labels and "lower" not in numbers:
+            raise InputError("--level is that of --lower and --upper; the results are always 95%")
         return scrgroup.published(**numbers, **labels)
     raise InputError("give either a FILE, or --estimate with --se or with --lower and --upper")
 

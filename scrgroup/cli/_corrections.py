@@ -17,6 +17,14 @@ def chosen_corrections(flags: Mapping[str, Any]) -> list[Any] | None:
     for name, stated in (("c-hat", flags["c_hat"]), ("assumed", flags["group_size"])):
         if name in names and stated is None:
             raise InputError(f"the {name} correction needs {_FLAGS[name]}")
+    if flags["simulations"] is not None and not (
+        flags["test"] or {"pairwise", "bootstrap"} & {*names}
+    ):
+        raise InputError(
+            "--simulations goes with --test-overdispersion, or --correct pairwise or bootstrap"
+        )
+    if flags["sizes"] and not (flags["group_size"] or flags.get("estimator") == "group"):
+        raise InputError("--sizes goes with --group-size, or with --estimator group")
     settings = {
         "arrays": lambda: given(by=flags["arrays"]),
         "pairwise": lambda: given(simulations=flags["simulations"]),
@@ -49,6 +57,10 @@ def _bootstrap(flags: Mapping[str, Any]) -> dict[str, Any]:
     size, strength = _values(flags, "group_size"), _values(flags, "cohesion")
     if len(size or ()) > 1 or len(strength or ()) > 1:
         raise InputError("the bootstrap takes one group size and one cohesion, not a range")
+    from scrgroup.scr._grouped._bootstrap import FEWEST_REFITS
+
+    if flags["simulations"] is not None and flags["simulations"] < FEWEST_REFITS:
+        raise InputError(f"the bootstrap needs --simulations of at least {FEWEST_REFITS}")
     return given(
         replicates=flags["simulations"],
         aggregation=size and {"kind": flags["sizes"] or "poisson", "size": size[0]},

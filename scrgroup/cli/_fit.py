@@ -8,8 +8,8 @@ from typer import Argument, Option
 import scrgroup
 from scrgroup.cli import _survey_options as shared
 from scrgroup.cli._corrections import assumed_grouping, chosen_corrections, with_test
-from scrgroup.cli._output import Json, gathered_warnings, say, show_result
-from scrgroup.core._errors import FitError
+from scrgroup.cli._output import Json, check_out, gathered_warnings, say, show_result
+from scrgroup.core._errors import FitError, InputError
 
 
 def fit(
@@ -35,7 +35,9 @@ def fit(
         list[str] | None,
         Option("--model", metavar="FORMULAS", help="'g0 ~ bk; sigma ~ sex'. Repeat it to compare."),
     ] = None,
-    criterion: Annotated[str, Option(metavar="AIC|AICc|QAICc", help="To rank models by.")] = "AICc",
+    criterion: Annotated[
+        str | None, Option(metavar="AIC|AICc|QAICc", help="To rank models by [default: AICc].")
+    ] = None,
     distribution: shared.Distribution = None,
     likelihood: Annotated[
         str | None,
@@ -75,12 +77,17 @@ def fit(
         flags["estimator"] = {"kind": estimator, "sizes": sizes}
     same = ("detection_function", "distribution", "likelihood", "estimator", "per", "seed")
     options = shared.given(corrections=chosen, **{name: flags[name] for name in same})
+    if criterion and len(models or ()) < 2:
+        raise InputError("--criterion ranks models; give --model at least twice")
+    check_out(out)
     with gathered_warnings() as messages:
         data = shared.read_data(captures, detectors, flags)
         options |= shared.habitat_options(data.crs, flags)
         try:
             if models and len(models) > 1:
-                ranked = scrgroup.compare(data, models, criterion=criterion, c_hat=c_hat, **options)
+                ranked = scrgroup.compare(
+                    data, models, criterion=criterion or "AICc", c_hat=c_hat, **options
+                )
                 result = replace(ranked, fits=(with_test(ranked.best, flags), *ranked.fits[1:]))
             else:
                 model = shared.one_or_each(models)

@@ -1,6 +1,7 @@
 """Results go to standard output, and everything else to standard error."""
 
 import json
+import os
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -41,10 +42,12 @@ def gathered_warnings() -> Iterator[list[str]]:
 
 def show(document: dict[str, Any], text: str, messages: Sequence[str], as_json: bool) -> None:
     every = list(dict.fromkeys([*messages, *document.get("warnings", ())]))
-    print(
-        json.dumps({**document, "warnings": every}, indent=1, allow_nan=False) if as_json else text,
-        flush=True,
-    )
+    if as_json:
+        text = json.dumps({**document, "warnings": every}, indent=1, allow_nan=False)
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:  # a reader such as `head` has had enough; still warn, and save
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     if every:
         say("\n" + paragraphs(f"Warning: {message}" for message in every))
 
@@ -75,6 +78,12 @@ def _default_figures(result: Any) -> dict[str, Any]:
         )
         return {"sensitivity": result.figures()["sensitivity"]} if ranged else {}
     return {} if isinstance(result, scrgroup.ModelComparison) else result.figures()
+
+
+def check_out(out: Path | None) -> None:
+    """Before the work, so that none is wasted."""
+    if out is not None and out.exists() and not out.is_dir():
+        raise InputError(f"--out takes a folder, and {out} is a file")
 
 
 def say_written(paths: Sequence[Path]) -> None:

@@ -57,18 +57,16 @@ def simulate(
     ] = None,
     replicate: Annotated[int, typer.Option(help="Which of a study's replicates, from 0.")] = 0,
     file_format: Annotated[str, typer.Option("--format", metavar="csv|secr")] = "csv",
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace files in the folder.")
-    ] = False,
     as_json: Json = False,
 ) -> None:
     """Simulate one survey, and write it as files that any program can read."""
+    from scrgroup.core._sweep import changes_for
     from scrgroup.report._folders import save_simulation
 
     with gathered_warnings() as messages:
         scenario, settings = scrgroup.load_scenario(source), _settings(cell, "--cell")
         simulation = scenario.simulation(seed=seed, cell=settings, replicate=replicate)
-        _refuse_field_data(out, overwrite)
+        messages += scenario.replace(changes_for(settings, scenario.cases)).notes
         paths = save_simulation(simulation, out, file_format)
     if scenario.axes and not settings:
         say(
@@ -79,17 +77,6 @@ def simulate(
     text = f"{simulation.data.summary()}\n{paragraphs([f'True values: {truth}'])}"
     show(for_json({**document, "data": simulation.data.describe()}), text, messages, as_json)
     say_written(paths)
-
-
-def _refuse_field_data(folder: Path, overwrite: bool) -> None:
-    """An earlier simulation may be replaced, but files of the same names may be real data."""
-    if overwrite or not folder.is_dir() or (folder / "truth.json").exists():
-        return
-    names = ("captures.csv", "detectors.csv", "capt.txt", "trap.txt", "population.csv")
-    if taken := [name for name in names if (folder / name).exists()]:
-        raise InputError(
-            f"{folder} already holds {taken[0]}; choose another folder, or --overwrite"
-        )
 
 
 def list_all(as_json: Json = False) -> None:

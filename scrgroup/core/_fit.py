@@ -185,6 +185,8 @@ class Fit:
         figures = {"intervals": self.plot()}
         if ranged := [row for row in self.estimates if _is_sensitivity(row)]:
             figures["sensitivity"] = plot_sensitivity(self.uncorrected, ranged)
+            if len(self.uncorrected) + len(ranged) == len(self.estimates):
+                del figures["intervals"]  # it would show no correction
         return figures
 
     def _heading(self) -> str:

@@ -52,6 +52,8 @@ def _explain(error: Mapping[str, Any], owner: type[Settings]) -> Iterator[tuple[
     elif error["type"] == "extra_forbidden":
         known = list(owner.model_fields)
         yield name, f"unknown setting; {choose_from(name, known) if known else 'it takes none'}"
+    elif error["type"] == "too_short" and len(error["input"]) > error["ctx"]["actual_length"]:
+        return  # only because faulty items, which are reported, were not counted
     elif error["type"] == "missing":
         yield name, "must be given"
     elif error["type"] == "model_type":

@@ -25,6 +25,11 @@ def natural_key(name: str) -> tuple[list[str | tuple[int, str]], str]:
     return [(len(part), part) if i % 2 else part for i, part in enumerate(parts)], name
 
 
+def first_word(name: str) -> str:
+    """What a name such as "Sigma (m)" or "g0_female" is a name for."""
+    return re.split(r"[\W_]", name.strip().casefold())[0]
+
+
 def text_table(header: Sequence[str], rows: Sequence[Sequence[str]], *, align: str) -> str:
     """Columns of text, each aligned by its character in ``align``. No rows give no table."""
     if not rows:

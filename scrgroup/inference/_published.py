@@ -8,6 +8,7 @@ from typing import Any
 
 from scrgroup.core._errors import InputError, choose_from, raise_problems
 from scrgroup.core._fit import Estimate, Fit, Link
+from scrgroup.core._text import first_word
 from scrgroup.inference._intervals import Z_95, in_range, link_se_of, stretched, to_link, wald
 
 _PROBABILITIES = ("g0", "p0", "p", "phi", "s", "survival", "psi", "occupancy", "probability")
@@ -33,7 +34,7 @@ def published(
     By default g0, p0, p, phi, S, psi, survival and occupancy are probabilities. ``level`` is the
     interval's, which is converted to 95%.
     """
-    scale = scale or ("logit" if parameter.casefold() in _PROBABILITIES else "log")
+    scale = scale or ("logit" if first_word(parameter) in _PROBABILITIES else "log")
     if scale not in _SCALES:
         raise InputError(f"unknown scale {scale!r}; {choose_from(scale, _SCALES)}")
     link, level = _SCALES[scale], level / 100 if level > 1 else level

@@ -77,7 +77,10 @@ def read_secr_facts(path: FilePath, *, columns: Choices | None = None) -> SecrFi
     """Read the result of ``secr.fit``. ``columns`` may name the group or sex covariate."""
     fit, source = read_r_object(path), str(path)
     if not fit.is_a("secr"):
-        raise InputError(f"{source} holds {describe_class(fit)}, not one model fitted by secr.fit")
+        hint = "; `scrgroup fit` takes capture data" if fit.is_a("capthist") else ""
+        raise InputError(
+            f"{source} holds {describe_class(fit)}, not one model fitted by secr.fit{hint}"
+        )
     reading = Reading(finder=ColumnFinder(columns, ANIMAL_ROLES))
     data = survey_of(fit, source, reading, keep_names=True)
     names, coefficients = tuple(fit["betanames"].texts), fit["fit"]["par"].numbers.ravel()

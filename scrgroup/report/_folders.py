@@ -1,8 +1,7 @@
 """Results as files in a folder."""
 
 import json
-import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,10 +14,10 @@ from scrgroup.core._scenario import Scenario
 from scrgroup.inference._comparison import ModelComparison
 from scrgroup.io._csv import write_csv
 from scrgroup.io._files import FilePath, write_text
+from scrgroup.report._staging import check_replaceable, make_folder, publish
 from scrgroup.study._study import Study
 
 if TYPE_CHECKING:
-    import pandas as pd
     from matplotlib.figure import Figure
 
 FORMAT_VERSION = 1
@@ -28,63 +27,36 @@ STUDY_FILE = "study.json"
 def save(result: Fit | ModelComparison | Study, folder: FilePath) -> list[Path]:
     """Write a result as JSON, CSV tables, text and PNG figures, and return the paths.
 
-    A folder that holds a study of another scenario is refused.
+    It replaces an earlier fit, but never a study of another scenario or a file from elsewhere.
     """
-    folder = Path(folder)
-    stamp = {"format_version": FORMAT_VERSION, "scrgroup_version": scrgroup.__version__}
     if isinstance(result, Study):
-        check_study_folder(result.scenario, folder)
-        name, stamp["scenario"] = STUDY_FILE, result.scenario.to_dict()
-        tables = {"metrics": result.to_pandas(), "replicates": result.estimates()}
-    elif isinstance(result, ModelComparison):
-        name, tables = (
-            "fit.json",
-            {"models": result.to_pandas(), "estimates": result.best.to_pandas()},
-        )
-    else:
-        name, tables = "fit.json", {"estimates": result.to_pandas()}
-    paths = [
-        write_text(folder / name, json.dumps({**stamp, **result.to_dict()}, indent=1) + "\n"),
-        write_text(folder / f"{Path(name).stem}.txt", result.summary() + "\n"),
-        *(_write_frame(folder / f"{title}.csv", table) for title, table in tables.items()),
-    ]
-    shown = result.best if isinstance(result, ModelComparison) else result
-    return paths + save_figures(shown.figures(), folder)
+        check_study_folder(result.scenario, Path(folder))
+    kind = "study" if isinstance(result, Study) else "fit"
+    return publish(Path(folder), kind, lambda stage: _write_result(result, stage, kind))
 
 
 def save_figures(figures: Mapping[str, "Figure"], folder: Path) -> list[Path]:
-    paths = [folder / f"{re.sub(r'[^A-Za-z0-9-]', '_', name)}.png" for name in figures]
-    make_folder(folder)
-    for path, figure in zip(paths, figures.values(), strict=True):
-        try:
-            figure.savefig(path, dpi=130)
-        except OSError as error:
-            raise InputError(f"{path} cannot be written: {error.strerror}") from error
-    return paths
+    return publish(folder, "figures", lambda stage: _write_figures(figures, stage))
 
 
 def save_simulation(simulation: Simulation, folder: Path, file_format: str) -> list[Path]:
     """The data, by the writer that is registered for their engine, and the truth beside them."""
-    write = find("writer", simulation.data.engine)
-    document = {"format_version": FORMAT_VERSION, "truth": dict(simulation.truth)}
-    rows = zip(*(column.tolist() for column in simulation.population.values()), strict=True)
-    return [
-        *write(simulation.data, folder, format=file_format),
-        write_text(folder / "truth.json", json.dumps(document, indent=1) + "\n"),
-        write_csv(folder / "population.csv", list(simulation.population), rows),
-    ]
 
+    def write(stage: Path) -> Iterator[Path]:
+        yield from find("writer", simulation.data.engine)(
+            simulation.data, stage, format=file_format
+        )
+        yield _write_json(stage / "truth.json", {"truth": dict(simulation.truth)})
+        rows = zip(*(column.tolist() for column in simulation.population.values()), strict=True)
+        yield write_csv(stage / "population.csv", list(simulation.population), rows)
 
-def make_folder(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder} cannot be used as a folder: {error.strerror}") from error
+    return publish(folder, "simulation", write)
 
 
 def check_study_folder(scenario: Scenario, folder: Path) -> None:
     """Refuse a folder in which writing would destroy another study."""
     make_folder(folder)
+    check_replaceable(folder, (STUDY_FILE, "metrics.csv", "replicates.csv"))
     if not (path := folder / STUDY_FILE).exists():
         return
     try:
@@ -98,5 +70,33 @@ def check_study_folder(scenario: Scenario, folder: Path) -> None:
         )
 
 
-def _write_frame(path: Path, frame: "pd.DataFrame") -> Path:
-    return write_csv(path, [str(name) for name in frame.columns], frame.itertuples(index=False))
+def _write_result(result: Fit | ModelComparison | Study, folder: Path, kind: str) -> Iterator[Path]:
+    document, shown = (
+        result.to_dict(),
+        result.best if isinstance(result, ModelComparison) else result,
+    )
+    if isinstance(shown, Study):
+        document["scenario"] = shown.scenario.to_dict()
+        tables = {"metrics": shown.to_pandas(), "replicates": shown.estimates()}
+    else:
+        tables = {"estimates": shown.to_pandas()} | (
+            {} if result is shown else {"models": result.to_pandas()}
+        )
+    yield _write_json(folder / f"{kind}.json", document)
+    yield write_text(folder / f"{kind}.txt", result.summary() + "\n")
+    for name, table in tables.items():
+        yield write_csv(
+            folder / f"{name}.csv", list(map(str, table.columns)), table.itertuples(index=False)
+        )
+    yield from _write_figures(shown.figures(), folder)
+
+
+def _write_json(path: Path, document: Mapping[str, Any]) -> Path:
+    stamp = {"format_version": FORMAT_VERSION, "scrgroup_version": scrgroup.__version__}
+    return write_text(path, json.dumps({**stamp, **document}, indent=1) + "\n")
+
+
+def _write_figures(figures: Mapping[str, "Figure"], folder: Path) -> Iterator[Path]:
+    for name, figure in figures.items():
+        figure.savefig(path := folder / f"{name}.png", dpi=130)
+        yield path

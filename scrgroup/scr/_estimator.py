@@ -21,7 +21,7 @@ from scrgroup.scr._data import SpatialData
 from scrgroup.scr._detection import detection_function
 from scrgroup.scr._estimates import coefficient_table, estimate_rows
 from scrgroup.scr._likelihood import Form
-from scrgroup.scr._mask_checks import mask_warnings
+from scrgroup.scr._mask_checks import mask_warnings, place_warnings
 from scrgroup.scr._mask_choice import Extent, solve_on_habitat
 from scrgroup.scr._model import SpatialModel, spatial_formulas
 from scrgroup.scr._options import FitOptions
@@ -89,6 +89,8 @@ def fit_model(data: SpatialData, options: FitOptions) -> SpatialFit:
     if options.inspect and bounded and solution.maximum.converged:
         reported += abundance_rows(solution, options)
     estimates = [item.row for item in reported]
+    if options.inspect:
+        warnings += place_warnings(solution, options, pilot)
     if options.inspect and solution.interior:
         warnings += mask_warnings(solution, options, pilot)
     if not solution.maximum.converged:

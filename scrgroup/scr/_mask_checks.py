@@ -12,13 +12,44 @@ from scrgroup.scr._estimates import log_density
 from scrgroup.scr._habitat import TooManyCellsError, buffer_mask, check_cell_count, within
 from scrgroup.scr._likelihood import Form
 from scrgroup.scr._mask import Mask
-from scrgroup.scr._mask_choice import Extent, needed_extent
+from scrgroup.scr._mask_choice import Extent, mask_around, needed_extent
 from scrgroup.scr._options import FitOptions
 from scrgroup.scr._solve import Solution, solve
 from scrgroup.scr._start import Pilot
 
 TOLERATED_BIAS = 0.01
+_LEAST_SIGMA = 3
 _MOST_RIM_CELLS = 1000
+
+
+def place_warnings(solution: Solution, options: FitOptions, pilot: Pilot) -> Iterator[str]:
+    """Signs that the habitat, the region or the unit of the coordinates is not what was meant."""
+    sessions, unit = solution.model.data.sessions, options.units.length_name
+    if unit == "m" and pilot.sigma < _LEAST_SIGMA:
+        yield (
+            f"Sigma is under {_LEAST_SIGMA} m. If the coordinates are not in metres, D's unit is "
+            "wrong: convert them, or use --per unit2."
+        )
+    if options.habitat is None and options.region is None:
+        return
+    import shapely
+
+    used = shapely.points(
+        np.concatenate([s.detectors.xy[s.animals_per_detector > 0] for s in sessions])
+    )
+    if options.habitat is not None:
+        gaps = shapely.distance(used, options.habitat)
+        if outside := (gaps > pilot.sigma / 4).sum():
+            yield (
+                f"{outside} detector(s) with detections lie outside the habitat, by up to "
+                f"{number(gaps.max(), 2)} {unit}. If animals live there too, D and sigma are "
+                "wrong. For N in part of the habitat, use --region."
+            )
+    if (
+        options.region is not None
+        and shapely.distance(used, options.region).min() > 10 * pilot.sigma
+    ):
+        yield "The region lies far from every detector, so its N is a guess. Is it misplaced?"
 
 
 def mask_warnings(solution: Solution, options: FitOptions, pilot: Pilot) -> Iterator[str]:
@@ -33,8 +64,8 @@ def mask_warnings(solution: Solution, options: FitOptions, pilot: Pilot) -> Iter
             remedy = f"a buffer of {number(needed.buffer or 0, 2)} {unit}"
             yield (
                 f"The {'buffer' if options.buffer else 'mask'} is too small for a {sigma}: "
-                f"{_in_words(bias, remedy)}. If its edge is a "
-                "real limit, such as a fence or a shore, this is no fault: declare it as habitat "
+                f"{_in_words(bias, remedy)}. Widen it; or, if its edge is a "
+                "real limit, such as a fence or a shore, declare that as habitat "
                 "(--habitat)."
             )
     if (spacing := max(mask.spacing for mask in solution.masks)) > 2 * needed.spacing:
@@ -111,6 +142,9 @@ def _widened(solution: Solution, options: FitOptions, needed: Extent) -> Iterato
     from scipy.spatial import KDTree
 
     for session, mask in zip(solution.model.data.sessions, solution.masks, strict=True):
+        if options.buffer and mask.spacing < needed.spacing / 4:  # its own lattice would be vast
+            yield mask_around(session.detectors, options, needed)
+            continue
         xy = buffer_mask(session.detectors.xy, needed.buffer or 0, mask.spacing, mask.xy[0]).xy
         xy = xy[~np.isin(_lattice_keys(xy, mask), _lattice_keys(mask.xy, mask))]
         if options.habitat is not None:

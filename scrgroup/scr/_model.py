@@ -1,5 +1,6 @@
 """A model bound to its data: everything about a fit that does not depend on the habitat."""
 
+import re
 from dataclasses import replace
 from functools import cached_property
 
@@ -18,6 +19,12 @@ from scrgroup.scr._tiles import Cells
 
 
 def spatial_formulas(model: str | None, function: DetectionFunction) -> dict[str, Formula]:
+    other = "g0" if function.on_hazard else "lambda0"
+    if re.search(rf"\b{other}\s*~", model or ""):
+        raise InputError(
+            f"the {function.name} function has {function.intercept}, not {other}; lambda0 goes "
+            "with --detection-function hazard-halfnormal"
+        )
     return parse_model(model, ("D", function.intercept, "sigma"))
 
 

@@ -119,7 +119,7 @@ class _Plotter:
 
         figure, (panel,) = self._panels(1, 1, "Replicates that could not be fitted")
         self._lines(panel, failed)
-        panel.set_ylabel("share of replicates")
+        panel.set(ylabel="share of replicates", ylim=(0, None))
         panel.yaxis.set_major_formatter(PercentFormatter(1))
         shared_legend(figure, self.legend)
         return figure

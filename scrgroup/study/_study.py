@@ -86,6 +86,8 @@ class Study:
         shares = [len(o.failures) / o.attempted for _, _, o in self._each()]
         if (count := sum(share > _MANY_FAILURES for share in shares)) == 0:
             return ()
+        if min(shares) == 1:
+            return ("No replicate could be fitted. Are sigma and the layout in the same unit?",)
         return (
             f"Over {_MANY_FAILURES:.0%} of replicates failed in {count} of {len(shares)} cells "
             f"(up to {max(shares):.0%}). The metrics there describe only the surveys that could "

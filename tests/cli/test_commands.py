@@ -77,10 +77,36 @@ def test_simulated_files_fit_as_the_data_themselves_do(cli, file_format):
     assert len(pd.read_csv("sim/population.csv")) == 128
 
 
-def test_simulate_leaves_field_data_alone(cli):
+def test_only_files_that_scrgroup_wrote_are_replaced(cli):
+    assert [
+        cli("simulate", "quickstart", "--out", ".", "--seed", seed).code for seed in (1, 2)
+    ] == [0, 0]
     Path("captures.csv").write_text("precious")
     assert cli("simulate", "quickstart", "--out", ".").code == 2
     assert Path("captures.csv").read_text() == "precious"
+    Path("estimates.csv").write_text("estimate,se\n2,0.5\n")
+    refused = cli("correct", "estimates.csv", "--chat", 2, "--out", ".")
+    assert (refused.code, "c-hat" in refused.out) == (2, True)
+    assert Path("estimates.csv").read_text() == "estimate,se\n2,0.5\n"
+
+
+def test_an_earlier_fits_figures_do_not_linger(cli):
+    files = scrgroup.write_survey(survey(), "survey")
+    cli("fit", *files, "--out", "survey")
+    assert Path("survey/groupmates.png").exists()
+    cli("fit", *files, "--out", "survey", "--correct", "none")
+    assert not Path("survey/groupmates.png").exists()
+    assert all(path.exists() for path in files)
+
+
+def test_a_reader_that_stops_early_costs_no_files(tmp_path):
+    words = ["correct", "--estimate", "2", "--se", "1", "--chat", "2", "--out", tmp_path]
+    with subprocess.Popen(
+        [sys.executable, "-m", "scrgroup", *words], stdout=subprocess.PIPE
+    ) as process:
+        process.stdout.close()
+    assert process.returncode == 0
+    assert (tmp_path / "fit.json").exists()
 
 
 def test_list_shows_scenarios_and_plugins(cli):
@@ -174,6 +200,11 @@ def test_correct_takes_capture_data(cli):
         (["run", "quickstart", "--set", "sigma"], "NAME=VALUE"),
         (["run", "bad.toml"], "in 'engine = scr'. Text needs straight quotes"),
         (["fit", "absent.csv", "bad.toml"], "does not exist"),
+        (["fit", "a", "b", "--out", "bad.toml"], "--out takes a folder"),
+        (["fit", "a", "b", "--criterion", "AIC"], "--model at least twice"),
+        (["fit", "a", "b", "--simulations", 50], "--simulations goes with"),
+        (["fit", "a", "b", "--sizes", "fixed"], "--sizes goes with"),
+        (["correct", "--estimate", 2, "--se", 1, "--level", 0.9], "--level is that of"),
         (["correct", "--chat", 2], "give either a FILE"),
         (
             ["correct", "--estimate", 2, "--se", 1, "--chat", 2, "--buffer", 9],

@@ -66,6 +66,15 @@ def test_bad_estimates(estimate, stated, message):
         scrgroup.published(estimate, **stated)
 
 
+def test_detection_parameters_are_known_by_their_first_word(tmp_path):
+    (tmp_path / "paper.csv").write_text(
+        "parameter,estimate,se\nBears,2,0.5\nSigma (m),800,80\ng0 female,0.2,0.05\n"
+    )
+    fit = scrgroup.correct(scrgroup.read_estimates(tmp_path / "paper.csv"), array_counts=[2, 30, 9])
+    assert [row.parameter for row in fit.estimates if row.correction == "arrays"] == ["Bears"]
+    assert fit.estimate("g0 female").link == "logit"
+
+
 def test_fletchers_c_hat_by_hand():
     # Pearson's statistic is 1 + 0 + 1 = 2 on 2 df, and the mean relative residual is -1/6.
     assert scrgroup.fletcher_c_hat([0, 2, 6], [1, 2, 4]) == pytest.approx(1.2)

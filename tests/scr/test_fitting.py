@@ -88,6 +88,26 @@ def test_a_small_buffer_is_reported_with_its_bias_and_a_fence_is_not():
     assert not scrgroup.fit(data, mask=mask, habitat=fence).warnings
 
 
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"habitat": shapely.box(0, 0, 600, 1200)}, "with detections lie outside the habitat"),
+        ({"region": shapely.box(9000, 0, 9900, 900)}, "region lies far from every detector"),
+        ({"buffer": 3}, "% higher than with a buffer of"),
+    ],
+)
+def test_a_doubtful_habitat_or_region_is_pointed_out(options, message):
+    assert warned(scrgroup.fit(survey(), corrections=(), **options), message)
+
+
+def test_coordinates_in_kilometres_are_suspected():
+    data = survey()
+    layout = data.sessions[0].detectors
+    data = with_session(data, detectors=replace(layout, xy=layout.xy / 1000))
+    assert warned(scrgroup.fit(data), "not in metres")
+    assert not scrgroup.fit(data, per="unit2").warnings
+
+
 def test_a_coarse_mask_is_reported():
     assert warned(scrgroup.fit(survey(), habitat=ARENA, spacing=240), "too coarse")
 
@@ -119,7 +139,8 @@ def test_polygon_cells_keep_the_true_area():
         ({"detection_function": "half-normal"}, "did you mean 'halfnormal'"),
         ({"corrections": "flecher"}, "did you mean 'fletcher'"),
         ({"model": "g0 ~ bk; sigma"}, "cannot read 'sigma'"),
-        ({"model": "lambda0 ~ b"}, "its parameters are D, g0, sigma"),
+        ({"model": "p0 ~ b"}, "its parameters are D, g0, sigma"),
+        ({"model": "lambda0 ~ b"}, "goes with --detection-function"),
         ({"model": "g0 ~ weather"}, "unknown variable 'weather'"),
         ({"model": "D ~ session"}, "'1' throughout"),
         ({"model": "g0 ~ t + T"}, "g0.T does not vary"),

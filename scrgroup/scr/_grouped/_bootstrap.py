@@ -27,7 +27,7 @@ from scrgroup.scr._grouped._widen import Effect, ordinary_model, widened
 from scrgroup.scr._habitat import within
 from scrgroup.scr._result import SpatialFit
 
-_FEWEST_REFITS = 39
+FEWEST_REFITS = 39
 
 
 class Bootstrap(Correction):
@@ -35,7 +35,7 @@ class Bootstrap(Correction):
 
     kind = "bootstrap"
 
-    replicates: int = Field(default=199, ge=_FEWEST_REFITS, le=100_000)
+    replicates: int = Field(default=199, ge=FEWEST_REFITS, le=100_000)
     aggregation: AggregationChoice | None = None
     cohesion: CohesionChoice | None = None
     progress: bool = False
@@ -50,7 +50,7 @@ class Bootstrap(Correction):
             for _ in range(self.replicates):
                 errors += _errors(model, aggregation, cohesion, rng)
                 advance(1)
-        if len(errors) < _FEWEST_REFITS:
+        if len(errors) < FEWEST_REFITS:
             raise FitError(
                 "too few bootstrap refits",
                 f"only {len(errors)} of {self.replicates} surveys simulated from the fit could be "

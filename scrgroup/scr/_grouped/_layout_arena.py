@@ -7,6 +7,7 @@ import numpy as np
 
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Fit
+from scrgroup.core._text import first_word
 from scrgroup.scr._data import Detectors
 from scrgroup.scr._detection import DetectionFunction, detection_function
 from scrgroup.scr._fitting import fit_options
@@ -35,7 +36,7 @@ def layout_arena(
             "capture data, the bootstrap correction takes a group size and cohesion for any"
         )
     known: dict[str | None, float | None] = {
-        _NAMES.get(row.parameter.lower()): row.estimate for row in reversed(fit.uncorrected)
+        _NAMES.get(first_word(row.parameter)): row.estimate for row in reversed(fit.uncorrected)
     }
     if g0 is not None or lambda0 is not None:
         known |= {"g0": g0, "lambda0": lambda0}
