@@ -21,10 +21,11 @@ from scrgroup.scr._data import SpatialData
 from scrgroup.scr._detection import detection_function
 from scrgroup.scr._estimates import coefficient_table, estimate_rows
 from scrgroup.scr._likelihood import Form
-from scrgroup.scr._mask_checks import mask_warnings, place_warnings
+from scrgroup.scr._mask_checks import mask_warnings
 from scrgroup.scr._mask_choice import Extent, solve_on_habitat
 from scrgroup.scr._model import SpatialModel, spatial_formulas
 from scrgroup.scr._options import FitOptions
+from scrgroup.scr._place_checks import place_warnings
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr._solve import Solution
 from scrgroup.scr._start import check_estimable, pilot_estimates
@@ -89,10 +90,9 @@ def fit_model(data: SpatialData, options: FitOptions) -> SpatialFit:
     if options.inspect and bounded and solution.maximum.converged:
         reported += abundance_rows(solution, options)
     estimates = [item.row for item in reported]
-    if options.inspect:
-        warnings += place_warnings(solution, options, pilot)
+    about_habitat = list(place_warnings(data, options, pilot)) if options.inspect else []
     if options.inspect and solution.interior:
-        warnings += mask_warnings(solution, options, pilot)
+        about_habitat += mask_warnings(solution, options, pilot)
     if not solution.maximum.converged:
         estimates = [with_link_se(row, math.nan) for row in estimates]
     return SpatialFit(
@@ -101,7 +101,8 @@ def fit_model(data: SpatialData, options: FitOptions) -> SpatialFit:
         status=status_of(solution.maximum, on_bound=solution.at_number_seen),
         diagnostics=_diagnostics(solution, options, extent),
         notes=tuple(dict.fromkeys(_notes(solution, options, estimates))),
-        warnings=tuple(warnings),
+        warnings=(*warnings, *about_habitat),
+        _about_habitat=tuple(about_habitat),
         _solution=solution,
         _options=options,
         _reported=tuple(reported),

@@ -18,38 +18,7 @@ from scrgroup.scr._solve import Solution, solve
 from scrgroup.scr._start import Pilot
 
 TOLERATED_BIAS = 0.01
-_LEAST_SIGMA = 3
 _MOST_RIM_CELLS = 1000
-
-
-def place_warnings(solution: Solution, options: FitOptions, pilot: Pilot) -> Iterator[str]:
-    """Signs that the habitat, the region or the unit of the coordinates is not what was meant."""
-    sessions, unit = solution.model.data.sessions, options.units.length_name
-    if unit == "m" and pilot.sigma < _LEAST_SIGMA:
-        yield (
-            f"Sigma is under {_LEAST_SIGMA} m. If the coordinates are not in metres, D's unit is "
-            "wrong: convert them, or use --per unit2."
-        )
-    if options.habitat is None and options.region is None:
-        return
-    import shapely
-
-    used = shapely.points(
-        np.concatenate([s.detectors.xy[s.animals_per_detector > 0] for s in sessions])
-    )
-    if options.habitat is not None:
-        gaps = shapely.distance(used, options.habitat)
-        if outside := (gaps > pilot.sigma / 4).sum():
-            yield (
-                f"{outside} detector(s) with detections lie outside the habitat, by up to "
-                f"{number(gaps.max(), 2)} {unit}. If animals live there too, D and sigma are "
-                "wrong. For N in part of the habitat, use --region."
-            )
-    if (
-        options.region is not None
-        and shapely.distance(used, options.region).min() > 10 * pilot.sigma
-    ):
-        yield "The region lies far from every detector, so its N is a guess. Is it misplaced?"
 
 
 def mask_warnings(solution: Solution, options: FitOptions, pilot: Pilot) -> Iterator[str]:

@@ -25,6 +25,7 @@ class SpatialFit(Fit):
 
     _solution: Solution = field(repr=False)
     _options: FitOptions = field(repr=False)
+    _about_habitat: tuple[str, ...] = field(repr=False)  # warnings that hold for any estimator
     _reported: tuple[Reported, ...] = field(repr=False)
 
     @property

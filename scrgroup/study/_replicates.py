@@ -39,12 +39,21 @@ class Outcomes:
     values: dict[Series, Floats] = field(default_factory=dict)
     failures: dict[int, str] = field(default_factory=dict)
     on_boundary: int = 0
+    _first_seen: dict[Series, tuple[int, int]] = field(default_factory=dict)
 
     @property
     def fitted(self) -> int:
         return self.attempted - len(self.failures)
 
-    def rows(self, series: Series) -> Floats:
+    @property
+    def series(self) -> list[Series]:
+        """In the order in which replicates gave them, whichever worker finished first."""
+        given = (s for s in self.values if len(self.reported(s)))
+        return sorted(given, key=self._first_seen.__getitem__)
+
+    def rows(self, series: Series, seen: tuple[int, int]) -> Floats:
+        """``seen`` is a replicate that gave the series, and its place among that one's rows."""
+        self._first_seen[series] = min(seen, self._first_seen.get(series, seen))
         if series not in self.values:
             self.values[series] = np.full((self.attempted, 4), np.nan)
         return self.values[series]
@@ -55,7 +64,8 @@ class Outcomes:
 
     def absorb(self, part: "Outcomes", start: int) -> None:
         for series, rows in part.values.items():
-            self.rows(series)[start : start + part.attempted] = rows
+            replicate, place = part._first_seen[series]
+            self.rows(series, (start + replicate, place))[start : start + part.attempted] = rows
         self.failures |= {start + index: reason for index, reason in part.failures.items()}
         self.on_boundary += part.on_boundary
 
@@ -98,8 +108,8 @@ def _lacks_interval(row: Estimate) -> bool:
 
 def _record(outcomes: Outcomes, row: int, fit: Fit) -> None:
     outcomes.on_boundary += fit.status == "boundary"
-    for series, values in _series(fit):
-        outcomes.rows(series)[row, : len(values)] = values
+    for place, (series, values) in enumerate(_series(fit)):
+        outcomes.rows(series, (row, place))[row, : len(values)] = values
 
 
 def _series(fit: Fit) -> Iterable[tuple[Series, tuple[float, ...]]]:

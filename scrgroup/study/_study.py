@@ -87,7 +87,10 @@ class Study:
         if (count := sum(share > _MANY_FAILURES for share in shares)) == 0:
             return ()
         if min(shares) == 1:
-            return ("No replicate could be fitted. Are sigma and the layout in the same unit?",)
+            reasons = Counter(r for _, _, o in self._each() for r in o.failures.values())
+            usual = reasons.most_common(1)[0][0]
+            hint = "" if "Error" in usual else " Are sigma and the layout in the same unit?"
+            return (f"No replicate could be fitted ({usual}).{hint}",)
         return (
             f"Over {_MANY_FAILURES:.0%} of replicates failed in {count} of {len(shares)} cells "
             f"(up to {max(shares):.0%}). The metrics there describe only the surveys that could "
@@ -120,7 +123,7 @@ class Study:
         parts = []
         for cell, label, outcomes in self._each():
             labels = {**self._columns(cell), "estimator": label}
-            for series in self._series(outcomes):
+            for series in outcomes.series:
                 given = np.flatnonzero(~np.isnan(outcomes.values[series][:, 0]))
                 names = ("estimate", "p_value") if series.kind == TEST else _ESTIMATE_COLUMNS
                 values = dict(zip(names, outcomes.reported(series).T, strict=False))
@@ -154,18 +157,12 @@ class Study:
         for cell, by_estimator in enumerate(self._outcomes):
             yield from ((cell, label, outcomes) for label, outcomes in by_estimator.items())
 
-    @staticmethod
-    def _series(outcomes: Outcomes) -> list[Series]:
-        """In the order of the first replicate that gave each, whichever worker finished first."""
-        present = {s: ~np.isnan(rows[:, 0]) for s, rows in outcomes.values.items()}
-        return sorted((s for s in present if present[s].any()), key=lambda s: present[s].argmax())
-
     @cached_property
     def _table(self) -> dict[Key, Metric]:
         return {
             Key(cell, label, series.correction, series.name, name): metrics[name]
             for cell, label, outcomes in self._each()
-            for series in self._series(outcomes)
+            for series in outcomes.series
             for metrics in [self._metrics_of(cell, label, series)]
             for name in METRICS
             if name in metrics

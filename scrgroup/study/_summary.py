@@ -32,12 +32,15 @@ def setting_text(value: Any) -> str:
 
 
 def _tables(study: Study, estimator: str) -> Iterator[str]:
-    """One table for each parameter with a true value, and one for the statistics and tests."""
+    """One table for each parameter with intervals to judge, and one for all other figures."""
     keys = dict.fromkeys(key[2:] for key in study._table if key.estimator == estimator)
-    judged = dict.fromkeys(name for _, name, metric in keys if metric == "bias")
+    judged = dict.fromkeys(name for _, name, metric in keys if metric == "coverage")
     for parameter in judged:
         first = next(c for c, name, _ in keys if name == parameter)
-        columns = {"bias": (first, parameter, "relative_bias")}
+        columns = {
+            "mean bias": (first, parameter, "relative_bias"),
+            "median bias": (first, parameter, "median_relative_bias"),
+        }
         columns |= {f"coverage: {k[0]}": k for k in keys if k[1:] == (parameter, "coverage")}
         yield f"{parameter} (estimator {estimator})\n{_table(study, estimator, columns)}"
     others = {}
@@ -72,11 +75,11 @@ def _figure(metric: Metric | None, name: str) -> str:
     if metric is None:
         return "-"
     if name == "median":
-        return f"{number(metric.value, 3)} ({number(metric.mcse, 1)})"
+        return f"{number(metric.value, 3)} ({number(round(metric.mcse, 9), 1)})"
     if not abs(metric.value) < 100:
         return number(100 * metric.value, 2) + "%"
     error = "-" if math.isnan(metric.mcse) else f"{100 * metric.mcse:.1f}"
-    return f"{metric.value:{'+' if name == 'relative_bias' else ''}.1%} ({error})"
+    return f"{metric.value:{'+' if name.endswith('bias') else ''}.1%} ({error})"
 
 
 def _failures(study: Study, estimator: str) -> str:

@@ -59,9 +59,6 @@ class GroupEstimator(SpatialEstimator):
         }
         facts |= information_criteria(maximum.value, len(maximum.point), count)
         facts |= {"model": f"groups of 1 + {self.sizes}", "likelihood": "group", "coefficients": []}
-        about_mask += [
-            text for text in ordinary.warnings if any(sign in text for sign in _ABOUT_PLACE)
-        ]
         return replace(
             ordinary,
             estimator="group",
@@ -78,6 +75,7 @@ class GroupEstimator(SpatialEstimator):
                 *bounds,
                 *few_groups_warning(count),
                 *unlabelled_warning(data),
+                *ordinary._about_habitat,
                 *about_mask,
             ),
         )
@@ -90,7 +88,6 @@ _ASSUMPTIONS = (
 )
 
 
-_ABOUT_PLACE = ("too small", "not in metres", "outside the habitat", "region lies")
 _NO_REALISED_N = (
     "N_expected is D times the area. For the number that were there during the survey, use the scr "
     "estimator."
