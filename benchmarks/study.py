@@ -25,7 +25,7 @@ def resident_bytes(process: psutil.Process) -> int:
 
 def measure(arguments: list[str], cache: str) -> str:
     with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "scrgroup", "run", *arguments, "--out", folder]
+        command = [sys.executable, "-m", "scrgroup", "run", "--out", folder, *arguments]
         start, peak = time.perf_counter(), 0
         environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
         process = psutil.Popen(

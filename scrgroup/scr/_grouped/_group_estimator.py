@@ -24,6 +24,7 @@ from scrgroup.scr._grouped._labels import group_indices, unlabelled_warning
 from scrgroup.scr._grouped._widen import few_groups_warning
 from scrgroup.scr._options import FitOptions
 from scrgroup.scr._result import SpatialFit
+from scrgroup.scr._start import check_estimable
 
 
 class GroupEstimator(SpatialEstimator):
@@ -39,6 +40,7 @@ class GroupEstimator(SpatialEstimator):
         return "group" if self.sizes == "poisson" else f"group: {self.sizes}"
 
     def fit_survey(self, data: SpatialData, options: FitOptions) -> SpatialFit:
+        check_estimable(data)
         groups = [
             np.unique(g, return_inverse=True)[1] for g in group_indices(data, "the group estimator")
         ]
