@@ -11,6 +11,7 @@ from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
 from scrgroup.core._figures import GREY, panels, plain, shared_legend, style
 from scrgroup.core._metrics import Metric, proportion
+from scrgroup.core._sweep import CASE
 from scrgroup.study._replicates import ESTIMATE, SIMULATION_FAILED, Series
 from scrgroup.study._study import Key, Study
 from scrgroup.study._summary import setting_text
@@ -44,9 +45,15 @@ class _Plotter:
         self.parameters = list(dict.fromkeys(key.parameter for key in covered))[:4]
         self.corrections = list(dict.fromkeys(key.correction for key in covered))
         self.c_hats = list(dict.fromkeys(k.correction for k in keys if k.parameter == "c_hat"))
-        self.x_name, *others = [*study.scenario.axes] or [""]
+        names = sorted(study.scenario.axes, key=lambda name: name == CASE)
+        self.x_name, *others = names or [""]
+        self.ordered = all(
+            isinstance(v, int | float) for v in study.scenario.axes.get(self.x_name, [""])
+        )
         self.legend = ", ".join(others)
-        texts = [[*map(setting_text, study._columns(c).values())] or [""] for c in self.outcomes]
+        texts = [
+            [setting_text(study._columns(c)[name]) for name in names] or [""] for c in self.outcomes
+        ]
         self.ticks = list(dict.fromkeys(text[0] for text in texts))
         self.lines: dict[str, dict[int, int]] = {}
         for cell, (x, *rest) in zip(self.outcomes, texts, strict=True):
@@ -57,7 +64,9 @@ class _Plotter:
         together = len(self.lines) == 1
         columns = 1 if together else len(self.corrections)
         count = len(self.parameters) * columns
-        figure, axes = self._panels(count, 3 if together else columns, "Coverage of 95% intervals")
+        figure, axes = self._panels(
+            count, (1 if self._crowded else 3) if together else columns, "Coverage of 95% intervals"
+        )
         for row, parameter in enumerate(self.parameters):
             for order, correction in enumerate(self.corrections):
                 panel = axes[row * columns + (0 if together else order)]
@@ -104,7 +113,7 @@ class _Plotter:
             variance = self._metric("none", parameter, "relative_variance")
             for order, cells in enumerate(self.lines.values()):
                 points = [(c_hat(cell).value, variance(cell).value) for cell in cells]
-                panel.plot(*zip(*points, strict=True), lw=0.8, ms=4, **style(order))
+                panel.plot(*zip(*points, strict=True), lw=0.8 * self.ordered, ms=4, **style(order))
             _log_scale(panel, "x")
             _log_scale(panel, "y")
             panel.axline((1, 1), (2, 2), color=GREY, ls="--", lw=1)
@@ -129,7 +138,8 @@ class _Plotter:
     ) -> tuple[Figure, list[Axes]]:
         several = len(self.study._outcomes[0]) > 1
         title += f", estimator {self.estimator}" if several else ""
-        return panels(count, columns, size=(width, 3.1), title=title)
+        height = 3.1 + 0.8 * self._crowded
+        return panels(count, columns, size=(max(width, 0.6 * len(self.ticks)), height), title=title)
 
     def _metric(self, correction: str, parameter: str, name: str) -> Callable[[int], Metric]:
         absent = Metric(math.nan, math.nan)
@@ -145,7 +155,11 @@ class _Plotter:
             order, name = entry or (line, label)
             values, errors = np.array([metric(cell) for cell in cells]).T
             look = {"lw": 1.2, "elinewidth": 0.7, "ms": 4, **style(order)}
-            panel.errorbar(list(cells.values()), values, 2 * errors, label=plain(name), **look)
+            x = np.array(list(cells.values()), dtype=np.float64)
+            if not self.ordered:  # no line joins categories, so set the points side by side
+                x += 0.7 * ((order + 0.5) / len(self.corrections if entry else self.lines) - 0.5)
+                look["ls"] = ""
+            panel.errorbar(x, values, 2 * errors, label=plain(name), **look)
         self._label_x(panel)
 
     def _boxes(
@@ -183,9 +197,12 @@ class _Plotter:
         )
         self._label_x(panel)
 
+    @property
+    def _crowded(self) -> bool:
+        return sum(map(len, self.ticks)) > 36
+
     def _label_x(self, panel: Axes) -> None:
-        crowded = sum(map(len, self.ticks)) > 36
-        slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if crowded else {}
+        slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if self._crowded else {}
         panel.set_xticks(range(len(self.ticks)), [plain(tick) for tick in self.ticks], **slant)
         panel.set(xlabel=plain(self.x_name), xlim=(-0.5, len(self.ticks) - 0.5))
 
