@@ -86,7 +86,7 @@ class GroupEstimator(SpatialEstimator):
 _ASSUMPTIONS = (
     "The group estimator takes the labels as right, each group as having one activity centre, and "
     "its members as equally detectable. Its group size counts members that were never seen. Its "
-    "intervals allow for grouping as they are."
+    "intervals allow for grouping, but scattered centres or wrong labels bias its sigma upwards."
 )
 
 

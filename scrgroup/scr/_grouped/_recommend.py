@@ -56,10 +56,12 @@ def _recommendation(fit: AnyFit, fletcher: str) -> tuple[str, str]:
         return "fletcher", "no other method covers this model; it can still be too narrow for D"
     what, labelled = obstacle(model._solution.model), labelled_share(model.data)
     if what is None:
-        also = "does not rest on the labels being right" if labelled else "needs no group labels"
+        also = (
+            "if group sizes are very uneven, cluster is safer" if labelled else "it needs no labels"
+        )
         return (
             "pairwise",
-            f"it kept its coverage in simulations, for solitary animals too, and {also}",
+            f"it came closest to 95% in simulations, for solitary animals too; {also}",
         )
     if labelled >= _MOSTLY_LABELLED:
         return "cluster", f"the groups are labelled, and pairwise does not cover {what}"
