@@ -1,4 +1,4 @@
-"""Simulated surveys from a quarter to four times a national one, each fitted on one core.
+"""Simulated surveys from half to twice a national one, each fitted on one core.
 
 `fit` is the ordinary fit, and `pairwise` that correction without its test. `command` is the whole
 of `scrgroup fit` with its defaults: starting, reading, fitting, correcting and testing.
@@ -83,5 +83,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", scrgroup.ScrgroupWarning)
     print(f"{machine.describe()}")
     print("detectors  animals    cells      fit  pairwise  nearby pairs   command     peak   D")
-    for scale in (0.25, 1, 4):
+    for scale in (0.5, 1, 2):
         print(measure(scale), flush=True)

@@ -88,6 +88,7 @@ class _Builder:
         self, detectors: Detectors, design: SessionDesign, detector: DetectorType, on_hazard: bool
     ) -> None:
         self.xy, self.effort = detectors.xy, detectors.effort
+        self.northwards = self.xy[:, 1].argsort(kind="stable")  # the kernel searches fields by y
         self.design, self.detector, self.on_hazard = design, detector, on_hazard
         self.fields: dict[tuple[int, int, Sum], int] = {}
         self.compounds: dict[tuple[int, Sum], int] = {}
@@ -169,7 +170,7 @@ class _Builder:
             terms = []
             for since, until in self._spans(start, end):
                 effort = self.effort[:, since:until].sum(axis=1)
-                on = np.flatnonzero(effort)
+                on = self.northwards[effort[self.northwards] > 0]
                 scale = float(effort.max())  # efforts that are in proportion then share a field
                 classes = self.design.classes_at(profile, since, state)[on]
                 for class_ in sorted(set(classes.tolist())):

@@ -1,5 +1,9 @@
 """One history in one tile: its probability, score and curvature, added to its running sums."""
 
+import math
+
+import numpy as np
+
 from scrgroup.core._jit import helper, inlined
 from scrgroup.core._types import Floats
 from scrgroup.core._vector_math import add_scaled, copy, dot, exp, fill, largest, set_product
@@ -25,6 +29,18 @@ from scrgroup.scr._workspace import Model, Space, curve_of
 
 
 @helper
+def _first_north_of(terms: Terms, start: int, end: int, y: float) -> int:
+    """Among a field's detectors, which are in order of y."""
+    while start < end:
+        middle = (start + end) // 2
+        if terms.detectors[terms.field_detectors.items[middle], 1] < y:
+            start = middle + 1
+        else:
+            end = middle
+    return start
+
+
+@helper
 def _compute_field(
     terms: Terms, tiles: Tiles, model: Model, space: Space, tile: int, index: int
 ) -> None:
@@ -32,10 +48,14 @@ def _compute_field(
     curve = curve_of(model, space, terms.field_classes[index])
     xs, ys, box, sums = tiles.x[tile], tiles.y[tile], tiles.boxes[tile], terms.field_detectors
     fill(field, 0.0)
-    for entry in range(sums.starts[index], sums.starts[index + 1]):
+    start, end = sums.starts[index], sums.starts[index + 1]
+    deepest = max(curve.log_height, 0.0) - LOG_NEGLIGIBLE_HAZARD if kind == HAZARD else np.inf
+    reach = math.sqrt(deepest / curve.rate) if curve.gaussian else deepest / curve.rate
+    start = _first_north_of(terms, start, end, box[2] - reach)
+    for entry in range(start, _first_north_of(terms, start, end, box[3] + reach)):
         x, y = terms.detectors[sums.items[entry], 0], terms.detectors[sums.items[entry], 1]
         least_q = decay(curve, squared_gap(box, x, y))
-        if kind == HAZARD and max(curve.log_height, 0.0) - least_q < LOG_NEGLIGIBLE_HAZARD:
+        if least_q > deepest:
             continue
         set_decays(q, curve, xs, ys, x, y)
         if kind == HAZARD:
