@@ -102,7 +102,7 @@ def _expected_seen(solution: Solution, session: int, region: Mask | None) -> tup
         return shares.sum(), gradient
     level, split = solution.likelihood.levels[session], solution.likelihood.split
     gradient = np.concatenate([gradients[0, :split], level])
-    return math.exp(values[0] + level @ solution.coefficients[split:]), gradient
+    return math.exp(values[0] + solution.log_level(session)), gradient
 
 
 def _chances_inside(solution: Solution, session: int, region: Mask) -> tuple[Floats, Floats]:

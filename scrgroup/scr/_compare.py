@@ -41,9 +41,9 @@ def compare(
     if any([SpatialModel(data, function, m).detection.animal_covariates for m in models]):  # noqa: C419
         options["likelihood"] = options.get("likelihood") or "conditional"
         notes.append("A model uses an animal covariate, so all use the conditional likelihood.")
-    source = (
-        "as given" if c_hat is not None and GivenCHat(value=c_hat) else "from the largest model"
-    )
+    if c_hat is not None:
+        GivenCHat(value=c_hat)  # refuses an impossible value before any fit
+    source = "from the largest model" if c_hat is None else "as given"
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ScrgroupWarning)
         options |= _common_extent(data, models, options)

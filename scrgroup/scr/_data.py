@@ -49,8 +49,12 @@ class Detectors:
         return self.effort.shape[1]
 
     @cached_property
+    def _total_effort(self) -> Floats:
+        return self.effort.sum(axis=1)
+
+    @cached_property
     def ever_on(self) -> Bools:
-        return self.effort.sum(axis=1) > 0
+        return self._total_effort > 0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

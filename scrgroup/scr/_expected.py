@@ -21,8 +21,7 @@ def cell_densities(solution: Solution, session: int) -> Floats:
         totals = np.bincount(design.animal_profiles, inverse_areas, design.profile_count)
         return np.outer(totals, np.ones(len(cells.xy)))
     over_space = solution.coefficients[len(solution.detection_coefficients) : likelihood.split]
-    level = likelihood.levels[session] @ solution.coefficients[likelihood.split :]
-    return np.exp(level + cells.covariates @ over_space)[None]
+    return np.exp(solution.log_level(session) + cells.covariates @ over_space)[None]
 
 
 def expected_counts(solution: Solution, session: int) -> Floats:

@@ -79,5 +79,5 @@ def usual_fletcher(fit: Fit) -> str:
 
 
 def _has_even_effort(data: SpatialData) -> bool:
-    totals = (s.detectors.effort.sum(axis=1)[s.detectors.ever_on] for s in data.sessions)
+    totals = (s.detectors._total_effort[s.detectors.ever_on] for s in data.sessions)
     return all(len(total) == 0 or total.max() <= 1.1 * total.min() for total in totals)

@@ -83,7 +83,7 @@ def _share_beyond_edge(solution: Solution) -> float:
         sample = rim[:: max(int(sigma / mask.spacing / 2), 1, len(rim) // _MOST_RIM_CELLS)]
         squares = squared_distances(sample, session.detectors.xy)
         hazard = solution.model.function.hazard(squares, intercept, sigma)
-        seen = -np.expm1(-hazard @ session.detectors.effort.sum(axis=1)).mean()
+        seen = -np.expm1(-hazard @ session.detectors._total_effort).mean()
         if (area := effective_area(solution, index)) > 0:
             shares.append(seen * len(rim) * mask.spacing * sigma / area)
     return max(shares)

@@ -64,7 +64,7 @@ def solve_on_habitat(
 def needed_extent(model: SpatialModel, pilot: Pilot, intercepts: Floats, sigmas: Floats) -> Extent:
     """Far enough that an animal there is next to never seen, and fine enough to resolve centres."""
     sigmas = sigmas.clip(pilot.sigma / 4, pilot.sigma * 10)  # an estimate may have run away
-    effort = max(session.detectors.effort.sum(axis=1).max() for session in model.data.sessions)
+    effort = max(session.detectors._total_effort.max() for session in model.data.sessions)
     share = 1e-4 / min(max(1.0, intercepts.max() * effort), 1e4)
     spacing = resolving_spacing(model, sigmas.min(), pilot.most_detections)
     return Extent(model.function.reach(sigmas.max(), share), spacing)

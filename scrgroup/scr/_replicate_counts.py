@@ -79,7 +79,7 @@ def _counts(
                 "a c-hat from replicates needs a model without animal covariates. Correct the "
                 "model without them, and give its c-hat with --chat"
             )
-        level = likelihood.levels[index] @ solution.coefficients[likelihood.split :]
+        level = solution.log_level(index)
         for among in filter(np.any, split(session.detectors)):
             cells = likelihood.cells[index]
             seen = solution.model.seen_integrals(index, cells, solution.coefficients, among)

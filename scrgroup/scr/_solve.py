@@ -55,6 +55,10 @@ class Solution:
         """The intercept and sigma of each class."""
         return self.model.parameters(self.coefficients)
 
+    def log_level(self, session: int) -> float:
+        """The part of a session's log density that does not vary over space."""
+        return self.likelihood.levels[session] @ self.coefficients[self.likelihood.split :]
+
     def log_integrals(self, session: int) -> tuple[Floats, Floats]:
         """Each history's log integral at the maximum, and its gradient."""
         values, gradients = self.split_rows(self.maximum.last.detail[session])

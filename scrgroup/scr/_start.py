@@ -67,7 +67,7 @@ def _centres(session: Session, counts: np.ndarray) -> Floats:
 def _exposure(session: Session, xy: Floats, function: DetectionFunction, sigma: float) -> Floats:
     sample = xy[:: math.ceil(len(xy) / _SAMPLED_ANIMALS)]
     shape = function.shape(squared_distances(sample, session.detectors.xy), sigma)
-    return shape @ session.detectors.effort.sum(axis=1) + 1e-3
+    return shape @ session.detectors._total_effort + 1e-3
 
 
 def _poisson_mean(mean_if_seen: float) -> float:

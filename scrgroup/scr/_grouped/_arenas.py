@@ -35,6 +35,12 @@ def refuse(method: str, what: str) -> InputError:
     )
 
 
+def only_class(model: SpatialModel, session: int) -> int:
+    """The one class of parameter values in a session, where there is no ``obstacle``."""
+    on = model.data.sessions[session].detectors.ever_on.argmax()
+    return int(model.detection.sessions[session].classes_at(0, 0, NAIVE)[on])
+
+
 def arenas(solution: Solution, method: str) -> list[Arena]:
     """On cells that are only as fine as the most detected animal calls for."""
     model, (intercepts, sigmas) = solution.model, solution.parameters
@@ -42,9 +48,7 @@ def arenas(solution: Solution, method: str) -> list[Arena]:
         raise refuse(method, what)
     results = []
     for index, session in enumerate(model.data.sessions):
-        class_ = model.detection.sessions[index].classes_at(0, 0, NAIVE)[
-            session.detectors.ever_on.argmax()
-        ]
+        class_ = only_class(model, index)
         intercept, sigma = float(intercepts[class_]), float(sigmas[class_])
         most = np.bincount(session.detections[:, 0]).max(initial=1)
         cells = solution.likelihood.cells[index]
@@ -95,5 +99,4 @@ def _log_density(solution: Solution, session: int, cells: Cells) -> Floats | flo
         return max(log_density(solution, session)[0], -300.0)
     split, coefficients = solution.likelihood.split, solution.coefficients
     over_space = coefficients[len(solution.detection_coefficients) : split]
-    level = solution.likelihood.levels[session] @ coefficients[split:]
-    return level + np.einsum("q,tqc->tc", over_space, cells.tiles.covariates)
+    return solution.log_level(session) + np.einsum("q,tqc->tc", over_space, cells.tiles.covariates)

@@ -113,7 +113,7 @@ def _by_animal(solution: Solution) -> Iterator[tuple[Floats, Floats]]:
             seen = solution.model.detection.sessions[index].animal_profiles
             yield gradients[own] - gradients[seen], hessians[seen] - hessians[own]
         else:
-            expected = np.exp(rows[0, 0] + likelihood.levels[index] @ solution.coefficients[split:])
+            expected = np.exp(rows[0, 0] + solution.log_level(index))
             # What the number seen tells belongs to no one animal, so the session's share it.
             number = expected * (hessians[0] + np.outer(gradients[0], gradients[0]))
             unclaimed += 0 if len(own) else number / sum(likelihood.counts)

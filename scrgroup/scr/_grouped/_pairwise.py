@@ -12,9 +12,8 @@ from scrgroup.core._metrics import TEST_LEVEL
 from scrgroup.core._types import Floats
 from scrgroup.inference._intervals import quantile_95
 from scrgroup.scr._data import SpatialData
-from scrgroup.scr._design import NAIVE
 from scrgroup.scr._external import stand_in_notes
-from scrgroup.scr._grouped._arenas import arenas
+from scrgroup.scr._grouped._arenas import arenas, only_class
 from scrgroup.scr._grouped._association import Association, Fitted
 from scrgroup.scr._grouped._design_effect import correlations, score_moments
 from scrgroup.scr._grouped._trials import Arena
@@ -122,8 +121,7 @@ def _placement(solution: Solution, session: int) -> Floats:
         if solution.conditional
         else solution.likelihood.levels[session]
     )
-    on = sessions[session].detectors.ever_on.argmax()
-    row = detection.matrix[detection.sessions[session].classes_at(0, 0, NAIVE)[on]]
+    row = detection.matrix[only_class(solution.model, session)]
     first, width = len(detection.intercept.names), len(row)
     matrix = np.zeros((3 + split - width, split + len(level)))
     matrix[0, :first], matrix[1, first:width] = row[:first], row[first:]
