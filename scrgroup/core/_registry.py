@@ -20,15 +20,17 @@ class Plugin(Settings):
     """Settings with behaviour.
 
     ``kind`` is the name that scenario files use, and ``examples`` are settings that show its
-    range, with which the contract tests try it.
+    range, with which the contract tests try it. One that serves a single engine names that as its
+    ``scope``. It may then be listed as ``scope.kind``, which lets engines share a name.
     """
 
     family: ClassVar[str]
     kind: ClassVar[str]
+    scope: ClassVar[str] = ""
     examples: ClassVar[tuple[Mapping[str, Any], ...]] = ({},)
 
     @classmethod
-    def resolve(cls, choice: Any) -> Self:
+    def resolve(cls, choice: Any, *, scope: str = "") -> Self:
         """The plugin for a name, a table with ``kind`` and its settings, or a plugin object."""
         if isinstance(choice, cls):
             return choice
@@ -39,7 +41,7 @@ class Plugin(Settings):
         if kind is None:
             known = ", ".join(plugin_names(cls.family))
             raise SettingsError(("kind", f"must be given; choose from {known}"))
-        chosen = kind if isinstance(kind, type) else find(cls.family, str(kind))
+        chosen = kind if isinstance(kind, type) else _find_for(scope, cls.family, str(kind))
         return chosen(**settings)
 
     def given(self) -> dict[str, Any]:
@@ -96,6 +98,21 @@ def find(family: str, name: str) -> Any:
         return resolve_name(entry)
     except (ImportError, AttributeError) as error:
         raise InputError(f"the {family} {name!r} ({entry}) cannot be loaded: {error}") from error
+
+
+def _find_for(scope: str, family: str, name: str) -> Any:
+    """An engine's own plugin of this name, or else one that any engine can use."""
+    if f"{scope}.{name}" in _catalogue(family):
+        return find(family, f"{scope}.{name}")
+    if not scope or (name in _catalogue(family) and find(family, name).scope in ("", scope)):
+        return find(family, name)
+    usable = [
+        known.removeprefix(f"{scope}.")
+        for known, plugin in plugins(family).items()
+        if plugin.scope in ("", scope)
+    ]
+    hint = choose_from(name, dict.fromkeys(usable))
+    raise InputError(f"the {scope} engine has no {family} {name!r}; {hint}")
 
 
 @cache

@@ -61,6 +61,7 @@ class ScrEstimator(SpatialEstimator):
     """Maximum likelihood for independent animals (Borchers and Efford 2008)."""
 
     kind = "scr"
+    scope = "scr"
 
     model: str | None = None
 

@@ -27,6 +27,7 @@ class Fletcher(Correction):
     """c-hat from animals per detector, against their mean (Bischof et al. 2020)."""
 
     kind = "fletcher"
+    scope = "scr"
 
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
         data = data_of(fit, "the fletcher correction")
@@ -40,6 +41,7 @@ class FletcherModel(Correction):
     """c-hat from animals per detector, against the fit's expectations (secr's chat.nk)."""
 
     kind = "fletcher-model"
+    scope = "scr"
 
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
         c_hat = c_hat_about_model(model_of(fit, "the fletcher-model correction")._solution)

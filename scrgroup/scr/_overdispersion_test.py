@@ -24,6 +24,7 @@ class OverdispersionTest(Correction):
     """Adds a test of c-hat by simulation from the fit, and changes no interval."""
 
     kind = "overdispersion-test"
+    scope = "scr"
 
     simulations: int = Field(default=199, ge=FEWEST_SIMULATIONS, le=100_000)
     statistic: Literal["fletcher", "fletcher-model"] | None = None

@@ -21,6 +21,7 @@ class Sessions(Correction):
     """c-hat for D from the number of animals in each session (Efford and Fletcher 2025)."""
 
     kind = "sessions"
+    scope = "scr"
 
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
         return _correct(fit, self.kind, lambda detectors: [detectors.ever_on])
@@ -30,6 +31,7 @@ class Arrays(Correction):
     """c-hat for D from the number of animals on each array; by names the detectors' column."""
 
     kind = "arrays"
+    scope = "scr"
 
     by: str | None = None
 

@@ -28,6 +28,7 @@ class Assumed(Correction):
     """Allows for a stated group_size and cohesion; lists of them give a sensitivity table."""
 
     kind = "assumed"
+    scope = "scr"
 
     group_size: Annotated[tuple[Annotated[float, Field(ge=1, le=10_000)], ...], _AS_TUPLE] = Field(
         min_length=1, max_length=12

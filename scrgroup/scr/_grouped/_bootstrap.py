@@ -34,6 +34,7 @@ class Bootstrap(Correction):
     """Simulates groups from the fit and refits. Grouping is stated, or estimated by pairwise."""
 
     kind = "bootstrap"
+    scope = "scr"
 
     replicates: int = Field(default=199, ge=FEWEST_REFITS, le=100_000)
     aggregation: AggregationChoice | None = None

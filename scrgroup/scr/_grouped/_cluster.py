@@ -32,6 +32,7 @@ class Cluster(Correction):
     """
 
     kind = "cluster"
+    scope = "scr"
 
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
         model = ordinary_model(fit, "the cluster correction")

@@ -31,6 +31,7 @@ class GroupEstimator(SpatialEstimator):
     """The exact likelihood of labelled groups: density, group size and cohesion."""
 
     kind = "group"
+    scope = "scr"
     assumes_independence = False
 
     sizes: Literal["poisson", "negative-binomial"] = "poisson"

@@ -37,6 +37,7 @@ class Pairwise(Correction):
     """Estimates grouping from pairs of histories, without labels, and allows for it."""
 
     kind = "pairwise"
+    scope = "scr"
 
     simulations: int | None = Field(default=None, ge=0, le=100_000)
     draws: int = Field(default=DRAWS, ge=1000, le=1_000_000)
