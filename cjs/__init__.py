@@ -1,3 +1,8 @@
-"""The home of scrgroup's non-spatial engines, which join it as plugins. It holds none yet."""
+"""Non-spatial capture-recapture: a plugin of scrgroup, which finds it through entry points.
 
-__all__: list[str] = []
+The public interface is what this module exports; ``__init__.pyi`` lists it.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

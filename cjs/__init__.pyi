@@ -1,0 +1,3 @@
+from ._data import Histories as Histories
+from ._m_array import MArray as MArray
+from ._m_array import m_array as m_array

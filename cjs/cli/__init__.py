@@ -1,0 +1,3 @@
+"""The `scrgroup cjs` commands."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Scenarios and simulators for open populations."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Goodness of fit, and tests of heterogeneity."""
+
+__all__: list[str] = []

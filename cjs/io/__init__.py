@@ -1,0 +1,3 @@
+"""Readers and writers of encounter histories."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Maximum likelihood for CJS, Jolly-Seber, recovery and known-fate models."""
+
+__all__: list[str] = []
