@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from cjs._data import Histories
 from cjs._m_array import m_array
 from cjs.gof._schedules import Schedule, live_histories, schedules
-from cjs.gof._tables import Table, chi_squared_test, not_applicable, summed, tested_table
+from cjs.gof._tables import Table, chi_squared_test, contingency, not_applicable, summed
 from scrgroup.core._fit import HypothesisTest
 from scrgroup.core._types import Ints
 
@@ -79,9 +79,9 @@ def _test_3(schedule: Schedule) -> Iterator[Table]:
     for i, occasion in enumerate(data.occasions[1:-1], start=1):
         when, never = fates[i, :, i + 1 : -1], fates[i, :, -1]
         whether = np.array([when.sum(axis=1), never]).T
-        yield tested_table("3.SR", occasion, _BY_MARKING, ("seen again", "never"), whether, label)
+        yield contingency("3.SR", occasion, _BY_MARKING, ("seen again", "never"), whether, label)
         if when.shape[1] > 1:
-            yield tested_table("3.Sm", occasion, _BY_MARKING, data.occasions[i + 1 :], when, label)
+            yield contingency("3.Sm", occasion, _BY_MARKING, data.occasions[i + 1 :], when, label)
 
 
 def _next_captures(data: Histories) -> Ints:
@@ -104,7 +104,7 @@ def _test_2(schedule: Schedule) -> Iterator[Table]:
     for i, occasion in enumerate(data.occasions[1:-2], start=1):
         when = np.array([earlier[i - 1, i:], encounters[i, i:]])
         soon = np.array([when[:, 0], when[:, 1:].sum(axis=1)]).T
-        yield tested_table("2.CT", occasion, _BY_CAPTURE, ("next occasion", "later"), soon, label)
+        yield contingency("2.CT", occasion, _BY_CAPTURE, ("next occasion", "later"), soon, label)
         if when.shape[1] > 2:
             later = data.occasions[i + 2 :]
-            yield tested_table("2.CL", occasion, _BY_CAPTURE, later, when[:, 1:], label)
+            yield contingency("2.CL", occasion, _BY_CAPTURE, later, when[:, 1:], label)

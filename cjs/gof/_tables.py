@@ -50,7 +50,7 @@ class Table:
         return {**vars(self), "p_value": self.p_value, "signed": self.signed, "pooled": self.pooled}
 
 
-def tested_table(
+def contingency(
     test: str,
     occasion: str,
     rows: tuple[str, str],

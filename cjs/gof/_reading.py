@@ -1,0 +1,179 @@
+"""What the tests say together, and what to fit next."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from scipy.special import ndtr, ndtri
+
+from cjs.gof._catchability import BEYOND_TRAP, CAROTHERS
+from cjs.gof._components import CORRECTED, TOTAL, TRANSIENCE, TRAP_DEPENDENCE
+from cjs.gof._tables import Table
+from scrgroup.core._fit import NAN, HypothesisTest
+from scrgroup.core._metrics import TEST_LEVEL
+
+HETEROGENEITY, TRAP_RESPONSE, OVERDISPERSION = "heterogeneity", "trap response", "overdispersion"
+NO_SIGN, TOO_SPARSE = "no sign of trouble", "too sparse to tell"
+# Four questions are asked, and they share the usual chance of a false alarm.
+LEVEL = TEST_LEVEL / 4
+_LEAST_SHARE_FULL = 0.25
+_LARGE_C_HAT = 3
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The ``findings`` by name, the same as ``text``, and the model to fit next, if one is due."""
+
+    findings: tuple[str, ...]
+    text: tuple[str, ...]
+    model: str | None
+
+
+@dataclass(frozen=True)
+class _Signals:
+    """One-sided p-values, after the scatter that no direction explains has been allowed for."""
+
+    transience: float
+    trap_happy: float
+    beyond_trap: float
+    carothers: float
+    total: float
+
+    @property
+    def trap(self) -> float:
+        return 2 * min(self.trap_happy, 1 - self.trap_happy)
+
+    @property
+    def heterogeneity(self) -> float:
+        """Carothers' test has more power, but trap-happiness sets it off too."""
+        if self.trap < TEST_LEVEL and self.trap_happy < 0.5:
+            return self.beyond_trap
+        known = [p for p in (self.beyond_trap, self.carothers) if not math.isnan(p)]
+        return min(known, default=NAN)
+
+
+def c_hat_of(total: HypothesisTest) -> float:
+    return total.statistic / total.df if total.df else NAN
+
+
+def read(tests: Mapping[str, HypothesisTest], tables: Sequence[Table]) -> Reading:
+    """``tests`` are those over all strata, by name."""
+    signals = _signals(tests)
+    findings = _findings(signals) or (TOO_SPARSE if _too_sparse(tables) else NO_SIGN,)
+    model = _model(findings)
+    text = [
+        f"Reading: {' and '.join(findings)}.",
+        *(_meaning(finding, signals, tests[TOTAL]) for finding in findings),
+        *_doubts(findings, signals),
+        *_advice(findings, model, tests),
+    ]
+    return Reading(findings, tuple(text), model)
+
+
+def _signals(tests: Mapping[str, HypothesisTest]) -> _Signals:
+    # Animals that share their fates inflate every statistic, the directional ones included.
+    rest = tests[CORRECTED[TOTAL]]
+    scale = math.sqrt(c_hat_of(rest)) if rest.p_value < TEST_LEVEL else 1.0
+
+    def tail(name: str, sign: int = 1) -> float:
+        test = tests[name]
+        z = -ndtri(test.p_value) if test.df else test.statistic
+        return NAN if math.isnan(test.p_value) else float(ndtr(-sign * z / scale))
+
+    return _Signals(
+        transience=tail(TRANSIENCE),
+        trap_happy=tail(TRAP_DEPENDENCE, -1),
+        beyond_trap=tail(BEYOND_TRAP),
+        carothers=tail(CAROTHERS),
+        total=tests[TOTAL].p_value,
+    )
+
+
+def _findings(signals: _Signals) -> tuple[str, ...]:
+    if signals.heterogeneity < LEVEL:
+        # It mimics transience and trap-happiness, but never trap-shyness.
+        shy = signals.trap < LEVEL and signals.trap_happy > 0.5
+        return (HETEROGENEITY, TRAP_RESPONSE) if shy else (HETEROGENEITY,)
+    directed = {TRANSIENCE: signals.transience, TRAP_RESPONSE: signals.trap}
+    found = tuple(name for name, p_value in directed.items() if p_value < LEVEL)
+    return found or ((OVERDISPERSION,) if signals.total < LEVEL else ())
+
+
+def _too_sparse(tables: Sequence[Table]) -> bool:
+    methods = [table.method for table in tables if table.df]
+    return methods.count("chi-squared") <= _LEAST_SHARE_FULL * len(methods)
+
+
+def _model(findings: Sequence[str]) -> str | None:
+    terms = {TRAP_RESPONSE: "trap", HETEROGENEITY: "mixture"}
+    capture = [term for finding, term in terms.items() if finding in findings]
+    formulas = ["phi ~ age2"] * (TRANSIENCE in findings)
+    if capture:
+        formulas.append(f"p ~ {' + '.join(capture)}")
+    return "; ".join(formulas) or None
+
+
+def _meaning(finding: str, signals: _Signals, total: HypothesisTest) -> str:
+    more, kind = ("more", "happiness") if signals.trap_happy < 0.5 else ("less", "shyness")
+    return {
+        HETEROGENEITY: "Some animals are steadily easier to catch than others. A model that "
+        "ignores this underestimates abundance, and survival a little.",
+        TRANSIENCE: "Newly marked animals are seen again less often than the others. Animals "
+        "passing through do this; so do young ones, harm from marking and unequal survival.",
+        TRAP_RESPONSE: f"An animal seen on one occasion is {more} likely to be seen on the next "
+        f"(trap-{kind}).",
+        OVERDISPERSION: f"The tables scatter more than they should (c-hat {c_hat_of(total):.2f}), "
+        "in no one direction. Animals that live in pairs or groups do this.",
+        NO_SIGN: "Nothing clearly contradicts the time-dependent CJS model. These tests have "
+        "little power with few animals, and can miss pairs or groups.",
+        TOO_SPARSE: "Most tables have too few animals to show a lack of fit, so passing these "
+        "tests says little for the model.",
+    }[finding]
+
+
+def _doubts(findings: Sequence[str], signals: _Signals) -> Iterator[str]:
+    p_values = {
+        TRANSIENCE: signals.transience,
+        TRAP_RESPONSE: signals.trap,
+        HETEROGENEITY: signals.heterogeneity,
+    }
+    others = [name for name, p in p_values.items() if p < TEST_LEVEL and name not in findings]
+    if others and HETEROGENEITY in findings:
+        yield f"The signs of {' and '.join(others)} may come from heterogeneity alone."
+    elif others:
+        yield f"There is a weak sign of {' and of '.join(others)}, which chance could explain."
+    elif signals.total < TEST_LEVEL and findings[0] in (NO_SIGN, TOO_SPARSE):
+        yield "There is a weak sign of overdispersion, which chance could explain."
+    if _could_be_heterogeneity(findings, signals):
+        yield (
+            "Heterogeneity in capture gives the same signs, and the test that tells it apart needs "
+            "many long histories. Compare with 'p ~ mixture'."
+        )
+    if untested := [name for name, p_value in p_values.items() if math.isnan(p_value)]:
+        yield f"These data allow no test of {' or of '.join(untested)}."
+
+
+def _could_be_heterogeneity(findings: Sequence[str], signals: _Signals) -> bool:
+    return TRAP_RESPONSE in findings and signals.trap_happy < 0.5
+
+
+def _advice(
+    findings: Sequence[str], model: str | None, tests: Mapping[str, HypothesisTest]
+) -> Iterator[str]:
+    rest = tests[CORRECTED[TOTAL]]
+    if model:
+        yield f"Next: scrgroup cjs fit FILE --model '{model}'"
+        yield "Add time and strata to the formulas as you would otherwise, and compare the models."
+        if rest.p_value < TEST_LEVEL:
+            yield (
+                f"Without its directional parts the total is still too large (c-hat "
+                f"{c_hat_of(rest):.2f}). Uneven effects can do that, and so can groups."
+            )
+    elif OVERDISPERSION in findings:
+        yield "Next: scrgroup cjs fit FILE --correct gof"
+        yield "With pair or group labels, use --correct cluster instead."
+        if c_hat_of(tests[TOTAL]) > _LARGE_C_HAT:
+            yield f"A c-hat above {_LARGE_C_HAT} suggests that the model lacks some structure too."
+    else:
+        yield "Next: scrgroup cjs fit FILE --model 'phi ~ time; p ~ time', and simpler models."
+        yield "With pair or group labels, add --correct cluster."
