@@ -102,8 +102,12 @@ class Ranks:
 
 def _agreement(counts: Ints) -> Floats:
     """For an animal in each cell, the others that are concordant with it less the discordant."""
-    rows, columns = (np.arange(size, dtype=np.float64) for size in counts.shape[-2:])
-    return np.sign(rows[:, None] - rows) @ counts @ np.sign(columns - columns[:, None])
+    rows, columns = (np.arange(size) for size in counts.shape[-2:])
+    return (
+        np.sign(rows[:, None] - rows)
+        @ counts.astype(np.float64)
+        @ np.sign(columns - columns[:, None])
+    )
 
 
 @dataclass(frozen=True)

@@ -1,10 +1,10 @@
 """Every test of the CJS model for one data set, and their reading."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from cjs._data import ALL, Histories
-from cjs.gof._association import Permuting
+from cjs.gof._association import ASSOCIATION, Permuting
 from cjs.gof._battery import Battery, Evidence
 from cjs.gof._between_strata import between_strata_tables, between_strata_tests
 from cjs.gof._components import TOTAL
@@ -14,7 +14,8 @@ from cjs.gof._schedules import live_histories, schedules
 from cjs.gof._tables import LEAST_EXPECTED, Table
 from scrgroup.core._analysis import seeded
 from scrgroup.core._errors import InputError
-from scrgroup.core._fit import Statistic, announce
+from scrgroup.core._fit import HypothesisTest, Statistic, announce
+from scrgroup.core._metrics import TEST_LEVEL
 
 PERMUTATIONS = 4999
 MOST_PERMUTATIONS = 1_000_000
@@ -77,7 +78,7 @@ def goodness_of_fit(
         },
         reading=read(overall, components),
         diagnostics={"data": data.describe(), "closed": closed},
-        notes=(*data.notes, *_notes(data, components, closed)),
+        notes=(*data.notes, *_notes(data, components, closed), *_association_notes(overall)),
         warnings=tuple(_warnings(data)),
     )
     announce(result.warnings)
@@ -102,6 +103,14 @@ def _notes(data: Histories, tables: Sequence[Table], closed: bool) -> Iterator[s
             f"{sparse} of {len(methods)} tables had an expected count under {LEAST_EXPECTED} even "
             "after pooling, and took Fisher's exact test. That errs towards a good fit and a low "
             "c-hat."
+        )
+
+
+def _association_notes(overall: Mapping[str, HypothesisTest]) -> Iterator[str]:
+    if overall[ASSOCIATION].p_value < TEST_LEVEL:
+        yield (
+            "Trap-happiness also gives positive association, and so can a trend in capture over "
+            "time. The tests by occasion (--tables) hardly feel the trend."
         )
 
 

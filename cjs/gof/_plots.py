@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cjs._data import ALL
@@ -33,19 +32,19 @@ def plot_directions(
     for panel, (test, (title, meaning)) in zip(axes, _DIRECTIONS.items(), strict=True):
         panel.axhspan(-Z_95, Z_95, color="0.92", label="95% range if the model holds")
         panel.axhline(0, color=GREY, lw=1)
-        drawn = 0
-        for order, name in enumerate(strata):
-            points = [(t.occasion, t.signed) for t in tables[name] if t.test == test and t.df]
-            if test == ASSOCIATION:
-                tested = (a for a in associations[name] if a.occasion and a.method != "none")
-                points = [(a.occasion, a.test.statistic) for a in tested]
+        points = {name: _points(test, tables[name], associations[name]) for name in strata}
+        for order, (name, some) in enumerate(points.items()):
             offset = 0.4 * ((order + 0.5) / len(strata) - 0.5)
-            x = [occasions.index(occasion) + offset for occasion, _ in points]
-            label = None if name == ALL else plain(name)
-            panel.plot(x, [z for _, z in points], ls="", ms=5, label=label, **style(order))
-            drawn += len(points)
-        if not drawn:
-            _say_empty(panel)
+            panel.plot([], [], ls="", label=None if name == ALL else plain(name), **style(order))
+            for occasion, z, sparse in some:
+                fill = "none" if sparse else "full"
+                x = occasions.index(occasion) + offset
+                panel.plot(x, z, ms=5, fillstyle=fill, **style(order))
+        panel.plot(
+            [], [], "o", color=GREY, fillstyle="none", label="by an exact or permutation test"
+        )
+        if not any(points.values()):
+            panel.text(0.5, 0.6, "no test", ha="center", color=GREY, transform=panel.transAxes)
         ticks = range(0, len(occasions), math.ceil(len(occasions) / _MOST_TICKS))
         long = max(map(len, occasions)) > 4
         panel.set_xticks(ticks, [plain(occasions[t]) for t in ticks], rotation=90 * long)
@@ -90,15 +89,21 @@ def plot_association(found: Association) -> Figure:
     places, which = np.unique(np.array(cells)[:, :2], axis=0, return_inverse=True)
     counts = np.bincount(which.ravel(), np.array(cells)[:, 2])
     area = min(60.0, 900 / counts.max())
-    panel.scatter(*places.T, s=area * counts, color=COLOURS[0], alpha=0.5, lw=0)
-    shares, column = np.unique(places[:, 0], return_inverse=True)
-    means = np.bincount(column, counts * places[:, 1]) / np.bincount(column, counts)
-    panel.plot(shares, means, ms=4, lw=1, label="mean: level if animals are alike", **style(1))
+    panel.scatter(places[:, 0], places[:, 1], s=area * counts, color=COLOURS[0], alpha=0.5, lw=0)
+    if np.ptp(places[:, 0]) > 0:
+        line = np.polynomial.Polynomial.fit(places[:, 0], places[:, 1], 1, w=np.sqrt(counts))
+        panel.plot(*line.linspace(2), color=COLOURS[1], label="trend: flat if animals are alike")
     panel.set(xlim=(-0.08, 1.08), ylim=(-0.08, 1.08))
     panel.set(xlabel="share of earlier occasions seen", ylabel="share of later occasions seen")
     shared_legend(figure, f"Areas show animals; the largest is {counts.max():,.0f}")
     return figure
 
 
-def _say_empty(panel: Axes) -> None:
-    panel.text(0.5, 0.6, "no test", ha="center", color=GREY, transform=panel.transAxes)
+def _points(
+    test: str, tables: Sequence[Table], associations: Sequence[Association]
+) -> list[tuple[str, float, bool]]:
+    """Each occasion's z, and whether its p-value came from elsewhere than the normal curve."""
+    if test == ASSOCIATION:
+        tested = (found for found in associations if found.occasion and found.method != "none")
+        return [(a.occasion, a.test.statistic, a.method == "permutation") for a in tested]
+    return [(t.occasion, t.signed, t.method == "Fisher") for t in tables if t.test == test and t.df]

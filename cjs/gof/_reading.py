@@ -6,8 +6,9 @@ from dataclasses import dataclass
 
 from scipy.special import ndtr, ndtri
 
+from cjs.gof._association import ASSOCIATION
 from cjs.gof._catchability import BEYOND_TRAP, CAROTHERS
-from cjs.gof._components import CORRECTED, TOTAL, TRANSIENCE, TRAP_DEPENDENCE
+from cjs.gof._components import CORRECTED, DIRECTED, TOTAL, TRANSIENCE, TRAP_DEPENDENCE
 from cjs.gof._tables import Table
 from scrgroup.core._fit import NAN, HypothesisTest
 from scrgroup.core._metrics import TEST_LEVEL
@@ -31,10 +32,11 @@ class Reading:
 
 @dataclass(frozen=True)
 class _Signals:
-    """One-sided p-values, after the scatter that no direction explains has been allowed for."""
+    """P-values. All but the total's allow for the scatter that no direction explains."""
 
     transience: float
     trap_happy: float
+    association: float
     beyond_trap: float
     carothers: float
     total: float
@@ -44,12 +46,18 @@ class _Signals:
         return 2 * min(self.trap_happy, 1 - self.trap_happy)
 
     @property
+    def looks_trap_happy(self) -> bool:
+        return self.trap_happy < TEST_LEVEL / 2
+
+    @property
     def heterogeneity(self) -> float:
-        """Carothers' test has more power, but trap-happiness sets it off too."""
-        if self.trap < TEST_LEVEL and self.trap_happy < 0.5:
-            return self.beyond_trap
-        known = [p for p in (self.beyond_trap, self.carothers) if not math.isnan(p)]
-        return min(known, default=NAN)
+        """Only the test beyond trap is blind to trap-happiness; the others have more power."""
+        if not self.looks_trap_happy:
+            known = [p for p in (self.beyond_trap, self.carothers) if not math.isnan(p)]
+            return min(known, default=self.association)
+        if math.isnan(self.beyond_trap) and self.transience < TEST_LEVEL:
+            return self.association  # one cause would then explain all three signs
+        return self.beyond_trap
 
 
 def c_hat_of(total: HypothesisTest) -> float:
@@ -77,12 +85,13 @@ def _signals(tests: Mapping[str, HypothesisTest]) -> _Signals:
 
     def tail(name: str, sign: int = 1) -> float:
         test = tests[name]
-        z = -ndtri(test.p_value) if test.df else test.statistic
+        z = test.statistic if name in DIRECTED else -ndtri(test.p_value)
         return NAN if math.isnan(test.p_value) else float(ndtr(-sign * z / scale))
 
     return _Signals(
         transience=tail(TRANSIENCE),
         trap_happy=tail(TRAP_DEPENDENCE, -1),
+        association=tail(ASSOCIATION),
         beyond_trap=tail(BEYOND_TRAP),
         carothers=tail(CAROTHERS),
         total=tests[TOTAL].p_value,
@@ -144,17 +153,15 @@ def _doubts(findings: Sequence[str], signals: _Signals) -> Iterator[str]:
         yield f"There is a weak sign of {' and of '.join(others)}, which chance could explain."
     elif signals.total < TEST_LEVEL and findings[0] in (NO_SIGN, TOO_SPARSE):
         yield "There is a weak sign of overdispersion, which chance could explain."
-    if _could_be_heterogeneity(findings, signals):
-        yield (
-            "Heterogeneity in capture gives the same signs, and the test that tells it apart needs "
-            "many long histories. Compare with 'p ~ mixture'."
-        )
+    if signals.looks_trap_happy and not signals.beyond_trap < LEVEL:
+        rival = "phi ~ age2; p ~ trap" if HETEROGENEITY in findings else "p ~ mixture"
+        if HETEROGENEITY in findings or TRAP_RESPONSE in findings:
+            yield (
+                "Heterogeneity and trap-happiness give much the same signs, and it takes many long "
+                f"histories to tell them apart. Compare with '{rival}'."
+            )
     if untested := [name for name, p_value in p_values.items() if math.isnan(p_value)]:
-        yield f"These data allow no test of {' or of '.join(untested)}."
-
-
-def _could_be_heterogeneity(findings: Sequence[str], signals: _Signals) -> bool:
-    return TRAP_RESPONSE in findings and signals.trap_happy < 0.5
+        yield f"These data allow no separate test of {' or of '.join(untested)}."
 
 
 def _advice(
