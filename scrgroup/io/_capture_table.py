@@ -7,11 +7,12 @@ import numpy as np
 
 from scrgroup.core._errors import InputError, choose_from
 from scrgroup.core._types import Bools, Floats, Ints
+from scrgroup.io._agreement import note_doubtful_names
 from scrgroup.io._columns import name_key
 from scrgroup.io._coordinates import read_points
 from scrgroup.io._dates import is_date, read_dates
 from scrgroup.io._layout import MOST_OCCASIONS
-from scrgroup.io._names import note_look_alikes, read_names
+from scrgroup.io._names import read_names
 from scrgroup.io._numbers import is_missing, read_numbers
 from scrgroup.io._report import Report, counted, quoted
 from scrgroup.io._spatial_columns import CAPTURE_ROLES, Reading
@@ -20,7 +21,6 @@ from scrgroup.io._table import Table
 # secr's name for the animal on a row that only declares a session.
 NO_ANIMAL = "NONE"
 MOST_IN_A_COUNT = 100_000
-_UNIDENTIFIED = ("unknown", "unidentified", "unk", "unid", "unmarked")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -84,7 +84,7 @@ def read_records(
     when = days[rows] if days is not None else _read_occasions(table, roles, report)
     points = None if "detector" in roles else read_points(table, roles, reading)
     animals = read_names(table, roles["animal"], "animal", report)
-    _note_doubtful_names(animals, table.source, report)
+    note_doubtful_names(animals, table.source, report)
     return Records(
         table=table,
         roles=roles,
@@ -98,16 +98,6 @@ def read_records(
         died=when < 0,
         counts=_read_counts(table, roles, report),
     )
-
-
-def _note_doubtful_names(animals: Sequence[str], source: str, report: Report) -> None:
-    note_look_alikes(animals, "animals' names", source, report)
-    for name in dict.fromkeys(animals):
-        if name and (is_missing(name) or name.casefold() in _UNIDENTIFIED):
-            report.note(
-                f"{source}: {name!r} was taken as the name of one animal; if it means "
-                "unidentified, remove its rows."
-            )
 
 
 def _read_days(table: Table, roles: dict[str, int], reading: Reading) -> Ints:

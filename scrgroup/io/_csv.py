@@ -15,13 +15,19 @@ _FORMULA = re.compile(r"'*[=+\-@\t\r]")
 _NEEDS_QUOTES = re.compile(r'^#|[",;|\t\r\n]')
 
 
-def write_csv(path: FilePath, header: Sequence[str], rows: Iterable[Iterable[object]]) -> Path:
+def write_csv(
+    path: FilePath,
+    header: Sequence[str],
+    rows: Iterable[Iterable[object]],
+    *,
+    comments: Sequence[str] = (),
+) -> Path:
     """Write a table as UTF-8. Pass numbers as numbers: the text "-1" is kept as text.
 
     None and NaN leave the cell empty, and floats keep every digit.
     """
     lines = (",".join(map(_cell, row)) + "\n" for row in (header, *rows))
-    text = "".join(lines)
+    text = "".join(f"# {comment}\n" for comment in comments) + "".join(lines)
     # Without the mark, Excel reads accents in the local code page.
     return write_text(path, text if text.isascii() else "\ufeff" + text)
 

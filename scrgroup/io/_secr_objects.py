@@ -7,7 +7,7 @@ import numpy as np
 
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Column, Floats
-from scrgroup.io._animals import note_unlabelled
+from scrgroup.io._agreement import note_unlabelled
 from scrgroup.io._assembly import assemble, detector_type
 from scrgroup.io._binomial import expand_binomial
 from scrgroup.io._csv import as_text

@@ -125,7 +125,12 @@ def _choose_sheet(
 
 
 def _find_table(grid: Grid, is_name: IsName, report: Report) -> Table:
-    table = tabulate(grid, *find_start(grid, is_name), report)
+    return table_at(grid, *find_start(grid, is_name), report)
+
+
+def table_at(grid: Grid, start: int, headed: bool, report: Report) -> Table:
+    """As ``tabulate``, without the columns that are empty and have no name."""
+    table = tabulate(grid, start, headed, report)
     # Only now, because an empty column of a matrix without a header has a meaning.
     used = [any(column) for column in table.columns]
     if table.names:
