@@ -2,7 +2,7 @@
 
 import typer
 
-from cjs.cli import _gof
+from cjs.cli import _convert, _gof
 
 app = typer.Typer(
     help="Open populations: CJS, Jolly-Seber, recoveries, known fates, pairs and groups.",
@@ -10,3 +10,5 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command("gof")(_gof.gof)
+app.command("m-array")(_convert.m_array)
+app.command("convert")(_convert.convert)

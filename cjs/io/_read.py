@@ -1,75 +1,118 @@
-"""Reading encounter histories."""
+"""Reading encounter histories from the files that a field worker has."""
 
-import re
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, cast
 
 import numpy as np
 
-from cjs._data import Histories
-from scrgroup.io._files import FilePath, read_bytes
-from scrgroup.io._table import read_table
+from cjs._data import KINDS, Histories, Kind
+from cjs.io._formats import read_any
+from cjs.io._occasion_covariates import read_occasion_covariates
+from cjs.io._reading import (
+    OccasionsOption,
+    Reading,
+    StrataOption,
+    as_factors,
+    as_names,
+    as_occasions,
+)
+from cjs.io._roles import LONG_ROLES, WIDE_ROLES
+from scrgroup.core._errors import InputError, choose_from
+from scrgroup.io._columns import Choices, ColumnFinder
+from scrgroup.io._dates import check_date_order
+from scrgroup.io._files import FilePath
 
 
 def read_histories(
-    path: FilePath, *, kind: str | None = None, strata: str | None = None, **options: Any
+    path: FilePath,
+    *,
+    kind: str | None = None,
+    ldld: bool | None = None,
+    strata: StrataOption | None = None,
+    covariates: str | Sequence[str] | None = None,
+    intervals: Sequence[float] | None = None,
+    occasions: OccasionsOption | None = None,
+    occasion_length: str | int | None = None,
+    occasion_covariates: FilePath | None = None,
+    columns: Choices | None = None,
+    pad: bool = False,
+    any_state: bool = False,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    date_order: str | None = None,
 ) -> Histories:
-    """Read live histories from a table or .inp file, or MARK's recovery matrices."""
-    text = read_bytes(path).decode()
-    if str(path).endswith(".inp"):
-        records = [r.split() for r in re.sub(r"(?s)/\*.*?\*/", " ", text).split(";") if r.strip()]
-        rows = _recoveries(records) if records[0][0] == "recovery" else _records(records)
-        seen, dead, counts, stratum = map(np.array, zip(*rows, strict=True))
-        name, _, levels = (strata or "stratum=1,2,3,4,5,6,7,8").partition("=")
-        labels = {name: np.array(levels.split(","))[stratum]} if stratum.any() else {}
-        return Histories(
-            seen=seen,
-            dead=dead,
-            kind="recovery" if dead.any() else "live",
-            counts=abs(counts),
-            lost=counts < 0,
-            covariates=labels,
-            strata=tuple(labels),
-            intervals=options.get("intervals"),  # type: ignore[arg-type]
-        )
-    table = read_table(path, is_name={"H:", "S:", "ch", "animal", "occasion"}.__contains__)
-    cells = dict(zip(table.names, table.columns, strict=True))
-    sex = cells.get("sex") or cells.get("$COV:sex") or ()
-    sexes = np.array(["female" if s[0] in "fF" else "male" for s in sex], dtype=object)
-    if histories := cells.get("ch") or cells.get("H:"):
-        return Histories(
-            seen=np.array([[c == "1" for c in h] for h in histories]),
-            animals=tuple(cells.get("animal", ())),
-            groups=tuple(cells.get("group", ())),
-            covariates={"sex": sexes} if sex else {},
-            strata=("sex",) if sex else (),
-        )
-    number = {name: i for i, name in enumerate(dict.fromkeys(cells["animal"]))}
-    row = np.array([number[name] for name in cells["animal"]])
-    when = np.array(cells["occasion"], dtype=int) - 1
-    partners = np.full((len(number), when.max() + 1), -1)
-    seen = partners > 0
-    seen[row, when] = True
-    partners[row, when] = [number.get(name, -1) for name in cells["partner"]]
-    covariates = {"sex": sexes[np.unique(row, return_index=True)[1]]}
-    return Histories(
-        seen=seen, animals=tuple(number), partners=partners, covariates=covariates, strata=("sex",)
+    """Read a table, a MARK ``.inp`` file, a headed U-CARE or E-SURGE file, or an m-array.
+
+    Whatever was merged, inferred or left out is in the result's ``notes``.
+    docs/history-files.md describes the formats.
+
+    Args:
+        kind: "live", "recovery" or "known-fate". Histories are live unless the file says otherwise.
+        ldld: Whether known fates have two digits an occasion, as by default only ``.inp`` files do.
+        strata: Columns of a table, as "sex,site"; or the names of an ``.inp`` file's frequencies,
+            as "sex=male,female" or ``{"sex": ["male", "female"]}``.
+        covariates: The names of an ``.inp`` file's last columns, or those to keep from a table.
+        intervals: The time from each occasion to the next.
+        occasions: Their number or their names.
+        occasion_length: For dated rows: "year", "year:7" (from July), "month", or so many days.
+        occasion_covariates: A table with a row for each occasion or interval.
+        columns: Maps a role, such as "animal", to a column's name.
+        pad: Restore leading zeros that a spreadsheet dropped.
+        any_state: Take any letter or digit but 0 as seen.
+    """
+    check_date_order(date_order)
+    if kind is not None and kind not in KINDS:
+        raise InputError(f"unknown --kind {kind!r}; {choose_from(kind, KINDS)}")
+    if ldld and kind in (None, "live"):
+        raise InputError("--ldld needs --kind recovery or --kind known-fate")
+    if ldld is False and kind == "recovery":
+        raise InputError("recoveries always have two digits an occasion, so leave out --no-ldld")
+    reading = Reading(
+        finder=ColumnFinder(columns, WIDE_ROLES, LONG_ROLES),
+        kind=cast("Kind | None", kind),
+        ldld=ldld,
+        strata=None if strata is None else as_factors(strata),
+        covariates=None if covariates is None else as_names(covariates, "--covariates"),
+        intervals=intervals,
+        occasions=None if occasions is None else as_occasions(occasions),
+        occasion_length=None if occasion_length is None else str(occasion_length),
+        pad=pad,
+        any_state=any_state,
+        date_order=date_order,
+        encoding=encoding,
     )
+    data, reading = read_any(path, sheet, reading)
+    reading.finder.check_all_used(reading.report)
+    reading.report.check()
+    changes = _timing(data, str(path), reading)
+    if occasion_covariates is not None:
+        names = changes["occasions"]
+        changes["occasion_covariates"] = read_occasion_covariates(
+            occasion_covariates, names, reading
+        )
+    data = replace(
+        data,
+        **changes,
+        from_m_array=data.from_m_array or reading.from_m_array,
+        notes=tuple(reading.report.notes),
+    )
+    return data.as_known_fates() if reading.kind == "known-fate" else data
 
 
-def _records(records: list[list[str]]) -> Any:
-    for history, *counts in records:
-        for stratum, count in enumerate(map(int, counts)):
-            if count:
-                yield [c == "1" for c in history], [False] * len(history), count, stratum
-
-
-def _recoveries(records: list[list[str]]) -> Any:
-    size = len(records[1])
-    eye = np.eye(size + 1, size, dtype=bool)
-    starts = [i for i, record in enumerate(records) if record[0] == "recovery"]
-    for stratum, (start, end) in enumerate(zip(starts, [*starts[1:], len(records)], strict=True)):
-        *rows, releases = ([int(x) for x in record] for record in records[start + 1 : end])
-        for i, row in enumerate(rows):
-            for j, count in enumerate([*row, releases[i] - sum(row)], start=i):
-                if count:
-                    yield eye[i], eye[j], count, stratum
+def _timing(data: Histories, source: str, reading: Reading) -> dict[str, Any]:
+    count = len(data.occasions)
+    if reading.occasion_count not in (None, count):
+        short = (reading.occasion_count or 0) > count and not data.from_m_array
+        advice = "; if every history has lost leading zeros, add --pad" if short else ""
+        raise InputError(
+            f"--occasions gives {reading.occasion_count}, but {source} has {count}{advice}"
+        )
+    intervals = data.intervals if reading.intervals is None else np.asarray(reading.intervals)
+    if intervals.shape != data.intervals.shape:
+        which = "between" if data.kind == "live" else "one after each of"
+        raise InputError(
+            f"--intervals has {intervals.size} values, but {source} needs {len(data.intervals)}, "
+            f"{which} its {count} occasions"
+        )
+    return {"occasions": reading.occasion_names or data.occasions, "intervals": intervals}

@@ -1,0 +1,77 @@
+"""The commands that show or rewrite data without fitting anything."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+import cjs
+from cjs.cli._data_options import Reader, with_data
+from scrgroup.cli._output import Json, gathered_warnings, say_written, show
+from scrgroup.core._errors import InputError
+from scrgroup.core._text import paragraphs
+
+if TYPE_CHECKING:
+    from cjs._data import Histories
+
+
+@with_data
+def m_array(
+    read: Reader,
+    as_json: Json = False,
+    out: Annotated[
+        Path | None, Option(metavar="FILE.csv", help="Also write it as a table that reads back.")
+    ] = None,
+) -> None:
+    """Show the releases of each occasion by when they were next encountered."""
+    if out is not None:
+        if out.suffix.lower() != ".csv":
+            raise InputError(f"--out takes a file that ends in .csv, not {out}")
+        _refuse_input(out, read)
+    with gathered_warnings() as messages:
+        data = read()
+    arrays = {name: cjs.m_array(part) for name, part in data.by_stratum().items()}
+    tables = [
+        (f"Stratum: {name}\n" if data.strata else "") + array.summary()
+        for name, array in arrays.items()
+    ]
+    document = {
+        "m_arrays": [{"stratum": name, **array.to_dict()} for name, array in arrays.items()],
+        "data": data.describe(),
+        "notes": list(data.notes),
+    }
+    show(document, "\n\n".join([_account(data, messages), *tables]), messages, as_json)
+    if out is not None:
+        from cjs.io._write_m_array import write_m_arrays
+
+        say_written([write_m_arrays(data, out)])
+
+
+@with_data
+def convert(
+    read: Reader,
+    out: Annotated[Path, Argument(metavar="OUT", help="The file to write: NAME.csv or NAME.inp.")],
+    as_json: Json = False,
+) -> None:
+    """Rewrite histories as a CSV table or a MARK .inp file."""
+    _refuse_input(out, read)
+    with gathered_warnings() as messages:
+        data = read()
+        cjs.write_histories(data, out)
+    document = {"file": str(out), "data": data.describe(), "notes": list(data.notes)}
+    show(document, _account(data, messages), messages, as_json)
+    say_written([out])
+
+
+def _account(data: "Histories", warned: list[str]) -> str:
+    notes = paragraphs(note for note in data.notes if note not in warned)
+    return f"{data.summary()}\n{notes}".rstrip()
+
+
+def _refuse_input(out: Path, read: Reader) -> None:
+    from scrgroup.io._files import split_part
+
+    for name in filter(None, (read.file, read.flags["occasion_covariates"])):
+        source, _ = split_part(name)
+        if out.exists() and source.exists() and out.samefile(source):
+            raise InputError(f"{out} is a file that is being read; write to another")

@@ -1,0 +1,119 @@
+"""From codes and frequencies to Histories, with each fault traced to its line."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from cjs._data import Histories
+from cjs.io._codes import SEEN, UNSURVEYED, Codes
+from cjs.io._reading import Reading
+from scrgroup.core._errors import InputError
+from scrgroup.core._types import Bools, Ints
+from scrgroup.io._numbers import read_matrix
+from scrgroup.io._report import Report, counted
+from scrgroup.io._table import Table
+
+MOST_ANIMALS = 10**9
+# Fewer live histories than this can look like LDLD by chance.
+_ENOUGH_TO_DOUBT = 10
+
+
+def read_frequencies(table: Table, columns: Sequence[int], report: Report) -> Ints:
+    """Rows by strata. Without a column, each row is one animal."""
+    if not columns:
+        return np.ones((len(table), 1), dtype=np.int64)
+    numbers = read_matrix(table, list(columns), report, required=True)
+    faulty = (numbers % 1 > 0) | (np.abs(numbers) > MOST_ANIMALS)
+    report.each(
+        np.argwhere(faulty).tolist(),
+        lambda at: (
+            f"{table.where(at[0])}: {table.label(columns[at[1]])} is "
+            f"{table.columns[columns[at[1]]][at[0]]}, where a whole number of animals is expected"
+        ),
+    )
+    report.check()
+    return numbers.astype(np.int64)
+
+
+def usable_rows(codes: Codes, frequencies: Ints, table: Table, reading: Reading) -> Bools:
+    """The rows that stand for at least one animal with at least one encounter."""
+    animals = np.abs(frequencies).sum(axis=1)
+    encountered = (codes == SEEN).any(axis=1)
+    if not (usable := encountered & (animals > 0)).any():
+        raise InputError(f"{table.source} has no animal that was ever encountered")
+    if len(rows := np.flatnonzero(animals == 0)):
+        reading.report.note(f"{table.where(*rows)}: left out for a frequency of 0.")
+    if len(rows := np.flatnonzero(~encountered & (animals > 0))):
+        left = counted(int(animals[rows].sum()), "animal")
+        reading.warn(f"{table.where(*rows)}: {left} left out for an all-zero history.")
+    return usable
+
+
+def occasion_count(codes: Codes, table: Table, reading: Reading) -> int:
+    digits = codes.shape[1]
+    if reading.paired and digits % 2:
+        other = "; --no-ldld reads one digit an occasion" if reading.kind == "known-fate" else ""
+        raise InputError(
+            f"{table.source}: LDLD histories have two digits for each occasion, but these have "
+            f"{digits} in all{other}"
+        )
+    if digits < 2:
+        raise InputError(f"{table.source} has only one occasion; at least two are needed")
+    return digits // (1 + reading.paired)
+
+
+def build(codes: Codes, table: Table, reading: Reading, **fields: Any) -> Histories:
+    """``table`` has a row for each row of ``codes``, and ``fields`` go to Histories."""
+    report = reading.report
+    if not reading.paired:
+        report.check()
+        data = Histories(seen=codes == SEEN, surveyed=codes != UNSURVEYED, **fields)
+        if reading.kind is None:
+            _warn_if_like_ldld(data, table.source, reading)
+        return data
+    seen, dead = codes[:, ::2] == SEEN, codes[:, 1::2] == SEEN
+    surveyed = codes[:, 1::2] != UNSURVEYED
+    faults = {
+        **_pair_faults(seen, dead, str(reading.kind)),
+        "has a 1 and then a dot for one occasion": (seen & ~surveyed).any(axis=1),
+        "is marked as not released, which only live recaptures allow": fields["lost"],
+    }
+    for fault, faulty in faults.items():
+        if len(rows := np.flatnonzero(faulty)):
+            report.problem(f"{table.where(*rows)}: read as {reading.kind} data, the animal {fault}")
+    if report.problems and reading.kind == "known-fate":
+        report.problem("if the histories have one digit for each occasion, not LDLD, add --no-ldld")
+    report.check()
+    return Histories(seen=seen, dead=dead, surveyed=surveyed, kind=reading.kind or "live", **fields)
+
+
+def _pair_faults(seen: Bools, dead: Bools, kind: str) -> dict[str, Bools]:
+    after_death = np.logical_or.accumulate(dead, axis=1)[:, :-1]
+    faults = {"is encountered after its death": ((seen | dead)[:, 1:] & after_death).any(axis=1)}
+    if kind == "known-fate":
+        return {
+            **faults,
+            "dies in an interval in which it is not watched (01)": (dead & ~seen).any(axis=1),
+        }
+    released = np.logical_or.accumulate(seen, axis=1)
+    return {
+        **faults,
+        "is found dead before any release": (dead & ~released).any(axis=1),
+        "is released twice; live recaptures with recoveries are not supported": seen.sum(axis=1)
+        > 1,
+    }
+
+
+def _warn_if_like_ldld(data: Histories, source: str, reading: Reading) -> None:
+    digits = data.seen.shape[1]
+    if digits % 2 or digits < 4 or data.counts.sum() < _ENOUGH_TO_DOUBT or (data.first % 2).any():
+        return
+    seen, dead = data.seen[:, ::2], data.seen[:, 1::2]
+    for kind in ("recovery", "known-fate"):
+        if dead.any() and not any(rows.any() for rows in _pair_faults(seen, dead, kind).values()):
+            reading.warn(
+                f"{source} was read as live recaptures, but every history also fits MARK's LDLD "
+                f"form; if it is that, give --kind {kind} --ldld (--kind live ends this warning)."
+            )
+            return

@@ -1,0 +1,187 @@
+"""Occasions and the intervals between them, from numbers, names or dates."""
+
+import datetime
+import re
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from cjs.io._reading import Names, Reading
+from cjs.io._roles import split_number
+from scrgroup.core._errors import InputError
+from scrgroup.core._text import natural_key
+from scrgroup.core._types import Floats, Ints
+from scrgroup.io._columns import name_key
+from scrgroup.io._dates import iso_date
+from scrgroup.io._layout import MOST_OCCASIONS
+from scrgroup.io._report import listing, quoted
+from scrgroup.io._table import Table
+
+_UNITS = {"year": 365.25, "month": 365.25 / 12, "week": 7.0, "day": 1.0}
+_LENGTH = re.compile(
+    r"year(?::(?P<start>1[0-2]|0?[1-9]))?|month|week|(?P<days>[1-9]\d{0,4}) *(?:d|days?)?"
+)
+# Dates that are more, or less evenly spread, are seldom each a survey of their own.
+_MOST_SURVEY_DATES, _MOST_UNEVEN = 100, 20
+_MOST_EMPTY = 10
+
+
+class Calendar(NamedTuple):
+    """``when`` is each row's occasion, from 0."""
+
+    when: Ints
+    names: Names
+    intervals: Floats | None = None
+
+
+def labelled_calendar(table: Table, column: int, reading: Reading) -> Calendar:
+    """From a column of occasions' numbers, years or names."""
+    cells = [
+        re.sub(r"^(\d+)[.,]0+$", r"\1", cell) if not cell.isdecimal() else cell
+        for cell in table.columns[column]
+    ]
+    labels = sorted(set(cells), key=natural_key)
+    if names := reading.occasion_names:
+        return _among_names(cells, names, table, reading)
+    parts = [split_number(label) for label in labels]
+    if all(parts) and len({part[0] for part in parts if part}) == 1 and "-" not in labels[0][:1]:
+        numbers = {label: part[1] for label, part in zip(labels, parts, strict=True) if part}
+        if not any(re.search(r"\d\D+\d", label) for label in labels):
+            return _numbered_calendar(
+                np.array([numbers[cell] for cell in cells]), table, column, reading
+            )
+    if not all(re.fullmatch(r"\d{4}[-/_ ]\d+", label) for label in labels):
+        raise InputError(
+            f"{table.where()}: the order of the occasions {quoted(labels)} is not clear; number "
+            "them 1, 2, 3 and on, or list them in order with --occasions NAME,NAME,..."
+        )
+    reading.report.note(
+        f"{table.source}: the occasions are {listing(labels)}, evenly spaced; --occasions lists "
+        "them, if one had no captures."
+    )
+    return _among_names(cells, tuple(labels), table, reading)
+
+
+def _among_names(cells: Sequence[str], names: Names, table: Table, reading: Reading) -> Calendar:
+    places = {name: place for place, name in enumerate(names)}
+    numbers = {str(place + 1): place for place in range(len(names))}
+    if places.keys().isdisjoint(cells) and numbers.keys() >= set(cells):
+        places = numbers
+    reading.report.each(
+        (row for row, cell in enumerate(cells) if cell not in places),
+        lambda row: (
+            f"{table.where(row)}: {cells[row]!r} is not among --occasions ({listing(names)})"
+        ),
+    )
+    reading.report.check()
+    return Calendar(np.array([places[cell] for cell in cells]), names)
+
+
+def _numbered_calendar(numbers: Ints, table: Table, column: int, reading: Reading) -> Calendar:
+    low, high = int(numbers.min()), int(numbers.max())
+    are_years = name_key(table.label(column)) in ("year", "yr") or low > 1000
+    # Numbers such as 81 to 87 are years too, and do not follow 80 empty occasions.
+    from_one = high <= (reading.occasion_count or max(2 * (high - low + 1), _MOST_EMPTY))
+    first = 1 if low > 1 and from_one and not are_years else low
+    return _steps(numbers - first, lambda step: str(first + step), table, reading)
+
+
+def _steps(when: Ints, name: Callable[[int], str], table: Table, reading: Reading) -> Calendar:
+    """Evenly spaced occasions, of which those without a row stay in."""
+    filled, last = np.unique(when), int(when.max())
+    count = reading.occasion_count or last + 1
+    if last >= count:
+        raise InputError(
+            f"{table.where(*np.flatnonzero(when >= count))}: from {name(0)}, occasion {name(last)} "
+            f"is beyond the {count} that --occasions gives"
+        )
+    if count > MOST_OCCASIONS or (
+        not reading.occasions and last + 1 - len(filled) > max(_MOST_EMPTY, 3 * len(filled))
+    ):
+        at = int(np.diff(filled).argmax())
+        rows = [int((when == step).argmax()) for step in filled[at : at + 2]]
+        raise InputError(
+            f"{table.where(*rows)}: nothing was seen between {name(filled[at])} and "
+            f"{name(filled[at + 1])}; is one mistyped? If not, confirm it with --occasions "
+            f"{count}, "
+            "or list the occasions that were surveyed"
+        )
+    if empty := sorted(set(range(count)) - set(filled.tolist())):
+        reading.report.note(
+            f"{table.source}: occasions without a row stay in, as surveys on which nothing was "
+            f"seen: {listing(map(name, empty))}."
+        )
+    return Calendar(when, reading.occasion_names or tuple(map(name, range(count))))
+
+
+def dated_calendar(days: Ints, table: Table, reading: Reading) -> Calendar:
+    """From each row's day: by ``--occasion-length``, or else each date is a survey."""
+    length = (reading.occasion_length or "date").strip().casefold()
+    if length == "date":
+        return _survey_dates(days, table, reading)
+    if not (match := _LENGTH.fullmatch(length)):
+        raise InputError(
+            "--occasion-length takes year, year:7 (from July), month, week, a number of days, or "
+            f"date (each date is a survey), not {reading.occasion_length!r}"
+        )
+    if match["days"] or length == "week":
+        size, start = int(match["days"] or 7), int(days.min())
+        reading.report.note(f"Each {size} day(s) from {iso_date(start)} are one occasion.")
+        return _steps(
+            (days - start) // size, lambda n: iso_date(start + size * int(n)), table, reading
+        )
+    distinct, index = np.unique(days, return_inverse=True)
+    dates = map(datetime.date.fromordinal, distinct.tolist())
+    months = np.array([12 * date.year + date.month - 1 for date in dates])[index]
+    if length == "month":
+        first = int(months.min())
+        reading.report.note("Each calendar month is one occasion.")
+        return _steps(
+            months - first,
+            lambda n: f"{(first + n) // 12}-{(first + n) % 12 + 1:02}",
+            table,
+            reading,
+        )
+    start = int(match["start"] or 1)
+    years = (months - start + 1) // 12
+    reading.report.note(f"Each year from 1 {datetime.date(2000, start, 1):%B} is one occasion.")
+    if not reading.occasion_names:
+        return _steps(years - years.min(), lambda n: str(years.min() + n), table, reading)
+    return _among_names(list(map(str, years.tolist())), reading.occasion_names, table, reading)
+
+
+def _survey_dates(days: Ints, table: Table, reading: Reading) -> Calendar:
+    dates, when = np.unique(days, return_inverse=True)
+    gaps = np.diff(dates)
+    unlikely = len(dates) > _MOST_SURVEY_DATES or (
+        len(gaps) and gaps.max() > _MOST_UNEVEN * gaps.min()
+    )
+    if unlikely and not reading.occasion_length:
+        raise InputError(
+            f"{table.source} has {len(dates)} dates, from {gaps.min()} to {gaps.max():,} days "
+            "apart; "
+            "say what makes an occasion with --occasion-length year, month, a number of days, or "
+            "date if each date is a survey of its own"
+        )
+    reading.report.note(f"{table.source}: each of its {len(dates)} dates is one occasion.")
+    return Calendar(when, tuple(map(iso_date, dates.tolist())), date_intervals(dates, reading))
+
+
+def date_intervals(days: Ints, reading: Reading) -> Floats | None:
+    """The gaps between dates, in the longest usual unit that a typical gap nearly fills."""
+    gaps = np.diff(days)
+    if reading.intervals is not None or not len(gaps):
+        return None
+    if gaps.min() == gaps.max():
+        reading.report.note(
+            f"The dates are {gaps[0]} day(s) apart, and survival is over that time."
+        )
+        return None
+    unit = next(unit for unit, size in _UNITS.items() if np.median(gaps) >= 0.85 * size)
+    intervals = gaps / _UNITS[unit]
+    reading.report.note(
+        f"The dates are unevenly spaced, so survival is per {unit}, over intervals of "
+        f"{listing(f'{gap:.3g}' for gap in intervals)} {unit}s; --intervals gives others."
+    )
+    return intervals

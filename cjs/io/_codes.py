@@ -1,0 +1,180 @@
+"""From the text of histories to a matrix of codes: seen, missed or not surveyed."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Callable, Sequence
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cjs.io._reading import Reading
+from scrgroup.core._errors import InputError
+from scrgroup.io._numbers import is_missing
+from scrgroup.io._report import counted, quoted
+from scrgroup.io._table import Table
+
+Codes: TypeAlias = NDArray[np.int8]
+UNSURVEYED, MISSED, SEEN, _STATE, _FAULTY = -1, 0, 1, 2, 3
+
+_WORDS = {"0": MISSED, "false": MISSED, "no": MISSED, "1": SEEN, "true": SEEN, "yes": SEEN}
+# What people add to keep a history as text, or to make it legible.
+_WRAPPING = re.compile(r"""^=?["']|["']$|[\s,]""")
+_SCIENTIFIC = re.compile(r"\d([.,]\d+)?[eE]\+\d+")
+_SPREADSHEET_DIGITS = 15
+
+
+def _code(cell: str) -> int:
+    word = re.sub(r"(?<=\d)[.,]0+$", "", unicodedata.normalize("NFKC", cell).casefold())
+    if word in _WORDS:
+        return _WORDS[word]
+    if is_missing(word):
+        return UNSURVEYED
+    return _STATE if word.isdecimal() or (len(word) == 1 and word.isalpha()) else _FAULTY
+
+
+def is_binary(cells: Sequence[str]) -> bool:
+    return all(code <= SEEN for code in _meanings(set(cells)).values())
+
+
+def _meanings(cells: set[str]) -> dict[str, int]:
+    meanings = {cell: _code(cell) for cell in cells}
+    letters = {cell.casefold() for cell, code in meanings.items() if code != UNSURVEYED}
+    for yes, no in ("yn", "tf"):
+        if letters <= {yes, no} and no in letters:
+            meanings |= {yes: SEEN, yes.upper(): SEEN, no: MISSED, no.upper(): MISSED}
+    return meanings
+
+
+def spread_codes(table: Table, columns: Sequence[int], reading: Reading) -> Codes:
+    """From columns that each hold one occasion."""
+    distinct = set().union(*(table.columns[column] for column in columns))
+    meanings = _meanings(distinct)
+    if "" in distinct and MISSED not in meanings.values():
+        meanings[""] = MISSED
+        reading.report.note(f"{table.source} has no 0, so an empty cell was taken as not seen.")
+    if blanks := sorted(c for c in distinct if meanings[c] == UNSURVEYED and c != "."):
+        reading.report.note(
+            f"{table.source}: a cell with {quoted(blanks)} was taken as not surveyed, like a dot; "
+            "write 0 for an animal that was looked for and not seen."
+        )
+    codes = np.empty((len(table), len(columns)), dtype=np.int8)
+    for place, column in enumerate(columns):
+        codes[:, place] = np.fromiter(map(meanings.__getitem__, table.columns[column]), np.int8)
+
+    def describe(row: int, place: int) -> str:
+        return f"{table.label(columns[place])} is {table.columns[columns[place]][row]!r}"
+
+    return _only_seen_or_not(codes, table, describe, reading)
+
+
+def packed_codes(table: Table, column: int, reading: Reading) -> Codes:
+    """From a column of histories such as ``0110``."""
+    texts = _of_one_length(_unwrapped(table, column, reading), table, reading)
+    letters = np.array(texts, dtype=np.str_).view(np.uint32).reshape(len(texts), -1)
+    lookup = np.full(int(letters.max()) + 1, _FAULTY, dtype=np.int8)
+    for letter in set("".join(texts)):
+        lookup[ord(letter)] = _code(letter) if letter.isalnum() or letter == "." else _FAULTY
+
+    def describe(row: int, place: int) -> str:
+        return f"the history {texts[row]} has {texts[row][place]!r}"
+
+    return _only_seen_or_not(lookup[letters], table, describe, reading)
+
+
+def _unwrapped(table: Table, column: int, reading: Reading) -> Sequence[str]:
+    texts, report = table.columns[column], reading.report
+    report.each(
+        (row for row, text in enumerate(texts) if "+" in text and _SCIENTIFIC.fullmatch(text)),
+        lambda row: (
+            f"{table.where(row)}: a spreadsheet has rounded the history to {texts[row]}, and its "
+            "digits are lost; go back to the original, and format that column as text"
+        ),
+    )
+    report.each(
+        (
+            row
+            for row, text in enumerate(texts)
+            if (text != "." * len(text) and is_missing(text)) or not text
+        ),
+        lambda row: f"{table.where(row)}: the history is missing; fill it in or remove the row",
+    )
+    report.check()
+    if set("".join(texts)) <= set("01"):
+        return texts
+    if (
+        all(re.fullmatch(r"(0|[1-9]\d*)[.,]0", text) for text in texts)
+        and len(set(map(len, texts))) > 1
+    ):
+        return [text[:-2] for text in texts]
+    return [_WRAPPING.sub("", text) or text for text in texts]
+
+
+def _of_one_length(texts: Sequence[str], table: Table, reading: Reading) -> Sequence[str]:
+    lengths = Counter(map(len, texts))
+    longest = max(lengths)
+    width = max(longest, (reading.occasion_count or 0) * (1 + reading.paired) * reading.pad)
+    if not (short := [row for row, text in enumerate(texts) if len(text) < width]):
+        return texts
+    # A spreadsheet shortens only those that it can take for numbers, and leaves them no first 0.
+    shortened = all(re.fullmatch(r"0|[1-9]\d*", texts[row]) for row in short)
+    if shortened and reading.pad:
+        _note_padding(len(short), width, table, reading)
+        return [text.zfill(width) for text in texts]
+    if shortened and not any(len(text) > 1 and text[0] == "0" for text in texts):
+        raise InputError(
+            f"{table.where(*short)}: the histories differ in length, from {min(lengths)} to "
+            f"{longest} digits, as when a spreadsheet has dropped their leading zeros; --pad puts "
+            "the zeros back"
+        )
+    usual = lengths.most_common(1)[0][0] if width == longest else width
+    advice = "; if it has lost leading zeros, --pad puts them back" if shortened else ""
+    reading.report.each(
+        (row for row, text in enumerate(texts) if len(text) != usual),
+        lambda row: (
+            f"{table.where(row)}: the history {texts[row]} has length {len(texts[row])}, where "
+            f"{usual} is expected{advice}"
+        ),
+    )
+    raise InputError(*reading.report.problems)
+
+
+def _note_padding(rows: int, width: int, table: Table, reading: Reading) -> None:
+    reading.report.note(
+        f"{table.source}: on {counted(rows, 'row')}, leading zeros were added to make {width} "
+        "digits."
+    )
+    if width > _SPREADSHEET_DIGITS:
+        reading.warn(
+            f"{table.source}: a spreadsheet keeps only {_SPREADSHEET_DIGITS} digits of a number, "
+            "so "
+            "later captures may have become 0; check the longest histories against the original."
+        )
+
+
+def _only_seen_or_not(
+    codes: Codes, table: Table, describe: Callable[[int, int], str], reading: Reading
+) -> Codes:
+    faulty, states = codes == _FAULTY, codes == _STATE
+    reading.report.each_true(
+        faulty.any(axis=1),
+        lambda row: (
+            f"{table.where(row)}: {describe(row, int(faulty[row].argmax()))}, where 1 (seen), "
+            "0 (not seen) or a dot (not surveyed) is expected"
+        ),
+    )
+    if rows := np.flatnonzero(states.any(axis=1)).tolist():
+        example = describe(rows[0], int(states[rows[0]].argmax()))
+        if reading.any_state:
+            reading.report.note(
+                f"{table.source}: any letter or digit but 0 was taken as seen, on "
+                f"{counted(len(rows), 'row')}."
+            )
+        else:
+            reading.report.problem(
+                f"{table.where(*rows)}: {example}. Multistate data are not supported; "
+                "--any-state takes any letter or digit but 0 as seen"
+            )
+    reading.report.check()
+    return codes.clip(UNSURVEYED, SEEN)

@@ -1,0 +1,112 @@
+"""What a table says about its animals beside their histories: sex and other covariates."""
+
+from collections.abc import Collection, Mapping, Sequence
+
+import numpy as np
+
+from cjs.io._reading import Reading
+from cjs.io._roles import is_among, numbered_runs, split_number
+from scrgroup.core._errors import choose_from
+from scrgroup.core._types import Column
+from scrgroup.io._columns import name_key
+from scrgroup.io._csv import as_text
+from scrgroup.io._names import note_look_alikes
+from scrgroup.io._numbers import is_missing, read_covariates
+from scrgroup.io._report import Report, quoted
+from scrgroup.io._table import Table
+
+_SEXES = {
+    **dict.fromkeys(("f", "female", "females", "♀"), "female"),
+    **dict.fromkeys(("m", "male", "males", "♂"), "male"),
+    **dict.fromkeys(("u", "unk", "unknown", "unsexed", "undetermined"), None),
+}
+
+
+def usual_sex(label: str) -> str | None:
+    return None if is_missing(label) else _SEXES.get(name_key(label) or label, label)
+
+
+def read_row_covariates(
+    table: Table,
+    roles: Mapping[str, int],
+    used: Collection[int],
+    factors: Sequence[str],
+    reading: Reading,
+) -> dict[str, Column]:
+    """Sex, and the columns without a role. ``factors`` and strata are text even if numbered."""
+    report, labels = reading.report, [*factors, *(reading.strata or ())]
+    free = [c for c in range(len(table.columns)) if c not in used and c not in roles.values()]
+    free = _selected(table, free, reading)
+    covariates = dict(zip(free, read_covariates(table, free, report).items(), strict=True))
+    for column in (*free, *([roles["group"]] if "group" in roles else [])):
+        if is_among(table.label(column), labels):
+            name = covariates[column][0] if column in covariates else table.label(column)
+            cells = [None if is_missing(cell) else cell for cell in table.columns[column]]
+            covariates[column] = name, np.array(cells, dtype=object)
+    if "sex" not in roles:
+        return dict(covariates.values())
+    others = {
+        "other_sex" if name == "sex" else name: values for name, values in covariates.values()
+    }
+    return {"sex": _read_sexes(table, roles["sex"], report), **others}
+
+
+def _selected(table: Table, columns: list[int], reading: Reading) -> list[int]:
+    if reading.covariates is None:
+        return columns
+    wanted = [*reading.covariates, *(reading.strata or ())]
+    stems = [(split_number(name) or (name,))[0] for name in table.names]
+    for name in reading.covariates:
+        if not is_among(name, [*table.names, *stems, "sex"]):
+            reading.report.problem(
+                f"{table.where()}: no column {name!r} for --covariates; "
+                f"{choose_from(name, table.names)}"
+            )
+    return [c for c in columns if is_among(table.label(c), wanted) or is_among(stems[c], wanted)]
+
+
+def _read_sexes(table: Table, column: int, report: Report) -> Column:
+    cells = table.columns[column]
+    sexes = {cell: usual_sex(cell) for cell in sorted(set(cells))}
+    if others := [cell for cell, sex in sexes.items() if sex not in ("female", "male", None)]:
+        report.note(f"{table.source}: as sexes, {quoted(others)} were kept as they stand.")
+        note_look_alikes(others, "sexes", table.source, report)
+    return np.array([sexes[cell] for cell in cells], dtype=object)
+
+
+def occasion_places(numbers: Collection[int], occasions: Sequence[str]) -> list[int] | None:
+    """The occasions of columns with these numbers, if they cover all but at most one."""
+    if len(numbers) < len(occasions) - 1:
+        return None
+    by_name = {(split_number(name) or (name, None))[1]: at for at, name in enumerate(occasions)}
+    if all(number in by_name for number in numbers):
+        return [by_name[number] for number in numbers]
+    return [n - 1 for n in numbers] if 1 <= min(numbers) <= max(numbers) <= len(occasions) else None
+
+
+def join_over_time(
+    covariates: dict[str, Column], occasions: Sequence[str], source: str, report: Report
+) -> dict[str, Column]:
+    """Make weight1, weight2 and so on into one covariate with a value for each occasion."""
+    names, joined = list(covariates), dict(covariates)
+    for stem, run in numbered_runs(names).items():
+        members = [names[position] for position in run.values()]
+        span = f"{members[0]!r} to {members[-1]!r}"
+        if not stem or stem in covariates or not (places := occasion_places(run, occasions)):
+            report.note(f"{source}: {span} were kept as separate covariates, not one over time.")
+            continue
+        columns = [joined.pop(name) for name in members]
+        if any(column.dtype == object for column in columns):
+            columns = list(map(_as_labels, columns))
+        joined[stem] = missing_like(columns[0], len(columns[0]), len(occasions))
+        joined[stem][:, places] = np.column_stack(columns)
+        report.note(f"{source}: {span} are the covariate {stem!r}, which changes with time.")
+    return joined
+
+
+def missing_like(values: Column, *shape: int) -> Column:
+    return np.full(shape, None if values.dtype == object else np.nan, dtype=values.dtype)
+
+
+def _as_labels(values: Column) -> Column:
+    return np.array([as_text(value) or None for value in values.tolist()], dtype=object)

@@ -1,0 +1,121 @@
+"""M-arrays as input: whether they are live or recoveries, and which occasion each row is."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from cjs._data import Histories, Kind
+from cjs.io._cohorts import Cohort, from_cohorts
+from cjs.io._covariates import usual_sex
+from cjs.io._m_array_rows import Header, Line, read_lines
+from cjs.io._reading import Names, Reading
+from cjs.io._roles import split_number
+from cjs.io._strata import UNNAMED, choose_strata
+from scrgroup.core._errors import InputError
+from scrgroup.core._types import Column
+from scrgroup.io._columns import name_key
+from scrgroup.io._splitting import Grid
+from scrgroup.io._table import Table
+
+
+def read_m_array(grid: Grid, start: int, reading: Reading) -> Histories:
+    header, lines = read_lines(grid, start, reading)
+    source, labels = grid.source, [line.label for line in lines]
+    if reading.kind == "known-fate" or reading.covariates:
+        raise InputError(f"{source} is an m-array, which holds neither known fates nor covariates")
+    columns = _as_labels(header.occasions, labels)
+    if _has_idle_first_column(columns, lines, reading):
+        columns, lines = columns[1:], [line._replace(counts=line.counts[1:]) for line in lines]
+    kind = reading.kind or _infer_kind(columns, labels, source, reading)
+    names = _occasion_names(columns, labels, kind)
+    strata = list(dict.fromkeys(line.stratum for line in lines))
+    cohorts = [
+        Cohort(line.where, strata.index(line.stratum), occasion, line.released, line.counts)
+        for line, occasion in zip(
+            lines, _occasions(lines, names, len(columns) + (kind == "live")), strict=True
+        )
+    ]
+    numbers = {UNNAMED: tuple(map(str, range(len(strata))))}
+    data = from_cohorts(cohorts, kind, numbers, occasions=names)
+    stratum = data.covariates[UNNAMED].astype(np.int64)
+    covariates = {name: values[stratum] for name, values in _factors(header, strata).items()}
+    place = Table(
+        source=source,
+        names=(),
+        columns=(),
+        lines=[grid.rows[start].line] * len(stratum),
+        separator=grid.separator,
+    )
+    chosen = choose_strata(covariates, list(covariates), place, reading)
+    return replace(data, covariates=covariates, strata=chosen)
+
+
+def _as_labels(columns: list[str], labels: list[str]) -> list[str]:
+    """Columns such as X1982 or m2 under the names that the rows use."""
+    parts = [split_number(column) for column in columns]
+    if all(parts) and all(map(str.isdecimal, labels)) and set(labels).isdisjoint(columns):
+        return [str(part[1]) for part in parts if part]
+    return columns
+
+
+def _has_idle_first_column(columns: list[str], lines: list[Line], reading: Reading) -> bool:
+    """Some live m-arrays have a column for the first occasion, and so an empty diagonal."""
+    if reading.kind == "recovery" or len(columns) < 2 or any(x.label not in columns for x in lines):
+        return False
+    return not any(any(line.counts[: columns.index(line.label) + 1]) for line in lines)
+
+
+def _infer_kind(columns: list[str], labels: list[str], source: str, reading: Reading) -> Kind:
+    following = str(int(labels[0]) + 1) if labels[0].isdecimal() else None
+    if labels[0] == columns[0]:
+        reading.report.note(
+            f"{source} was read as an m-array of dead recoveries, because its columns start on the "
+            "occasion of the first release (--kind live reads it as live recaptures)."
+        )
+        return "recovery"
+    if columns[0] in (following, *labels[1:2]):
+        reading.report.note(
+            f"{source} was read as an m-array of live recaptures, because its columns start after "
+            "the first release (--kind recovery reads it as dead recoveries)."
+        )
+        return "live"
+    raise InputError(
+        f"{source} is an m-array, but its labels do not show of which kind; give --kind live or "
+        "--kind recovery"
+    )
+
+
+def _occasion_names(columns: list[str], labels: list[str], kind: Kind) -> Names:
+    """Empty where the rows and the columns do not share their names."""
+    rows = tuple(dict.fromkeys(labels))
+    names = (labels[0], *columns) if kind == "live" else tuple(columns)
+    if not set(rows) <= set(names) or names[0] != labels[0]:
+        names = rows if len(rows) == len(names) else ()
+    return names if all(names) and len(set(names)) == len(names) else ()
+
+
+def _occasions(lines: list[Line], names: Names, count: int) -> list[int]:
+    occasions, taken = [], set()
+    rows_so_far: Counter[Names] = Counter()
+    for line in lines:
+        occasion = names.index(line.label) if names else rows_so_far[line.stratum]
+        key = line.stratum, line.label or occasion
+        if key in taken or occasion >= count:
+            raise InputError(
+                f"{line.where}: more rows of releases than occasions; if the file holds several "
+                "m-arrays, tell them apart with a first column named stratum"
+            )
+        taken.add(key)
+        rows_so_far[line.stratum] += 1
+        occasions.append(occasion)
+    return occasions
+
+
+def _factors(header: Header, strata: list[Names]) -> dict[str, Column]:
+    factors = {}
+    for name, cells in zip([*header.factors, UNNAMED], zip(*strata, strict=True), strict=False):
+        is_sex = name_key(name) == "sex"
+        labels = [usual_sex(cell) if is_sex else cell or None for cell in cells]
+        factors["sex" if is_sex else name] = np.array(labels, dtype=object)
+    return factors

@@ -1,0 +1,103 @@
+"""One call of the reader: the user's options in a settled form, and the report that builds up."""
+
+import re
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import numpy as np
+
+from cjs._data import Kind
+from scrgroup.core._errors import InputError, ScrgroupWarning
+from scrgroup.io._columns import ColumnFinder
+from scrgroup.io._layout import MOST_OCCASIONS
+from scrgroup.io._occasions import check_count
+from scrgroup.io._report import Report
+
+Names: TypeAlias = tuple[str, ...]
+# Each factor's name with its levels, which are empty where the user gave none.
+Factors: TypeAlias = Mapping[str, Names]
+StrataOption: TypeAlias = str | int | Sequence[str] | Mapping[str, Sequence[str]]
+OccasionsOption: TypeAlias = str | int | Iterable[str | int]
+
+_RANGE = re.compile(r"(\D*)(\d{1,9}) *(?::|\.\.) *\1(\d{1,9})")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """An option is None where the user left it to the file."""
+
+    finder: ColumnFinder
+    kind: Kind | None = None
+    ldld: bool | None = None
+    strata: Factors | None = None
+    covariates: Names | None = None
+    intervals: Sequence[float] | None = None
+    occasions: int | Names | None = None
+    occasion_length: str | None = None
+    pad: bool = False
+    any_state: bool = False
+    date_order: str | None = None
+    encoding: str | None = None
+    from_m_array: bool = False
+    report: Report = field(default_factory=Report)
+
+    @property
+    def occasion_count(self) -> int | None:
+        return len(self.occasions) if isinstance(self.occasions, tuple) else self.occasions
+
+    @property
+    def occasion_names(self) -> Names:
+        return self.occasions if isinstance(self.occasions, tuple) else ()
+
+    @property
+    def paired(self) -> bool:
+        """Whether a history has two digits, L and D, for each occasion."""
+        return self.kind == "recovery" or (self.kind == "known-fate" and bool(self.ldld))
+
+    def warn(self, message: str) -> None:
+        """A note that must not be overlooked."""
+        self.report.note(message)
+        warnings.warn(message, ScrgroupWarning, stacklevel=2)
+
+
+def as_names(value: str | Iterable[object], option: str) -> Names:
+    """Names from a list, or from text with commas."""
+    parts = (value.split(",") if value.strip() else []) if isinstance(value, str) else value
+    names = tuple(str(part).strip() for part in parts)
+    if "" in names or len(set(names)) < len(names):
+        raise InputError(
+            f"{option} needs different names with commas between them, not {','.join(names)!r}"
+        )
+    return names
+
+
+def as_factors(value: StrataOption) -> Factors:
+    """From ``sex,site``, ``sex=male,female;age=young,old``, a list or a mapping."""
+    if isinstance(value, Mapping):
+        return {name: as_names(levels, "--strata") for name, levels in value.items()}
+    if isinstance(value, int) or (isinstance(value, str) and "=" not in value):
+        return dict.fromkeys(as_names(str(value), "--strata"), ())
+    parts = value.split(";") if isinstance(value, str) else value
+    pairs = [part.partition("=") for part in parts if part.strip()]
+    if any("=" in levels or (equals and not levels.strip()) for _, equals, levels in pairs):
+        raise InputError(
+            f"--strata takes NAME=LEVEL,LEVEL, with ; between crossed factors, not {value!r}"
+        )
+    names = as_names([name for name, _, _ in pairs], "--strata")
+    return as_factors(dict(zip(names, (levels for _, _, levels in pairs), strict=True)))
+
+
+def as_occasions(value: OccasionsOption) -> int | Names:
+    """Their number, or their names from a list or a range such as ``2003:2012`` or ``y1:y7``."""
+    if isinstance(value, str) and (span := _RANGE.fullmatch(value.strip())):
+        stem, first, last = span.groups()
+        if not 0 < int(last) - int(first) < MOST_OCCASIONS:
+            raise InputError(f"--occasions {value} must run upwards, as 2003:2012 does")
+        return tuple(f"{stem}{n:0{len(first)}}" for n in range(int(first), int(last) + 1))
+    if isinstance(value, str) and re.fullmatch(r" *-?\d+ *", value):
+        value = int(value)
+    if isinstance(value, int | float | np.number):
+        return check_count(value, "--occasions")
+    return as_names(value, "--occasions")
