@@ -69,12 +69,12 @@ def build(codes: Codes, table: Table, reading: Reading, **fields: Any) -> Histor
     if not reading.paired:
         report.check()
         data = Histories(seen=codes == SEEN, surveyed=codes != UNSURVEYED, **fields)
-        if reading.kind is None:
+        if reading.kind != "live":
             _warn_if_like_ldld(data, table.source, reading)
         return data
     seen, dead = codes[:, ::2] == SEEN, codes[:, 1::2] == SEEN
     surveyed = codes[:, 1::2] != UNSURVEYED
-    faults = {
+    faults: dict[str, Any] = {
         **_pair_faults(seen, dead, str(reading.kind)),
         "has a 1 and then a dot for one occasion": (seen & ~surveyed).any(axis=1),
         "is marked as not released, which only live recaptures allow": fields["lost"],
@@ -113,7 +113,8 @@ def _warn_if_like_ldld(data: Histories, source: str, reading: Reading) -> None:
     for kind in ("recovery", "known-fate"):
         if dead.any() and not any(rows.any() for rows in _pair_faults(seen, dead, kind).values()):
             reading.warn(
-                f"{source} was read as live recaptures, but every history also fits MARK's LDLD "
-                f"form; if it is that, give --kind {kind} --ldld (--kind live ends this warning)."
+                f"{source} was read with one digit an occasion, but every history also fits MARK's "
+                "LDLD "
+                f"form; if it is that, give --kind {kind} --ldld; if not, --kind live says so."
             )
             return

@@ -13,7 +13,7 @@ from scrgroup.core._errors import InputError
 from scrgroup.core._text import natural_key
 from scrgroup.core._types import Floats, Ints
 from scrgroup.io._columns import name_key
-from scrgroup.io._dates import iso_date
+from scrgroup.io._dates import is_date, iso_date, settle_dates
 from scrgroup.io._layout import MOST_OCCASIONS
 from scrgroup.io._report import listing, quoted
 from scrgroup.io._table import Table
@@ -45,9 +45,9 @@ def labelled_calendar(table: Table, column: int, reading: Reading) -> Calendar:
     if names := reading.occasion_names:
         return _among_names(cells, names, table, reading)
     parts = [split_number(label) for label in labels]
-    if all(parts) and len({part[0] for part in parts if part}) == 1 and "-" not in labels[0][:1]:
+    if all(parts) and len({part[0] for part in parts if part}) == 1:
         numbers = {label: part[1] for label, part in zip(labels, parts, strict=True) if part}
-        if not any(re.search(r"\d\D+\d", label) for label in labels):
+        if not any(re.search(r"^[-−]|\d\D+\d", label) for label in labels):
             return _numbered_calendar(
                 np.array([numbers[cell] for cell in cells]), table, column, reading
             )
@@ -152,6 +152,13 @@ def dated_calendar(days: Ints, table: Table, reading: Reading) -> Calendar:
 
 
 def _survey_dates(days: Ints, table: Table, reading: Reading) -> Calendar:
+    if (names := reading.occasion_names) and all(map(is_date, names)):
+        listed = settle_dates(names, lambda _: "--occasions", reading.date_order, reading.report)
+        dates = np.unique(list(listed.values()))
+        cells, names = (tuple(map(iso_date, some.tolist())) for some in (days, dates))
+        return _among_names(cells, names, table, reading)._replace(
+            intervals=date_intervals(dates, reading)
+        )
     dates, when = np.unique(days, return_inverse=True)
     gaps = np.diff(dates)
     unlikely = len(dates) > _MOST_SURVEY_DATES or (

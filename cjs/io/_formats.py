@@ -16,7 +16,7 @@ from cjs.io._m_array_rows import find_header
 from cjs.io._m_array_table import read_m_array
 from cjs.io._occasion_columns import has_occasion_columns
 from cjs.io._reading import Reading
-from cjs.io._roles import LONG_ROLES, WIDE_ROLES, numbered_runs
+from cjs.io._roles import LONG_ROLES, WIDE_ROLES, numbered_runs, role_names
 from cjs.io._wide import plain_layout, read_wide
 from scrgroup.core._errors import InputError
 from scrgroup.io._dates import is_date
@@ -47,8 +47,8 @@ def read_any(path: FilePath, sheet: str | None, reading: Reading) -> tuple[Histo
         report=report,
     )
     reading = with_directives(reading, (text for _, text in grid.comments), grid.source)
-    if (start := find_header(grid, reading)) is not None:
-        return read_m_array(grid, start, _undated(reading, grid.source)), reading
+    if (header := find_header(grid, reading)) is not None:
+        return read_m_array(grid, header, _undated(reading, grid.source)), reading
     if reading.ldld is None:
         reading = replace(reading, ldld=file.suffix.lower() == ".inp")
     table = _find_table(grid, reading, report)
@@ -94,16 +94,15 @@ def _shape(table: Table, reading: Reading) -> str | None:
         return "headerless"
     if is_headed(table):
         return "headed"
-    roles = reading.finder.has(table.names, {**WIDE_ROLES, **LONG_ROLES})
+    names = role_names(table, reading)
+    roles = reading.finder.has(names, {**WIDE_ROLES, **LONG_ROLES})
     if "history" in roles:
         return "wide"
     spread = has_occasion_columns(table, reading)
     if "animal" not in roles or not roles & {"occasion", "date"}:
         return "wide" if spread else None
     # A table of either shape may have a year and numbered columns; only long rows repeat a name.
-    animal = reading.finder.find(table.names, {"animal": WIDE_ROLES["animal"]}, "", Report())[
-        "animal"
-    ]
+    animal = reading.finder.find(names, {"animal": WIDE_ROLES["animal"]}, "", Report())["animal"]
     return "wide" if spread and len(set(table.columns[animal])) == len(table) else "long"
 
 

@@ -50,6 +50,10 @@ class _Encounters:
         marked[self.animal[rows], self.when[rows]] = True
         return marked
 
+    def any_of(self, rows: Bools) -> Bools:
+        """Whether each animal has one of these rows."""
+        return np.bincount(self.animal[rows], minlength=self.shape[0]) > 0
+
 
 def read_long(table: Table, reading: Reading) -> Histories:
     report, roles = reading.report, find_roles(table, LONG_ROLES, reading)
@@ -110,8 +114,7 @@ def _read_calendar(table: Table, roles: dict[str, int], reading: Reading) -> Cal
         report.note(f"{table.source}: occasions come from {table.names[column]!r}, not {other!r}.")
     cells = read_names(table, column, "date" if dated else "occasion", report)
     report.check()
-    named = set(cells) <= set(reading.occasion_names) and not reading.occasion_length
-    if not named and (dated or is_date(cells[0])):
+    if dated or is_date(cells[0]):
         (days,) = read_dates(table, [column], reading.date_order, report)
         report.check()
         return dated_calendar(days, table, reading)
@@ -135,9 +138,7 @@ def _codes_and_losses(
     unsurveyed = rows.mark(marks == UNSURVEYED) & ~rows.mark(marks == MISSED)
     codes = np.where(seen, SEEN, np.where(unsurveyed, UNSURVEYED, MISSED)).astype(np.int8)
     _check_nothing_follows(rows, alive, fates, reading.report)
-    ends = Fates(
-        rows.mark(fates.dead).any(axis=1), rows.mark(fates.removed).any(axis=1), fates.names_deaths
-    )
+    ends = Fates(rows.any_of(fates.dead), rows.any_of(fates.removed), fates.names_deaths)
     if reading.kind == "recovery":
         deaths = np.where(rows.mark(fates.dead), SEEN, np.minimum(codes, MISSED)).astype(np.int8)
         codes = np.stack([codes, deaths], axis=2).reshape(len(codes), -1)
@@ -146,7 +147,7 @@ def _codes_and_losses(
 
 def _found_dead(rows: _Encounters, fates: Fates, reading: Reading) -> Bools:
     """The rows that record a carcass. A fate on all of an animal's rows only says how it ended."""
-    has_other_rows = rows.mark(~fates.dead).any(axis=1)[rows.animal]
+    has_other_rows = rows.any_of(~fates.dead)[rows.animal]
     carcass = fates.dead & (has_other_rows | (reading.kind == "recovery"))
     if carcass.any():
         reading.report.note(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from cjs.io._cohorts import as_count
 from cjs.io._reading import Names, Reading
-from cjs.io._roles import LONG_ROLES, WIDE_ROLES, is_among
+from cjs.io._roles import WIDE_ROLES, is_among
 from cjs.io._strata import UNNAMED
 from scrgroup.core._errors import InputError
 from scrgroup.io._columns import name_key
@@ -24,6 +24,7 @@ _ROWS_SEARCHED = 40
 
 
 class Line(NamedTuple):
+    line: int
     where: str
     stratum: Names
     label: str
@@ -33,50 +34,53 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class Header:
-    """``releases`` is a position, and ``end`` is the one after the last column of counts."""
+    """The counts are in columns ``first`` up to ``end``, and those before ``labels`` are text."""
 
     cells: list[str]
-    releases: int
+    labels: int
+    first: int
     end: int
     labelled: bool
 
     @property
     def factors(self) -> dict[str, int]:
         """The columns of strata. One without a name holds only row numbers."""
-        names = self.cells[: self.releases - self.labelled]
+        names = self.cells[: self.labels - self.labelled]
         return {name: at for at, name in enumerate(names) if name}
 
     @property
     def occasions(self) -> list[str]:
-        return self.cells[self.releases + 1 : self.end]
+        return self.cells[self.first : self.end]
 
 
-def find_header(grid: Grid, reading: Reading) -> int | None:
-    """The row that heads an m-array, if the grid holds one."""
-    for index, row in enumerate(grid.rows[:_ROWS_SEARCHED]):
-        if reading.finder.has(row.cells, {**WIDE_ROLES, **LONG_ROLES}) & {
-            "history",
-            "animal",
-            "frequency",
-        }:
-            return None
-        place = _releases(row.cells)
-        if place is not None and any(re.search(r"\d", cell) for cell in row.cells[place + 1 :]):
-            below = (cell for later in grid.rows[index + 1 :] for cell in later.cells[place:][:1])
-            # A column that says whether each animal was released holds nothing above 1.
-            if any(is_value(cell) and cell not in ("0", "1") for cell in below):
-                return index
+def find_header(grid: Grid, reading: Reading) -> Header | None:
+    """The header of an m-array, if the grid holds one."""
+    rows = [row for row in grid.rows[:_ROWS_SEARCHED] if not _is_rule(row)]
+    for index, row in enumerate(rows[:-1]):
+        header = _read_header(row.cells, reading)
+        roles = reading.finder.has(row.cells, WIDE_ROLES)
+        if header is None or roles & {"history", "animal", "frequency"}:
+            continue
+        below = [later.cells[header.labels : header.end] for later in rows[index + 1 :]]
+        # A table of animals may say which were released, but has nothing above 1 in that column.
+        totals = (cell for cells in below for cell in cells[: header.first - header.labels or None])
+        numeric = all(is_value(cell) for cell in below[0] if not _is_blank(cell))
+        if numeric and any(is_value(cell) and cell not in ("0", "1") for cell in totals):
+            return header
     return None
 
 
-def _releases(cells: list[str]) -> int | None:
-    return next((at for at, cell in enumerate(cells) if _RELEASES.fullmatch(name_key(cell))), None)
+def _is_rule(row: Row) -> bool:
+    return bool(re.fullmatch(r"[-=_+|: ]+", "".join(row.cells)))
 
 
-def read_lines(grid: Grid, start: int, reading: Reading) -> tuple[Header, list[Line]]:
-    header = _read_header(grid.rows[start].cells, reading)
-    rows = [row for row in grid.rows if not re.fullmatch(r"[-=_+|: ]+", "".join(row.cells))]
-    heads = [at for at, row in enumerate(rows) if row.cells == grid.rows[start].cells]
+def _is_blank(cell: str) -> bool:
+    return is_missing(cell) or cell in ("–", "—")
+
+
+def read_lines(grid: Grid, header: Header, reading: Reading) -> list[Line]:
+    rows = [row for row in grid.rows if not _is_rule(row)]
+    heads = [at for at, row in enumerate(rows) if _read_header(row.cells, reading) == header]
     # Each of several tables is a stratum, named by the title just above it.
     titles = {at - 1: _title(rows[at - 1]) for at in heads if at} if len(heads) > 1 else {}
     titles = titles if len(titles) == len(heads) and all(titles.values()) else {}
@@ -91,7 +95,7 @@ def read_lines(grid: Grid, start: int, reading: Reading) -> tuple[Header, list[L
     if left_out:
         where = f"{grid.source}, {numbered(grid.unit, left_out)}"
         reading.report.note(f"{where}: left out as a title or a row of totals.")
-    return header, list(_with_strata_filled(lines))
+    return list(_with_strata_filled(lines))
 
 
 def _title(row: Row) -> str:
@@ -105,46 +109,48 @@ def _is_total(row: Row) -> bool:
     return name_key(next(filter(None, row.cells))) in ("total", "totals", "sum")
 
 
-def _read_header(cells: list[str], reading: Reading) -> Header:
-    while not cells[-1]:
-        cells = cells[:-1]
-    releases, end = _releases(cells) or 0, len(cells)
-    while end > releases + 1 and any(
-        p.fullmatch(name_key(cells[end - 1])) for p in (_NEVER, _TOTAL)
-    ):
+def _read_header(cells: list[str], reading: Reading) -> Header | None:
+    """It needs numbered columns, and either the releases or those never encountered again."""
+    keys = list(map(name_key, cells))
+    width = end = max(at for at, cell in enumerate(cells) if cell) + 1
+    while end and (_NEVER.fullmatch(keys[end - 1]) or _TOTAL.fullmatch(keys[end - 1])):
         end -= 1
-    labelled = releases > 0 and not is_among(
-        cells[releases - 1], [*_STRATA, *(reading.strata or ())]
-    )
-    return Header(cells, releases, end, labelled)
+    digits = [at for at, key in enumerate(keys[:end]) if re.search(r"\d", key)]
+    releases = next((at for at, key in enumerate(keys[:end]) if _RELEASES.fullmatch(key)), None)
+    if releases is not None and digits and digits[-1] > releases:
+        labels, first = releases, releases + 1
+    elif digits and any(map(_NEVER.fullmatch, keys[end:])):
+        labels = first = digits[0]
+    else:
+        return None
+    labelled = labels > 0 and not is_among(cells[labels - 1], [*_STRATA, *(reading.strata or ())])
+    return Header(cells[:width], labels, first, end, labelled)
 
 
 def _read_line(row: Row, header: Header, title: str, grid: Grid) -> Line:
     where, width = f"{grid.source}, {grid.unit} {row.line}", len(header.cells)
-    first, cells = header.releases + 1, row.cells
-    gap = width - len(cells)
-    if any(cells[width:]) or (grid.separator == SPACES and gap > len(header.occasions)):
-        raise InputError(
-            f"{where}: {len(cells)} fields do not fit the {width} columns of the m-array"
-        )
+    spaced, gap = grid.separator == SPACES, width - len(row.cells)
+    if any(row.cells[width:]) or (spaced and gap > len(header.occasions)):
+        raise InputError(f"{where}: {len(row.cells)} fields do not fit the m-array's {width}")
     # Spaces do not show the empty cells of the triangle, which are those on the left.
-    cells = (
-        [*cells[:first], *[""] * gap, *cells[first:]]
-        if grid.separator == SPACES
-        else [*cells, *[""] * gap]
-    )
-    released = as_count(cells[first - 1], where)
-    counts = [
-        0 if is_missing(c) or c in "–—" else as_count(c, where) for c in cells[first : header.end]
-    ]
-    for name, cell in zip(header.cells[header.end :], cells[header.end :], strict=False):
-        expected = released - sum(counts) if _NEVER.fullmatch(name_key(name)) else sum(counts)
-        if not is_missing(cell) and as_count(cell, where) != expected:
+    split = header.first if spaced else width
+    cells = [*row.cells[:split], *[""] * gap, *row.cells[split:]]
+    counts = [0 if _is_blank(c) else as_count(c, where) for c in cells[header.first : header.end]]
+    totals = dict(zip(header.cells[header.end :], cells[header.end :], strict=False))
+    never = next((name for name in totals if _NEVER.fullmatch(name_key(name))), "")
+    if header.first > header.labels:
+        released = as_count(cells[header.labels], where)
+    else:
+        released = sum(counts) + as_count(totals[never], where)
+    for name, cell in totals.items():
+        expected = released - sum(counts) if name == never else sum(counts)
+        if not _is_blank(cell) and as_count(cell, where) != expected:
             raise InputError(
                 f"{where}: {name} is {cell}, but the rest of the row makes it {expected}"
             )
     stratum = (*(cells[at] for at in header.factors.values()), *([title] if title else []))
-    return Line(where, stratum, cells[first - 2] if header.labelled else "", released, counts)
+    label = cells[header.labels - 1] if header.labelled else ""
+    return Line(row.line, where, stratum, label, released, counts)
 
 
 def _with_strata_filled(lines: list[Line]) -> Iterator[Line]:

@@ -19,8 +19,8 @@ from scrgroup.io._splitting import Grid
 from scrgroup.io._table import Table
 
 
-def read_m_array(grid: Grid, start: int, reading: Reading) -> Histories:
-    header, lines = read_lines(grid, start, reading)
+def read_m_array(grid: Grid, header: Header, reading: Reading) -> Histories:
+    lines = read_lines(grid, header, reading)
     source, labels = grid.source, [line.label for line in lines]
     if reading.kind == "known-fate" or reading.covariates:
         raise InputError(f"{source} is an m-array, which holds neither known fates nor covariates")
@@ -44,7 +44,7 @@ def read_m_array(grid: Grid, start: int, reading: Reading) -> Histories:
         source=source,
         names=(),
         columns=(),
-        lines=[grid.rows[start].line] * len(stratum),
+        lines=[next(x.line for x in lines if x.stratum == strata[at]) for at in stratum],
         separator=grid.separator,
     )
     chosen = choose_strata(covariates, list(covariates), place, reading)

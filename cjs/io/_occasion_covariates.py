@@ -55,6 +55,9 @@ def _places(
     by_name = {name: at for at, name in enumerate(occasions)}
     by_number = {str(at + 1): at for at in range(len(occasions))}
     distinct = [c for c in labels if len(set(table.columns[c])) == len(table)]
+    for column in (c for c in labels if c not in distinct and not distinct):
+        if set(table.columns[column]) <= by_name.keys() | by_number.keys():
+            raise InputError(f"{table.source}: an occasion has more than one row")
     for places in (by_name, by_number):
         for column in distinct:
             cells = _labels(table, column, reading)

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
-from cjs._data import KINDS, Histories, Kind
+from cjs._data import KINDS, Histories
 from cjs.io._formats import read_any
 from cjs.io._occasion_covariates import read_occasion_covariates
 from cjs.io._reading import (
@@ -70,7 +70,7 @@ def read_histories(
         raise InputError("recoveries always have two digits an occasion, so leave out --no-ldld")
     reading = Reading(
         finder=ColumnFinder(columns, WIDE_ROLES, LONG_ROLES),
-        kind=cast("Kind | None", kind),
+        kind=kind,
         ldld=ldld,
         strata=None if strata is None else as_factors(strata),
         covariates=None if covariates is None else as_names(covariates, "--covariates"),

@@ -35,10 +35,13 @@ _NUMBERED = re.compile(r"(.*?)[ _.=-]*(\d{1,9})")
 
 
 def find_roles(table: Table, synonyms: Synonyms, reading: Reading) -> dict[str, int]:
-    """The position of each role. A column that ``--covariates`` names has none, bar sex."""
+    return reading.finder.find(role_names(table, reading), synonyms, table.where(), reading.report)
+
+
+def role_names(table: Table, reading: Reading) -> list[str]:
+    """The header, without the columns that ``--covariates`` keeps from having a role."""
     kept = set(reading.covariates or ()) - {"sex"}
-    names = ["" if name in kept else name for name in table.names]
-    return reading.finder.find(names, synonyms, table.where(), reading.report)
+    return ["" if name in kept else name for name in table.names]
 
 
 def split_number(name: str) -> tuple[str, int] | None:

@@ -55,7 +55,8 @@ def _frequencies(data: Histories, levels: dict[str, list[str]]) -> Ints:
     stratum, count = np.zeros(len(data.seen), dtype=np.int64), 1
     for name, labels in levels.items():
         number = {label: at for at, label in enumerate(labels)}
-        stratum = stratum * len(labels) + [number[label] for label in data.covariates[name]]
+        stratum *= len(labels)
+        stratum += [number[label] for label in data.covariates[name]]
         count *= len(labels)
     frequencies = np.zeros((len(stratum), count), dtype=np.int64)
     frequencies[np.arange(len(stratum)), stratum] = np.where(data.lost, -data.counts, data.counts)
