@@ -1,6 +1,5 @@
 """The `fit` command."""
 
-from dataclasses import replace
 from typing import Annotated
 
 from typer import Argument, Option
@@ -88,7 +87,7 @@ def fit(
                 ranked = scrgroup.compare(
                     data, models, criterion=criterion or "AICc", c_hat=c_hat, **options
                 )
-                result = replace(ranked, fits=(with_test(ranked.best, flags), *ranked.fits[1:]))
+                result = ranked.with_best(with_test(ranked.best, flags))
             else:
                 model = shared.one_or_each(models)
                 result = with_test(scrgroup.fit(data, model=model, **options), flags)

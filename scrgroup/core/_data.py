@@ -25,7 +25,8 @@ class Simulation:
     """One simulated data set. Estimators are handed ``data`` alone.
 
     ``truth`` holds the true parameter values, and ``population`` one column for each hidden
-    attribute of every animal, seen or not.
+    attribute of every animal, seen or not. A value that differs between replicates, such as a
+    random effect, goes into ``truth`` under the label of its estimate.
     """
 
     data: Data

@@ -1,5 +1,6 @@
 """The result of an analysis, in one shape for every engine."""
 
+import math
 import warnings
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass, field, replace
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 Link: TypeAlias = Literal["log", "logit", "identity"]
 Status: TypeAlias = Literal["converged", "boundary", "unconverged"]
 NAN = float("nan")
+_SHOWN_EXTRAS = {"ess": ",.0f", "rhat": ".3f", "status": ""}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,13 +43,21 @@ class Estimate:
 
     @property
     def label(self) -> str:
-        where = ", ".join(f"{name}={_level(value)}" for name, value in self.at.items())
-        return f"{self.parameter} [{where}]" if where else self.parameter
+        return label_of(self.parameter, self.at)
 
     def to_dict(self) -> dict[str, Any]:
         names = ("parameter", "correction", "estimate", "se", "lower", "upper", "unit")
         at = {"at": dict(self.at)} if self.at else {}
         return {**{name: getattr(self, name) for name in names}, **at, **self.extra}
+
+
+def label_of(parameter: str, at: Mapping[str, Any]) -> str:
+    where = ", ".join(f"{name}={_level(value)}" for name, value in at.items())
+    return f"{parameter} [{where}]" if where else parameter
+
+
+def _p_value(value: float) -> str:
+    return "-" if math.isnan(value) else f"{value:.3g}"
 
 
 def _level(value: Any) -> str:
@@ -166,7 +176,7 @@ class Fit:
                 if advice
                 else []
             ),
-            _tests_table(self.tests),
+            tests_table(self.tests),
             paragraphs(self.notes),
             paragraphs(cautions),
         ]
@@ -217,23 +227,26 @@ def _merged(old: tuple[Any, ...], new: Iterable[Any], *names: str) -> tuple[Any,
 
 
 def _estimates_table(estimates: tuple[Estimate, ...], starred: str | None) -> str:
-    order = list(dict.fromkeys(row.label for row in estimates))
+    order = {label: place for place, label in enumerate(dict.fromkeys(r.label for r in estimates))}
+    extras = [name for name in _SHOWN_EXTRAS if any(name in row.extra for row in estimates)]
     rows = [
         [
             r.label,
             r.correction + " *" * (r.correction == starred and r.lower < r.upper),
             *map(number, (r.estimate, r.se, r.lower, r.upper)),
+            *(format(r.extra[n], _SHOWN_EXTRAS[n]) if n in r.extra else "" for n in extras),
             r.unit,
         ]
-        for r in sorted(estimates, key=lambda row: order.index(row.label))
+        for r in sorted(estimates, key=lambda row: order[row.label])
     ]
-    header = ["parameter", "correction", "estimate", "SE", "95% lower", "95% upper", "unit"]
-    return text_table(header, rows, align="<<>>>><")
+    header = ["parameter", "correction", "estimate", "SE", "95% lower", "95% upper", *extras]
+    header.append("unit" if any(row.unit for row in estimates) else "")
+    return text_table(header, rows, align=f"<<>>>>{'>' * len(extras)}<")
 
 
-def _tests_table(tests: tuple[HypothesisTest, ...]) -> str:
+def tests_table(tests: Iterable[HypothesisTest]) -> str:
     rows = [
-        [t.test, t.stratum, number(t.statistic), _level(t.df or "-"), f"{t.p_value:.3g}"]
+        [t.test, t.stratum, number(t.statistic), _level(t.df or "-"), _p_value(t.p_value)]
         for t in tests
     ]
     return text_table(["test", "stratum", "statistic", "df", "p"], rows, align="<<>>>")

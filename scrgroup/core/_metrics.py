@@ -42,7 +42,7 @@ def location_metrics(values: Floats) -> dict[str, Metric]:
 
 
 def estimate_metrics(
-    estimate: Floats, se: Floats, lower: Floats, upper: Floats, *, truth: float | None
+    estimate: Floats, se: Floats, lower: Floats, upper: Floats, *, truth: Floats | float | None
 ) -> dict[str, Metric]:
     """The metrics of one parameter. Those that need a true value are left out without one."""
     with np.errstate(all="ignore"):  # one wild replicate makes a mean infinite, and says so
@@ -51,15 +51,15 @@ def estimate_metrics(
         if (estimate > 0).all():
             metrics |= {"cv": _mean(se / estimate), "median_cv": _median(se / estimate)}
             metrics["empirical_cv"] = _empirical_cv(estimate)
-        if truth is None:
+        if truth is None or np.isnan(truth).any():
             return metrics
         error = estimate - truth
         metrics |= {"bias": _mean(error), "rmse": _root_mean_square(error)}
+        if np.all(truth != 0):
+            metrics["relative_bias"] = _mean(error / truth)
+            metrics["median_relative_bias"] = _median(error / truth)
     if not np.isnan(lower + upper).any():
         metrics["coverage"] = proportion((lower <= truth) & (truth <= upper))
-    if truth != 0:
-        metrics["relative_bias"] = metrics["bias"].scaled(1 / truth)
-        metrics["median_relative_bias"] = _median(error).scaled(1 / truth)
     return metrics
 
 

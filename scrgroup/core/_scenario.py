@@ -5,6 +5,7 @@ import json
 from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -29,6 +30,8 @@ class Scenario(Settings):
 
     family: ClassVar[str] = "engine"
     kind: ClassVar[str]
+    # What to ask a user when no replicate at all could be fitted.
+    unfitted_hint: ClassVar[str] = ""
 
     engine: str
     title: str = ""
@@ -42,6 +45,10 @@ class Scenario(Settings):
     @abstractmethod
     def truth(self) -> Mapping[str, float]:
         """The true value of each parameter, in the units of the estimates."""
+
+    def true_value(self, parameter: str, at: Mapping[str, Any]) -> float | None:
+        """The truth where covariates have these values. By default they make no difference."""
+        return self.truth.get(parameter)
 
     @property
     @abstractmethod
@@ -151,12 +158,17 @@ class Cell:
 
         Stream 0 makes the data. Cells that differ only in their analysis share it.
         """
+        spawn_key = (self._key, replicate, stream)
+        return np.random.default_rng(
+            np.random.SeedSequence(self.scenario.seed, spawn_key=spawn_key)
+        )
+
+    @cached_property
+    def _key(self) -> int:
         design = {k: v for k, v in self.settings.items() if k.split(".")[0] != "analysis"}
         # Read integers back as floats, so that 8 and 8.0 name one cell.
         text = json.dumps(json.loads(json.dumps(design), parse_int=float), sort_keys=True)
-        key = int.from_bytes(hashlib.sha256(text.encode()).digest()[:8])
-        sequence = np.random.SeedSequence(self.scenario.seed, spawn_key=(key, replicate, stream))
-        return np.random.default_rng(sequence)
+        return int.from_bytes(hashlib.sha256(text.encode()).digest()[:8])
 
 
 def build_scenario(settings: Mapping[str, Any]) -> Scenario:

@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from scrgroup.core._fit import Fit
+from scrgroup.core._fit import Fit, HypothesisTest, tests_table
 from scrgroup.core._text import for_json, number, paragraphs, text_table
 
 if TYPE_CHECKING:
@@ -29,12 +29,16 @@ def information_criteria(
 
 @dataclass(frozen=True, eq=False)
 class ModelComparison:
-    """Fits of the same data from best to worst, with a row of the table for each."""
+    """Fits of the same data from best to worst, with a row of the table for each.
+
+    ``tests`` are between the models.
+    """
 
     fits: tuple[Fit, ...]
     rows: tuple[dict[str, Any], ...]
     criterion: str
     notes: tuple[str, ...] = ()
+    tests: tuple[HypothesisTest, ...] = ()
 
     @classmethod
     def rank(
@@ -70,6 +74,10 @@ class ModelComparison:
     def best(self) -> Fit:
         return self.fits[0]
 
+    def with_best(self, fit: Fit) -> "ModelComparison":
+        """The same table, with more added to its first fit."""
+        return replace(self, fits=(fit, *self.fits[1:]))
+
     def to_dict(self) -> dict[str, Any]:
         """The best fit's document, with the table and every model's estimates under ``models``."""
         document = self.best.to_dict()
@@ -78,6 +86,7 @@ class ModelComparison:
             for row, fit in zip(self.rows, self.fits, strict=True)
         ]
         document["notes"] += self.notes
+        document["tests"] += for_json([asdict(test) for test in self.tests])
         return {**document, "criterion": self.criterion, "models": for_json(models)}
 
     def to_pandas(self) -> "pd.DataFrame":
@@ -89,18 +98,23 @@ class ModelComparison:
         keys = [key for key in ("loglik", "AIC", "AICc", "QAICc", "delta") if key in self.rows[0]]
         cells = [
             [
+                str(rank),
                 row["model"],
                 str(row["n_parameters"]),
                 *(number(row[key]) if math.isnan(row[key]) else f"{row[key]:.2f}" for key in keys),
                 "-" if math.isnan(row["weight"]) else f"{row['weight']:.3f}",
                 row["status"],
             ]
-            for row in self.rows
+            for rank, row in enumerate(self.rows, start=1)
         ]
-        header = ["model", "parameters", *keys, "weight", "status"]
-        table = text_table(header, cells, align=f"<{'>' * (len(keys) + 2)}<")
-        blocks = [f"Models, ranked by {self.criterion}", table, paragraphs(self.notes)]
-        blocks += ["The first of them:", self.best.summary(warnings=warnings)]
+        header = ["rank", "model", "parameters", *keys, "weight", "status"]
+        table = text_table(header, cells, align=f"><{'>' * (len(keys) + 2)}<")
+        blocks = [f"Models, ranked by {self.criterion}", table, tests_table(self.tests)]
+        blocks += [
+            paragraphs(self.notes),
+            "The first of them:",
+            self.best.summary(warnings=warnings),
+        ]
         return "\n\n".join(filter(None, blocks))
 
     def __repr__(self) -> str:

@@ -1,7 +1,7 @@
 """The design matrix of a formula."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -43,8 +43,7 @@ class Design:
         if name in self.levels:
             return self.levels[name]
         values = np.unique(self.table[name]).tolist()
-        declared = re.search(rf"(C|factor)\(`?{re.escape(name)}`?\)", self.formula.text)
-        return values if declared or len(values) <= _FEW_VALUES else []
+        return values if is_reported_by_value(self.formula, name, len(values)) else []
 
     def reported_rows(self) -> list[tuple[dict[str, Any], Floats]]:
         """Each combination of levels that occurs, with measurements at their mean."""
@@ -63,8 +62,7 @@ class Design:
 
     def _build(self) -> None:
         raw, self._spec = self._evaluate(self.formula.text, self.table)
-        labels = (re.sub(r"\[T\.(.*?)\]", r"[\1]", name) for name in self._spec.column_names[1:])
-        self.names += tuple(f"{self.formula.parameter}.{label}" for label in labels)
+        self.names = coefficient_names(self.formula, self._spec)
         measured = ((raw != 0) & (raw != 1)).any(axis=0) & (np.ptp(raw, axis=0) > 0)
         self.to_original = np.diag(1 / np.where(measured, raw.std(axis=0), 1))
         self.to_original[0] -= np.where(measured, raw.mean(axis=0), 0) * self.to_original.diagonal()
@@ -83,43 +81,52 @@ class Design:
         return {name: sorted(set(column), key=natural_key) for name, column in factors.items()}
 
     def _evaluate(self, spec: Any, table: Mapping[str, Column]) -> tuple[Floats, Any]:
-        import formulaic
         import pandas as pd
 
-        self._check_levels(table)
-        frame = pd.DataFrame(
-            {
-                name: pd.Categorical(table[name], self.levels[name])
-                if name in self.levels
-                else table[name]
-                for name in self.table
-            }
-        )
-        context = {"sqrt": np.sqrt, "factor": formulaic.transforms.C}
-        try:
-            with np.errstate(all="ignore"):
-                result = formulaic.model_matrix(
-                    spec, frame, context=context, output="numpy", na_action="ignore"
-                )
-        except (formulaic.errors.FormulaicError, TypeError, ValueError) as error:
-            raise InputError(f"{self.formula}: {str(error).splitlines()[0]}") from error
-        matrix = np.array(result, dtype=np.float64)
-        if not np.isfinite(matrix).all():
-            raise InputError(f"{self.formula}: a term is not finite, as with the log of zero")
-        return matrix, result.model_spec
-
-    def _check_levels(self, table: Mapping[str, Column]) -> None:
+        columns = {name: table[name] for name in self.table}
         for name, levels in self.levels.items():
-            if len(levels) == 1:
-                raise InputError(
-                    f"{self.formula}: {name} is {levels[0]!r} throughout; leave it out"
-                )
-            if len(levels) > MOST_COEFFICIENTS:
-                raise InputError(
-                    f"{self.formula}: {name} has {len(levels):,} levels, and the limit is "
-                    f"{MOST_COEFFICIENTS}. Is it an identifier, or numbers with text among them?"
-                )
-            if unknown := set(table[name]) - set(levels):
-                raise InputError(
-                    f"{self.formula}: the fit has no level {unknown.pop()!r} of {name}"
-                )
+            check_levels(self.formula, name, levels, set(table[name]))
+            columns[name] = pd.Categorical(table[name], levels)  # type: ignore[assignment]
+        return formula_columns(self.formula, columns, spec)
+
+
+def formula_columns(formula: Formula, columns: Mapping[str, Any], spec: Any) -> tuple[Floats, Any]:
+    """The matrix for a formula's text, or for the ``spec`` that an earlier call gave back."""
+    import formulaic
+    import pandas as pd
+
+    context = {"sqrt": np.sqrt, "factor": formulaic.transforms.C}
+    try:
+        with np.errstate(all="ignore"):
+            result = formulaic.model_matrix(
+                spec, pd.DataFrame(columns), context=context, output="numpy", na_action="ignore"
+            )
+    except (formulaic.errors.FormulaicError, TypeError, ValueError) as error:
+        raise InputError(f"{formula}: {str(error).splitlines()[0]}") from error
+    matrix = np.array(result, dtype=np.float64)
+    if not np.isfinite(matrix).all():
+        raise InputError(f"{formula}: a term is not finite, as with the log of zero")
+    return matrix, result.model_spec
+
+
+def coefficient_names(formula: Formula, spec: Any) -> tuple[str, ...]:
+    labels = (re.sub(r"\[T\.(.*?)\]", r"[\1]", name) for name in spec.column_names[1:])
+    return formula.parameter, *(f"{formula.parameter}.{label}" for label in labels)
+
+
+def check_levels(formula: Formula, name: str, levels: Sequence[str], asked: set[str]) -> None:
+    if len(levels) == 1:
+        raise InputError(f"{formula}: {name} is {levels[0]!r} throughout; leave it out")
+    if len(levels) > MOST_COEFFICIENTS:
+        raise InputError(
+            f"{formula}: {name} has {len(levels):,} levels, and the limit is "
+            f"{MOST_COEFFICIENTS}. Is it an identifier, or numbers with text among them?"
+        )
+    if unknown := asked - set(levels):
+        raise InputError(f"{formula}: the fit has no level {unknown.pop()!r} of {name}")
+
+
+def is_reported_by_value(formula: Formula, name: str, distinct: int) -> bool:
+    """Whether a number is more of a class than a measurement."""
+    declared = re.search(rf"(C|factor)\(`?{re.escape(name)}`?\)", formula.text)
+    return bool(declared) or distinct <= _FEW_VALUES

@@ -25,14 +25,16 @@ class Formula:
         return f"{self.parameter} ~ {self.text}"
 
 
-def parse_model(model: str | None, parameters: Sequence[str]) -> dict[str, Formula]:
+def parse_model(
+    model: str | None, parameters: Sequence[str], example: str = "g0 ~ b; sigma ~ sex"
+) -> dict[str, Formula]:
     """A formula for each parameter; those that the text leaves out are constant."""
     formulas: dict[str, Formula] = {}
     problems = []
     for part in filter(None, map(str.strip, (model or "").split(";"))):
         name, tilde, text = map(str.strip, part.partition("~"))
         if not (tilde and text) or "~" in text:
-            problems.append(f"cannot read {part!r}; write formulas as 'g0 ~ b; sigma ~ sex'")
+            problems.append(f"cannot read {part!r}; write formulas as {example!r}")
         elif name not in parameters:
             problems.append(
                 f"this model has no {name!r}; its parameters are {', '.join(parameters)}"

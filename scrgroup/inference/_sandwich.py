@@ -5,12 +5,17 @@ shrinkage that fitting causes (Bell and McCaffrey 2002). Degrees of freedom foll
 from each group's share of the information about the estimate.
 """
 
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from scrgroup.core._fit import Estimate
 from scrgroup.core._types import Floats, Ints
+from scrgroup.inference._intervals import Z_95, quantile_95
 from scrgroup.inference._optimise import FLAT
+from scrgroup.inference._overdispersion import inflated
 
 _HIGHEST_LEVERAGE = 0.9
 
@@ -21,6 +26,27 @@ class Spread(NamedTuple):
     variance: float
     ordinary: float
     df: float
+
+
+class Effect(NamedTuple):
+    """The factor on an estimate's variance, and how many standard errors its interval spans."""
+
+    factor: float
+    quantile: float = Z_95
+
+    @classmethod
+    def never_narrowing(cls, factor: float, df: float) -> "Effect":
+        """For an estimated factor: no standard error or interval is under the ordinary one."""
+        reach = max(math.sqrt(factor) * quantile_95(df), Z_95)
+        return cls(max(factor, 1.0), reach / math.sqrt(max(factor, 1.0)))
+
+    @property
+    def reach(self) -> float:
+        return math.sqrt(self.factor) * self.quantile
+
+    def on(self, row: Estimate, correction: str) -> Estimate:
+        facts = {"design_effect": self.factor, "quantile": self.quantile}
+        return replace(inflated(row, self.factor, correction, self.quantile), extra=facts)
 
 
 class Sandwich:
@@ -59,3 +85,21 @@ class Sandwich:
             )
         df = float(shares.sum() ** 2 / (shares @ shares + 1e-300))
         return Spread(float(influences @ influences), ordinary, max(df, 1.0))
+
+    def wald(self, contrasts: Floats, values: Floats) -> tuple[float, float]:
+        """The statistic and p-value for the claim that the rows of ``contrasts`` are all zero.
+
+        ``values`` are their estimates. The reference is Hotelling's T-squared, on the contrasts'
+        harmonic mean degrees of freedom.
+        """
+        from scipy.special import fdtrc
+
+        along = np.einsum("cp,gpq->gcq", contrasts @ self._whiten, self._axes)
+        influences = np.einsum("gcq,gq->gc", along, self._residuals)
+        variance, size = influences.T @ influences, len(values)
+        spare = size / sum(1 / self.spread(row).df for row in contrasts) - size + 1
+        # Clones in different strata leave a contrast with neither a size nor a variance.
+        if spare <= 0 or np.linalg.eigvalsh(variance)[0] < 1e-12:
+            return math.nan, math.nan
+        statistic = float(values @ np.linalg.solve(variance, values))
+        return statistic, float(fdtrc(size, spare, statistic * spare / (size * (spare + size - 1))))

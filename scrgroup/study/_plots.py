@@ -10,13 +10,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
 from scrgroup.core._figures import GREY, panels, plain, shared_legend, style
-from scrgroup.core._metrics import Metric, proportion
+from scrgroup.core._metrics import TEST_LEVEL, Metric, proportion
 from scrgroup.core._sweep import CASE
-from scrgroup.study._replicates import ESTIMATE, SIMULATION_FAILED, Series
+from scrgroup.study._replicates import ESTIMATE, SIMULATION_FAILED, STATISTIC, TEST, Series
 from scrgroup.study._study import Key, Study
 from scrgroup.study._summary import setting_text
 
 _MOST_POPULATIONS = 8
+_MOST_TESTS, _FEW, _FEW_CELLS = 12, 4, 7
 
 
 def study_figures(study: Study) -> dict[str, Figure]:
@@ -29,6 +30,10 @@ def study_figures(study: Study) -> dict[str, Figure]:
             figures[f"bias-and-precision{suffix}"] = plotter.bias_and_precision()
         if plotter.c_hats:
             figures[f"overdispersion{suffix}"] = plotter.overdispersion()
+        if plotter.tests:
+            figures[f"rejection-rates{suffix}"] = plotter.rejection_rates()
+        if 0 < len(plotter.tests) <= _FEW and len(plotter.outcomes) <= _FEW_CELLS:
+            figures[f"p-values{suffix}"] = plotter.p_values()
         if any(outcomes.failures for outcomes in plotter.outcomes.values()):
             figures[f"failures{suffix}"] = plotter.failures()
     return figures | _populations(study)
@@ -45,6 +50,7 @@ class _Plotter:
         self.parameters = list(dict.fromkeys(key.parameter for key in covered))[:4]
         self.corrections = list(dict.fromkeys(key.correction for key in covered))
         self.c_hats = list(dict.fromkeys(k.correction for k in keys if k.parameter == "c_hat"))
+        self.tests = list(dict.fromkeys(k.parameter for k in keys if k.metric == "rejection_rate"))
         names = sorted(study.scenario.axes, key=lambda name: name == CASE)
         self.x_name, *others = names or [""]
         self.ordered = all(
@@ -91,11 +97,17 @@ class _Plotter:
         figure, axes = self._panels(2 * len(self.parameters), 2, title, width=5.5)
         for row, parameter in enumerate(self.parameters):
             series, (left, right) = Series(ESTIMATE, "none", parameter), axes[2 * row : 2 * row + 2]
-            self._boxes(left, series, lambda rows, truth: rows[:, 0] / truth - 1)
-            self._boxes(right, series, lambda rows, truth: rows[:, 1] / rows[:, 0])
+            if self.study._is_relative(self.estimator, parameter):
+                self._boxes(left, series, lambda rows: rows[:, 0] / rows[:, 4] - 1)
+                self._boxes(right, series, lambda rows: rows[:, 1] / rows[:, 0])
+                labels = f"relative error of {parameter}", f"CV of {parameter}"
+            else:
+                self._boxes(left, series, lambda rows: rows[:, 0] - rows[:, 4])
+                self._boxes(right, series, lambda rows: rows[:, 1])
+                labels = f"error of {parameter}", f"SE of {parameter}"
             left.axhline(0, color=GREY, ls="--", lw=1)
-            left.set_ylabel(plain(f"relative error of {parameter}"))
-            right.set_ylabel(plain(f"CV of {parameter} (SE / estimate)"))
+            left.set_ylabel(plain(labels[0]))
+            right.set_ylabel(plain(labels[1]))
             right.set_ylim(bottom=0)
         shared_legend(figure, self.legend)
         return figure
@@ -106,8 +118,8 @@ class _Plotter:
         varied = {key.parameter for key in table if key.metric == "relative_variance"}
         parameters = [parameter for parameter in self.parameters if parameter in varied]
         figure, axes = self._panels(1 + len(parameters), 2, f"Overdispersion ({correction})")
-        self._lines(axes[0], c_hat)
-        axes[0].set_ylabel("median c-hat")
+        self._boxes(axes[0], Series(STATISTIC, correction, "c_hat"), lambda rows: rows[:, 0])
+        axes[0].set(ylabel="c-hat (median, quartiles, middle 90%)", autoscaley_on=True)
         _log_scale(axes[0], "y")
         for panel, parameter in zip(axes[1:], parameters, strict=True):
             variance = self._metric("none", parameter, "relative_variance")
@@ -119,6 +131,35 @@ class _Plotter:
             panel.axline((1, 1), (2, 2), color=GREY, ls="--", lw=1)
             panel.set(xlabel="median c-hat", ylabel=plain(f"relative variance of {parameter}"))
         shared_legend(figure, self.legend)
+        return figure
+
+    def rejection_rates(self) -> Figure:
+        tests = self.tests[:_MOST_TESTS]
+        figure, axes = self._panels(len(tests), 2 if self._crowded else 3, "Rejections at 5%")
+        for panel, test in zip(axes, tests, strict=True):
+            self._lines(panel, self._metric("none", test, "rejection_rate"))
+            panel.axhline(TEST_LEVEL, color=GREY, ls="--", lw=1)
+            panel.set(title=plain(test), ylabel="share of replicates", ylim=(0, None))
+            panel.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        shared_legend(figure, self.legend)
+        return figure
+
+    def p_values(self) -> Figure:
+        """A test that keeps its size gives uniform p-values under its null hypothesis."""
+        figure, axes = self._panels(2 * len(self.tests), 2, "Distributions of tests")
+        for row, test in enumerate(self.tests):
+            series, (left, right) = Series(TEST, "none", test), axes[2 * row : 2 * row + 2]
+            for order, (cell, outcomes) in enumerate(self.outcomes.items()):
+                if series in outcomes.series:
+                    label = ", ".join(map(setting_text, self.study._columns(cell).values()))
+                    statistics, p_values = outcomes.reported(series).T[:2]
+                    colour = style(order)["color"]
+                    left.ecdf(statistics, color=colour, label=plain(label))
+                    right.ecdf(p_values, color=colour)
+            right.axline((0, 0), (1, 1), color=GREY, ls="--", lw=1)
+            left.set(xlabel=plain(f"{test}: statistic"), ylabel="share at or below")
+            right.set(xlabel=plain(f"{test}: p-value"), ylabel="share at or below")
+        shared_legend(figure, ", ".join(self.study.scenario.axes))
         return figure
 
     def failures(self) -> Figure:
@@ -163,16 +204,15 @@ class _Plotter:
         self._label_x(panel)
 
     def _boxes(
-        self, panel: Axes, series: Series, measure: Callable[[np.ndarray, float], np.ndarray]
+        self, panel: Axes, series: Series, measure: Callable[[np.ndarray], np.ndarray]
     ) -> None:
         width, reach = 0.8 / len(self.lines), []
         for order, (label, cells) in enumerate(self.lines.items()):
             look = style(order)
             for cell, x in cells.items():
-                truth = self.study._truth(cell, series)
-                if series not in self.outcomes[cell].values or not truth:
+                if series not in self.outcomes[cell].series:
                     continue
-                values = measure(self.outcomes[cell].reported(series), truth)
+                values = measure(self.outcomes[cell].reported(series))
                 levels = np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95], method="nearest")
                 at = x - 0.4 + (order + 0.5) * width
                 panel.plot([at, at], levels[[0, 4]], color=look["color"], lw=0.8)

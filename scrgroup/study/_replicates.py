@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from scrgroup.core._analysis import Estimator, corrected
-from scrgroup.core._data import Data
+from scrgroup.core._data import Data, Simulation
 from scrgroup.core._errors import FitError, ScrgroupWarning
 from scrgroup.core._fit import Estimate, Fit
 from scrgroup.core._scenario import Cell
 from scrgroup.core._types import Floats
 
 ESTIMATE, STATISTIC, TEST = "estimate", "statistic", "test"
+COLUMNS = ("estimate", "se", "lower", "upper", "truth")
 SIMULATION_FAILED = "simulation failed"
 
 
@@ -32,7 +33,7 @@ class Outcomes:
     """One estimator's results in one cell.
 
     Each series has a row for each replicate, NaN where it failed: estimate, SE, lower and upper
-    limits; or a statistic; or a test's statistic and p-value.
+    limits and true value; or a statistic; or a test's statistic and p-value.
     """
 
     attempted: int
@@ -55,7 +56,7 @@ class Outcomes:
         """``seen`` is a replicate that gave the series, and its place among that one's rows."""
         self._first_seen[series] = min(seen, self._first_seen.get(series, seen))
         if series not in self.values:
-            self.values[series] = np.full((self.attempted, 4), np.nan)
+            self.values[series] = np.full((self.attempted, len(COLUMNS)), np.nan)
         return self.values[series]
 
     def reported(self, series: Series) -> Floats:
@@ -77,14 +78,15 @@ def run_replicates(cell: Cell, replicates: range) -> dict[str, Outcomes]:
         warnings.simplefilter("ignore", ScrgroupWarning)
         for row, replicate in enumerate(replicates):
             try:
-                data = cell.scenario.draw(cell.generator(replicate)).data
+                simulation = cell.scenario.draw(cell.generator(replicate))
             except Exception as error:  # a plugin's fault costs its replicate, not the study
                 for results in outcomes.values():
                     results.failures[row] = f"{SIMULATION_FAILED}: {_describe(error)}"
                 continue
             for estimator in estimators:
                 try:
-                    _record(outcomes[estimator.label], row, _fit(cell, estimator, data, replicate))
+                    fit = _fit(cell, estimator, simulation.data, replicate)
+                    _record(outcomes[estimator.label], row, fit, _series(fit, cell, simulation))
                 except Exception as error:
                     outcomes[estimator.label].failures[row] = _describe(error)
     return outcomes
@@ -106,18 +108,26 @@ def _lacks_interval(row: Estimate) -> bool:
     return math.isnan(row.lower) and row.link != "identity"
 
 
-def _record(outcomes: Outcomes, row: int, fit: Fit) -> None:
+def _record(
+    outcomes: Outcomes, row: int, fit: Fit, reported: Iterable[tuple[Series, tuple[float, ...]]]
+) -> None:
     outcomes.on_boundary += fit.status == "boundary"
-    for place, (series, values) in enumerate(_series(fit)):
+    for place, (series, values) in enumerate(reported):
         outcomes.rows(series, (row, place))[row, : len(values)] = values
 
 
-def _series(fit: Fit) -> Iterable[tuple[Series, tuple[float, ...]]]:
+def _series(
+    fit: Fit, cell: Cell, simulation: Simulation
+) -> Iterable[tuple[Series, tuple[float, ...]]]:
     for e in fit.estimates:
-        yield Series(ESTIMATE, e.correction, e.label), (e.estimate, e.se, e.lower, e.upper)
+        label = e.label
+        if (truth := simulation.truth.get(label)) is None:
+            truth = cell.scenario.true_value(e.parameter, e.at)
+        figures = (e.estimate, e.se, e.lower, e.upper, math.nan if truth is None else truth)
+        yield Series(ESTIMATE, e.correction, label), figures
     for statistic in fit.statistics:
         yield Series(STATISTIC, statistic.correction, statistic.name), (statistic.value,)
-    for test in fit.tests:
+    for test in (test for test in fit.tests if not math.isnan(test.p_value)):
         name = test.test if test.stratum == "all" else f"{test.test} [{test.stratum}]"
         yield Series(TEST, "none", name), (test.statistic, test.p_value)
 

@@ -19,7 +19,7 @@ from scrgroup.core._metrics import (
 )
 from scrgroup.core._scenario import Cell, Scenario
 from scrgroup.core._text import for_json
-from scrgroup.study._replicates import STATISTIC, TEST, Outcomes, Series
+from scrgroup.study._replicates import COLUMNS, STATISTIC, TEST, Outcomes, Series
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,8 +89,8 @@ class Study:
         if min(shares) == 1:
             reasons = Counter(r for _, _, o in self._each() for r in o.failures.values())
             usual = reasons.most_common(1)[0][0]
-            hint = "" if "Error" in usual else " Are sigma and the layout in the same unit?"
-            return (f"No replicate could be fitted ({usual}).{hint}",)
+            hint = "" if "Error" in usual else self.scenario.unfitted_hint
+            return (f"No replicate could be fitted ({usual}). {hint}".strip(),)
         return (
             f"Over {_MANY_FAILURES:.0%} of replicates failed in {count} of {len(shares)} cells "
             f"(up to {max(shares):.0%}). The metrics there describe only the surveys that could "
@@ -125,7 +125,7 @@ class Study:
             labels = {**self._columns(cell), "estimator": label}
             for series in outcomes.series:
                 given = np.flatnonzero(~np.isnan(outcomes.values[series][:, 0]))
-                names = ("estimate", "p_value") if series.kind == TEST else _ESTIMATE_COLUMNS
+                names = ("estimate", "p_value") if series.kind == TEST else COLUMNS
                 values = dict(zip(names, outcomes.reported(series).T, strict=False))
                 which = {"correction": series.correction, "parameter": series.name}
                 parts.append(pd.DataFrame({**labels, "replicate": given, **which, **values}))
@@ -168,13 +168,14 @@ class Study:
             if name in metrics
         }
 
-    def _truth(self, cell: int, series: Series) -> float | None:
-        """A scenario has no covariate effects, so every level of a parameter has its true value.
-
-        Density is the exception, as its levels add up to it.
-        """
-        truth, parameter = self.cells[cell].scenario.truth, series.name.partition(" [")[0]
-        return truth.get(series.name, None if parameter == "D" else truth.get(parameter))
+    def _is_relative(self, estimator: str, parameter: str) -> bool:
+        """Errors are best shown as shares of the truth where that is always above zero."""
+        return all(
+            (outcomes.reported(series)[:, 4] > 0).all()
+            for _, label, outcomes in self._each()
+            for series in outcomes.series
+            if (label, series.name) == (estimator, parameter)
+        )
 
     def _metrics_of(self, cell: int, label: str, series: Series) -> dict[str, Metric]:
         rows = self._outcomes[cell][label].reported(series).T
@@ -183,7 +184,7 @@ class Study:
         if series.kind == TEST:
             return {**location_metrics(rows[0]), "rejection_rate": rejection_rate(rows[1])}
         estimate = rows[0]
-        metrics = estimate_metrics(estimate, *rows[1:], truth=self._truth(cell, series))
+        metrics = estimate_metrics(estimate, *rows[1:4], truth=rows[4])
         baseline = self._baselines[cell]
         if baseline is not None and series in self._outcomes[baseline][label].values:
             independent = self._outcomes[baseline][label].reported(series)[:, 0]
@@ -202,9 +203,6 @@ class Study:
             if dependence[cell][0] == 0:
                 best.setdefault(stripped[cell], cell)
         return [best.get(scenario) for scenario in stripped]
-
-
-_ESTIMATE_COLUMNS = ("estimate", "se", "lower", "upper")
 
 
 def _coordinate(value: Any) -> Any:

@@ -9,6 +9,7 @@ from scrgroup.core._metrics import Metric
 from scrgroup.core._text import number, paragraphs, text_table
 from scrgroup.study._study import Key, Study
 
+_MOST_COLUMNS = 5
 LEGEND = (
     "Coverage is the share of 95% intervals that held the true value. Each figure is followed by "
     "its Monte Carlo standard error."
@@ -41,17 +42,20 @@ def _tables(study: Study, estimator: str) -> Iterator[str]:
             "mean bias": (first, parameter, "relative_bias"),
             "median bias": (first, parameter, "median_relative_bias"),
         }
+        if not study._is_relative(estimator, parameter):
+            columns = {name: (first, parameter, name) for name in ("bias", "rmse")}
         columns |= {f"coverage: {k[0]}": k for k in keys if k[1:] == (parameter, "coverage")}
         yield f"{parameter} (estimator {estimator})\n{_table(study, estimator, columns)}"
-    others = {}
+    others, tests = {}, {name for _, name, metric in keys if metric == "rejection_rate"}
     for correction, name, metric in keys:
         if metric == "rejection_rate":
             others[f"{name} rejects"] = correction, name, metric
-        elif metric == "median" and name not in judged:
+        elif metric == "median" and name not in judged and name not in tests:
             label = name if correction == "none" else f"{name}: {correction}"
             others[f"median {label}"] = correction, name, metric
-    if others:
-        yield f"Other figures (estimator {estimator})\n{_table(study, estimator, others)}"
+    for start in range(0, len(others), _MOST_COLUMNS):
+        part = dict(list(others.items())[start : start + _MOST_COLUMNS])
+        yield f"Other figures (estimator {estimator})\n{_table(study, estimator, part)}"
 
 
 def _table(study: Study, estimator: str, columns: dict[str, tuple[str, str, str]]) -> str:
@@ -74,7 +78,7 @@ def _table(study: Study, estimator: str, columns: dict[str, tuple[str, str, str]
 def _figure(metric: Metric | None, name: str) -> str:
     if metric is None:
         return "-"
-    if name == "median":
+    if name in ("median", "bias", "rmse"):
         return f"{number(metric.value, 3)} ({number(round(metric.mcse, 9), 1)})"
     if not abs(metric.value) < 100:
         return number(100 * metric.value, 2) + "%"

@@ -11,13 +11,14 @@ from scrgroup.core._analysis import Correction
 from scrgroup.core._fit import AnyFit, Estimate, Fit
 from scrgroup.core._types import Floats
 from scrgroup.inference._overdispersion import role_of
+from scrgroup.inference._sandwich import Effect
 from scrgroup.scr._external import stand_in_notes
 from scrgroup.scr._grouped._arenas import arenas
 from scrgroup.scr._grouped._design_effect import correlations, score_moments
 from scrgroup.scr._grouped._grouping import sizes_of_mean
 from scrgroup.scr._grouped._pairwise import influence_correlations
 from scrgroup.scr._grouped._trials import Arena
-from scrgroup.scr._grouped._widen import Effect, ordinary_model, widened
+from scrgroup.scr._grouped._widen import ordinary_model, widened
 
 _DRAWS = 60_000
 _ROLES = ("intercept", "sigma", "density")

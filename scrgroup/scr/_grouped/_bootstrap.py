@@ -16,6 +16,7 @@ from scrgroup.dependence._aggregation import Aggregation, AggregationChoice
 from scrgroup.dependence._cohesion import Cohesion, CohesionChoice
 from scrgroup.dependence._correlations import SharedDraw
 from scrgroup.inference._intervals import Z_95, in_range, to_link
+from scrgroup.inference._sandwich import Effect
 from scrgroup.scr._abundance import abundance_rows
 from scrgroup.scr._estimates import estimate_rows
 from scrgroup.scr._external import stand_in_notes
@@ -23,7 +24,7 @@ from scrgroup.scr._from_fit import refit, simulate_from
 from scrgroup.scr._grouped._arenas import arenas, obstacle
 from scrgroup.scr._grouped._association import Association
 from scrgroup.scr._grouped._grouping import sizes_with_groupmates
-from scrgroup.scr._grouped._widen import Effect, ordinary_model, widened
+from scrgroup.scr._grouped._widen import ordinary_model, widened
 from scrgroup.scr._habitat import within
 from scrgroup.scr._result import SpatialFit
 

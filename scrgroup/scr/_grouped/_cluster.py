@@ -9,13 +9,11 @@ from scrgroup.core._analysis import Correction
 from scrgroup.core._errors import FitError
 from scrgroup.core._fit import AnyFit
 from scrgroup.core._types import Floats, Ints
-from scrgroup.inference._intervals import Z_95, quantile_95
-from scrgroup.inference._sandwich import Sandwich
+from scrgroup.inference._sandwich import Effect, Sandwich
 from scrgroup.scr._estimates import Reported, log_density, reported_sessions
 from scrgroup.scr._external import stand_in_notes
 from scrgroup.scr._grouped._labels import group_indices, unlabelled_warning
 from scrgroup.scr._grouped._widen import (
-    Effect,
     few_groups_warning,
     ordinary_model,
     takes_n_as_fixed,
@@ -71,8 +69,7 @@ def _effect(model: SpatialFit, sandwich: Sandwich, item: Reported, groups: Ints)
         lost = _lost_to_fixed_n(model._solution, sandwich, item, direct)
         rest = (variance - lost * clones) / max(ordinary - lost, 1e-12)
         factor = min(max(rest, 0.0), max(clones, factor))
-    reach = max(math.sqrt(factor) * quantile_95(df), Z_95)
-    return Effect(max(factor, 1.0), reach / math.sqrt(max(factor, 1.0)))
+    return Effect.never_narrowing(factor, df)
 
 
 def _few_groups(solution: Solution, by_session: Sequence[Ints]) -> Iterator[str]:

@@ -11,6 +11,7 @@ from scrgroup.core._fit import AnyFit, Estimate, HypothesisTest
 from scrgroup.core._metrics import TEST_LEVEL
 from scrgroup.core._types import Floats
 from scrgroup.inference._intervals import quantile_95
+from scrgroup.inference._sandwich import Effect
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._external import stand_in_notes
 from scrgroup.scr._grouped._arenas import arenas, only_class
@@ -18,7 +19,6 @@ from scrgroup.scr._grouped._association import Association, Fitted
 from scrgroup.scr._grouped._design_effect import correlations, score_moments
 from scrgroup.scr._grouped._trials import Arena
 from scrgroup.scr._grouped._widen import (
-    Effect,
     few_groups_warning,
     ordinary_model,
     takes_n_as_fixed,

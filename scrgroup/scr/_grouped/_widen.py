@@ -1,34 +1,16 @@
 """Apply a design effect for each estimate, to our own fit or to another program's."""
 
-import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from typing import NamedTuple
 
 from scrgroup.core._errors import FitError
 from scrgroup.core._fit import Estimate, Fit
-from scrgroup.inference._intervals import Z_95
-from scrgroup.inference._overdispersion import inflated, role_of
+from scrgroup.inference._overdispersion import role_of
+from scrgroup.inference._sandwich import Effect
 from scrgroup.scr._estimates import Reported
 from scrgroup.scr._external import model_of
 from scrgroup.scr._result import SpatialFit
 
 _FEW_GROUPS = 5
-
-
-class Effect(NamedTuple):
-    """The factor on an estimate's variance, and how many standard errors its interval spans."""
-
-    factor: float
-    quantile: float = Z_95
-
-    @property
-    def reach(self) -> float:
-        return math.sqrt(self.factor) * self.quantile
-
-    def on(self, row: Estimate, correction: str) -> Estimate:
-        facts = {"design_effect": self.factor, "quantile": self.quantile}
-        return replace(inflated(row, self.factor, correction, self.quantile), extra=facts)
 
 
 def takes_n_as_fixed(model: SpatialFit, item: Reported) -> bool:
