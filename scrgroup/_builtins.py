@@ -8,6 +8,7 @@ BUILT_IN = {
         "poisson": "scrgroup.dependence._sizes:PoissonSize",
         "negative-binomial": "scrgroup.dependence._sizes:NegativeBinomialSize",
         "empirical": "scrgroup.dependence._sizes:EmpiricalSize",
+        "logit-normal-binomial": "scrgroup.dependence._sizes:LogitNormalSize",
         "pairs": "scrgroup.dependence._sizes:Pairs",
     },
     "cohesion": {
@@ -35,8 +36,9 @@ BUILT_IN = {
     },
     # Scenarios name files, and engines may not import the readers that lie above them.
     "reader": {
-        "detectors": "scrgroup.io._survey:read_detectors",
-        "habitat": "scrgroup.io._habitat:read_habitat",
+        "area": "scrgroup.io._sites:read_area",
+        "crs": "scrgroup.io._sites:working_crs",
+        "sites": "scrgroup.io._sites:read_sites",
     },
     "writer": {"scr": "scrgroup.io._writers:write_survey"},
 }

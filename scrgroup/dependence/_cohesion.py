@@ -62,7 +62,10 @@ class Cohesion(Plugin):
     def uniforms(
         self, p: Floats, groups: Groups, rng: np.random.Generator, together: Bools | None = None
     ) -> Floats:
-        """One occasion's numbers. Pass ``together`` to let one separation govern several draws."""
+        """One occasion's numbers. Pass ``together`` to let one separation govern several draws.
+
+        Where the trials are occasions, ``together`` may have a column for each.
+        """
         together = self.draw_together(groups, rng) if together is None else together
         numbers = self.couple(p, groups, rng)
         if not together.all():

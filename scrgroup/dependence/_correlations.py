@@ -94,8 +94,9 @@ class PairBond(Cohesion):
         p1, p2 = p[second - 1], p[second]
         both = p1 * p2 + self.correlation * np.sqrt(p1 * (1 - p1) * p2 * (1 - p2))
         excess = np.maximum(both - np.minimum(p1, p2), np.maximum(p1 + p2 - 1, 0) - both)
-        worst = [(p1.flat[excess.argmax()], p2.flat[excess.argmax()])] if excess.size else []
-        raise_problems(self.problems(groups.sizes.max(initial=0), worst))
+        if excess.size and (excess.max() > _ROUNDING or groups.sizes.max() > 2):
+            worst = [(p1.flat[excess.argmax()], p2.flat[excess.argmax()])]
+            raise_problems(self.problems(groups.sizes.max(), worst))
 
         # Lay the four joint outcomes along one uniform: both, first only, second only, neither.
         numbers = rng.random(p.shape)

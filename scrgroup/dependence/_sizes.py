@@ -1,12 +1,14 @@
 """The built-in aggregations."""
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from scrgroup.core._types import Column, Ints
+from scrgroup.core._types import Column, Floats, Ints
 from scrgroup.dependence._aggregation import Aggregation, Groups
 
 
@@ -46,17 +48,41 @@ class FixedSize(_OneSize):
         return float(self.size)
 
 
+@dataclass(frozen=True, eq=False)
+class _Mated(Groups):
+    """Pairs, and then the single animals of whichever sex is commoner."""
+
+    singles_are_male: bool
+
+
 class Pairs(_OneSize):
     """A female with a male."""
 
     kind = "pairs"
+    examples = ({}, {"female_share": 0.5})
+
+    # If given, each animal's sex is drawn with this chance, and those left over stay single.
+    female_share: float | None = Field(default=None, gt=0, lt=1)
 
     @property
     def mean_size(self) -> float:
         return 2.0
 
+    def divide(self, animals: int, rng: np.random.Generator) -> Groups:
+        if self.female_share is None:
+            return super().divide(animals, rng)
+        females = int(rng.binomial(animals, self.female_share))
+        pairs = min(females, animals - females)
+        return _Mated(np.repeat([2, 1], [pairs, animals - 2 * pairs]), females == pairs)
+
+    def remainder_note(self, animals: int) -> str | None:
+        return super().remainder_note(animals) if self.female_share is None else None
+
     def traits(self, groups: Groups) -> dict[str, Column]:
-        return {"sex": np.array(["female", "male"], dtype=object)[groups.rank]}
+        male = groups.rank
+        if isinstance(groups, _Mated) and groups.singles_are_male:
+            male = male + (groups.sizes == 1)[groups.index]
+        return {"sex": np.array(["female", "male"], dtype=object)[male]}
 
 
 class PoissonSize(Aggregation):
@@ -122,3 +148,48 @@ class EmpiricalSize(Aggregation):
     @property
     def largest_size(self) -> float:
         return max(self.sizes)
+
+
+class LogitNormalSize(Aggregation):
+    """Binomial sizes, with a chance that is logit-normal between groups (Draghici 2023).
+
+    Each of a group's ``places`` is filled with a chance whose logit has this ``mean`` and ``sd``.
+    A group that would be empty is drawn again.
+    """
+
+    kind = "logit-normal-binomial"
+    examples = ({"places": 55, "mean": -0.182, "sd": 0.2}, {"places": 4, "mean": -1, "sd": 1.5})
+
+    places: int = Field(ge=1, le=10_000)
+    mean: float = Field(ge=-10, le=10)
+    sd: float = Field(default=0.0, ge=0, le=5)
+
+    @cached_property
+    def _chances(self) -> tuple[float, ...]:
+        """Of each size from 1."""
+        from scipy.special import expit
+        from scipy.stats import binom
+
+        z: Floats = np.linspace(-7, 7, 1401)
+        each = binom.pmf(self._sizes[:, None], self.places, expit(self.mean + self.sd * z))
+        mixed = each @ np.exp(-(z**2) / 2)
+        return tuple((mixed / mixed.sum()).tolist())
+
+    @property
+    def _sizes(self) -> Ints:
+        return np.arange(1, self.places + 1)
+
+    def draw_sizes(self, groups: int, rng: np.random.Generator) -> Ints:
+        return rng.choice(self._sizes, groups, p=self._chances)
+
+    @property
+    def mean_size(self) -> float:
+        return float(self._sizes @ self._chances)
+
+    @property
+    def size_variance(self) -> float:
+        return float((self._sizes - self.mean_size) ** 2 @ self._chances)
+
+    @property
+    def largest_size(self) -> float:
+        return self.places
