@@ -13,5 +13,5 @@ needs_shared = pytest.mark.skipif(
 )
 
 
-def reference(name):
-    return json.loads((SHARED / "reference" / "scr.json").read_text(encoding="utf-8"))[name]
+def reference(name, file="scr"):
+    return json.loads((SHARED / "reference" / f"{file}.json").read_text(encoding="utf-8"))[name]

@@ -2,13 +2,14 @@
 
 import typer
 
-from cjs.cli import _convert, _gof
+from cjs.cli import _convert, _fit, _gof
 
 app = typer.Typer(
     help="Open populations: CJS, Jolly-Seber, recoveries, known fates, pairs and groups.",
     no_args_is_help=True,
     rich_markup_mode=None,
 )
+app.command("fit")(_fit.fit)
 app.command("gof")(_gof.gof)
 app.command("m-array")(_convert.m_array)
 app.command("convert")(_convert.convert)

@@ -1,0 +1,142 @@
+"""The estimates of c-hat that need no simulation."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+from pydantic import Field
+
+from cjs.corrections._multinomial import Cells, Comparison, compare_histories, conditional
+from cjs.models._result import ModelFit, converged_model
+from scrgroup.core._analysis import Correction
+from scrgroup.core._errors import FitError
+from scrgroup.core._fit import AnyFit, HypothesisTest, Statistic
+from scrgroup.inference._comparison import information_criteria
+from scrgroup.inference._overdispersion import c_hat_note
+from scrgroup.inference._sandwich import Effect
+
+_TOO_LARGE = 3.0
+_SPARSE = 5.0  # animals for each possible history
+
+
+class CHat(NamedTuple):
+    value: float
+    source: str
+    facts: Mapping[str, Any] = {}
+    tests: tuple[HypothesisTest, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+class ByCHat(Correction):
+    """Multiplies every variance by one factor, where that is above 1."""
+
+    scope = "cjs"
+
+    @abstractmethod
+    def measure(self, fit: ModelFit, rng: np.random.Generator) -> CHat: ...
+
+    def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
+        model = converged_model(fit, f"the {self.kind} correction")
+        return cast(AnyFit, self.inflate(model, self.measure(model, rng)))
+
+    def inflate(self, fit: ModelFit, c_hat: CHat) -> ModelFit:
+        facts, warnings = fit.diagnostics, list(c_hat.warnings)
+        if c_hat.value > _TOO_LARGE:
+            warnings.append(
+                f"A c-hat of {c_hat.value:.1f} ({self.kind}) usually means a wrong model, which "
+                "wider intervals do not mend; see `scrgroup cjs gof`."
+            )
+        sizes = (facts["n_parameters"], facts["sample_size"])
+        quasi = information_criteria(facts["loglik"], *sizes, c_hat.value)["QAICc"]
+        return fit._widened(
+            [Effect(max(c_hat.value, 1.0))] * len(fit.uncorrected),
+            self.kind,
+            statistics=[Statistic(name="c_hat", correction=self.kind, value=c_hat.value)],
+            diagnostics={self.kind: {**c_hat.facts, "QAICc": quasi}},
+            tests=c_hat.tests,
+            notes=[c_hat_note(self.kind, c_hat.value, c_hat.source)],
+            warnings=warnings,
+        )
+
+
+class Given(ByCHat):
+    """A c-hat from elsewhere, given as value."""
+
+    kind = "c-hat"
+
+    value: float = Field(gt=0)
+
+    def measure(self, fit: ModelFit, rng: np.random.Generator) -> CHat:
+        return CHat(self.value, "as given")
+
+
+class FromTests(ByCHat):
+    """The c-hat of TEST 2 + TEST 3, as RELEASE and U-CARE give it."""
+
+    kind = "gof"
+
+    def measure(self, fit: ModelFit, rng: np.random.Generator) -> CHat:
+        from cjs.gof._components import total_chi_squared
+
+        statistic, df = total_chi_squared(fit.data)
+        if not df:
+            raise FitError(
+                "no degrees of freedom for c-hat", "TEST 2 and TEST 3 have no tables here"
+            )
+        source = f"TEST 2 + TEST 3, {statistic:.2f} on {df} df"
+        return CHat(statistic / df, source, {"statistic": statistic, "df": df})
+
+
+class Deviance(ByCHat):
+    """The deviance over its degrees of freedom."""
+
+    kind = "deviance"
+
+    cells: Cells = "observed"
+
+    def statistic(self, table: Comparison) -> float:
+        return table.deviance
+
+    def measure(self, fit: ModelFit, rng: np.random.Generator) -> CHat:
+        table = compare_histories(conditional(fit._solution))
+        statistic, df = self.statistic(table), table.df(self.cells)
+        source = f"{statistic:.6g} on {df:.6g} df, from the {self.cells} histories"
+        facts = {"statistic": statistic, "df": df, "cells": self.cells}
+        return CHat(statistic / df, source, facts, warnings=self._cautions(table))
+
+    def _cautions(self, table: Comparison) -> tuple[str, ...]:
+        if table.observed.sum() >= _SPARSE * table.possible:
+            return ()
+        return (
+            f"With {table.observed.sum():,.0f} animals for {table.possible:,.6g} possible "
+            f"histories, the {self.kind} c-hat is unreliable. Prefer gof, median or fletcher.",
+        )
+
+
+class Pearson(Deviance):
+    """Pearson's chi-squared over its degrees of freedom."""
+
+    kind = "pearson"
+
+    cells: Cells = "possible"
+
+    def statistic(self, table: Comparison) -> float:
+        return table.pearson
+
+
+class Fletcher(Pearson):
+    """Pearson's c-hat with Fletcher's (2012) allowance for sparse data."""
+
+    kind = "fletcher"
+
+    def statistic(self, table: Comparison) -> float:
+        return table.pearson / table.fletcher_divisor
+
+    def _cautions(self, table: Comparison) -> tuple[str, ...]:
+        # One history with a tiny expectation makes both sums, and so pulls their ratio to 1.
+        ratios = table.observed / table.expected
+        if not (ratios.max() > ratios.sum() / 2 and math.log2(table.possible) > 10):
+            return ()
+        return ("One rare history decides Fletcher's c-hat here, and holds it near 1.",)

@@ -1,0 +1,38 @@
+"""A model string as an estimator."""
+
+from typing import Self
+
+import numpy as np
+from pydantic import model_validator
+
+from cjs._data import KINDS, as_histories
+from cjs.models._result import ModelFit, result_of
+from cjs.models._solve import solve
+from cjs.models._specification import ModelType, specify
+from scrgroup.core._analysis import Estimator
+from scrgroup.core._data import Data
+
+
+class ModelEstimator(Estimator):
+    """A CJS, Jolly-Seber, recovery or known-fate model, by maximum likelihood."""
+
+    kind = "cjs"
+    scope = "cjs"
+
+    model: str = ""
+    type: ModelType | None = None
+
+    @model_validator(mode="after")
+    def _readable(self) -> Self:
+        specify(self.model, self.type if self.type in KINDS else "live", self.type)
+        return self
+
+    @property
+    def label(self) -> str:
+        return " ".join(filter(None, (self.type and f"{self.type}:", self.model))) or self.kind
+
+    def fit(self, data: Data, rng: np.random.Generator) -> ModelFit:
+        histories = as_histories(data, "a CJS model")
+        return result_of(
+            solve(histories, specify(self.model, histories.kind, self.type)), self.kind
+        )

@@ -1,0 +1,203 @@
+"""The log-likelihood of histories from their first release, with exact derivatives.
+
+A history is a run of known outcomes, and then a tail in which the animal was never met again. A
+tail is a mixture over the interval of death, and a history may be one over two classes. So its
+Hessian is the mean of the parts' Hessians plus the variance of their scores (Louis 1982).
+"""
+
+import math
+from typing import Any
+
+from scrgroup.core._jit import helper, kernel
+from scrgroup.core._types import Floats
+from scrgroup.core._vector_math import add_scaled, fill
+
+NOTHING, SUCCESS, FAILURE = -1, 0, 1
+# For each kind of cell and outcome: the probability, its log, and that log's two derivatives.
+_CHANCE, _LOG, _SLOPE, _BEND = range(4)
+_TINY = 1e-300
+
+
+@kernel
+def tabulate(
+    beta: Floats, columns: Any, values: Floats, fixed: Floats, lengths: Floats, terms: Floats
+) -> None:
+    for kind in range(len(fixed)):
+        length, slope, bend = lengths[kind], 0.0, 0.0
+        if math.isnan(fixed[kind]):
+            eta = 0.0
+            for j in range(columns.shape[1]):
+                eta += values[kind, j] * beta[columns[kind, j]]
+            odds = math.exp(-abs(eta))
+            log_success = length * (min(eta, 0.0) - math.log1p(odds))
+            slope = length * (odds if eta > 0 else 1.0) / (1 + odds)
+            bend = -length * odds / (1 + odds) ** 2
+        else:
+            log_success = length * math.log(fixed[kind])
+        success, failure = math.exp(log_success), -math.expm1(log_success)
+        ratio = success / max(failure, _TINY)
+        terms[kind, SUCCESS, _CHANCE], terms[kind, SUCCESS, _LOG] = success, log_success
+        terms[kind, SUCCESS, _SLOPE], terms[kind, SUCCESS, _BEND] = slope, bend
+        terms[kind, FAILURE, _CHANCE], terms[kind, FAILURE, _LOG] = failure, math.log(failure)
+        terms[kind, FAILURE, _SLOPE] = -ratio * slope
+        terms[kind, FAILURE, _BEND] = -ratio * (slope * slope + bend) - (ratio * slope) ** 2
+
+
+@helper
+def _add_row(target: Floats, factor: float, kind: int, columns: Any, values: Floats) -> None:
+    for j in range(columns.shape[1]):
+        target[columns[kind, j]] += factor * values[kind, j]
+
+
+@helper
+def _add_outer(
+    hessian: Floats, factor: float, first: int, second: int, columns: Any, values: Floats
+) -> None:
+    for i in range(columns.shape[1]):
+        for j in range(columns.shape[1]):
+            hessian[columns[first, i], columns[second, j]] += (
+                factor * values[first, i] * values[second, j]
+            )
+
+
+@helper
+def _known(
+    kinds: Any,
+    outcomes: Any,
+    weight: float,
+    terms: Floats,
+    columns: Any,
+    values: Floats,
+    score: Floats,
+    hessian: Floats,
+) -> float:
+    total = 0.0
+    for t in range(len(outcomes)):
+        kind, outcome = kinds[t], outcomes[t]
+        if outcome != NOTHING:
+            total += terms[kind, outcome, _LOG]
+            if weight > 0:
+                _add_row(score, terms[kind, outcome, _SLOPE], kind, columns, values)
+                bend = weight * terms[kind, outcome, _BEND]
+                _add_outer(hessian, bend, kind, kind, columns, values)
+    return total
+
+
+@helper
+def _tail(
+    survival: Any, detection: Any, start: int, of_dead: bool, terms: Floats, chances: Floats
+) -> float:
+    """Fill in the chances of surviving each interval and of dying in it, given no encounter."""
+    alive, total = 1.0, 0.0
+    for t in range(start, len(survival)):
+        missed = terms[detection[t], FAILURE, _CHANCE]
+        chances[1, t] = alive * terms[survival[t], FAILURE, _CHANCE] * (missed if of_dead else 1.0)
+        alive *= terms[survival[t], SUCCESS, _CHANCE] * (1.0 if of_dead else missed)
+        total += chances[1, t]
+    total += alive
+    later = alive / max(total, _TINY)
+    for t in range(len(survival) - 1, start - 1, -1):
+        chances[0, t], chances[1, t] = later, chances[1, t] / max(total, _TINY)
+        later += chances[1, t]
+    return math.log(total)
+
+
+@helper
+def _tail_derivatives(
+    survival: Any,
+    detection: Any,
+    start: int,
+    of_dead: bool,
+    weight: float,
+    terms: Floats,
+    columns: Any,
+    values: Floats,
+    chances: Floats,
+    earlier: Floats,
+    score: Floats,
+    hessian: Floats,
+) -> None:
+    """Terms off the diagonal go in twice on one side; the caller makes the Hessian symmetric.
+
+    Whatever happens in an interval implies survival through all before it. So its covariance with
+    them is its own mean score times ``earlier``, their scores for survival less their means.
+    """
+    fill(earlier, 0.0)
+    for t in range(start, len(survival)):
+        a, b, lives, dies = survival[t], detection[t], chances[0, t], chances[1, t]
+        up, down = terms[a, SUCCESS, _SLOPE], terms[a, FAILURE, _SLOPE]
+        miss, exposed = terms[b, FAILURE, _SLOPE], dies if of_dead else lives
+        mean_a, mean_b = lives * up + dies * down, exposed * miss
+        _add_row(score, mean_a, a, columns, values)
+        _add_row(score, mean_b, b, columns, values)
+        aa = lives * (up * up + terms[a, SUCCESS, _BEND]) - mean_a * mean_a
+        aa += dies * (down * down + terms[a, FAILURE, _BEND])
+        bb = exposed * (miss * miss + terms[b, FAILURE, _BEND]) - mean_b * mean_b
+        ab = mean_b * ((down if of_dead else up) - mean_a)
+        _add_outer(hessian, weight * aa, a, a, columns, values)
+        _add_outer(hessian, weight * bb, b, b, columns, values)
+        _add_outer(hessian, 2 * weight * ab, a, b, columns, values)
+        for j in range(columns.shape[1] if t > start else 0):
+            add_scaled(hessian[columns[a, j]], 2 * weight * mean_a * values[a, j], earlier)
+            add_scaled(hessian[columns[b, j]], 2 * weight * mean_b * values[b, j], earlier)
+        _add_row(earlier, up - mean_a, a, columns, values)
+        _add_row(earlier, (0.0 if of_dead else miss) - mean_b, b, columns, values)
+
+
+@kernel
+def accumulate(
+    terms: Floats,
+    columns: Any,
+    values: Floats,
+    kinds: Any,
+    outcomes: Any,
+    tails: Any,
+    counts: Any,
+    of_dead: bool,
+    units: Any,
+    work: Floats,
+    logs: Floats,
+    gradients: Floats,
+    hessians: Floats,
+) -> None:
+    """Each row's log-probability, and derivatives summed by unit, or all in one if there is room
+    for no more.
+
+    ``kinds`` and ``outcomes`` are by class, row, part and interval. The parts are survival,
+    detection and, in a mixture, membership of the first class.
+    """
+    classes, size = kinds.shape[0], gradients.shape[1]
+    earlier, chances = work[2, :size], work[3:5]
+    for row in range(len(counts)):
+        gradient = gradients[units[row] if len(gradients) > 1 else 0]
+        hessian = hessians[units[row] if len(hessians) > 1 else 0]
+        first, second = 1.0, 0.0
+        # A mixture needs a pass for the classes' shares, before the one for derivatives.
+        for deriving in range(2 - classes, 2):
+            for c in range(classes):
+                weight, score = deriving * counts[row] * (second if c else first), work[c, :size]
+                own = kinds[c, row]
+                fill(score, 0.0)
+                total = _tail(own[0], own[1], tails[row], of_dead, terms, chances)
+                for part in range(len(own)):
+                    total += _known(
+                        own[part], outcomes[c, row, part], weight, terms, columns, values, score,
+                        hessian,
+                    )  # fmt: skip
+                if weight > 0:
+                    _tail_derivatives(
+                        own[0], own[1], tails[row], of_dead, weight, terms, columns, values,
+                        chances, earlier, score, hessian,
+                    )  # fmt: skip
+                    add_scaled(gradient, weight, score)
+                work[5, c] = total
+            logs[row] = work[5, 0]
+            top = max(work[5, 0], work[5, classes - 1])
+            if classes == 2 and top > -math.inf:
+                first, second = math.exp(work[5, 0] - top), math.exp(work[5, 1] - top)
+                logs[row] = top + math.log(first + second)
+                first, second = first / (first + second), second / (first + second)
+        if classes == 2:
+            add_scaled(work[0, :size], -1.0, work[1, :size])
+            for i in range(size):
+                add_scaled(hessian[i], counts[row] * first * second * work[0, i], work[0, :size])

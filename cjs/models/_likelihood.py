@@ -1,0 +1,227 @@
+"""The likelihood of CJS, recovery and known-fate models, which condition on first release."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cjs._data import Histories
+from cjs.models._basis import stacked
+from cjs.models._kernels import FAILURE, NOTHING, SUCCESS, accumulate, tabulate
+from cjs.models._parameter import UNUSED, Parameter
+from cjs.models._specification import Specification
+from scrgroup.core._errors import InputError
+from scrgroup.core._fit import Link
+from scrgroup.core._types import Bools, Floats, Ints
+from scrgroup.inference._optimise import Evaluation
+
+_NO_UNITS = np.zeros(0, dtype=np.int64)
+
+
+class Quantity(NamedTuple):
+    """Something to report: its value on the link scale, above ``floor``, and that value's gradient.
+
+    A ``linear`` one has the same gradient everywhere.
+    """
+
+    parameter: str
+    at: dict[str, Any]
+    value: float
+    gradient: Floats
+    link: Link = "logit"
+    floor: float = 0.0
+    fixed: float = math.nan
+    linear: bool = True
+
+
+class Likelihood:
+    """Coefficients are those of each parameter in turn, centred and scaled."""
+
+    def __init__(self, data: Histories, model: Specification) -> None:
+        self.data, self.model = data, model
+        self._outcomes, self._tails = _outcomes(data, model.classes)
+        self.parameters = {parameter.name: parameter for parameter in self._parameters()}
+        self.slices: dict[str, slice] = {}
+        self.size = 0
+        for name, parameter in self.parameters.items():
+            self.slices[name] = slice(self.size, self.size + parameter.size)
+            self.size += parameter.size
+        self.size += self._further_coefficients()
+        self.to_original = np.eye(self.size)
+        self._assemble()
+
+    def _parameters(self) -> Iterator[Parameter]:
+        data, survival, rules = self.data, self.model.formulas[0], self.model.fixed
+        steps, shift = len(data.intervals), int(data.kind == "live")
+        for formula in self.model.formulas:
+            if formula.parameter == "pi":
+                everyone = np.ones((1, len(data.seen), 1), dtype=np.bool_)
+                share = Parameter(data, formula, rules, range(1), everyone)
+                if any(v.follows == "occasion" for v in share.cells.variables.values()):
+                    raise InputError(f"{formula}: an animal's class does not change with time")
+                yield share
+            elif formula is survival:
+                yield Parameter(data, formula, rules, range(steps), self._used(0), data.intervals)
+            else:
+                used = self._used(1) & data.surveyed[:, shift:]
+                yield Parameter(data, formula, rules, range(shift, steps + shift), used)
+
+    def _further_coefficients(self) -> int:
+        return 0
+
+    def _used(self, part: int) -> Bools:
+        in_tail = np.arange(len(self.data.intervals)) >= self._tails[:, None]
+        return (self._outcomes[:, :, part] != NOTHING) | in_tail
+
+    def _assemble(self) -> None:
+        """One table for all parameters' kinds of cell. Kind 0 is a probability fixed at zero."""
+        columns, values = [np.zeros((1, 1), dtype=np.int64)], [np.zeros((1, 1))]
+        fixed, lengths = [np.zeros(1)], [np.ones(1)]
+        self._kinds = np.zeros(self._outcomes.shape, dtype=np.int32)
+        steps, offset = self._kinds.shape[-1], 1
+        for part, (name, parameter) in enumerate(self.parameters.items()):
+            cells, basis, own = parameter.cells, parameter.basis, self.slices[name]
+            shape = (cells.size, basis.columns.shape[1] if basis else 1)
+            columns.append(np.zeros(shape, dtype=np.int64))
+            values.append(np.zeros(shape))
+            if basis:
+                columns[-1][cells.free] = basis.columns + own.start
+                values[-1][cells.free] = basis.values
+                self.to_original[own, own] = basis.to_original
+            fixed.append(cells.fixed)
+            lengths.append(cells.lengths)
+            if part < self._kinds.shape[2]:
+                index = cells.index[..., -steps:]
+                self._kinds[:, :, part] = np.where(index == UNUSED, 0, index + offset)
+            offset += cells.size
+        self._columns, self._values = stacked(columns), stacked(values)
+        self._fixed, self._lengths = np.concatenate(fixed), np.concatenate(lengths)
+        self._terms = np.empty((offset, 2, 4))
+        self._work = np.empty((6, max(self.size, steps, 2)))
+        # With nothing to estimate the kernels still need somewhere to add their zeros.
+        self._to_original = self.to_original if self.size else np.zeros((1, 0))
+
+    @property
+    def names(self) -> list[str]:
+        bases = (parameter.basis for parameter in self.parameters.values())
+        return [name for basis in bases if basis for name in basis.names]
+
+    @property
+    def sample_size(self) -> int:
+        """As MARK counts it for AICc: releases, or for known fates the intervals watched."""
+        data = self.data
+        if data.kind != "live":
+            return int(data.counts @ data.seen.sum(axis=1))
+        kept = data.lost & (data.last < len(data.intervals))
+        return int(data.counts @ (data.seen[:, :-1].sum(axis=1) - kept))
+
+    def start(self) -> Floats:
+        """Crude rates, from the outcomes that are known."""
+        data, point = self.data, np.zeros(self.size)
+        known = self._outcomes[0, :, :2]
+        (lived, met), (died, missed) = (
+            data.counts @ (known == outcome).sum(axis=2) for outcome in (SUCCESS, FAILURE)
+        )
+        vanished = int(data.counts @ (self._tails < len(data.intervals)))
+        if data.kind == "live":
+            # A last capture is certain, and some of those never seen again were only missed.
+            met -= int(data.counts @ (data.last > data.first))
+            rates = (
+                (lived + 1 + vanished / 4) / (lived + vanished + 2),
+                (met + 1) / (met + missed + 2),
+            )
+        else:
+            rates = (lived + 1) / (lived + died + 2), (met + 1) / (met + vanished + 2)
+        powers = (len(data.intervals) / data.intervals.sum(), 1)
+        for own, rate, power in zip(self.slices.values(), rates, powers, strict=False):
+            if own.stop > own.start:
+                chance = min(max(rate**power, 1e-9), 1 - 1e-9)
+                point[own.start] = math.log(chance / (1 - chance))
+        return point
+
+    def log_probabilities(self, theta: Floats) -> Floats:
+        """Of each history, given its first release and any loss on capture."""
+        return self._conditional(theta, _NO_UNITS, 1, 1)[0]
+
+    def evaluate(self, theta: Floats) -> Evaluation:
+        logs, gradients, hessians = self._sums(theta, _NO_UNITS, 1, 1)
+        return Evaluation(float(self.data.counts @ logs), gradients[0], hessians[0])
+
+    def by_unit(self, theta: Floats, units: Ints) -> tuple[Floats, Floats]:
+        """The score and observed information of each unit, given each row's unit from 0."""
+        _, gradients, hessians = self._sums(theta, units, units.max() + 1, units.max() + 1)
+        return gradients, -hessians
+
+    def rank(self) -> int:
+        """How many functions of the coefficients the probabilities of these histories fix.
+
+        It is taken at an arbitrary point away from all boundaries, so those do not lower it.
+        """
+        rows = np.arange(len(self.data.seen))
+        point = self.start().clip(-2, 2) + np.random.default_rng(0).uniform(-0.4, 0.4, self.size)
+        scores = self._sums(point, rows, len(rows), 1)[1] / self.data.counts[:, None]
+        sizes = np.linalg.svd(scores, compute_uv=False)
+        return int((sizes > 1e-9 * sizes[0]).sum())
+
+    def unshared_variance(self, gradient: Floats, hessian: Floats) -> float:
+        """The part of a function's variance that no animal's own score carries."""
+        return 0.0
+
+    def _sums(
+        self, theta: Floats, units: Ints, gradients: int, hessians: int
+    ) -> tuple[Floats, Floats, Floats]:
+        return self._conditional(theta, units, gradients, hessians)
+
+    def _conditional(
+        self, theta: Floats, units: Ints, gradient_count: int, hessian_count: int
+    ) -> tuple[Floats, Floats, Floats]:
+        scale, table = self._to_original, (self._columns, self._values)
+        size = len(scale)
+        logs, gradients = np.empty(len(self._tails)), np.zeros((gradient_count, size))
+        hessians = np.zeros((hessian_count, size, size))
+        tabulate(scale @ theta, *table, self._fixed, self._lengths, self._terms)
+        rows = (self._kinds, self._outcomes, self._tails, self.data.counts)
+        of_dead = self.data.kind == "recovery"
+        accumulate(
+            self._terms, *table, *rows, of_dead, units, self._work, logs, gradients, hessians
+        )
+        hessians = scale.T @ hessians @ scale
+        return logs, gradients @ scale, (hessians + hessians.transpose(0, 2, 1)) / 2
+
+    def quantities(self, theta: Floats) -> list[Quantity]:
+        return [q for name in self.parameters for q in self.levels_of(name, theta)]
+
+    def levels_of(
+        self, name: str, theta: Floats, measurements: Mapping[str, float] | None = None
+    ) -> Iterator[Quantity]:
+        for at, design, fixed in self.parameters[name].levels(measurements):
+            gradient = np.zeros(self.size)
+            gradient[self.slices[name]] = design
+            yield Quantity(name, at, float(gradient @ theta), gradient, fixed=fixed)
+
+
+def _outcomes(data: Histories, classes: int) -> tuple[Any, Ints]:
+    """What is known of each row in each interval, and the interval at which its tail starts."""
+    rows, steps = len(data.seen), len(data.intervals)
+    outcomes = np.full((classes, rows, 1 + classes, steps), NOTHING, dtype=np.int8)
+    fates, meetings, step = outcomes[0, :, 0], outcomes[0, :, 1], np.arange(steps)
+    if data.kind == "known-fate":
+        fates[data.seen] = SUCCESS
+        tails = np.full(rows, steps)
+    elif data.kind == "recovery":
+        found = data.dead.any(axis=1)
+        fates[(data.first[:, None] <= step) & (step < data.dead.argmax(axis=1)[:, None])] = SUCCESS
+        meetings[data.dead] = SUCCESS
+        tails = np.where(found | data.lost, steps, data.first)
+    else:
+        alive = (data.first[:, None] <= step) & (step < data.last[:, None])
+        fates[alive] = SUCCESS
+        meetings[alive] = FAILURE
+        meetings[alive & data.seen[:, 1:]] = SUCCESS
+        tails = np.where(data.lost, steps, data.last)
+    fates[data.dead[:, :steps]] = FAILURE
+    if classes == 2:
+        outcomes[1] = outcomes[0]
+        outcomes[:, :, 2, 0] = [[SUCCESS], [FAILURE]]
+    return outcomes, tails

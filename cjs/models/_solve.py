@@ -1,0 +1,136 @@
+"""Maximise a likelihood, and tell which estimates the data fix."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from cjs._data import Histories
+from cjs.models._likelihood import Likelihood, Quantity
+from cjs.models._products import products
+from cjs.models._specification import MIXTURE, Specification
+from cjs.models._variables import known_name, variable
+from scrgroup.core._errors import FitError, InputError
+from scrgroup.core._types import Floats
+from scrgroup.inference._intervals import Z_95
+from scrgroup.inference._optimise import Evaluation, Maximum, maximise
+
+_TOLERANCE = 2e-4
+# With a standard error over 3, the curvature one step short of the maximum may be a ridge's.
+_WEAK_VARIANCE = 9.0
+_MIXTURE_STARTS = ((1.5, 0.0), (3.0, 1.5), (3.0, -1.5))  # the classes' gap, and the logit of pi
+_PROFILE_STEPS = (6.0, 4.0, 2.0, 0.0, -2.0, -4.0, -7.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    likelihood: Likelihood
+    maximum: Maximum
+
+    @cached_property
+    def rank(self) -> int:
+        """The number of parameters that can be identified, those on a boundary included."""
+        likelihood = self.likelihood
+        return likelihood.rank() if self.maximum.variance.flat.size else likelihood.size
+
+    @cached_property
+    def quantities(self) -> list[Quantity]:
+        own = self.likelihood.quantities(self.maximum.point)
+        return [*own, *products(self.likelihood, self.maximum.variance, own)]
+
+    def profile_limit(self, quantity: Quantity, reach: float = Z_95) -> float:
+        """For an estimate on a boundary: the limit at its open end, on the link scale."""
+        from scipy.linalg import null_space
+        from scipy.optimize import brentq
+
+        gradient, flat = quantity.gradient, self.maximum.variance.flat
+        others, side = null_space(gradient[None]), math.copysign(1, quantity.value)
+        # Come back the way that the search left, which disturbs the other estimates least.
+        inward = flat @ (gradient @ flat)
+        inward /= inward @ gradient
+
+        def excess(distance: float) -> float:
+            anchor = self.maximum.point + inward * (side * distance - quantity.value)
+
+            def held(shift: Floats) -> Evaluation:
+                value, slope, curve, _ = self.likelihood.evaluate(anchor + others @ shift)
+                return Evaluation(value, slope @ others, others.T @ curve @ others)
+
+            start = np.zeros(others.shape[1])
+            best = maximise(held, start, tolerance=0.02) if start.size else held(start)
+            return math.sqrt(min(max(2 * (self.maximum.value - best.value), 0), 1e6)) - reach
+
+        outer = abs(quantity.value)
+        for inner in (step for step in _PROFILE_STEPS if step < outer):
+            if excess(inner) > 0:
+                return side * (
+                    brentq(excess, inner, outer, xtol=0.005) if excess(outer) < 0 else outer
+                )
+            outer = inner
+        return -side * math.inf
+
+
+def solve(data: Histories, model: Specification) -> Solution:
+    _check(data, model)
+    if model.type == "popan":
+        from cjs.models._popan import Popan
+
+        likelihood: Likelihood = Popan(data, model)
+    else:
+        likelihood = Likelihood(data, model)
+    found = [_climb(likelihood, start) for start in _starts(likelihood)]
+    return Solution(likelihood, max(found, key=lambda m: m.value + 0.01 * m.converged))
+
+
+def _check(data: Histories, model: Specification) -> None:
+    if data.kind == "live" and not (data.last > data.first).any():
+        raise FitError("no recaptures", "no animal was recaptured, so nothing can be estimated")
+    if data.kind == "recovery" and not data.dead.any():
+        raise FitError("no recoveries", "no animal was recovered, so nothing can be estimated")
+    for name in model.variables if data.from_m_array else ():
+        formula, occasions = model.formulas[0], range(1, len(data.occasions))
+        follows = variable(data, name, occasions, formula).follows
+        if follows in ("life", "class") and known_name(data, name, formula) != "trap":
+            raise InputError(
+                f"an m-array forgets when animals were marked, so it cannot fit {name}"
+            )
+
+
+def _starts(likelihood: Likelihood) -> Iterator[Floats]:
+    if likelihood.model.classes == 1:
+        yield likelihood.start()
+        return
+    for gap, share in _MIXTURE_STARTS:
+        point = likelihood.start()
+        for name, parameter in likelihood.parameters.items():
+            own = point[likelihood.slices[name]]
+            if name == "pi":
+                own[:1] = share
+            elif parameter.basis and MIXTURE in parameter.formula.variables:
+                terms = [term for term in parameter.basis.names if f"{MIXTURE}[2]" in term]
+                main = [term for term in terms if ":" not in term] or terms
+                own += gap * np.isin(parameter.basis.names, main)
+                own[0] -= gap / 2
+        yield point
+
+
+def _climb(likelihood: Likelihood, start: Floats) -> Maximum:
+    first = likelihood.evaluate(start)
+    if not math.isfinite(first.value):
+        raise _impossible(likelihood, start)
+    if not likelihood.size:
+        return Maximum(start, first.value, first, start, True, 1)
+    found = maximise(likelihood.evaluate, start, first=first, tolerance=_TOLERANCE)
+    if found.variance.flat.size or found.variance.matrix.diagonal().max() > _WEAK_VARIANCE:
+        return replace(found, last=likelihood.evaluate(found.point))
+    return found
+
+
+def _impossible(likelihood: Likelihood, point: Floats) -> InputError:
+    data, rules = likelihood.data, "; ".join(map(str, likelihood.model.fixed))
+    rows = np.flatnonzero(~np.isfinite(likelihood.log_probabilities(point)))
+    example = "".join(map(str, data.seen[rows[0]].astype(int))) if len(rows) else ""
+    which = f"{len(rows)} of the histories, such as {example}," if example else "the first captures"
+    return InputError(f"{which} are impossible with {rules}")
