@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 import scrgroup
-from scrgroup.cli import _correct, _fit, _scenarios
+from scrgroup.cli import _correct, _design, _fit, _scenarios
 from scrgroup.cli._output import say
 from scrgroup.core._errors import FitError, InputError
 
@@ -42,6 +42,7 @@ def build_app() -> typer.Typer:
     app.command("list")(_scenarios.list_all)
     app.command("fit")(_fit.fit)
     app.command("correct")(_correct.correct)
+    app.add_typer(_design.app, name="design")
     for entry in metadata.entry_points(group="scrgroup.commands"):
         app.add_typer(entry.load(), name=entry.name)
     return app

@@ -1,137 +1,183 @@
-"""The habitat and detector tables of a spatial scenario."""
+"""The detector table of a spatial scenario."""
 
-from dataclasses import replace
-from functools import cached_property
+from collections.abc import Iterator
+from dataclasses import fields, replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-import shapely
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 from shapely.geometry.base import BaseGeometry
 
 from scrgroup.core._errors import InputError
 from scrgroup.core._registry import find
 from scrgroup.core._settings import Settings, SettingsError, frozen
 from scrgroup.core._types import Floats
+from scrgroup.scr._area_settings import AreaSettings
 from scrgroup.scr._data import Detectors, DetectorType
-from scrgroup.scr._habitat import buffered, uniform_points
+from scrgroup.scr._ground import Ground, numbered, subset
+from scrgroup.scr._patterns import MOST_DETECTORS, Pattern
 
-MOST_DETECTORS = 100_000
 MOST_OCCASIONS = 10_000
-_NEEDED = {
-    "grid": ("rows", "columns", "spacing"),
-    "random": ("count",),
-    "given": ("points",),
-    "file": ("file",),
+_REGULAR = ("spacing", "count", "angle", "offset", "candidates")
+# The settings that each layout needs, and those that it may have.
+_SETTINGS = {
+    "grid": ((), ("rows", "columns", *_REGULAR)),
+    "hexagonal": ((), ("rows", "columns", *_REGULAR)),
+    "clusters": (("rows", "columns", "spacing"), ("separation", *_REGULAR)),
+    "lines": (("spacing",), ("columns", "separation", *_REGULAR)),
+    "random": (("count",), ("seed", "candidates")),
+    "balanced": (("count",), ("seed", "candidates")),
+    "given": (("points",), ()),
+    "file": (("file",), ()),
 }
+LAYOUT_SETTINGS = tuple(dict.fromkeys(n for pair in _SETTINGS.values() for p in pair for n in p))
 
 
-def _as_wkt(polygon: Any) -> Any:
-    if isinstance(polygon, list | tuple):
-        try:
-            polygon = shapely.Polygon(polygon)
-        except (TypeError, ValueError):
-            raise ValueError("needs at least three [x, y] corners, or a polygon as WKT") from None
-    return shapely.to_wkt(polygon, -1) if isinstance(polygon, BaseGeometry) else polygon
+class SiteSettings(Settings):
+    """Places that are written out or in a file."""
 
-
-class HabitatSettings(Settings):
-    """A rectangle with a corner at the origin, a buffer around the detectors, or a polygon."""
-
-    width: float | None = Field(default=None, gt=0)
-    height: float | None = Field(default=None, gt=0)
-    buffer: float | None = Field(default=None, gt=0)
-    polygon: Annotated[str | None, BeforeValidator(_as_wkt)] = None
-    file: str | None = None
-
-    @model_validator(mode="after")
-    def _check(self) -> Self:
-        stated = {name for name, value in self.given().items() if value is not None}
-        if stated not in ({"width", "height"}, {"buffer"}, {"polygon"}, {"file"}):
-            raise InputError("give one of: width with height, buffer, polygon, file")
-        shape = self.fixed_shape
-        if shape is not None and not (shape.is_valid and shape.area > 0):
-            fault = "it has no area" if shape.is_valid else shapely.is_valid_reason(shape)
-            raise SettingsError(("polygon", f"is not a usable polygon: {fault}"))
-        return self
-
-    @cached_property
-    def fixed_shape(self) -> BaseGeometry | None:
-        """The habitat, unless it follows the detectors."""
-        if self.file is not None:
-            return find("reader", "habitat")(self.file)
-        if self.polygon is not None:
-            if (shape := shapely.from_wkt(self.polygon, on_invalid="ignore")) is None:
-                raise SettingsError(("polygon", "is not WKT; to name a file, use `file`"))
-            return shapely.force_2d(shape)
-        return None if self.buffer else shapely.box(0, 0, self.width or 0, self.height or 0)
-
-    def around(self, detectors: Detectors) -> BaseGeometry:
-        return buffered(detectors.xy, self.buffer) if self.buffer else self.fixed_shape  # type: ignore[return-value]
-
-
-class DetectorSettings(Settings):
-    """A layout, which is the same in every replicate, and how long it runs."""
-
-    layout: Literal["grid", "random", "given", "file"]
-    type: DetectorType = "proximity"
-    occasions: int | None = Field(default=None, ge=1, le=MOST_OCCASIONS)
-    effort: Annotated[Any, BeforeValidator(frozen)] = None
-    rows: int | None = Field(default=None, ge=1)
-    columns: int | None = Field(default=None, ge=1)
-    spacing: float | None = Field(default=None, gt=0)
-    count: int | None = Field(default=None, ge=2, le=MOST_DETECTORS)
-    seed: int | None = Field(default=None, ge=0)
     points: tuple[tuple[float, float], ...] | None = Field(default=None, min_length=2)
     file: str | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        faults = []
-        for layout, names in {**_NEEDED, "random": ("count", "seed")}.items():
-            for name in names:
-                given = getattr(self, name) is not None
-                if name in _NEEDED[self.layout] and not given:
-                    faults.append((name, f"must be given for the {layout} layout"))
-                elif layout != self.layout and given:
-                    faults.append((name, f"belongs to the {layout} layout, not {self.layout}"))
-        if self.rows and self.columns and not 2 <= self.rows * self.columns <= MOST_DETECTORS:
-            faults.append(("", f"a grid needs from 2 to {MOST_DETECTORS:,} detectors"))
-        if faults:
-            raise SettingsError(*faults)
-        self._effort(len(self._from_file.names) if self.file else self._size)
+        if (self.points is None) == (self.file is None):
+            raise InputError("give either points or file")
         return self
 
-    def place(self, habitat: BaseGeometry | None) -> Detectors:
+    def read(self, crs: str | None, letter: str, occasions: int | None = None) -> Detectors:
+        if self.points:
+            return numbered(np.array(self.points), letter)
+        return find("reader", "sites")(self.file, crs=crs, occasions=occasions)
+
+
+class DetectorSettings(SiteSettings):
+    """A layout, which is the same in every replicate, and how long it runs."""
+
+    layout: Literal["grid", "hexagonal", "clusters", "lines", "random", "balanced", "given", "file"]
+    type: DetectorType = "proximity"
+    occasions: int | None = Field(default=None, ge=1, le=MOST_OCCASIONS)
+    effort: Annotated[Any, BeforeValidator(frozen)] = None
+    rows: int | None = Field(default=None, ge=1, le=MOST_DETECTORS)
+    columns: int | None = Field(default=None, ge=1, le=MOST_DETECTORS)
+    spacing: float | None = Field(default=None, gt=0)
+    separation: float | None = Field(default=None, gt=0)
+    count: int | None = Field(default=None, ge=2, le=MOST_DETECTORS)
+    angle: float | None = Field(default=None, ge=-360, le=360)
+    offset: tuple[float, float] | None = None
+    seed: int | None = Field(default=None, ge=0)
+    region: Any = None  # "habitat" or an AreaSettings
+    exclude: AreaSettings | None = None
+    candidates: SiteSettings | None = None
+
+    @field_validator("region")
+    @classmethod
+    def _area_or_habitat(cls, region: Any) -> Any:
+        if isinstance(region, dict):
+            return AreaSettings(**region)
+        if not (region in (None, "habitat") or isinstance(region, AreaSettings)):
+            raise InputError(f'must be "habitat", or a table with polygon or file, not {region!r}')
+        return region
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if faults := [*self._misplaced()] or [*self._conflicts()]:
+            raise SettingsError(*faults)
         if self.file:
-            detectors = self._from_file
-            if self.effort is None:
-                return detectors
-            return replace(detectors, effort=self._effort(len(detectors.names)))
-        names = tuple(f"D{number}" for number in range(1, self._size + 1))
-        return Detectors(names=names, xy=self._places(habitat), effort=self._effort(self._size))
+            find("reader", "crs")(self.file)  # so that its faults are reported with the others
+        elif size := self.count or len(self.points or ()):
+            self._effort(size)
+        elif self.is_block and not self.clipped:
+            self._effort((self.rows or 0) * (self.columns or 0))
+        return self
+
+    def _misplaced(self) -> Iterator[tuple[str, str]]:
+        needed, optional = _SETTINGS[self.layout]
+        if self.is_block:
+            needed = ("rows", "columns", "spacing")
+        for name in LAYOUT_SETTINGS:
+            given = getattr(self, name) is not None
+            if name in needed and not given:
+                yield name, f"must be given for the {self.layout} layout"
+            elif given and name not in (*needed, *optional):
+                owner = next(kind for kind, own in _SETTINGS.items() if name in own[0] + own[1])
+                yield name, f"belongs to the {owner} layout, not {self.layout}"
+
+    def _conflicts(self) -> Iterator[tuple[str, str]]:
+        if (pattern := self.pattern) is None:
+            return
+        if self.is_block and self.count:
+            yield "count", "belongs to the random layout, or to a grid without rows and columns"
+        if self.rows and self.columns and not 2 <= self.rows * self.columns <= MOST_DETECTORS:
+            yield "", f"a grid needs from 2 to {MOST_DETECTORS:,} detectors"
+        if not (pattern.period or self.count):
+            others = (
+                "separation" if pattern.has_arrays else "spacing (with rows and columns or not)"
+            )
+            yield "", f"the {self.layout} layout needs count, {others} or both"
+        if self.separation and self.separation < pattern.motif_width:
+            yield (
+                "separation",
+                f"is from centre to centre, so it must be at least {pattern.motif_width:g} here",
+            )
 
     @property
-    def _size(self) -> int:
-        return self.count or len(self.points or ()) or (self.rows or 0) * (self.columns or 0)
+    def is_block(self) -> bool:
+        """Whether it is a grid of stated rows and columns."""
+        return self.layout in ("grid", "hexagonal") and bool(self.rows or self.columns)
 
-    @cached_property
-    def _from_file(self) -> Detectors:
-        return find("reader", "detectors")(self.file, occasions=self.occasions)
+    @property
+    def clipped(self) -> bool:
+        """A layout that is stated in full stays whole, unless told where detectors may go."""
+        limited = any(limit is not None for limit in (self.region, self.exclude, self.candidates))
+        return limited or not (self.is_block or self.layout in ("given", "file"))
 
-    def _places(self, habitat: BaseGeometry | None) -> Floats:
-        if self.points:
-            return np.array(self.points)
-        if self.count:
-            if habitat is None:
-                raise InputError("random detectors need a rectangle or polygon, not a buffer")
-            return uniform_points(habitat, self.count, np.random.default_rng(self.seed or 0))
-        grid: Any = np.indices((self.columns or 0, self.rows or 0)).reshape(2, -1).T * (
-            self.spacing or 0
+    @property
+    def pattern(self) -> Pattern | None:
+        if "angle" not in _SETTINGS[self.layout][1]:
+            return None
+        values = {field.name: getattr(self, field.name) for field in fields(Pattern)}
+        return Pattern(**{name: value for name, value in values.items() if value is not None})
+
+    @property
+    def files(self) -> list[str]:
+        tables = (self.region, self.candidates, self, self.exclude)
+        return [file for table in tables if (file := getattr(table, "file", None))]
+
+    def ground(self, habitat: BaseGeometry | None, crs: str | None) -> Ground:
+        if self.region == "habitat" and habitat is None:
+            raise InputError("a buffer follows the detectors, so it cannot be their `region`")
+        return Ground(
+            self.region.read(crs) if isinstance(self.region, AreaSettings) else habitat,
+            self.exclude.read(crs) if self.exclude else None,
+            self.candidates.read(crs, "S") if self.candidates else None,
         )
-        if habitat is None:
-            return grid
-        return grid - grid.mean(axis=0) + np.reshape(habitat.bounds, (2, 2)).mean(axis=0)
+
+    def unclipped(self, ground: Ground, crs: str | None) -> Detectors | None:
+        """The whole of a layout that is stated in full."""
+        if self.layout in ("given", "file"):
+            sites = self.read(crs, "D", self.occasions)
+            return sites if self.file and self.effort is None else self.running(sites)
+        if self.is_block and (pattern := self.pattern):
+            return numbered(pattern.block(ground.middle))
+        return None
+
+    def place(self, ground: Ground, crs: str | None) -> Detectors:
+        if self.layout in ("random", "balanced"):
+            balanced, rng = self.layout == "balanced", np.random.default_rng(self.seed or 0)
+            return self.running(ground.sample(self.count or 0, balanced=balanced, rng=rng))
+        if self.clipped and (pattern := self.pattern):
+            return self.running(pattern.place(ground))
+        whole = self.unclipped(ground, crs)
+        assert whole is not None
+        if not self.clipped:
+            return self.running(whole) if self.is_block else whole
+        if (kept := ground.allows(whole.xy)).sum() < 2:
+            raise InputError(f"only {kept.sum()} of the {len(kept):,} lie where detectors may go")
+        return subset(whole, np.flatnonzero(kept))
+
+    def running(self, sites: Detectors) -> Detectors:
+        return replace(sites, effort=self._effort(len(sites.names)))
 
     def _effort(self, detectors: int) -> Floats:
         rule = (

@@ -12,16 +12,19 @@ from shapely.geometry.base import BaseGeometry
 from scrgroup.core._analysis import Correction, Estimator
 from scrgroup.core._data import Simulation
 from scrgroup.core._errors import InputError, raise_problems
+from scrgroup.core._registry import find
 from scrgroup.core._scenario import Scenario
 from scrgroup.core._settings import SettingsError
 from scrgroup.core._types import Floats
 from scrgroup.dependence._aggregation import Aggregation, AggregationChoice
 from scrgroup.dependence._cohesion import Cohesion, CohesionChoice
+from scrgroup.scr._area_settings import HabitatSettings
 from scrgroup.scr._data import Detectors, SpatialData
 from scrgroup.scr._detection import detection_function
 from scrgroup.scr._estimator import SpatialEstimator
+from scrgroup.scr._ground import Ground
 from scrgroup.scr._habitat import check_cell_count, uniform_points, within
-from scrgroup.scr._layout_settings import DetectorSettings, HabitatSettings
+from scrgroup.scr._layout_settings import DetectorSettings
 from scrgroup.scr._model_settings import (
     MOST_ANIMALS,
     AnalysisSettings,
@@ -49,6 +52,7 @@ class SpatialScenario(Scenario):
     """Spatial capture-recapture in a closed population."""
 
     kind = "scr"
+    unfitted_hint = "Are sigma and the layout in the same unit?"
 
     engine: Literal["scr"] = "scr"
     population: PopulationSettings
@@ -112,8 +116,24 @@ class SpatialScenario(Scenario):
                 yield from (("analysis.estimators", text) for text in estimator.problems())
 
     @cached_property
+    def crs(self) -> str | None:
+        """The projection of the coordinates, where it is stated or a file tells it."""
+        if self.habitat.known_crs or not self.habitat.buffer:
+            return self.habitat.known_crs
+        return next(filter(None, map(find("reader", "crs"), self.detectors.files)), None)
+
+    @cached_property
+    def _ground(self) -> Ground:
+        return self.detectors.ground(self.habitat.fixed_shape, self.crs)
+
+    @cached_property
     def layout(self) -> Detectors:
-        return self.detectors.place(self.habitat.fixed_shape)
+        try:
+            return self.detectors.place(self._ground, self.crs)
+        except InputError as error:
+            faults = getattr(error, "faults", [("", text) for text in error.problems])
+            named = ((f"detectors.{name}".rstrip("."), text) for name, text in faults)
+            raise SettingsError(*named) from None
 
     @cached_property
     def shape(self) -> BaseGeometry:
@@ -144,6 +164,10 @@ class SpatialScenario(Scenario):
             "groupmates": self.aggregation.groupmates,
         }
         return {**values, **self.cohesion.truth}
+
+    def true_value(self, parameter: str, at: Mapping[str, Any]) -> float | None:
+        """The levels of a density add up to the true one, so none of them has that value."""
+        return None if parameter == "D" and at else self.truth.get(parameter)
 
     @cached_property
     def _options(self) -> FitOptions:
@@ -186,7 +210,19 @@ class SpatialScenario(Scenario):
             notes.append(
                 f"{outside} of the {len(self.layout.xy)} detectors lie outside the habitat."
             )
-        return tuple(filter(None, notes))
+        return tuple(filter(None, [*notes, *self._left_out()]))
+
+    def _left_out(self) -> Iterator[str]:
+        ground, kept = self._ground, len(self.layout.xy)
+        whole = self.detectors.unclipped(ground, self.crs) if self.detectors.clipped else None
+        if whole and (lost := len(whole.xy) - kept):
+            yield f"{lost} of the layout's {lost + kept} places are left out: no detector may go there."
+        if (
+            ground.listed
+            and ground.sites
+            and (lost := len(ground.listed.xy) - len(ground.sites.xy))
+        ):
+            yield f"{lost:,} of the {len(ground.listed.xy):,} candidates lie where no detector may go."
 
     def draw(self, rng: np.random.Generator) -> Simulation:
         if self.population.distribution == "fixed":

@@ -13,7 +13,7 @@ import numpy as np
 
 from scrgroup.core._types import Floats
 from scrgroup.scr._grouped._posterior import posteriors
-from scrgroup.scr._grouped._sampling import Sampler
+from scrgroup.scr._grouped._sampling import Families, Sampler
 from scrgroup.scr._grouped._trials import Arena
 
 
@@ -30,7 +30,10 @@ class Moments(NamedTuple):
 
 
 def score_moments(arena: Arena, cohesion: float, draws: int, rng: np.random.Generator) -> Moments:
-    families = Sampler(arena).families(draws, cohesion, rng)
+    return family_moments(arena, Sampler(arena).families(draws, cohesion, rng))
+
+
+def family_moments(arena: Arena, families: Families) -> Moments:
     scores = posteriors(arena, families.records, scored=True).scores
     scores = np.column_stack([scores, np.ones(len(scores))])
     size, weights = families.size, families.weights

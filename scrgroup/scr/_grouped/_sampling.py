@@ -80,6 +80,12 @@ class Sampler:
 
     def _events(self, cells: Ints, events: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:
         """Sorted keys of (individual, trial), and the count in each."""
+        owner, trial = self._scatter(cells, events, rng)
+        keys, counts = np.unique(owner * self._arena.trials.count + trial, return_counts=True)
+        return keys, np.ones_like(counts) if self._arena.binary else counts
+
+    def _scatter(self, cells: Ints, events: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:
+        """The individual and the trial of each event."""
         trials = self._arena.trials
         owner = np.repeat(np.arange(len(cells)), events)
         tile, lane = np.divmod(cells[owner], TILE)
@@ -90,6 +96,4 @@ class Sampler:
         type_ = trials.slot_types[
             self._order[self._firsts[tile] + (found - 1 - start).clip(0, width - 1)]
         ]
-        trial = trials.firsts[type_] + rng.integers(trials.repeats[type_])
-        keys, counts = np.unique(owner * trials.count + trial, return_counts=True)
-        return keys, np.ones_like(counts) if self._arena.binary else counts
+        return owner, trials.firsts[type_] + rng.integers(trials.repeats[type_])

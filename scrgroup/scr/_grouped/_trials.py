@@ -39,14 +39,18 @@ class Slots(NamedTuple):
 
 
 class Trials:
-    def __init__(self, detectors: Detectors, tiles: Tiles, radius: float) -> None:
+    def __init__(
+        self, detectors: Detectors, tiles: Tiles, radius: float, kinds: Ints | None = None
+    ) -> None:
+        """``kinds`` divides the types further, by a number for each occasion."""
         self.tiles = tiles
         place, occasion = np.nonzero(detectors.effort)
         effort = detectors.effort[place, occasion]
-        order = np.lexsort((effort, place))
+        keys = np.array([*([] if kinds is None else [kinds[occasion]]), effort, place])
+        order = np.lexsort(keys)
         place, occasion, effort = place[order], occasion[order], effort[order]
-        opens = (np.diff(place, prepend=-1) != 0) | (np.diff(effort, prepend=0) != 0)
-        self.count = len(place)
+        opens = np.diff(keys[:, order], prepend=-1).any(axis=0)
+        self.count, self.places, self.occasions = len(place), place, occasion
         self.firsts = np.flatnonzero(opens)
         self.repeats = np.diff(self.firsts, append=self.count)
         self.type_of = opens.cumsum() - 1
@@ -158,15 +162,19 @@ class Arena:
     def expected_seen(self) -> float:
         return float((self.weights * self.seen).sum())
 
-    @cached_property
-    def slopes(self) -> Slopes:
+    def hazard_slopes(self) -> tuple[Floats, Floats]:
+        """By a and b, for each slot and cell."""
         trials, function, hazards = self.trials, self.function, self.tables.hazards
         by_height = hazards
         if not function.on_hazard:
             by_height = np.expm1(hazards / trials.slot_efforts) * trials.slot_efforts
         scaled = trials.squares / self.sigma**2
         by_a = by_height * (1 if function.on_hazard else 1 - self.intercept)
-        by_b = by_height * (scaled if function.gaussian else np.sqrt(scaled))
+        return by_a, by_height * (scaled if function.gaussian else np.sqrt(scaled))
+
+    @cached_property
+    def slopes(self) -> Slopes:
+        trials, hazards, (by_a, by_b) = self.trials, self.tables.hazards, self.hazard_slopes()
         mark_slope = -1 / np.expm1(-hazards) if self.binary else 1 / hazards
         base = -np.stack([trials.total(by_a), trials.total(by_b)], axis=1)
         return Slopes(

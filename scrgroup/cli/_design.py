@@ -1,0 +1,188 @@
+"""The `design` commands."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+import scrgroup
+from scrgroup.cli._corrections import _numbers
+from scrgroup.cli._output import Json, check_out, gathered_warnings, say, say_written, show
+from scrgroup.cli._scenarios import Seed, Source, _settings
+from scrgroup.core._errors import InputError
+from scrgroup.core._text import paragraphs
+
+if TYPE_CHECKING:
+    from scrgroup import Design, Scenario
+
+Changes = Annotated[
+    list[str] | None,
+    Option("--set", metavar="NAME=VALUE", help="Change a setting: detectors.occasions=90"),
+]
+Pilot = Annotated[
+    Path | None,
+    Option(metavar="DIR", help="Take density, detection and grouping from `fit --out DIR`."),
+]
+Out = Annotated[
+    Path | None,
+    Option(help="A folder for maps, tables and the layout [default: SCENARIO-COMMAND]."),
+]
+_NO_AXES: dict[str, Any] = {"sweep": {}, "cases": {}}
+
+app = typer.Typer(
+    help="Plan a survey: its precision, spacing, effort and layout.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
+)
+
+
+@app.command()
+def evaluate(
+    sources: Annotated[
+        list[str],
+        Argument(metavar="SCENARIO...", help="TOML files or built-in names, such as reserve."),
+    ],
+    layouts: Annotated[
+        list[Path] | None,
+        Option("--layout", metavar="FILE", help="Detectors to compare with the scenario's."),
+    ] = None,
+    simulate: Annotated[
+        int, Option(metavar="N", show_default=False, help="Check it on N simulated surveys.")
+    ] = 0,
+    jobs: Annotated[
+        int | None, Option(help="Processes for --simulate [default: all cores].")
+    ] = None,
+    pilot: Pilot = None,
+    changes: Changes = None,
+    seed: Seed = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """The counts and precision to expect, for one layout or several."""
+    check_out(out)
+    with gathered_warnings() as messages:
+        names = _distinct([*sources, *map(str, layouts or ())])
+        scenarios = [_load(source, pilot, changes) for source in sources]
+        scenarios += [_on_layout(scenarios[0], file) for file in layouts or ()]
+        result = scrgroup.evaluate_design(
+            dict(zip(names, scenarios, strict=True)), simulations=simulate, seed=seed, jobs=jobs
+        )
+    _show(result, messages, as_json, out, f"{Path(sources[0]).stem}-evaluate")
+
+
+@app.command()
+def spacing(
+    source: Source,
+    target_rse: Annotated[
+        float | None, Option(metavar="SHARE", help="Find the least effort for this RSE of D: 0.2")
+    ] = None,
+    decline: Annotated[
+        float | None, Option(metavar="SHARE", help="Or to detect this decline between two surveys.")
+    ] = None,
+    power: Annotated[float, Option(help="The chance of detecting the decline.")] = 0.8,
+    alpha: Annotated[float, Option(help="The level of its two-sided test.")] = 0.05,
+    cost_per_detector: Annotated[float, Option(help="To buy and place one.")] = 0.0,
+    cost_per_occasion: Annotated[float, Option(help="To keep the survey going.")] = 0.0,
+    cost_per_detector_occasion: Annotated[float, Option(help="To run one for an occasion.")] = 0.0,
+    max_detectors: Annotated[int | None, Option(help="[default: 4 times the scenario's]")] = None,
+    max_occasions: Annotated[int | None, Option(help="[default: 4 times the scenario's]")] = None,
+    pilot: Pilot = None,
+    changes: Changes = None,
+    seed: Seed = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Precision against spacing, detectors and occasions; the least effort for a target."""
+    own = ("source", "pilot", "changes", "out", "as_json")
+    options = {name: value for name, value in locals().items() if name not in (*own, "own")}
+    check_out(out)
+    with gathered_warnings() as messages:
+        result = scrgroup.design_spacing(_load(source, pilot, changes, axes=False), **options)
+    _show(result, messages, as_json, out, f"{Path(source).stem}-spacing")
+
+
+@app.command()
+def optimise(
+    source: Source,
+    count: Annotated[
+        int | None, Option(help="Detectors, fixed ones included [default: the scenario's].")
+    ] = None,
+    fixed: Annotated[Path | None, Option(metavar="FILE", help="Sites that must be used.")] = None,
+    sigma: Annotated[
+        str | None, Option(metavar="A,B|LOW:HIGH", help="Values of sigma to average over.")
+    ] = None,
+    group_size: Annotated[
+        str | None, Option(metavar="A,B|LOW:HIGH", help="Mean group sizes to average over.")
+    ] = None,
+    criterion: Annotated[
+        str, Option(metavar="rse|min-n-r", help="min-n-r is secrdesign's, which ignores groups.")
+    ] = "rse",
+    site_spacing: Annotated[
+        float | None, Option(help="Of the sites to choose from, if no candidates are listed.")
+    ] = None,
+    pilot: Pilot = None,
+    changes: Changes = None,
+    seed: Seed = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Place detectors for the least RSE of density, allowing for groups."""
+    ranges = {"sigma": sigma, "group_size": group_size, "sizes": "fixed"}  # whole sizes in a range
+    check_out(out)
+    with gathered_warnings() as messages:
+        result = scrgroup.optimise_design(
+            _load(source, pilot, changes, axes=False),
+            count=count,
+            fixed=fixed,
+            sigma=_numbers(ranges, "sigma"),
+            group_size=_numbers(ranges, "group_size"),
+            criterion=criterion,
+            site_spacing=site_spacing,
+            seed=seed,
+        )
+    _show(result, messages, as_json, out, f"{Path(source).stem}-optimise")
+
+
+def _load(
+    source: str, pilot: Path | None, changes: list[str] | None, *, axes: bool = True
+) -> "Scenario":
+    scenario = scrgroup.with_pilot(source, pilot) if pilot else scrgroup.load_scenario(source)
+    if not changes:
+        return scenario
+    # A change need not suit cases that the command will not use.
+    return scenario.replace({**({} if axes else _NO_AXES), **_settings(changes, "--set")})
+
+
+def _on_layout(scenario: "Scenario", file: Path) -> "Scenario":
+    from scrgroup.design._handover import with_detector_file
+
+    return with_detector_file(scenario, file)
+
+
+def _distinct(paths: list[str]) -> list[str]:
+    """Short names, unless two would be the same."""
+    if len(set(paths)) < len(paths):
+        raise InputError(f"{max(paths, key=paths.count)} is given twice")
+    stems = [Path(path).stem for path in paths]
+    return [
+        stem if stems.count(stem) == 1 else path for stem, path in zip(stems, paths, strict=True)
+    ]
+
+
+def _show(
+    result: "Design", messages: list[str], as_json: bool, out: Path | None, name: str
+) -> None:
+    """Print first, so that a folder that cannot be written loses nothing."""
+    show(result.to_dict(), "" if as_json else result.summary(warnings=False), messages, as_json)
+    if as_json and out is None:
+        return
+    try:
+        with gathered_warnings() as obstacles:
+            say_written([*result.export(out or name), *scrgroup.save(result, out or name)])
+    except InputError as error:
+        if out is not None:
+            raise
+        say(f"No files were kept: {error}. Name a folder with --out.")
+    for obstacle in obstacles:
+        say(paragraphs([obstacle]))

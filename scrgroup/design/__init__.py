@@ -1,0 +1,3 @@
+"""Planning a survey: expected precision, spacing and layout search."""
+
+__all__: list[str] = []

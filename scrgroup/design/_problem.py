@@ -1,0 +1,108 @@
+"""What a search for a layout is asked: so many detectors, where they may go, and for what."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from scrgroup.core._errors import InputError
+from scrgroup.core._types import Floats
+from scrgroup.dependence._aggregation import Aggregation
+from scrgroup.design._criterion import Goal, risk
+from scrgroup.design._precision import AREA, DENSITY, predict
+from scrgroup.design._search import Search
+from scrgroup.design._survey import Survey, common_effort
+from scrgroup.scr._data import Detectors
+from scrgroup.scr._ground import numbered, subset
+from scrgroup.scr._patterns import Pattern
+
+# In simulations of sparse surveys, this multiple ranked layouts much as their RMSE did.
+CAUTION = 16.0
+_USUAL_SITES, _MOST_SITES = 2000, 20_000
+
+
+class Sites(NamedTuple):
+    names: tuple[str, ...]
+    xy: Floats
+
+
+class Score(NamedTuple):
+    """By the full prediction, averaged over sigma and group size."""
+
+    risk: float
+    rse: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Problem:
+    survey: Survey
+    count: int
+    fixed: Sites
+    sigmas: Sequence[float]
+    aggregations: Sequence[Aggregation]
+    site_spacing: float | None
+    seed: int
+
+    @property
+    def free(self) -> int:
+        return self.count - len(self.fixed.xy)
+
+    @cached_property
+    def sites(self) -> Detectors:
+        """The candidates, or else a fine lattice, without any that a fixed detector stands on."""
+        ground = self.survey.scenario._ground
+        if ground.sites is not None and self.site_spacing:
+            raise InputError("the scenario lists its candidates, so a site spacing has no use")
+        sites = ground.sites or self._lattice()
+        taken = np.zeros(len(sites.xy), np.bool_)
+        for place in self.fixed.xy:
+            taken |= np.hypot(*(sites.xy - place).T) < (
+                self.site_spacing or self.survey.sigma / 100
+            )
+        if (usable := int((~taken).sum())) < self.free:
+            raise InputError(f"{self.free:,} detectors cannot stand on {usable:,} free sites")
+        return subset(sites, np.flatnonzero(~taken))
+
+    def _lattice(self) -> Detectors:
+        ground = self.survey.scenario._ground
+        if ground.shape is None:
+            raise InputError(
+                "a buffer follows the detectors, so nothing says where they may go. Give a "
+                "polygon as the habitat or as detectors.region, or list detectors.candidates"
+            )
+        area = ground.shape.area
+        spacing = min(math.sqrt(area / max(_USUAL_SITES, 4 * self.count)), min(self.sigmas) / 2)
+        spacing = max(spacing, math.sqrt(area / _MOST_SITES))
+        return Pattern(layout="grid", spacing=self.site_spacing or spacing).place(ground)
+
+    def running(self, xy: Floats) -> Survey:
+        effort = np.tile(common_effort(self.survey.layout), (len(xy), 1))
+        return self.survey.on(replace(numbered(xy), effort=effort))
+
+    def search_over(self, xy: Floats) -> Search:
+        """The fixed sites come first."""
+        survey = self.running(np.concatenate([self.fixed.xy, xy]))
+        return Search([replace(survey, sigma=sigma) for sigma in self.sigmas])
+
+    def goal(self, caution: float = CAUTION, *, by_rule_of_thumb: bool = False) -> Goal:
+        survey = self.survey
+        mates = np.array([aggregation.groupmates for aggregation in self.aggregations])
+        lost = survey.fixed / survey.animals
+        return Goal(mates, survey.cohesion**2, lost, caution, by_rule_of_thumb)
+
+    def score(self, survey: Survey) -> Score:
+        return Score(*np.mean([score for _, _, score in self.scores(survey)], axis=0).tolist())
+
+    def scores(self, survey: Survey) -> list[tuple[float, Aggregation, Score]]:
+        largest = max(self.aggregations, key=lambda aggregation: aggregation.groupmates)
+        scores = []
+        for sigma in self.sigmas:
+            precision = predict(replace(survey, sigma=sigma, aggregation=largest), self.seed)
+            for aggregation in self.aggregations:
+                variance, of_area = precision.variances(aggregation.groupmates)[[DENSITY, AREA]]
+                score = Score(risk.py_func(variance, of_area, CAUTION), math.sqrt(variance))  # type: ignore[attr-defined]
+                scores.append((sigma, aggregation, score))
+        return scores

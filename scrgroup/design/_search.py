@@ -1,0 +1,110 @@
+"""The search for a good subset of sites, by simulated annealing."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from scrgroup.core._errors import InputError
+from scrgroup.core._types import Floats, Ints
+from scrgroup.design._anneal import Links, Moves, State, anneal, occupy
+from scrgroup.design._criterion import Goal
+from scrgroup.design._moments import SUMS, TOTALS
+from scrgroup.design._survey import Survey
+
+STAGES = 25
+_JUMPS, _NUDGES, _NEIGHBOURS = 3, 5, 20
+_MOST_LINKS = 20_000_000
+_STEP = 1e-5  # for slopes by differences
+
+
+class Search:
+    """Each view is one survey with a detector on every site, under its own sigma."""
+
+    def __init__(self, views: Sequence[Survey]) -> None:
+        self.xy, self._links = views[0].layout.xy, _joined([_links(view) for view in views])
+
+    def value(self, sites: Ints, goal: Goal) -> float:
+        return occupy(self._links, self._empty(), goal, sites)
+
+    def improved(
+        self,
+        start: Ints,
+        fixed: int,
+        goal: Goal,
+        *,
+        steps: int,
+        rng: np.random.Generator,
+        advance: Callable[[int], None] = lambda stages: None,
+    ) -> Ints:
+        """The best layout that is found in so many steps. The first ``fixed`` sites stay."""
+        sites, (total, count) = start.copy(), (len(self.xy), len(start))
+        nearest = min(_NEIGHBOURS, total - 1)
+        neighbours = np.ascontiguousarray(KDTree(self.xy).query(self.xy, nearest + 1)[1][:, 1:])
+        best, least, size = start, np.inf, max(steps // STAGES, 1)
+        # One detector is worth about 1 / count of the variance, so heat is on that scale.
+        for heat in [*np.geomspace(0.02, 0.0002, STAGES - 2) / count, 0.0, 0.0]:
+            moves = Moves(
+                rng.integers(fixed, count, size),
+                rng.integers(total, size=(size, _JUMPS)),
+                rng.integers(nearest, size=(size, _NUDGES)),
+                -heat * rng.gumbel(size=(size, 1 + _JUMPS + _NUDGES)),
+            )
+            state = self._empty()  # afresh, so that rounding errors cannot pile up
+            occupy(self._links, state, goal, sites)
+            anneal(self._links, state, goal, sites, neighbours, moves)
+            if (value := self.value(sites, goal)) < least:
+                best, least = sites.copy(), value
+            advance(1)
+        return best
+
+    def _empty(self) -> State:
+        cells, views = len(self._links.animals), len(self._links.starts)
+        shapes = (cells, SUMS), (cells, TOTALS), (views, TOTALS)
+        sums, parts, totals = map(np.zeros, shapes)
+        taken = np.zeros(len(self.xy), np.bool_)
+        return State(sums, parts, totals, taken, np.zeros(SUMS), np.zeros(TOTALS))
+
+
+def _links(view: Survey) -> Links:
+    sites, gaussian = view.layout.xy, view.curve.gaussian
+    reach = view.reach(1e-3 if gaussian else 5e-3)
+    mask = view.mask(sites, reach, view.sigma * (0.7 if gaussian else 1.0))
+    tree = KDTree(mask.xy)
+    if tree.query_ball_point(sites, reach, return_length=True).sum() > _MOST_LINKS:
+        raise InputError(f"{len(sites):,} sites are too many to choose from; thin them out")
+    near = tree.query_ball_point(sites, reach, return_sorted=True)
+    cells = np.concatenate(near).astype(np.int64)
+    counts = np.array([len(row) for row in near])
+    steps = sites.repeat(counts, axis=0) - mask.xy[cells]
+    # Rounding off the exponential's peak stops a site from gaining by lying on a cell's centre.
+    squares = (steps**2).sum(axis=1) + (0 if gaussian else mask.spacing**2 / 6)
+    values = np.column_stack([steps / view.sigma, *_link_values(view, squares)])
+    starts = np.append(0, counts.cumsum())[None]
+    return Links(starts, cells, values, view.density * mask.cell_areas)
+
+
+def _link_values(view: Survey, squares: Floats) -> list[Floats]:
+    """Traps are taken for proximity detectors, and effort for its mean on the occasions used."""
+    effort, hazard = view.layout.effort, view.hazard(squares)
+    total, each = effort.sum(axis=1).mean(), effort[effort > 0].mean()
+    lower = view.curve.hazard(squares, view.scenario.detection.intercept * (1 - _STEP), view.sigma)
+    wider = replace(view, sigma=view.sigma * (1 + _STEP)).hazard(squares)
+    exposures = [total * hazard, total * (hazard - lower) / _STEP, total * (wider - hazard) / _STEP]
+    trials, chance = total / each, -np.expm1(-each * hazard)
+    mate = -trials * np.log1p(-(1 - view.cohesion**2) * np.minimum(chance, 1 - 1e-12))
+    if view.scenario.detectors.type == "count":
+        return [*exposures, total * hazard, 0 * hazard, mate, trials * (each * hazard) ** 2 / 2]
+    return [*exposures, trials * chance, chance, mate, 0 * hazard]
+
+
+def _joined(parts: Sequence[Links]) -> Links:
+    links = np.cumsum([0, *(len(part.cells) for part in parts)])
+    cells = np.cumsum([0, *(len(part.animals) for part in parts)])
+    return Links(
+        np.concatenate([part.starts + links[i] for i, part in enumerate(parts)]),
+        np.concatenate([part.cells + cells[i] for i, part in enumerate(parts)]),
+        np.concatenate([part.values for part in parts]),
+        np.concatenate([part.animals for part in parts]),
+    )
