@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 import scrgroup
-from scrgroup.cli._corrections import _numbers
+from scrgroup.cli._corrections import _values
 from scrgroup.cli._output import Json, check_out, gathered_warnings, say, say_written, show
 from scrgroup.cli._scenarios import Seed, Source, _settings
 from scrgroup.core._errors import InputError
@@ -135,8 +135,8 @@ def optimise(
             _load(source, pilot, changes, axes=False),
             count=count,
             fixed=fixed,
-            sigma=_numbers(ranges, "sigma"),
-            group_size=_numbers(ranges, "group_size"),
+            sigma=_values(ranges, "sigma"),
+            group_size=_values(ranges, "group_size"),
             criterion=criterion,
             site_spacing=site_spacing,
             seed=seed,
