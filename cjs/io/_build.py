@@ -74,11 +74,9 @@ def build(codes: Codes, table: Table, reading: Reading, **fields: Any) -> Histor
         return data
     seen, dead = codes[:, ::2] == SEEN, codes[:, 1::2] == SEEN
     surveyed = codes[:, 1::2] != UNSURVEYED
-    faults: dict[str, Any] = {
-        **_pair_faults(seen, dead, str(reading.kind)),
-        "has a 1 and then a dot for one occasion": (seen & ~surveyed).any(axis=1),
-        "is marked as not released, which only live recaptures allow": fields["lost"],
-    }
+    faults = _pair_faults(seen, dead, str(reading.kind))
+    faults["has a 1 and then a dot for one occasion"] = (seen & ~surveyed).any(axis=1)
+    faults["is marked as not released, which only live recaptures allow"] = fields["lost"]
     for fault, faulty in faults.items():
         if len(rows := np.flatnonzero(faulty)):
             report.problem(f"{table.where(*rows)}: read as {reading.kind} data, the animal {fault}")
@@ -88,7 +86,7 @@ def build(codes: Codes, table: Table, reading: Reading, **fields: Any) -> Histor
     return Histories(seen=seen, dead=dead, surveyed=surveyed, kind=reading.kind or "live", **fields)
 
 
-def _pair_faults(seen: Bools, dead: Bools, kind: str) -> dict[str, Bools]:
+def _pair_faults(seen: Bools, dead: Bools, kind: str) -> dict[str, Any]:
     after_death = np.logical_or.accumulate(dead, axis=1)[:, :-1]
     faults = {"is encountered after its death": ((seen | dead)[:, 1:] & after_death).any(axis=1)}
     if kind == "known-fate":

@@ -154,7 +154,9 @@ def dated_calendar(days: Ints, table: Table, reading: Reading) -> Calendar:
 def _survey_dates(days: Ints, table: Table, reading: Reading) -> Calendar:
     if (names := reading.occasion_names) and all(map(is_date, names)):
         listed = settle_dates(names, lambda _: "--occasions", reading.date_order, reading.report)
-        dates = np.unique(list(listed.values()))
+        if (np.diff(dates := np.array(list(listed.values()))) <= 0).any():
+            reading.report.problem("--occasions must list its dates in order")
+        reading.report.check()
         cells, names = (tuple(map(iso_date, some.tolist())) for some in (days, dates))
         return _among_names(cells, names, table, reading)._replace(
             intervals=date_intervals(dates, reading)

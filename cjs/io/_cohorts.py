@@ -1,6 +1,7 @@
 """Histories that stand for counts of releases and of what became of them."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -11,6 +12,9 @@ from cjs.io._build import MOST_ANIMALS
 from cjs.io._reading import Factors
 from cjs.io._strata import stratum_labels
 from scrgroup.core._errors import InputError
+
+_THOUSANDS = re.compile(r"(?<!^0)[,. '\u2019](?=\d{3}(?![\deE]))")
+_NUMBER = re.compile(r"\d+(\.\d*)?([eE]\+?\d\d?)?")
 
 
 class Cohort(NamedTuple):
@@ -23,11 +27,18 @@ class Cohort(NamedTuple):
     encounters: Sequence[int]
 
 
+def whole_number(cell: str) -> int | None:
+    """A mark before three digits separates thousands, as nothing here is a fraction."""
+    text = _THOUSANDS.sub("", unicodedata.normalize("NFKC", cell)).replace(",", ".")
+    if not _NUMBER.fullmatch(text) or float(text) % 1 or float(text) > MOST_ANIMALS:
+        return None
+    return int(float(text))
+
+
 def as_count(cell: str, where: str) -> int:
-    digits = re.sub(r"[.,]0$|[,. '\u2019\u00a0\u202f](?=\d{3}(?!\d))", "", cell)
-    if not digits.isdecimal() or int(digits[:12]) > MOST_ANIMALS:
+    if (count := whole_number(cell)) is None:
         raise InputError(f"{where}: {cell!r} is not a number of animals")
-    return int(digits)
+    return count
 
 
 def from_cohorts(

@@ -12,7 +12,7 @@ from cjs.io._inp import read_inp_histories
 from cjs.io._inp_records import is_inp, split_records
 from cjs.io._inp_summaries import is_summary, read_summary
 from cjs.io._long import read_long
-from cjs.io._m_array_rows import find_header
+from cjs.io._m_array_header import find_header
 from cjs.io._m_array_table import read_m_array
 from cjs.io._occasion_columns import has_occasion_columns
 from cjs.io._reading import Reading

@@ -22,6 +22,7 @@ from scrgroup.io._agreement import (
     read_groups,
     settle,
 )
+from scrgroup.io._columns import name_key
 from scrgroup.io._dates import is_date, read_dates
 from scrgroup.io._names import natural_order, read_names
 from scrgroup.io._report import Report, counted
@@ -58,6 +59,12 @@ class _Encounters:
 def read_long(table: Table, reading: Reading) -> Histories:
     report, roles = reading.report, find_roles(table, LONG_ROLES, reading)
     report.check()
+    if (
+        "date" in roles
+        and "occasion" in roles
+        and name_key(table.names[roles["occasion"]]) == "time"
+    ):
+        del roles["occasion"]  # beside a date, it is the time of day
     rows = _Encounters(table, roles, reading)
     marks = (
         spread_codes(table, [roles["seen"]], reading)[:, 0]

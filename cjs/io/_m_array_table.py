@@ -8,13 +8,15 @@ import numpy as np
 from cjs._data import Histories, Kind
 from cjs.io._cohorts import Cohort, from_cohorts
 from cjs.io._covariates import usual_sex
-from cjs.io._m_array_rows import Header, Line, read_lines
+from cjs.io._m_array_header import Header
+from cjs.io._m_array_rows import Line, plain_label, read_lines
 from cjs.io._reading import Names, Reading
 from cjs.io._roles import split_number
 from cjs.io._strata import UNNAMED, choose_strata
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Column
 from scrgroup.io._columns import name_key
+from scrgroup.io._report import listing
 from scrgroup.io._splitting import Grid
 from scrgroup.io._table import Table
 
@@ -24,11 +26,11 @@ def read_m_array(grid: Grid, header: Header, reading: Reading) -> Histories:
     source, labels = grid.source, [line.label for line in lines]
     if reading.kind == "known-fate" or reading.covariates:
         raise InputError(f"{source} is an m-array, which holds neither known fates nor covariates")
-    columns = _as_labels(header.occasions, labels)
+    columns = _as_labels([plain_label(header.cells[at]) for at in header.counts], labels)
     if _has_idle_first_column(columns, lines, reading):
         columns, lines = columns[1:], [line._replace(counts=line.counts[1:]) for line in lines]
     kind = reading.kind or _infer_kind(columns, labels, source, reading)
-    names = _occasion_names(columns, labels, kind)
+    names = _occasion_names(columns, lines, kind)
     strata = list(dict.fromkeys(line.stratum for line in lines))
     cohorts = [
         Cohort(line.where, strata.index(line.stratum), occasion, line.released, line.counts)
@@ -44,7 +46,7 @@ def read_m_array(grid: Grid, header: Header, reading: Reading) -> Histories:
         source=source,
         names=(),
         columns=(),
-        lines=[next(x.line for x in lines if x.stratum == strata[at]) for at in stratum],
+        lines=[next(x.number for x in lines if x.stratum == strata[at]) for at in stratum],
         separator=grid.separator,
     )
     chosen = choose_strata(covariates, list(covariates), place, reading)
@@ -86,11 +88,22 @@ def _infer_kind(columns: list[str], labels: list[str], source: str, reading: Rea
     )
 
 
-def _occasion_names(columns: list[str], labels: list[str], kind: Kind) -> Names:
+def _occasion_names(columns: list[str], lines: list[Line], kind: Kind) -> Names:
     """Empty where the rows and the columns do not share their names."""
+    labels = [line.label for line in lines]
     rows = tuple(dict.fromkeys(labels))
     names = (labels[0], *columns) if kind == "live" else tuple(columns)
-    if not set(rows) <= set(names) or names[0] != labels[0]:
+    strays = [line for line in lines if line.label not in names]
+    if (
+        strays
+        and 2 * len(strays) <= len(lines)
+        and names[0] == labels[0]
+        and len(set(rows) & set(names)) > 1
+    ):
+        raise InputError(
+            f"{strays[0].where}: the occasion {strays[0].label!r} is none of {listing(names)}"
+        )
+    if strays or names[0] != labels[0]:
         names = rows if len(rows) == len(names) else ()
     return names if all(names) and len(set(names)) == len(names) else ()
 

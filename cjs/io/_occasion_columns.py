@@ -13,7 +13,6 @@ from scrgroup.core._errors import InputError
 from scrgroup.core._types import Floats
 from scrgroup.io._columns import name_key
 from scrgroup.io._dates import is_date, iso_date, settle_dates
-from scrgroup.io._report import listing
 from scrgroup.io._table import Table
 
 _USUAL_STEM = re.compile(
@@ -46,30 +45,14 @@ def find_occasion_columns(table: Table, reading: Reading) -> OccasionColumns:
             f"--occasions {spans[0]}"
         )
     numbers, columns = runs[0]
-    if reading.paired:
-        return OccasionColumns(columns)
-    gaps = np.diff(numbers).astype(np.float64)
-    uneven = reading.intervals is None and bool((gaps != 1).any())
-    if uneven:
-        reading.report.note(
-            f"{table.where()}: the numbers of the columns give the intervals "
-            f"{listing(gaps.astype(int))}; --intervals gives others."
-        )
-    return OccasionColumns(columns, tuple(map(str, numbers)), gaps if uneven else None)
+    if not _USUAL_STEM.fullmatch(name_key(table.names[columns[0]]).rstrip("0123456789")):
+        reading.report.note(f"{table.where()}: the columns {spans[0]} were taken as the occasions.")
+    return OccasionColumns(columns, () if reading.paired else tuple(map(str, numbers)))
 
 
 def _chosen(table: Table, reading: Reading) -> list[int]:
     names = reading.occasion_names
-    # Bare numbers may name columns too, but then their gaps count, as in any numbered run.
-    if not set(names) <= set(table.names) or (
-        all(map(str.isdecimal, names)) and _is_whole_run(table, names)
-    ):
-        return []
-    return [table.names.index(name) for name in names]
-
-
-def _is_whole_run(table: Table, names: Names) -> bool:
-    return [[table.names[c] for c in run.values()] for run in _likely_runs(table)] == [list(names)]
+    return [table.names.index(name) for name in names] if set(names) <= set(table.names) else []
 
 
 def _dated(table: Table) -> list[int]:

@@ -10,6 +10,7 @@ from cjs._data import KINDS, Histories
 from cjs.io._formats import read_any
 from cjs.io._occasion_covariates import read_occasion_covariates
 from cjs.io._reading import (
+    Names,
     OccasionsOption,
     Reading,
     StrataOption,
@@ -19,9 +20,11 @@ from cjs.io._reading import (
 )
 from cjs.io._roles import LONG_ROLES, WIDE_ROLES
 from scrgroup.core._errors import InputError, choose_from
+from scrgroup.core._types import Floats
 from scrgroup.io._columns import Choices, ColumnFinder
-from scrgroup.io._dates import check_date_order
+from scrgroup.io._dates import check_date_order, is_date
 from scrgroup.io._files import FilePath
+from scrgroup.io._report import listing
 
 
 def read_histories(
@@ -108,11 +111,31 @@ def _timing(data: Histories, source: str, reading: Reading) -> dict[str, Any]:
         raise InputError(
             f"--occasions gives {reading.occasion_count}, but {source} has {count}{advice}"
         )
-    intervals = data.intervals if reading.intervals is None else np.asarray(reading.intervals)
+    names = reading.occasion_names or data.occasions
+    implied = reading.intervals is None
+    intervals = (
+        _implied_intervals(data, names, reading) if implied else np.asarray(reading.intervals)
+    )
     if intervals.shape != data.intervals.shape:
         which = "between" if data.kind == "live" else "one after each of"
         raise InputError(
             f"--intervals has {intervals.size} values, but {source} needs {len(data.intervals)}, "
             f"{which} its {count} occasions"
         )
-    return {"occasions": reading.occasion_names or data.occasions, "intervals": intervals}
+    return {"occasions": names, "intervals": intervals}
+
+
+def _implied_intervals(data: Histories, names: Names, reading: Reading) -> Floats:
+    """Occasions called 2003, 2004 and 2007 are not evenly spaced."""
+    if not all(map(str.isdecimal, names)) or any(map(is_date, names)):
+        return data.intervals
+    gaps = np.diff(np.array(names, dtype=np.float64))
+    if (gaps == 1).all() or gaps.min() <= 0:
+        return data.intervals
+    if data.kind != "live":
+        raise InputError(f"the occasions {listing(names)} are not consecutive, so give --intervals")
+    reading.report.note(
+        f"The occasions' numbers give the intervals {listing(f'{gap:g}' for gap in gaps)}; "
+        "--intervals gives others."
+    )
+    return gaps

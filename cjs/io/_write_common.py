@@ -26,7 +26,7 @@ def settings(data: Histories) -> dict[str, Iterable[object]]:
         stated["form"] = ["m-array"]
     if data.occasions != tuple(str(n + 1) for n in range(len(data.occasions))):
         stated["occasions"] = data.occasions
-    if (data.intervals != 1).any():
+    if (data.intervals != 1).any() or "occasions" in stated:  # names can imply intervals
         stated["intervals"] = data.intervals.tolist()
     return stated
 

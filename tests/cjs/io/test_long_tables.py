@@ -51,6 +51,16 @@ def test_months_run_over_the_new_year(read):
     assert data.occasions == ("2020-11", "2020-12", "2021-01", "2021-02")
 
 
+def test_listing_the_years_surveyed_gives_intervals(read, texts):
+    data = read("id,year\nA,2003\nA,2007\n", occasions="2003,2004,2007")
+    assert (texts(data), data.intervals.tolist()) == (["101"], [1, 3])
+
+
+def test_a_time_of_day_is_not_the_occasion(read):
+    data = read("id,date,time\nA,2020-03-01,6\nA,2020-03-02,8\n")
+    assert data.occasions == ("2020-03-01", "2020-03-02")
+
+
 def test_survey_dates_give_intervals(read):
     text = "id,date\nA,2020-03-01\nA,2020-03-08\nB,2020-03-22\n"
     data = read(text)

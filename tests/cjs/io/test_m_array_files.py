@@ -16,6 +16,7 @@ RELEASES, ENCOUNTERS = [22, 60, 78], [[11, 2, 0], [0, 24, 1], [0, 0, 34]]
         "1983 78 34 34\nTotal 160 11 26 35 72\n",
         "i;Releases;m2;m3;m4;Never seen again\n1;22;11;2;-;9\n2;60;-;24;1;35\n3;78;-;-;34;44\n",
         "occasion,released,1,2,3,4\n1,22,,11,2,0\n2,60,,,24,1\n3,78,,,,34\n4,50,,,,\n",
+        "released,4,3,2,occasion,remarks\n22.0,0,2,11,1.0,wet\n6e1,1,24,,2.0,\n78,34,,,3.0,\n",
         "occasion,2,3,4,never\n1,11,2,0,9\n2,0,24,1,35\n3,0,0,34,44\n",
     ],
 )
@@ -65,6 +66,7 @@ def test_an_m_array_reads_back(read, kind, seed):
     [
         ("1,9,3,1,4\n2,8,,2,6", "line 2: never is 4, but the rest of the row makes it 5"),
         ("1,9,3,1,\n2,8,2,,", "line 3: animals are encountered before their release"),
+        ("1,9,3,1,\n2,8,,2,\nx,1,,,", "line 4: the occasion 'x' is none of 1, 2, 3"),
         ("1,9,3,7,\n2,8,,2,", "line 2: 10 encounters of only 9"),
         ("1,9,3,0.5,\n2,8,,2,", "line 2: '0.5' is not a number of animals"),
         ("1,9,3,1,\n2,8,,2,\n1,9,3,1,", "line 4: more rows of releases than occasions"),
