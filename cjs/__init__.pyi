@@ -9,3 +9,5 @@ from .gof._result import GoodnessOfFit as GoodnessOfFit
 from .io._read import read_histories as read_histories
 from .io._write import write_histories as write_histories
 from .models._result import ModelFit as ModelFit
+from .pairs._analysis import PairFit as PairFit
+from .pairs._analysis import fit_pairs as fit_pairs

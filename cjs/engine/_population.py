@@ -16,7 +16,8 @@ class PopulationSettings(Settings):
     """``size`` animals or so many ``groups``, who come in the shares by occasion in ``entry``.
 
     ``recruitment`` gives those shares instead as the chance of entering on an occasion, for an
-    animal that has not yet. ``re_pair`` lets any single animal take a mate on each occasion.
+    animal that has not yet. ``re_pair`` lets any single animal take a mate on each occasion;
+    with ``newcomers_wait``, one that enters after the start stays single until the next.
     """
 
     size: int | None = Field(default=None, ge=1)
@@ -27,6 +28,7 @@ class PopulationSettings(Settings):
     enter_as: Literal["groups", "animals"] = "groups"
     marked: Literal["on-entry", "when-caught"] = "on-entry"
     re_pair: bool = False
+    newcomers_wait: bool = False
 
     @field_validator("entry")
     @classmethod
@@ -50,6 +52,8 @@ class PopulationSettings(Settings):
             raise ValueError(f"entry lists {len(self.entry)} of only {self.occasions} occasions")
         if self.re_pair and self.marked != "on-entry":
             raise ValueError("with re_pair, animals are marked on entry")
+        if self.newcomers_wait and not self.re_pair:
+            raise ValueError("newcomers_wait goes with re_pair")
         return self
 
     @property

@@ -15,6 +15,7 @@ def re_paired(
     rates: tuple[Floats, Floats],
     cohesions: tuple[Cohesion, Cohesion],
     rng: np.random.Generator,
+    newcomers_wait: bool,
     populations: Ints | None = None,
 ) -> tuple[Bools, Ints, Bools]:
     """Who was seen, with whom, and who was alive, on each occasion.
@@ -31,9 +32,10 @@ def re_paired(
     pairs, together = np.zeros((0, 2), dtype=np.int64), np.zeros(0, dtype=np.bool_)
     singles = np.zeros(0, dtype=np.int64)
     for t in range(occasions):
-        new, singles = _match(
-            np.append(singles, np.flatnonzero(entries == t)), male, populations, rng
-        )
+        waits = (entries == t) & (newcomers_wait and t > 0)
+        seeking = np.append(singles, np.flatnonzero((entries == t) & ~waits))
+        new, singles = _match(seeking, male, populations, rng)
+        singles = np.append(singles, np.flatnonzero(waits))
         pairs = np.vstack([pairs, new])
         animals = np.append(pairs, singles)
         groups = Groups(np.repeat([2, 1], [len(pairs), len(singles)]))

@@ -119,7 +119,9 @@ class OpenScenario(Scenario):
         if population.re_pair:
             cohesions = (self.survival.cohesion, self.recapture.cohesion)
             male = traits["sex"] == SEXES[1]
-            seen, partners, alive = re_paired(entries, male, (phi, p), cohesions, rng)
+            seen, partners, alive = re_paired(
+                entries, male, (phi, p), cohesions, rng, population.newcomers_wait
+            )
             data = Histories(seen=seen, partners=partners, covariates=traits, **_named(len(seen)))
         else:
             seen, alive = self._in_groups(groups, entries, phi, p, rng)

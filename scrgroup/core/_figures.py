@@ -1,5 +1,6 @@
 """What all figures share, and the one that every Fit has."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
@@ -99,7 +100,10 @@ def plot_intervals(estimates: Sequence[Estimate]) -> Figure:
     ]
     height = min(1.2 + 0.2 * len(corrections) * max(map(len, labels)), 12)
     figure, axes = panels(
-        len(parameters), 3, size=(3.8, height), title="Estimates and 95% intervals"
+        len(parameters),
+        3,
+        size=(3.3 + 0.07 * max(map(len, itertools.chain([""], *labels))), height),
+        title="Estimates and 95% intervals",
     )
     for panel, parameter, levels in zip(axes, parameters, labels, strict=True):
         for row in (row for row in estimates if row.parameter == parameter):
@@ -108,7 +112,7 @@ def plot_intervals(estimates: Sequence[Estimate]) -> Figure:
             panel.plot([row.lower, row.upper], [y, y], color=style(order)["color"])
             panel.plot([row.estimate], [y], label=plain(row.correction), **style(order))
             panel.set_xlabel(plain(f"{parameter} ({row.unit})" if row.unit else parameter))
-        names = [plain(label.removeprefix(parameter).strip(" []")) for label in levels]
+        names = [plain(label.removeprefix(parameter).strip(" []=")) for label in levels]
         panel.set_yticks(range(len(levels)), names)
         panel.set_ylim(max(len(levels), 1) - 0.5, -0.5)
         panel.tick_params(axis="y", length=0)

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypeVar
 
@@ -170,7 +170,7 @@ class Fit:
         advice = self.diagnostics.get("recommended", {})
         blocks = [
             self._heading(),
-            _estimates_table(self.estimates, advice.get("correction")),
+            estimates_table(self.estimates, advice.get("correction")),
             paragraphs(
                 ["* Recommended: {correction}, because {reason}.".format(**advice)]
                 if advice
@@ -226,7 +226,7 @@ def _merged(old: tuple[Any, ...], new: Iterable[Any], *names: str) -> tuple[Any,
     return (*(r for r in old if (getattr(r, first), getattr(r, second)) not in taken), *added)
 
 
-def _estimates_table(estimates: tuple[Estimate, ...], starred: str | None) -> str:
+def estimates_table(estimates: Sequence[Estimate], starred: str | None = None) -> str:
     order = {label: place for place, label in enumerate(dict.fromkeys(r.label for r in estimates))}
     extras = [name for name in _SHOWN_EXTRAS if any(name in row.extra for row in estimates)]
     rows = [

@@ -94,7 +94,8 @@ class ModelComparison:
 
         return pd.DataFrame(self.rows)
 
-    def summary(self, *, warnings: bool = True) -> str:
+    def table(self) -> str:
+        """The ranking alone, as text."""
         keys = [key for key in ("loglik", "AIC", "AICc", "QAICc", "delta") if key in self.rows[0]]
         cells = [
             [
@@ -109,7 +110,10 @@ class ModelComparison:
         ]
         header = ["rank", "model", "parameters", *keys, "weight", "status"]
         table = text_table(header, cells, align=f"><{'>' * (len(keys) + 2)}<")
-        blocks = [f"Models, ranked by {self.criterion}", table, tests_table(self.tests)]
+        return f"Models, ranked by {self.criterion}\n\n{table}"
+
+    def summary(self, *, warnings: bool = True) -> str:
+        blocks = [self.table(), tests_table(self.tests)]
         blocks += [
             paragraphs(self.notes),
             "The first of them:",

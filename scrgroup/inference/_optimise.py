@@ -17,6 +17,7 @@ LONGEST_STEP = 1.5
 # Curvature under this is a standard error over 50 on the link scale: no information at all.
 FLAT = 4e-4
 _ROUNDING = 1e-7
+_STEP = 1e-3
 
 
 class Evaluation(NamedTuple):
@@ -114,18 +115,25 @@ def maximise(
     return Maximum(point, here.value, here, np.zeros_like(point), False, evaluations)
 
 
-def by_differences(
-    function: Callable[[Floats], float], point: Floats, step: float = 1e-3
-) -> Evaluation:
-    """A function's value and derivatives, from 1 + 2p + p(p - 1) / 2 values of it."""
-    steps, here = step * np.eye(len(point)), function(point)
-    if not math.isfinite(here):
-        return Evaluation(-math.inf, 0 * point, steps)
+def by_differences(function: Callable[[Floats], float], point: Floats) -> Evaluation:
+    """A log-likelihood's value and derivatives, from its values alone."""
+    if not math.isfinite(here := function(point)):
+        return Evaluation(-math.inf, 0 * point, np.eye(len(point)))
+    with np.errstate(invalid="ignore"):
+        return Evaluation(*differences(function, point, here))
+
+
+def differences(
+    function: Callable[[Floats], Any], point: Floats, here: Any = None
+) -> tuple[Any, Floats, Floats]:
+    """From 1 + 2p + p(p - 1) / 2 values. A function's own axes come after the derivatives'."""
+    steps, here = _STEP * np.eye(len(point)), function(point) if here is None else here
     up, down = (np.array([function(point + sign * h) for h in steps]) for sign in (1, -1))
-    hessian = np.diag(up - 2 * here + down)
+    hessian = np.empty((len(point), *up.shape))
     for i, j in itertools.combinations(range(len(point)), 2):
         hessian[i, j] = hessian[j, i] = function(point + steps[i] + steps[j]) - up[i] - up[j] + here
-    return Evaluation(here, (up - down) / (2 * step), hessian / step**2)
+    hessian[np.diag_indices(len(point))] = up - 2 * here + down
+    return here, (up - down) / (2 * _STEP), hessian / _STEP**2
 
 
 def _ascent(here: Evaluation) -> tuple[Floats, float]:

@@ -1,5 +1,6 @@
 """The answers of marked, and of a separate script for recoveries."""
 
+import numpy as np
 import pytest
 from shared_files import DATA, needs_shared, reference
 
@@ -28,13 +29,30 @@ def assert_matches(fit, expected):
         ("dipper", "dipper.inp", SEXES),
         ("dipper", "dipper-headed.txt", None),
         ("wolf", "wolf.inp", None),
-        ("capsid", "capsid.inp", None),
     ],
 )
 def test_cjs_fits(name, file, strata):
     data = cjs.read_histories(DATA / "cjs" / file, strata=strata)
     for expected in reference(name, "cjs")["fits"]:
         assert_matches(cjs.fit(data, "Phi {phi}; p {p}".format(**expected)), expected)
+
+
+def test_the_capsids_losses_are_not_netted_against_releases():
+    """marked adds a frequency of -1 to one of 11 with the same history, and makes 10 releases.
+
+    That gives the reference answers. Kept from doing so by a covariate, marked 1.3.0 gives ours.
+    """
+    data = cjs.read_histories(DATA / "cjs" / "capsid.inp")
+    seen, history = np.unique(data.seen, axis=0, return_inverse=True)
+    net = np.bincount(history, np.where(data.lost, -1, 1) * data.counts)
+    netted = cjs.Histories(seen=seen[net != 0], counts=abs(net[net != 0]), lost=net[net != 0] < 0)
+    for expected in reference("capsid", "cjs")["fits"]:
+        assert_matches(cjs.fit(netted, "Phi {phi}; p {p}".format(**expected)), expected)
+    fit = cjs.fit(data)
+    assert fit.diagnostics["neg2_loglik"] == pytest.approx(4800.572628, abs=1e-3)
+    assert [row.estimate for row in fit.estimates] == pytest.approx(
+        [0.7836635, 0.2576044], abs=1e-4
+    )
 
 
 def test_unequal_intervals():

@@ -1,0 +1,3 @@
+"""Correlated survival and recapture within mated pairs."""
+
+__all__: list[str] = []

@@ -1,0 +1,123 @@
+"""The whole analysis of mated pairs: four models of sex, two correlations, corrected intervals."""
+
+import warnings
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from cjs._data import Histories, as_histories
+from cjs._fitting import compare
+from cjs.pairs._estimator import PairCorrelations
+from cjs.pairs._mates import sexed_pairs
+from scrgroup.core._analysis import seeded
+from scrgroup.core._errors import ScrgroupWarning
+from scrgroup.core._fit import Fit, HypothesisTest, announce, estimates_table, tests_table
+from scrgroup.core._text import paragraphs
+from scrgroup.inference._comparison import ModelComparison
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+SEX_MODELS = ("phi ~ 1; p ~ 1", "phi ~ sex; p ~ 1", "phi ~ 1; p ~ sex", "phi ~ sex; p ~ sex")
+_NOTES = (
+    "gamma is the correlation of mates' survival, and rho that of their recapture. The conditional "
+    "estimates are Draghici's, with bootstrap intervals. The likelihood uses more of the data: "
+    "prefer it.",
+    "Report the cluster intervals. Those named correlation multiply a variance that is pooled over "
+    "the sexes by 2 to the power of the conditional estimate.",
+    "Correlated mates make the sexes look alike, so AICc and the likelihood ratio miss real "
+    "differences between them. The cluster tests do not.",
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class PairFit(Fit):
+    """The correlations, and then each model's rates with its name under ``at["model"]``.
+
+    ``models`` holds those four fits in full.
+    """
+
+    data: Histories
+    models: ModelComparison
+
+    def summary(self, *, warnings: bool = True) -> str:
+        sizes = self.diagnostics["pairs"]
+        joint = ", ".join(f"{name} {count}" for name, count in sizes["joint_counts"].items())
+        sample = (
+            f"{sizes['pairs']} pairs were seen. rho rests on {sizes['n_rho']} occasions on which "
+            f"both were known to be alive (seen: {joint}), and gamma on {sizes['n_gamma']} "
+            f"sightings of a pair, {sizes['successes']} of them repeated on the next occasion."
+        )
+        blocks = [
+            f"{self.data.summary()}\n{paragraphs([sample])}",
+            estimates_table([row for row in self.estimates if "method" in row.at]),
+            self.models.table(),
+            tests_table(self.tests),
+            *(
+                f"{f.diagnostics['model']}\n{estimates_table(f.estimates)}"
+                for f in self.models.fits
+            ),
+            paragraphs(self.notes),
+            paragraphs(f"Warning: {text}" for text in self.warnings if warnings),
+        ]
+        return "\n\n".join(filter(None, blocks))
+
+    def figures(self) -> dict[str, "Figure"]:
+        from scrgroup.core._figures import plot_intervals
+
+        correlations = plot_intervals([row for row in self.estimates if "method" in row.at])
+        for panel in correlations.axes:
+            panel.axvline(0, color="0.6", ls="--", lw=1)
+        rates = [row for row in self.estimates if "model" in row.at]
+        shown = [replace(row, at={"": ", ".join(row.at.values())}) for row in rates]
+        return {"correlations": correlations, "intervals": plot_intervals(shown)}
+
+    def plot(self) -> "Figure":
+        """The two correlations by each method."""
+        return self.figures()["correlations"]
+
+
+def fit_pairs(data: Histories, *, bootstrap: int = 1000, seed: int = 1) -> PairFit:
+    """Estimate how far mates' fates are tied, and give survival and recapture that allow for it.
+
+    Args:
+        data: Live recaptures with ``sex``, and with partners or with groups of two.
+        bootstrap: Replicates for the conditional estimates' intervals and tests; 0 for none.
+        seed: For the bootstrap.
+    """
+    mated = sexed_pairs(as_histories(data, "fit_pairs"))
+    found = PairCorrelations(bootstrap=bootstrap).fit(mated, seeded(seed))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ScrgroupWarning)
+        rated = replace(mated, intervals=data.intervals)
+        table = compare(rated, SEX_MODELS, corrections=["correlation", "cluster"])
+    by_name = {fit.diagnostics["model"]: fit for fit in table.fits}
+    fits = [by_name[name] for name in SEX_MODELS]
+    rates = [
+        replace(row, at={"model": name, **row.at})
+        for name, fit in zip(SEX_MODELS, fits, strict=True)
+        for row in fit.estimates
+    ]
+    result = PairFit(
+        estimator=found.estimator,
+        estimates=(*found.estimates, *rates),
+        tests=(*found.tests, *_tests_of_sex(table)),
+        status=found.status,
+        diagnostics={**found.diagnostics, "models": table.rows, "data": mated.describe()},
+        notes=(*mated.notes, *_NOTES),
+        warnings=tuple(dict.fromkeys([*found.warnings, *(w for f in fits for w in f.warnings)])),
+        data=mated,
+        models=table,
+    )
+    announce(result.warnings)
+    return result
+
+
+def _tests_of_sex(table: ModelComparison) -> list[HypothesisTest]:
+    """Each effect of sex in the full model, by both tests."""
+    ranks = {fit.diagnostics["model"]: rank for rank, fit in enumerate(table.fits, start=1)}
+    return [
+        replace(test, test=f"sex on {name} ({test.test.partition(',')[0]})")
+        for name, without in (("phi", SEX_MODELS[2]), ("p", SEX_MODELS[1]))
+        for test in table.tests
+        if test.test.endswith(f" {ranks[without]} within {ranks[SEX_MODELS[3]]}")
+    ]
