@@ -104,8 +104,7 @@ def _steps(when: Ints, name: Callable[[int], str], table: Table, reading: Readin
         raise InputError(
             f"{table.where(*rows)}: nothing was seen between {name(filled[at])} and "
             f"{name(filled[at + 1])}; is one mistyped? If not, confirm it with --occasions "
-            f"{count}, "
-            "or list the occasions that were surveyed"
+            f"{count}, or list the occasions that were surveyed"
         )
     if empty := sorted(set(range(count)) - set(filled.tolist())):
         reading.report.note(
@@ -169,9 +168,8 @@ def _survey_dates(days: Ints, table: Table, reading: Reading) -> Calendar:
     if unlikely and not reading.occasion_length:
         raise InputError(
             f"{table.source} has {len(dates)} dates, from {gaps.min()} to {gaps.max():,} days "
-            "apart; "
-            "say what makes an occasion with --occasion-length year, month, a number of days, or "
-            "date if each date is a survey of its own"
+            "apart; say what makes an occasion with --occasion-length year, month, a number of "
+            "days, or date if each date is a survey of its own"
         )
     reading.report.note(f"{table.source}: each of its {len(dates)} dates is one occasion.")
     return Calendar(when, tuple(map(iso_date, dates.tolist())), date_intervals(dates, reading))

@@ -111,7 +111,7 @@ def _infer_count(table: Table, report: Report, comments: Sequence[str]) -> int:
     possible = list(range(int(filled.argmax(axis=0).max()) + 1, len(filled) + 1))
     stated = {int(match[1]) for match in map(_STATED_COUNT.search, comments) if match}
     if len(possible) == 1:
-        reason = "as nothing else gives every record a whole number of animals"
+        reason = "the only number that gives every record some animals"
     elif len(stated) == 1 and stated <= set(possible):
         possible, reason = list(stated), "as a comment in the file says"
     else:
@@ -123,5 +123,7 @@ def _infer_count(table: Table, report: Report, comments: Sequence[str]) -> int:
             f"(--strata {possible[0]}), or name the covariates (--covariates weight,length)"
         )
     if len(fields) > 1:
-        report.note(f"{table.source}: {counted(possible[0], 'column')} of frequencies, {reason}.")
+        report.note(
+            f"{table.source}: {counted(possible[0], 'column')} taken as frequencies, {reason}."
+        )
     return possible[0]

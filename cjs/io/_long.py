@@ -84,7 +84,9 @@ def read_long(table: Table, reading: Reading) -> Histories:
     }
     strata = choose_strata(covariates, ["sex"], by_animal, reading)
     partners = None
-    if "partner" in roles and not reading.paired:
+    if "partner" in roles and reading.paired:
+        report.note(f"{table.source}: the partners were left out, as they need live recaptures.")
+    elif "partner" in roles:
         mates = table.columns[roles["partner"]]
         claims = map(Claim, range(len(table)), rows.rows.animals, mates, rows.when.tolist())
         known = dict.fromkeys(rows.names)

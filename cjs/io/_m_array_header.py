@@ -8,7 +8,7 @@ from cjs.io._reading import Reading
 from cjs.io._roles import LONG_ROLES, WIDE_ROLES, is_among, split_number
 from cjs.io._strata import UNNAMED
 from scrgroup.io._columns import name_key
-from scrgroup.io._header import is_value
+from scrgroup.io._header import is_value, usual_width
 from scrgroup.io._numbers import is_missing
 from scrgroup.io._splitting import Grid, Row
 
@@ -38,12 +38,10 @@ def find_header(grid: Grid, reading: Reading) -> Header | None:
     """The header of an m-array, if the grid holds one."""
     rows = [row for row in grid.rows[:_ROWS_SEARCHED] if not is_rule(row)]
     for index, row in enumerate(rows[:-1]):
-        header = read_header(row.cells, reading)
-        if not header or reading.finder.has(row.cells, WIDE_ROLES) & {
-            "history",
-            "animal",
-            "frequency",
-        }:
+        of_animals = reading.finder.has(row.cells, WIDE_ROLES) & {"history", "animal", "frequency"}
+        if of_animals and len(row.cells) == len(rows[index + 1].cells) == usual_width(grid.rows):
+            return None  # below this header, "released" is a value
+        if of_animals or not (header := read_header(row.cells, reading)):
             continue
         size = header.never if header.releases is None else header.releases
         below = [dict(enumerate(map(_plain, later.cells))) for later in rows[index + 1 :]]

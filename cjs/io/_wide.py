@@ -1,6 +1,6 @@
 """Tables with a row for each animal, or for each set of animals with one history."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,7 +16,7 @@ from cjs.io._reading import Factors, Names, Reading
 from cjs.io._roles import WIDE_ROLES, find_roles, numbered_runs
 from cjs.io._strata import choose_strata, stratum_labels
 from scrgroup.core._errors import InputError
-from scrgroup.core._types import Bools, Ints
+from scrgroup.core._types import Bools, Column, Ints
 from scrgroup.io._agreement import AnimalRows, read_groups
 from scrgroup.io._columns import name_key
 from scrgroup.io._names import note_look_alikes, read_names, rows_by_name
@@ -83,18 +83,13 @@ def read_wide(whole: Table, layout: Layout, reading: Reading) -> Histories:
     if len(reading.occasion_names) == count:
         occasions = reading.occasion_names
     mates = _partner_columns(table, roles, occasions)
-    used = {*columns, *layout.frequencies, *mates}
-    covariates = read_row_covariates(table, roles, used, layout.factors, reading)
-    if layout.over_time:
-        covariates = join_over_time(covariates, occasions, table.source, report)
-    if shared := covariates.keys() & layout.strata.keys():
-        raise InputError(f"{table.source}: {shared.pop()!r} names both strata and a covariate")
-    usual = list(dict.fromkeys(["sex", *layout.factors]))
-    strata = tuple(layout.strata) or choose_strata(covariates, usual, table, reading)
+    covariates, strata = _read_covariates(table, layout, mates, occasions, reading)
     names = _read_animals(whole, roles, report)
     animals = tuple(names[row] for row in rows.tolist()) if names else ()
     partners = None
-    if mates and not reading.paired:
+    if mates and reading.paired:
+        report.note(f"{table.source}: the partners were left out, as they need live recaptures.")
+    elif mates:
         _check_pairable(table, animals, counts, reading)
         claims = _claims(whole, names, mates)
         partners = read_partners(
@@ -114,6 +109,20 @@ def read_wide(whole: Table, layout: Layout, reading: Reading) -> Histories:
         occasions=occasions,
         intervals=layout.occasions.intervals,
     )
+
+
+def _read_covariates(
+    table: Table, layout: Layout, mates: Iterable[int], occasions: Names, reading: Reading
+) -> tuple[dict[str, Column], Names]:
+    """The table's own covariates, and the names of the strata."""
+    used = {*layout.occasions.columns, *layout.frequencies, *mates}
+    covariates = read_row_covariates(table, layout.roles, used, layout.factors, reading)
+    if layout.over_time:
+        covariates = join_over_time(covariates, occasions, table.source, reading.report)
+    if shared := covariates.keys() & layout.strata.keys():
+        raise InputError(f"{table.source}: {shared.pop()!r} names both strata and a covariate")
+    usual = list(dict.fromkeys(["sex", *layout.factors]))
+    return covariates, tuple(layout.strata) or choose_strata(covariates, usual, table, reading)
 
 
 def _read_animals(table: Table, roles: dict[str, int], report: Report) -> Sequence[str]:
@@ -146,7 +155,9 @@ def _read_groups(
 def _lost(table: Table, roles: dict[str, int], codes: Codes, reading: Reading) -> Bools:
     fates = read_fates(table, roles, reading.report)
     if reading.paired:
-        return np.zeros(len(table), dtype=np.bool_)  # the histories hold the fates
+        if fates.names_deaths or fates.removed.any():
+            reading.report.note(f"{table.source}: fates come from the LDLD histories alone.")
+        return np.zeros(len(table), dtype=np.bool_)
     if reading.kind == "known-fate":
         reading.report.each_true(
             fates.dead & (codes[:, -1] == SEEN),

@@ -25,6 +25,7 @@ HISTORIES = ["101", "011", "110"]
         "animal,t1,t2,t3\nA,Y,N,Y\nB,N,Y,Y\nC,Y,Y,N\n",
         '"","V1","V2","V3"\n"1",1,0,1\n"2",0,1,1\n"3",1,1,0\n',
         "animal year y1 y2 y3\nA 2001 1 0 1\nB 2002 0 1 1\nC 2001 1 1 0\n",
+        "id,ch,wing\nA,101,released\nB,011,45\nC,110,46\n",
         "101\n011\n110\n",
         "101 1\n011 1\n110 1\n",
         "1 0 1\n0 1 1\n1 1 0\n",
