@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from scipy.special import ndtr, ndtri
 
 from cjs.gof._association import ASSOCIATION
+from cjs.gof._between_strata import TEST_1
 from cjs.gof._catchability import BEYOND_TRAP, CAROTHERS
 from cjs.gof._components import CORRECTED, DIRECTED, TOTAL, TRANSIENCE, TRAP_DEPENDENCE
 from cjs.gof._tables import Table
@@ -148,7 +149,10 @@ def _doubts(findings: Sequence[str], signals: _Signals) -> Iterator[str]:
     }
     others = [name for name, p in p_values.items() if p < TEST_LEVEL and name not in findings]
     if others and HETEROGENEITY in findings:
-        yield f"The signs of {' and '.join(others)} may come from heterogeneity alone."
+        yield (
+            f"The signs of {' and '.join(others)} may come from heterogeneity alone. To find out, "
+            f"compare with '{_model([*findings, *others])}'."
+        )
     elif others:
         yield f"There is a weak sign of {' and of '.join(others)}, which chance could explain."
     elif signals.total < TEST_LEVEL and findings[0] in (NO_SIGN, TOO_SPARSE):
@@ -170,7 +174,7 @@ def _advice(
     rest = tests[CORRECTED[TOTAL]]
     if model:
         yield f"Next: scrgroup cjs fit FILE --model '{model}'"
-        yield "Add time and strata to the formulas as you would otherwise, and compare the models."
+        yield "Add time and covariates to the formulas as you would otherwise, and compare models."
         if rest.p_value < TEST_LEVEL:
             yield (
                 f"Without its directional parts the total is still too large (c-hat "
@@ -182,5 +186,8 @@ def _advice(
         if c_hat_of(tests[TOTAL]) > _LARGE_C_HAT:
             yield f"A c-hat above {_LARGE_C_HAT} suggests that the model lacks some structure too."
     else:
-        yield "Next: scrgroup cjs fit FILE --model 'phi ~ time; p ~ time', and simpler models."
-        yield "With pair or group labels, add --correct cluster."
+        start = "phi ~ 1; p ~ 1" if TOO_SPARSE in findings else "phi ~ time; p ~ time"
+        yield f"Next: scrgroup cjs fit FILE --model '{start}'"
+        yield "Compare it with other models. With pair or group labels, add --correct cluster."
+    if TEST_1 in tests and tests[TEST_1].p_value < TEST_LEVEL:
+        yield "TEST 1 finds that the strata differ, so put them in the formulas."

@@ -137,6 +137,7 @@ def test_test_1_sees_a_difference_in_survival_or_capture(simulate):
     capture = cjs.goodness_of_fit(simulate(rng, 4000, p=0.4 + 0.2 * female[:, None], **sexes))
     assert survival.test("1.R").p_value < 1e-6
     assert capture.test("1.T").p_value < 1e-6
+    assert "the strata differ" in capture.reading.text[-1]
     assert capture.test("TEST 1").df == 7 + 6
     tables = {(t.test, t.occasion): t.observed[:, 0].tolist() for t in capture.tables["all"]}
     seen = capture.data.seen[female]
