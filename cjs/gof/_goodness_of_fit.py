@@ -76,7 +76,7 @@ def goodness_of_fit(
             name: [battery.global_association, *battery.association_by_occasion]
             for name, battery in batteries.items()
         },
-        reading=read(overall, components),
+        reading=read(overall, components, data.from_m_array),
         diagnostics={"data": data.describe(), "closed": closed},
         notes=(*data.notes, *_notes(data, components, closed), *_association_notes(overall)),
         warnings=tuple(_warnings(data)),

@@ -65,7 +65,7 @@ def c_hat_of(total: HypothesisTest) -> float:
     return total.statistic / total.df if total.df else NAN
 
 
-def read(tests: Mapping[str, HypothesisTest], tables: Sequence[Table]) -> Reading:
+def read(tests: Mapping[str, HypothesisTest], tables: Sequence[Table], m_array: bool) -> Reading:
     """``tests`` are those over all strata, by name."""
     signals = _signals(tests)
     findings = _findings(signals) or (TOO_SPARSE if _too_sparse(tables) else NO_SIGN,)
@@ -73,7 +73,7 @@ def read(tests: Mapping[str, HypothesisTest], tables: Sequence[Table]) -> Readin
     text = [
         f"Reading: {' and '.join(findings)}.",
         *(_meaning(finding, signals, tests[TOTAL]) for finding in findings),
-        *_doubts(findings, signals),
+        *_doubts(findings, signals, m_array),
         *_advice(findings, model, tests),
     ]
     return Reading(findings, tuple(text), model)
@@ -141,7 +141,7 @@ def _meaning(finding: str, signals: _Signals, total: HypothesisTest) -> str:
     }[finding]
 
 
-def _doubts(findings: Sequence[str], signals: _Signals) -> Iterator[str]:
+def _doubts(findings: Sequence[str], signals: _Signals, m_array: bool) -> Iterator[str]:
     p_values = {
         TRANSIENCE: signals.transience,
         TRAP_RESPONSE: signals.trap,
@@ -159,10 +159,11 @@ def _doubts(findings: Sequence[str], signals: _Signals) -> Iterator[str]:
         yield "There is a weak sign of overdispersion, which chance could explain."
     if signals.looks_trap_happy and not signals.beyond_trap < LEVEL:
         rival = "phi ~ age2; p ~ trap" if HETEROGENEITY in findings else "p ~ mixture"
+        needs = ", which needs whole histories" * m_array
         if HETEROGENEITY in findings or TRAP_RESPONSE in findings:
             yield (
                 "Heterogeneity and trap-happiness give much the same signs, and it takes many long "
-                f"histories to tell them apart. Compare with '{rival}'."
+                f"histories to tell them apart. Compare with '{rival}'{needs}."
             )
     if untested := [name for name, p_value in p_values.items() if math.isnan(p_value)]:
         yield f"These data allow no separate test of {' or of '.join(untested)}."
