@@ -112,7 +112,6 @@ def _warn_if_like_ldld(data: Histories, source: str, reading: Reading) -> None:
         if dead.any() and not any(rows.any() for rows in _pair_faults(seen, dead, kind).values()):
             reading.warn(
                 f"{source} was read with one digit an occasion, but every history also fits MARK's "
-                "LDLD "
-                f"form; if it is that, give --kind {kind} --ldld; if not, --kind live says so."
+                f"LDLD form; if it is that, give --kind {kind} --ldld; if not, --kind live says so."
             )
             return

@@ -148,8 +148,7 @@ def _note_padding(rows: int, width: int, table: Table, reading: Reading) -> None
     if width > _SPREADSHEET_DIGITS:
         reading.warn(
             f"{table.source}: a spreadsheet keeps only {_SPREADSHEET_DIGITS} digits of a number, "
-            "so "
-            "later captures may have become 0; check the longest histories against the original."
+            "so later captures may have become 0; check the longest histories against the original."
         )
 
 

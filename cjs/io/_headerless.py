@@ -55,7 +55,6 @@ def _count_occasions(table: Table, reading: Reading) -> int:
         )
     reading.report.note(
         f"{table.source} has no header; {len(columns)} columns were taken as occasions "
-        "(--occasions N "
-        "takes fewer)."
+        "(--occasions N takes fewer)."
     )
     return len(columns)

@@ -65,8 +65,7 @@ def read_fields(
     if covariates and not reading.covariates:
         reading.report.note(
             f"{table.source}: the last {counted(len(covariates), 'column')} were taken as "
-            "covariates "
-            f"named {listing(covariates)}; --covariates names them."
+            f"covariates named {listing(covariates)}; --covariates names them."
         )
     layout = Layout(
         roles={"animal": extra + 1} if animals else {},
@@ -118,8 +117,7 @@ def _infer_count(table: Table, report: Report, comments: Sequence[str]) -> int:
         raise InputError(
             f"{table.where()}: of the {len(fields)} fields after each history, the first "
             f"{' or '.join(map(str, possible))} could be frequencies, one for each stratum, and "
-            "the "
-            "rest covariates. Name the strata (--strata sex=male,female), give their number "
+            "the rest covariates. Name the strata (--strata sex=male,female), give their number "
             f"(--strata {possible[0]}), or name the covariates (--covariates weight,length)"
         )
     if len(fields) > 1:

@@ -37,8 +37,7 @@ def read_summary(records: list[Record], source: str, reading: Reading) -> Histor
         if len(cohort.encounters) != len(cohorts[0].encounters):
             raise InputError(
                 f"{cohort.where}: this group has {counted(len(cohort.encounters), 'interval')}, "
-                "and "
-                f"the first has {len(cohorts[0].encounters)}"
+                f"and the first has {len(cohorts[0].encounters)}"
             )
     return from_cohorts(cohorts, kind, frequency_factors(len(blocks), source, reading))
 

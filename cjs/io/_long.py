@@ -203,8 +203,7 @@ def _by_animal(name: str, values: Column, rows: _Encounters, report: Report) -> 
             agreed = np.where(np.isin(cells, clashing), means[cells], agreed)
         report.note(
             f"{rows.table.where(*np.flatnonzero(np.isin(cells, clashing)))}: {name!r} differs "
-            "within "
-            f"an occasion, so it is {'the mean' if averaged else 'unknown'} there."
+            f"within an occasion, so it is {'the mean' if averaged else 'unknown'} there."
         )
     matrix = missing_like(values, *rows.shape)
     matrix[rows.animal, rows.when] = agreed

@@ -91,8 +91,7 @@ def _check_positions(table: Table, count: int, report: Report) -> None:
     if len(table) not in (count, count - 1):
         raise InputError(
             f"{table.source} has {counted(len(table), 'row')}, but needs one for each of the "
-            f"{count} "
-            f"occasions, or for each of the first {count - 1}"
+            f"{count} occasions, or for each of the first {count - 1}"
         )
     if len(table) < count and (np.diff([table.header_line, *table.lines]) > 1).any():
         raise InputError(

@@ -1,9 +1,11 @@
 """Writing histories so that they read back as the same data."""
 
 import warnings
+from dataclasses import replace
 from pathlib import Path
 
 from cjs._data import Histories, as_histories
+from cjs.io._write_common import usual_strata
 from cjs.io._write_inp import write_inp
 from cjs.io._write_table import write_table
 from scrgroup.core._errors import InputError, ScrgroupWarning, choose_from
@@ -36,5 +38,8 @@ def write_folder(data: Histories, folder: FilePath, *, format: str = "csv") -> l
         raise InputError(
             f"unknown format {format!r} for histories; {choose_from(format, _WRITERS)}"
         )
+    if not data.strata and usual_strata(data):
+        # As a reader would take them, so that the table needs no comment and MARK keeps the sexes.
+        data = replace(data, strata=usual_strata(data))
     name = "encounters" if format == "csv" and data.partners is not None else "histories"
     return [write_histories(data, Path(folder) / f"{name}.{format}")]

@@ -31,6 +31,13 @@ def settings(data: Histories) -> dict[str, Iterable[object]]:
     return stated
 
 
+def usual_strata(data: Histories) -> tuple[str, ...]:
+    """Those that a table gives by default."""
+    sexes = data.covariates.get("sex")
+    labelled = sexes is not None and sexes.dtype == object and sexes.ndim == 1 and all(sexes)
+    return ("sex",) if labelled else ()
+
+
 def flat_columns(covariates: Mapping[str, Column]) -> dict[str, Column]:
     """A covariate that changes with time becomes weight_1, weight_2 and so on."""
     flat: dict[str, Column] = {}

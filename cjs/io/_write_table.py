@@ -9,7 +9,13 @@ import numpy as np
 from cjs._data import NO_PARTNER, Histories
 from cjs.io._directives import write_directives
 from cjs.io._roles import LONG_ROLES, WIDE_ROLES
-from cjs.io._write_common import flat_columns, has_usable_names, history_texts, settings
+from cjs.io._write_common import (
+    flat_columns,
+    has_usable_names,
+    history_texts,
+    settings,
+    usual_strata,
+)
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Column, Ints
 from scrgroup.io._agreement import is_known
@@ -43,8 +49,7 @@ def write_table(data: Histories, file: Path) -> list[str]:
     finder = ColumnFinder(None, WIDE_ROLES, LONG_ROLES)
     if any(finder.is_name(name) and name != "sex" for name in covariates):
         stated["covariates"] = list(covariates)
-    sexes = data.covariates.get("sex")
-    if data.strata != (("sex",) if sexes is not None and is_known(sexes).all() else ()):
+    if data.strata != usual_strata(data):
         stated["strata"] = data.strata
     first = {name: own.pop(name) for name in ("animal", "group") if name in own}
     sex = {"sex": covariates.pop("sex")} if "sex" in covariates else {}

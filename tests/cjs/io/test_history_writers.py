@@ -101,7 +101,7 @@ def test_plain_data_give_plain_files(tmp_path):
     sexes = {"covariates": {"sex": ["male", "female"]}, "strata": ("sex",)}
     data = cjs.Histories(seen=[[1, 1], [0, 1]], animals=("M", "F"), **sexes)
     write = find("writer", "cjs")
-    (table,) = write(data, tmp_path)
+    (table,) = write(data.pooled(), tmp_path)
     assert table.read_text() == "animal,sex,ch\nM,male,11\nF,female,01\n"
     (mark,) = write(replace(data, lost=[True, False]), tmp_path, format="inp")
     assert mark.read_text().endswith("*/\n/* M */ 11 0 -1;\n/* F */ 01 1 0;\n")
