@@ -98,7 +98,7 @@ def criterion(totals: Floats, goal: Goal) -> float:
 
 @inlined
 def _variances(totals: Floats, base: float, weights: Three) -> tuple[float, float]:
-    """Of an influence on log D, and its covariance between groupmates; ``base`` is for being seen."""
+    """Of an influence on log D, and between groupmates. ``base`` is that of being seen."""
     alone = base * (base * totals[SEEN] + 2 * _dot(weights, _three(totals, FEATURES)))
     shared = base * (base * totals[BOTH_SEEN] + 2 * _dot(weights, _three(totals, WITH_MATE_SEEN)))
     return (

@@ -10,7 +10,7 @@ import numpy as np
 
 from scrgroup.core._errors import InputError
 from scrgroup.design._forecast import Forecast
-from scrgroup.design._precision import DRAWS, QUICK_DRAWS
+from scrgroup.design._search import Search, goal_for
 from scrgroup.design._survey import Survey
 from scrgroup.scr._data import Detectors
 from scrgroup.scr._habitat import within
@@ -18,9 +18,9 @@ from scrgroup.scr._layout_settings import LAYOUT_SETTINGS, DetectorSettings
 
 
 class Plan(NamedTuple):
-    """No count stands for the scenario's own layout, and no spacing for a layout that has none."""
+    """Without ``detectors`` it is the scenario's own layout. Some layouts have no spacing."""
 
-    count: int | None
+    detectors: int | None
     spacing: float | None
     occasions: int
 
@@ -38,7 +38,7 @@ class Family:
         self._block = stated.is_block and not stated.clipped and not (irregular and self._inside)
         self._ground = scenario._ground
         self._placed = cache(self._place)
-        self._forecast = cache(self._new_forecast)
+        self.forecast, self.rough_rse = cache(self._new_forecast), cache(self._rough_rse)
 
     @property
     def notes(self) -> Iterator[str]:
@@ -77,22 +77,32 @@ class Family:
         bounded = self._block and self._inside and self._ground.shape is not None
         return None if bounded and not self._ground.allows(layout.xy).all() else layout
 
-    def forecast(self, plan: Plan, *, quick: bool = False) -> Forecast | None:
-        """None where the layout has no room."""
-        return self._forecast(plan, QUICK_DRAWS if quick else DRAWS)
-
-    def _new_forecast(self, plan: Plan, draws: int) -> Forecast | None:
+    def _running(self, plan: Plan) -> Survey | None:
         if plan == self.own:
-            return Forecast(self.survey, self._seed, draws=draws)
+            return self.survey
         own = self.survey.layout
-        if (layout := self._placed(plan.count, plan.spacing) if plan.count else own) is None:
+        if (
+            layout := self._placed(plan.detectors, plan.spacing) if plan.detectors else own
+        ) is None:
             return None
         effort = np.full((len(layout.xy), plan.occasions), own.effort.mean())
-        return Forecast(self.survey.on(replace(layout, effort=effort)), self._seed, draws=draws)
+        return self.survey.on(replace(layout, effort=effort))
 
-    def rse(self, plan: Plan, *, quick: bool = False) -> float:
-        forecast = self.forecast(plan, quick=quick)
+    def _new_forecast(self, plan: Plan) -> Forecast | None:
+        """None where the layout has no room."""
+        survey = self._running(plan)
+        return Forecast(survey, self._seed, only_density=True) if survey else None
+
+    def rse(self, plan: Plan) -> float:
+        forecast = self.forecast(plan)
         return forecast.rse() if forecast else math.inf
+
+    def _rough_rse(self, plan: Plan) -> float:
+        """By the search's criterion, which is smooth and many times quicker."""
+        if (survey := self._running(plan)) is None:
+            return math.inf
+        goal = goal_for(survey, [survey.aggregation])
+        return Search([survey]).value(np.arange(len(survey.layout.xy)), goal)
 
     def spacings(self, count: int, steps: int) -> list[float]:
         """From close together up to the widest that has room, or that could be of any use."""
@@ -110,7 +120,7 @@ class Family:
             return plan
         if not (spacings := self.spacings(count, 6)):
             return plan._replace(spacing=math.inf)  # for which there is no room either
-        spacing = least(lambda s: self.rse(plan._replace(spacing=s), quick=True), spacings, 2)
+        spacing = least(lambda s: self.rough_rse(plan._replace(spacing=s)), spacings, 3)
         return plan._replace(spacing=spacing)
 
 

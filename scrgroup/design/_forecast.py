@@ -9,13 +9,14 @@ from typing import Any
 
 from scrgroup.core._fit import Estimate
 from scrgroup.design._counts import Counts, expected_counts, expected_groups
-from scrgroup.design._precision import DENSITY, DRAWS, INTERCEPT, SIGMA, Precision, predict
+from scrgroup.design._precision import DENSITY, INTERCEPT, SIGMA, Precision, predict
 from scrgroup.design._survey import Survey
 from scrgroup.inference._intervals import Z_95, wald
 from scrgroup.scr._options import UNITS, intercept_unit
 
 FEW_GROUPS = 15
 _FEW_MOVEMENTS = 5
+_VAGUE_SIGMA = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,7 +27,7 @@ class Forecast:
     seed: int
     name: str = ""
     cell: Mapping[str, Any] = field(default_factory=dict)
-    draws: int = DRAWS
+    only_density: bool = False
 
     @cached_property
     def counts(self) -> Counts:
@@ -38,7 +39,7 @@ class Forecast:
 
     @cached_property
     def precision(self) -> Precision:
-        return predict(self.survey, self.seed, self.draws)
+        return predict(self.survey, self.seed, only_density=self.only_density)
 
     def rse(self, parameter: int = DENSITY, *, grouped: bool = True) -> float:
         return self.precision.rse(grouped * self.survey.aggregation.groupmates, parameter)
@@ -109,8 +110,8 @@ class Forecast:
             )
         # Groupmates that travel together repeat each other's movements.
         copies = 1 + self.survey.aggregation.groupmates * self.survey.cohesion**4
-        if self.counts.movements / copies < _FEW_MOVEMENTS:
+        if self.counts.movements / copies < _FEW_MOVEMENTS or self.rse(SIGMA) > _VAGUE_SIGMA:
             yield (
-                "few independent movements between detectors are expected, so a survey may fail "
-                "or give a wild estimate; check it with --simulate."
+                "the movements between detectors will say little about sigma. The RSE is then "
+                "rough, and a survey may fail or give a wild estimate; check it with --simulate."
             )

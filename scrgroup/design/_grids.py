@@ -28,7 +28,7 @@ def best_grid(problem: Problem, rng: np.random.Generator) -> tuple[Pattern, Floa
         return None
     fixed, free = len(problem.fixed.xy), problem.free
     places, index = np.unique(np.concatenate([xy for _, xy in grids]), axis=0, return_inverse=True)
-    search, goal = problem.search_over(places), problem.goal(0.0)
+    search, goal = problem.search_over(places), problem.goal
     values = [
         search.value(np.append(np.arange(fixed), fixed + sites), goal)
         for sites in index.reshape(-1, free)

@@ -105,7 +105,7 @@ def _runs(
         free = rng.permutation(len(problem.sites.xy))[: problem.free]
         if start is not None and run in (0, len(_CAUTIONS) - 1):
             free = linear_sum_assignment(cdist(start[fixed:], problem.sites.xy, "sqeuclidean"))[1]
-        goal = problem.goal(caution, by_rule_of_thumb=criterion == "min-n-r")
+        goal = problem.goal._replace(caution=caution, by_rule_of_thumb=criterion == "min-n-r")
         sites = np.append(np.arange(fixed), fixed + free)
         sites = search.improved(sites, fixed, goal, steps=steps, rng=rng, advance=advance)
         yield search.xy[np.sort(sites)]
@@ -177,9 +177,9 @@ def _faults(problem: Problem, criterion: str) -> Iterator[str]:
     survey = problem.survey
     for sigma in problem.sigmas:
         if not 1 / 20 <= sigma / survey.sigma <= 20:
-            yield f"a sigma of {sigma:g} is far from the scenario's {survey.sigma:g}; is its unit the same?"
+            yield f"a sigma of {sigma:g} is far from the scenario's; is it in the same unit?"
     if len(problem.fixed.xy) and not survey.scenario.habitat.buffer:
         near = within(survey.shape.buffer(survey.reach(1e-4)), problem.fixed.xy)
         if not near.all():
             name = problem.fixed.names[int(near.argmin())]
-            yield f"the fixed site {name!r} is far outside the habitat; are the coordinates the same?"
+            yield f"the fixed site {name!r} is far outside the habitat; check its coordinates"

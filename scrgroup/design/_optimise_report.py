@@ -52,7 +52,8 @@ def search_result(
     }
     blocks = [setting(best), *forecast_tables(rows)]
     if ranged:
-        columns = {"sigma": ("sigma", number), "group size": ("group_size", "{:g}".format)}
+        columns: dict[str, Any] = {"sigma": ("sigma", number)}
+        columns["group size"] = ("group_size", "{:g}".format)
         columns |= {name: (name, percent) for name in surveys}
         blocks.append(table("RSE of D over the range, allowing for groups", ranged, columns))
     return design(
@@ -89,7 +90,8 @@ def _verdict(
     rows: Sequence[dict[str, Any]],
 ) -> Iterator[str]:
     beside = f", beside {len(problem.fixed.xy):,} fixed" if len(problem.fixed.xy) else ""
-    yield f"Chose {problem.free:,} of {len(problem.sites.xy):,} sites{beside}, with seed {problem.seed}."
+    sites = len(problem.sites.xy)
+    yield f"Chose {problem.free:,} of {sites:,} sites{beside}, with seed {problem.seed}."
     if grid is None:
         yield "No regular grid of that size could be laid on these sites, to compare with."
         return

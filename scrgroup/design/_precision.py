@@ -17,12 +17,14 @@ from scrgroup.design._pairs import PairSampler
 from scrgroup.design._survey import Survey
 from scrgroup.design._traps import TrapArena
 from scrgroup.scr._grouped._design_effect import Moments, family_moments
-from scrgroup.scr._grouped._sampling import Sampler
+from scrgroup.scr._grouped._posterior import posteriors
+from scrgroup.scr._grouped._sampling import Families, Sampler
+from scrgroup.scr._grouped._trials import Arena
 
-DRAWS = 60_000
-QUICK_DRAWS = 8_000
 INTERCEPT, SIGMA, DENSITY, AREA = range(4)
-_BATCHES = 8
+_DRAWS, _BATCHES = 60_000, 12
+_WELL_KNOWN = 0.002
+_FREAK, _SELDOM = 12.0, 0.1  # in SDs of the score, and in animals a survey
 _MOST_EVENTS_A_DRAW = 8
 # As in a fit, an estimate whose standard error on the link scale is over 50 is not one.
 _FLAT = 50.0**2
@@ -45,28 +47,47 @@ class Precision(NamedTuple):
         return math.sqrt(self.variances(groupmates)[parameter])
 
 
-def predict(survey: Survey, seed: int, draws: int = DRAWS) -> Precision:
+def predict(survey: Survey, seed: int, *, only_density: bool = False) -> Precision:
+    """With ``only_density`` it stops early if the RSE of D is already known well."""
     arena, rng, mates = survey.arena, seeded(seed), survey.aggregation.groupmates
     simple = not (isinstance(arena, TrapArena) or survey.aggregation.spread)
     sampler = Sampler(arena) if simple else PairSampler(survey)
+    cohesion, draws = survey.cohesion if mates else 0.0, _batch_size(arena)
+    together = both_seen(survey) if mates and not survey.aggregation.spread else None
+    batches: list[Moments] = []
+    for size in (_BATCHES // 3, _BATCHES)[not only_density :]:
+        while len(batches) < size:
+            batches.append(_moments(arena, sampler.families(draws, cohesion, rng)))
+        others = [
+            _precision(survey, batches[:left] + batches[left + 1 :], together).rse(mates)
+            for left in range(size)
+        ]
+        error = float(np.std(others)) * math.sqrt(size - 1) if max(others) < math.inf else math.nan
+        if error < _WELL_KNOWN * min(others):
+            break
+    return _precision(survey, batches, together)._replace(error=error)
+
+
+def _moments(arena: Arena, families: Families) -> Moments:
+    """A freak movement can hold much information, which next to no real survey would get."""
+    scores = posteriors(arena, families.records, scored=True).scores
+    if len(scores):
+        expected = families.weights[families.group_of] / families.size
+        mean = np.average(scores, axis=0, weights=expected)
+        squares = (scores - mean)[:, SIGMA] ** 2
+        freak = squares > _FREAK**2 * np.average(squares, weights=expected)
+        if freak.sum() * expected.mean() < _SELDOM:
+            scores[freak] = mean
+    return family_moments(arena, families, scores)
+
+
+def _batch_size(arena: Arena) -> int:
     # Long histories are slow to draw, and leave D less to gain from more of them.
     events = (arena.weights * arena.tables.exposure).sum() / arena.expected_seen
-    draws = round(draws * min(1, max(_MOST_EVENTS_A_DRAW / events, 0.02)))
+    share = min(1, max(_MOST_EVENTS_A_DRAW / events, 0.02))
     # Where few animals are seen, most of those drawn would be wasted.
-    draws = round(draws * min(1, max(50 * arena.seen.max(), 1e-4)))
-    cohesion = survey.cohesion if mates else 0.0
-    batches = [
-        family_moments(arena, sampler.families(max(draws // _BATCHES, 20), cohesion, rng))
-        for _ in range(_BATCHES)
-    ]
-    together = both_seen(survey) if mates and not survey.aggregation.spread else None
-    whole = _precision(survey, batches, together)
-    others = [
-        _precision(survey, batches[:left] + batches[left + 1 :], together).rse(mates)
-        for left in range(_BATCHES)
-    ]
-    jackknife = np.std(others) * math.sqrt(_BATCHES - 1) if max(others) < math.inf else math.nan
-    return whole._replace(error=float(jackknife))
+    share *= min(1, 50 * arena.seen.max())
+    return max(round(share * _DRAWS / _BATCHES), 20)
 
 
 def _precision(survey: Survey, batches: Sequence[Moments], together: float | None) -> Precision:

@@ -13,7 +13,7 @@ from scrgroup.core._types import Floats
 from scrgroup.dependence._aggregation import Aggregation
 from scrgroup.design._criterion import Goal, risk
 from scrgroup.design._precision import AREA, DENSITY, predict
-from scrgroup.design._search import Search
+from scrgroup.design._search import Search, goal_for
 from scrgroup.design._survey import Survey, common_effort
 from scrgroup.scr._data import Detectors
 from scrgroup.scr._ground import numbered, subset
@@ -87,11 +87,9 @@ class Problem:
         survey = self.running(np.concatenate([self.fixed.xy, xy]))
         return Search([replace(survey, sigma=sigma) for sigma in self.sigmas])
 
-    def goal(self, caution: float = CAUTION, *, by_rule_of_thumb: bool = False) -> Goal:
-        survey = self.survey
-        mates = np.array([aggregation.groupmates for aggregation in self.aggregations])
-        lost = survey.fixed / survey.animals
-        return Goal(mates, survey.cohesion**2, lost, caution, by_rule_of_thumb)
+    @property
+    def goal(self) -> Goal:
+        return goal_for(self.survey, self.aggregations)
 
     def score(self, survey: Survey) -> Score:
         return Score(*np.mean([score for _, _, score in self.scores(survey)], axis=0).tolist())

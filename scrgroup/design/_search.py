@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Floats, Ints
+from scrgroup.dependence._aggregation import Aggregation
 from scrgroup.design._anneal import Links, Moves, State, anneal, occupy
 from scrgroup.design._criterion import Goal
 from scrgroup.design._moments import SUMS, TOTALS
@@ -17,6 +18,11 @@ STAGES = 25
 _JUMPS, _NUDGES, _NEIGHBOURS = 3, 5, 20
 _MOST_LINKS = 20_000_000
 _STEP = 1e-5  # for slopes by differences
+
+
+def goal_for(survey: Survey, aggregations: Sequence[Aggregation]) -> Goal:
+    mates = np.array([aggregation.groupmates for aggregation in aggregations], np.float64)
+    return Goal(mates, survey.cohesion**2, survey.fixed / survey.animals)
 
 
 class Search:

@@ -63,7 +63,7 @@ def _findings(survey: Survey, facts: Mapping[str, Any]) -> Iterator[str]:
             f"Best spacing {_BEST[name]}: {length(row['spacing'], survey)} "
             f"({row['spacing'] / survey.sigma:.2f} sigma"
             f"{', the widest tried' if row['spacing'] == max(spacings) else ''}), where the RSE "
-            f"is {percent(row['rse_D_pairwise'])}."
+            f"with groups is {percent(row['rse_D_pairwise'])}."
         )
     if facts["rse_floor"]:
         yield f"If every animal were seen, the RSE would still be {percent(facts['rse_floor'])}."
@@ -77,15 +77,17 @@ def _aim(target: Target) -> str:
 
 
 def _cheapest(survey: Survey, target: Target, found: Mapping[str, Any]) -> str:
-    best = found["ways"][0]
+    best, what = found["ways"][0], "cost" if target.priced else "effort"
     apart = f" {length(best['spacing'], survey)} apart" if best["spacing"] else ""
-    at_limit = (
-        best["occasions"] == found["max_occasions"] or best["detectors"] == found["max_detectors"]
+    text = (
+        f"Least {what}: {best['detectors']:,} detectors{apart} for {best['occasions']:,} occasions."
     )
-    return (
-        f"Least {'cost' if target.priced else 'effort'}: {best['detectors']:,} detectors{apart} for "
-        f"{best['occasions']:,} occasions." + " That is at the limit of the search." * at_limit
-    )
+    if any(best[name] == found[f"max_{name}"] for name in ("detectors", "occasions")):
+        text += " That is at the limit of the search."
+    close = [way["detectors"] for way in found["ways"] if way[what] <= 1.05 * best[what]]
+    if min(close) < max(close):
+        text += f" Ways with {min(close):,} to {max(close):,} detectors come within 5% of it."
+    return text
 
 
 def target_verdict(survey: Survey, target: Target, facts: Mapping[str, Any], nearest: float) -> str:
@@ -94,15 +96,17 @@ def target_verdict(survey: Survey, target: Target, facts: Mapping[str, Any], nea
     if floor >= found["rse"]:
         what = "groups" if survey.aggregation.groupmates else "animals"
         groups = facts["groups_in_habitat"]
+        needed = math.ceil(groups * (floor / found["rse"]) ** 2)
         power = f", and the power {target.power_at(floor):.0%}" if target.decline else ""
         return (
             f"No effort can reach {_aim(target)}, because the area holds too few {what}: about "
-            f"{groups:,.0f}, where it takes at least {math.ceil(groups * (floor / found['rse']) ** 2):,}. "
-            f"If every animal were seen, the RSE would still be {percent(floor)}{power}. The number "
-            'now in the area can be known better; for that, set population.distribution = "fixed".'
+            f"{groups:,.0f}, where it takes at least {needed:,}. If every animal were seen, the "
+            f"RSE would still be {percent(floor)}{power}. The number now in the area can be known "
+            'better; for that, set population.distribution = "fixed".'
         )
     best = f" The best there is {percent(nearest)}." if nearest < math.inf else ""
     return (
-        f"No layout with up to {found['max_detectors']:,} detectors and {found['max_occasions']:,} "
-        f"occasions reaches {_aim(target)}.{best} --max-detectors and --max-occasions widen the search."
+        f"No layout with up to {found['max_detectors']:,} detectors and "
+        f"{found['max_occasions']:,} occasions reaches {_aim(target)}.{best} To search further, "
+        "raise --max-detectors or --max-occasions."
     )

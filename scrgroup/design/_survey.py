@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Self
 
 import numpy as np
@@ -106,8 +106,11 @@ class Survey:
             raise InputError(APART)
         return polygon_mask(habitat, min(spacing, math.sqrt(habitat.area) / 12))
 
-    @cached_property
+    @property
     def arena(self) -> Arena:
+        return _recent_arena(self)
+
+    def _new_arena(self) -> Arena:
         layout, kind = self.layout, self.scenario.detectors.type
         if len(layout.xy) > MOST_DETECTORS:
             raise InputError(
@@ -134,6 +137,10 @@ class Survey:
         if not arena.expected_seen > 1e-9:
             raise InputError(APART)
         return arena
+
+
+# Tables are large, and a comparison holds many surveys.
+_recent_arena = lru_cache(maxsize=2)(Survey._new_arena)
 
 
 def common_effort(layout: Detectors) -> Floats:

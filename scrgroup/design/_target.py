@@ -1,6 +1,7 @@
 """The precision that is wanted, what effort costs, and the cheapest way to that precision."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from statistics import NormalDist
 from typing import Any, Self
@@ -92,19 +93,19 @@ def ways_to_target(
     longest: int,
     advance: Callable[[int], None],
 ) -> list[Plan]:
-    """For each number of detectors that can reach it, the fewest occasions. The cheapest is first."""
+    """The fewest occasions for each number of detectors that can do it, cheapest first."""
     wanted = target.rse or 0
     plans: dict[int, Plan | None] = {}
 
     def cost(plan: Plan) -> tuple[float, float]:
-        return target.cost(plan.count or family.count, plan.occasions), family.rse(plan)
+        return target.cost(plan.detectors or family.count, plan.occasions), family.rse(plan)
 
     for count in counts:
         plans[count] = _shortest_at_best_spacing(family, count, longest, wanted)
         advance(1)
     for _ in range(3):
         if found := [plan for plan in plans.values() if plan]:
-            for count in _either_side(family, sorted(plans), min(found, key=cost).count or 0):
+            for count in _either_side(family, sorted(plans), min(found, key=cost).detectors or 0):
                 plans[count] = _shortest_at_best_spacing(family, count, longest, wanted)
         advance(1)
     own = family.own._replace(occasions=longest)
@@ -133,28 +134,38 @@ def _shortest_at_best_spacing(
 
 
 def _shortest(family: Family, plan: Plan, wanted: float) -> Plan:
-    """By bisection on quick predictions. A plan that falls short is returned as it is."""
-    low, high = 0, plan.occasions
-    while high - low > 1 and family.rse(plan, quick=True) <= wanted:
-        middle = (low + high) // 2
-        enough = family.rse(plan._replace(occasions=middle), quick=True) <= wanted
-        low, high = (low, middle) if enough else (middle, high)
-    return plan._replace(occasions=high)
+    """By bisection on the rough RSE. A plan that falls short is returned as it is."""
+
+    def enough(occasions: int) -> bool:
+        return family.rough_rse(plan._replace(occasions=occasions)) <= wanted
+
+    return plan._replace(occasions=bisect_left(range(plan.occasions), True, lo=1, key=enough))
 
 
 def _confirmed(family: Family, plan: Plan, longest: int, wanted: float) -> Plan | None:
-    """Lengthened until the full prediction meets the target."""
-    while family.rse(plan) > wanted:
-        if plan.occasions == longest:
-            return None
-        plan = plan._replace(occasions=min(math.ceil(plan.occasions * 1.02), longest))
-    return plan
+    """The fewest occasions by the full prediction, which the rough one guides to them."""
+    short, enough = 0, longest + 1
+    while enough - short > 1 + enough // 100:
+        if (rse := family.rse(plan)) <= wanted:
+            enough = plan.occasions
+        else:
+            short = plan.occasions
+        guess = longest
+        if 0 < rse < math.inf:
+            aim = wanted * family.rough_rse(plan) / rse
+            guess = _shortest(family, plan._replace(occasions=longest), aim).occasions
+        step = 1 + short // 100
+        plan = plan._replace(occasions=min(max(guess, short + step), enough - 1))
+    if enough > longest:
+        plan = plan._replace(occasions=longest)
+        return plan if family.rse(plan) <= wanted else None
+    return plan._replace(occasions=enough)
 
 
 def plan_facts(family: Family, plan: Plan, target: Target) -> dict[str, Any] | None:
     if (forecast := family.forecast(plan)) is None:
         return None
-    facts = {"spacing": plan.spacing, "own_layout": plan.count is None, **forecast.facts()}
+    facts = {"spacing": plan.spacing, "own_layout": plan.detectors is None, **forecast.facts()}
     facts["effort"] = facts["detectors"] * facts["occasions"]
     if target.priced:
         facts["cost"] = target.cost(facts["detectors"], facts["occasions"])

@@ -42,7 +42,7 @@ class TrapArena(Arena):
 
     @cached_property
     def tables(self) -> Tables:
-        plain = Arena.tables.func(self)
+        plain = super().tables
         total = self.on_occasion(plain.hazards)
         marks = np.log(plain.hazards) + total + np.log(-np.expm1(-total) / total)
         return plain._replace(marks=marks)

@@ -87,6 +87,7 @@ def _simulated_tables(rows: Sequence[Mapping[str, Any]], name: Mapping[str, Any]
     if not simulated:
         return []
     for row in simulated:
+        row["ratio"] = row["rse_D_pairwise"] / (row["rse_D"] or math.nan)
         for key in ("rse_D", "rse_sigma", "coverage_D", "relative_rmse_D", "failed"):
             error = percent(row[f"{key}_mcse"]).removesuffix("%")
             row[key] = f"{percent(row[key])} ({error})" if math.isfinite(row[key]) else "-"
@@ -94,7 +95,9 @@ def _simulated_tables(rows: Sequence[Mapping[str, Any]], name: Mapping[str, Any]
     results |= {"RSE of sigma": "rse_sigma", "failed fits": "failed"}
     return [
         table(
-            f"Means of {simulated[0]['surveys']:,} simulated surveys", simulated, {**name, **COUNTS}
+            f"Means of {simulated[0]['surveys']:,} simulated surveys",
+            simulated,
+            {**name, **COUNTS, "predicted / simulated RSE": ("ratio", hundredths)},
         ),
         table(
             "Their ordinary fits, with Monte Carlo errors in brackets",
@@ -108,10 +111,10 @@ def assumptions(survey: Survey) -> Iterator[str]:
     scenario = survey.scenario
     yield from scenario.notes
     if survey.fixed:
+        width = ", and depends on the buffer's width" if scenario.habitat.buffer else ""
         yield (
-            "N is fixed, so the RSE is for the density now in this habitat"
-            + (", and depends on the buffer's width" if scenario.habitat.buffer else "")
-            + '. For the density to expect in such habitat, set population.distribution = "poisson".'
+            f"N is fixed, so the RSE is for the density now in this habitat{width}. For the "
+            'density to expect in such habitat, set population.distribution = "poisson".'
         )
     if survey.aggregation.spread and survey.aggregation.groupmates:
         yield "The RSE allows for members' scattered centres. The groups seen do not, and err low."
@@ -124,7 +127,7 @@ def cautions(forecasts: Sequence[Forecast]) -> Iterator[str]:
             names.setdefault(weakness, []).append(forecast.name)
         scenario = forecast.survey.scenario
         if scenario.population.patchiness:
-            yield "Predictions leave out patchiness, and so are too hopeful; --simulate includes it."
+            yield "Predictions omit patchiness, and so are too hopeful; --simulate includes it."
         if scenario._options.detection_function != scenario.detection.function:
             yield (
                 "Predictions take the true detection function to be fitted; --simulate fits the "

@@ -103,7 +103,8 @@ def read_sites(path: FilePath, *, crs: str | None, occasions: int | None = None)
 
 def _named_points(features: Features, source: str) -> Detectors:
     report = Report()
-    places, names = [], []
+    places: list[list[float]] = []
+    names: list[str] = []
     for shape, name in zip(features.shapes, features.names, strict=True):
         if shape is not None and shapely.get_dimensions(shape) == 0:
             places += shapely.get_coordinates(shape).tolist()

@@ -68,7 +68,7 @@ class Ground:
     @cached_property
     def outline(self) -> BaseGeometry | None:
         """What a layout has to fill, if anything bounds it."""
-        return self.shape if self.sites is None else shapely.multipoints(self.sites.xy).convex_hull
+        return self.shape if self.sites is None else shapely.MultiPoint(self.sites.xy).convex_hull
 
     @property
     def middle(self) -> Floats | None:

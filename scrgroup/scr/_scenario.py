@@ -213,16 +213,14 @@ class SpatialScenario(Scenario):
         return tuple(filter(None, [*notes, *self._left_out()]))
 
     def _left_out(self) -> Iterator[str]:
-        ground, kept = self._ground, len(self.layout.xy)
+        ground = self._ground
         whole = self.detectors.unclipped(ground, self.crs) if self.detectors.clipped else None
-        if whole and (lost := len(whole.xy) - kept):
-            yield f"{lost} of the layout's {lost + kept} places are left out: no detector may go there."
-        if (
-            ground.listed
-            and ground.sites
-            and (lost := len(ground.listed.xy) - len(ground.sites.xy))
+        for what, given, kept in (
+            ("layout's places", whole, self.layout),
+            ("candidates", ground.listed, ground.sites),
         ):
-            yield f"{lost:,} of the {len(ground.listed.xy):,} candidates lie where no detector may go."
+            if given and kept and (lost := len(given.xy) - len(kept.xy)):
+                yield f"{lost:,} of the {what} were left out, as no detector may go there."
 
     def draw(self, rng: np.random.Generator) -> Simulation:
         if self.population.distribution == "fixed":

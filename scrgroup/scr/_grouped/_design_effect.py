@@ -30,11 +30,11 @@ class Moments(NamedTuple):
 
 
 def score_moments(arena: Arena, cohesion: float, draws: int, rng: np.random.Generator) -> Moments:
-    return family_moments(arena, Sampler(arena).families(draws, cohesion, rng))
+    families = Sampler(arena).families(draws, cohesion, rng)
+    return family_moments(arena, families, posteriors(arena, families.records, scored=True).scores)
 
 
-def family_moments(arena: Arena, families: Families) -> Moments:
-    scores = posteriors(arena, families.records, scored=True).scores
+def family_moments(arena: Arena, families: Families, scores: Floats) -> Moments:
     scores = np.column_stack([scores, np.ones(len(scores))])
     size, weights = families.size, families.weights
     sums = np.column_stack([np.bincount(families.group_of, s, len(weights)) for s in scores.T])
