@@ -2,7 +2,7 @@
 
 import typer
 
-from cjs.cli import _convert, _fit, _gof, _pairs
+from cjs.cli import _convert, _fit, _gof, _groups, _pairs
 
 app = typer.Typer(
     help="Open populations: CJS, Jolly-Seber, recoveries, known fates, pairs and groups.",
@@ -12,5 +12,6 @@ app = typer.Typer(
 app.command("fit")(_fit.fit)
 app.command("gof")(_gof.gof)
 app.command("pairs")(_pairs.pairs)
+app.command("groups")(_groups.groups)
 app.command("m-array")(_convert.m_array)
 app.command("convert")(_convert.convert)

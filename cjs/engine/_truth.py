@@ -58,7 +58,7 @@ def constant_truth(scenario: "OpenScenario") -> dict[str, float]:
         values["beta0"] = math.log(level / (1 - level))
         values |= {"beta1": survival.beta1, "sigma_time": survival.sigma_time}
     if population.marked == "when-caught":
-        values["N"] = population.size
+        values |= {"N": population.size, **scenario.aggregation.truth}
         present, size = 0.0, population.size or math.nan
         for time, share in enumerate(population.shares.tolist(), start=1):
             at, present = {"time": time}, present + size * share

@@ -8,7 +8,7 @@ pairs that were marked together, and a composite one otherwise.
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -71,9 +71,11 @@ class PairLikelihood:
 
     @cached_property
     def _sandwich(self) -> Sandwich:
-        _, scores, hessians = differences(
-            lambda point: np.bincount(self._units, self.terms(*_both(point))), self.maximum.point
-        )
+        def by_unit(point: Floats) -> Any:
+            return np.bincount(self._units, self.terms(*_both(point)))
+
+        point = self.maximum.point
+        scores, hessians = differences(by_unit, point, by_unit(point), central=True)
         return Sandwich(scores.T, -hessians.transpose(2, 0, 1), np.arange(scores.shape[1]))
 
     def rates(self, process: int) -> tuple[float, float]:
@@ -141,7 +143,9 @@ class PairLikelihood:
 
 
 def _climb(total: Callable[[Floats], float], start: Floats, tolerance: float) -> Maximum:
-    return maximise(lambda point: by_differences(total, point), start, tolerance=tolerance)
+    return maximise(
+        lambda point: by_differences(total, point, central=True), start, tolerance=tolerance
+    )
 
 
 def _cells(log_odds: Floats) -> Floats:

@@ -56,7 +56,7 @@ def simulate(
         typer.Option(metavar="NAME=VALUE", help="A swept value, or any other setting to change."),
     ] = None,
     replicate: Annotated[int, typer.Option(help="Which of a study's replicates, from 0.")] = 0,
-    file_format: Annotated[str, typer.Option("--format", metavar="csv|secr")] = "csv",
+    file_format: Annotated[str, typer.Option("--format", metavar="csv|secr|inp")] = "csv",
     as_json: Json = False,
 ) -> None:
     """Simulate one survey, and write it as files that any program can read."""

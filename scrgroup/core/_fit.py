@@ -10,6 +10,8 @@ from scrgroup.core._errors import InputError, ScrgroupWarning
 from scrgroup.core._text import for_json, number, paragraphs, text_table
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     import pandas as pd
     from matplotlib.figure import Figure
 
@@ -198,6 +200,10 @@ class Fit:
             if len(self.uncorrected) + len(ranged) == len(self.estimates):
                 del figures["intervals"]  # it would show no correction
         return figures
+
+    def _write_more(self, folder: "Path") -> Iterable["Path"]:
+        """Files that belong with a saved result of this kind, such as posterior draws."""
+        return ()
 
     def _heading(self) -> str:
         return "" if self.status == "converged" else f"Status: {self.status}"

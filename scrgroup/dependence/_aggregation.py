@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated, ClassVar
@@ -61,6 +62,11 @@ class Aggregation(Plugin):
     def groupmates(self) -> float:
         """A typical animal's number of groupmates, E[a(a - 1)] / E[a] for group size a."""
         return self.mean_size - 1 + self.size_variance / self.mean_size
+
+    @property
+    def truth(self) -> Mapping[str, float]:
+        """True values of parameters that an estimator may report."""
+        return {}
 
     def traits(self, groups: Groups) -> dict[str, Column]:
         """Attributes that follow from an animal's place in its group, such as sex."""

@@ -1,6 +1,7 @@
 """The built-in aggregations."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Annotated
@@ -174,6 +175,10 @@ class LogitNormalSize(Aggregation):
         each = binom.pmf(self._sizes[:, None], self.places, expit(self.mean + self.sd * z))
         mixed = each @ np.exp(-(z**2) / 2)
         return tuple((mixed / mixed.sum()).tolist())
+
+    @property
+    def truth(self) -> Mapping[str, float]:
+        return {"mu_xi": self.mean, "sigma_xi": self.sd}
 
     @property
     def _sizes(self) -> Ints:

@@ -115,25 +115,33 @@ def maximise(
     return Maximum(point, here.value, here, np.zeros_like(point), False, evaluations)
 
 
-def by_differences(function: Callable[[Floats], float], point: Floats) -> Evaluation:
+def by_differences(
+    function: Callable[[Floats], float], point: Floats, *, central: bool = False
+) -> Evaluation:
     """A log-likelihood's value and derivatives, from its values alone."""
     if not math.isfinite(here := function(point)):
         return Evaluation(-math.inf, 0 * point, np.eye(len(point)))
     with np.errstate(invalid="ignore"):
-        return Evaluation(*differences(function, point, here))
+        return Evaluation(here, *differences(function, point, here, central=central))
 
 
 def differences(
-    function: Callable[[Floats], Any], point: Floats, here: Any = None
-) -> tuple[Any, Floats, Floats]:
-    """From 1 + 2p + p(p - 1) / 2 values. A function's own axes come after the derivatives'."""
-    steps, here = _STEP * np.eye(len(point)), function(point) if here is None else here
-    up, down = (np.array([function(point + sign * h) for h in steps]) for sign in (1, -1))
-    hessian = np.empty((len(point), *up.shape))
+    function: Callable[[Floats], Any], point: Floats, here: Any, *, central: bool
+) -> tuple[Floats, Floats]:
+    """The gradient and Hessian, with the function's own axes last.
+
+    ``central`` cross terms take twice the values, and are needed to tell a flat direction.
+    """
+    steps, sides = _STEP * np.eye(len(point)), (1, -1) if central else (1,)
+    near = {side: np.array([function(point + side * h) for h in steps]) for side in (1, -1)}
+    hessian = np.empty((len(point), *near[1].shape))
     for i, j in itertools.combinations(range(len(point)), 2):
-        hessian[i, j] = hessian[j, i] = function(point + steps[i] + steps[j]) - up[i] - up[j] + here
-    hessian[np.diag_indices(len(point))] = up - 2 * here + down
-    return here, (up - down) / (2 * _STEP), hessian / _STEP**2
+        corners = (
+            function(point + s * (steps[i] + steps[j])) - near[s][i] - near[s][j] for s in sides
+        )
+        hessian[i, j] = hessian[j, i] = sum(corners) / len(sides) + here
+    hessian[np.diag_indices(len(point))] = near[1] - 2 * here + near[-1]
+    return (near[1] - near[-1]) / (2 * _STEP), hessian / _STEP**2
 
 
 def _ascent(here: Evaluation) -> tuple[Floats, float]:

@@ -82,6 +82,7 @@ def _write_result(result: Fit | ModelComparison | Study, folder: Path, kind: str
         tables = {"estimates": shown.to_pandas()} | (
             {} if result is shown else {"models": result.to_pandas()}
         )
+        yield from shown._write_more(folder)
     yield _write_json(folder / f"{kind}.json", document)
     yield write_text(folder / f"{kind}.txt", result.summary() + "\n")
     for name, table in tables.items():
