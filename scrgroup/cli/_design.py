@@ -28,6 +28,8 @@ Out = Annotated[
     Path | None,
     Option(help="A folder for maps, tables and the layout [default: SCENARIO-COMMAND]."),
 ]
+_SAVED = ("detectors", "scenario")
+_SHARED_FLAGS = ("source", "pilot", "changes", "out", "as_json")
 _NO_AXES: dict[str, Any] = {"sweep": {}, "cases": {}}
 
 app = typer.Typer(
@@ -60,7 +62,7 @@ def evaluate(
     as_json: Json = False,
 ) -> None:
     """The counts and precision to expect, for one layout or several."""
-    check_out(out)
+    _check_out(out, pilot, *(layouts or ()))
     with gathered_warnings() as messages:
         names = _distinct([*sources, *map(str, layouts or ())])
         scenarios = [_load(source, pilot, changes) for source in sources]
@@ -94,9 +96,8 @@ def spacing(
     as_json: Json = False,
 ) -> None:
     """Precision against spacing, detectors and occasions; the least effort for a target."""
-    own = ("source", "pilot", "changes", "out", "as_json")
-    options = {name: value for name, value in locals().items() if name not in (*own, "own")}
-    check_out(out)
+    options = {name: value for name, value in locals().items() if name not in _SHARED_FLAGS}
+    _check_out(out, pilot)
     with gathered_warnings() as messages:
         result = scrgroup.design_spacing(_load(source, pilot, changes, axes=False), **options)
     _show(result, messages, as_json, out, f"{Path(source).stem}-spacing")
@@ -119,7 +120,7 @@ def optimise(
         str, Option(metavar="rse|min-n-r", help="min-n-r is secrdesign's, which ignores groups.")
     ] = "rse",
     site_spacing: Annotated[
-        float | None, Option(help="Of the sites to choose from, if no candidates are listed.")
+        float | None, Option(help="The least distance between detectors.")
     ] = None,
     pilot: Pilot = None,
     changes: Changes = None,
@@ -129,7 +130,7 @@ def optimise(
 ) -> None:
     """Place detectors for the least RSE of density, allowing for groups."""
     ranges = {"sigma": sigma, "group_size": group_size, "sizes": "fixed"}  # whole sizes in a range
-    check_out(out)
+    _check_out(out, pilot, fixed)
     with gathered_warnings() as messages:
         result = scrgroup.optimise_design(
             _load(source, pilot, changes, axes=False),
@@ -142,6 +143,14 @@ def optimise(
             seed=seed,
         )
     _show(result, messages, as_json, out, f"{Path(source).stem}-optimise")
+
+
+def _check_out(out: Path | None, *inputs: Path | None) -> None:
+    check_out(out)
+    for path in filter(None, inputs) if out else ():
+        saved = path.parent if path.stem in (*_SAVED, "fit") and not path.is_dir() else path
+        if out and saved.resolve() == out.resolve():
+            raise InputError(f"--out would replace {path}; choose another folder")
 
 
 def _load(
@@ -164,7 +173,9 @@ def _distinct(paths: list[str]) -> list[str]:
     """Short names, unless two would be the same."""
     if len(set(paths)) < len(paths):
         raise InputError(f"{max(paths, key=paths.count)} is given twice")
-    stems = [Path(path).stem for path in paths]
+    # The files of a saved design all have the same names, so their folder tells them apart.
+    files = [Path(path).absolute() for path in paths]
+    stems = [file.parent.name if file.stem in _SAVED else file.stem for file in files]
     return [
         stem if stems.count(stem) == 1 else path for stem, path in zip(stems, paths, strict=True)
     ]
@@ -179,7 +190,7 @@ def _show(
         return
     try:
         with gathered_warnings() as obstacles:
-            say_written([*result.export(out or name), *scrgroup.save(result, out or name)])
+            say_written(scrgroup.save(result, out or name))
     except InputError as error:
         if out is not None:
             raise

@@ -98,8 +98,8 @@ class Forecast:
         """Each completes a sentence that starts with the layouts to which it applies."""
         if self.rse() == math.inf:
             yield (
-                "D cannot be estimated: next to no animal would be detected at two places. Are "
-                "sigma and the layout in the same unit?"
+                "D cannot be estimated: next to no animal would move between detectors, or their "
+                "distances cannot show sigma. Are sigma and the layout in the same unit?"
             )
             return
         if self.groups < FEW_GROUPS:

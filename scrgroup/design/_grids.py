@@ -9,7 +9,7 @@ import numpy as np
 
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Floats
-from scrgroup.design._problem import Problem
+from scrgroup.design._problem import Problem, gaps
 from scrgroup.scr._patterns import Pattern
 
 _PLACEMENTS = 16
@@ -56,5 +56,8 @@ def _grids(problem: Problem, rng: np.random.Generator) -> Iterator[tuple[Pattern
             with suppress(InputError):
                 spaced = replace(pattern, spacing=spacing)
                 xy = spaced.place(ground).xy
-                if not (xy[:, None] == problem.fixed.xy).all(axis=2).any():
+                if (
+                    gaps(np.concatenate([xy, problem.fixed.xy]))[: len(xy)].min()
+                    >= problem.least_gap
+                ):
                     yield spaced, xy

@@ -21,14 +21,13 @@ def with_layout(survey: Survey) -> SpatialScenario:
 
 
 def with_detector_file(scenario: object, file: Path) -> SpatialScenario:
-    """Other detectors for as long, in the same population. Cases and sweep are left out."""
+    """Other detectors in the same population, for as long unless the file records their effort."""
     survey, _ = own_values(scenario)
-    stated = survey.scenario.detectors
-    detectors: dict[str, Any] = {"layout": "file", "file": str(file)}
-    if stated.effort is not None:
-        detectors["effort"] = common_effort(survey.layout)
-    changes = _changes(survey, detectors)
-    return survey.scenario.replace(changes)
+    changes = _changes(survey, {"layout": "file", "file": str(file)})
+    as_recorded = survey.scenario.replace({**changes, "detectors.occasions": None})
+    if as_recorded.layout.occasions > 1 or (as_recorded.layout.effort != 1).any():
+        return as_recorded
+    return as_recorded.replace({"detectors.effort": common_effort(survey.layout)})
 
 
 def scenario_text(survey: Survey, file: str) -> str:

@@ -56,7 +56,7 @@ def optimise_design(
         sigma: Values over which to average the RSE, in place of the scenario's one.
         group_size: Likewise for the mean size of a group.
         criterion: "min-n-r" maximises the lesser of animals and recaptures, as secrdesign does.
-        site_spacing: Of the lattice of sites to choose from, where no candidates are listed.
+        site_spacing: The least distance between detectors. The sites are thinned to it.
         seed: In place of the scenario's seed.
         progress: Whether to show a bar on standard error. The default is to, in a terminal.
     """

@@ -11,13 +11,14 @@ import numpy as np
 from scrgroup.core._text import number, paragraphs
 from scrgroup.core._types import Floats
 from scrgroup.design._forecast import Forecast
-from scrgroup.design._problem import Problem
+from scrgroup.design._problem import Problem, gaps
 from scrgroup.design._result import Design, design
 from scrgroup.design._survey import Survey
 from scrgroup.design._words import forecast_tables, length, percent, setting, table
 from scrgroup.scr._patterns import Pattern
 
 _WELL_SPREAD = 0.6
+_SIDE_BY_SIDE = 0.25  # of sigma
 
 
 def search_result(
@@ -115,6 +116,14 @@ def _notes(problem: Problem, best: Survey) -> Iterator[str]:
 
 
 def _warnings(problem: Problem, best: Survey) -> Iterator[str]:
+    close = min(problem.sigmas) * _SIDE_BY_SIDE
+    bunched = int((gaps(best.layout.xy)[len(problem.fixed.xy) :] < close).sum())
+    if bunched > problem.free / 10 and not problem.site_spacing:
+        yield (
+            f"{bunched} detectors are within {length(close, best)} of another. The model takes "
+            "them to be independent, which neighbours on one trail are not. --site-spacing keeps "
+            "them apart."
+        )
     if best.scenario.habitat.buffer:
         return
     arena = best.arena

@@ -12,7 +12,7 @@ import numpy as np
 
 from scrgroup.core._analysis import seeded
 from scrgroup.core._types import Floats
-from scrgroup.design._counts import both_seen
+from scrgroup.design._counts import both_seen, expected_counts
 from scrgroup.design._pairs import PairSampler
 from scrgroup.design._survey import Survey
 from scrgroup.design._traps import TrapArena
@@ -24,6 +24,7 @@ from scrgroup.scr._grouped._trials import Arena
 INTERCEPT, SIGMA, DENSITY, AREA = range(4)
 _DRAWS, _BATCHES = 60_000, 12
 _WELL_KNOWN = 0.002
+_NO_MOVEMENTS = 0.01
 _FREAK, _SELDOM = 12.0, 0.1  # in SDs of the score, and in animals a survey
 _MOST_EVENTS_A_DRAW = 8
 # As in a fit, an estimate whose standard error on the link scale is over 50 is not one.
@@ -47,9 +48,14 @@ class Precision(NamedTuple):
         return math.sqrt(self.variances(groupmates)[parameter])
 
 
+_UNKNOWN = Precision(np.full(4, np.inf), np.zeros(4))
+
+
 def predict(survey: Survey, seed: int, *, only_density: bool = False) -> Precision:
     """With ``only_density`` it stops early if the RSE of D is already known well."""
     arena, rng, mates = survey.arena, seeded(seed), survey.aggregation.groupmates
+    if expected_counts(survey).movements < _NO_MOVEMENTS:  # a fit needs at least one
+        return _UNKNOWN
     simple = not (isinstance(arena, TrapArena) or survey.aggregation.spread)
     sampler = Sampler(arena) if simple else PairSampler(survey)
     cohesion, draws = survey.cohesion if mates else 0.0, _batch_size(arena)
@@ -92,16 +98,15 @@ def _batch_size(arena: Arena) -> int:
 
 def _precision(survey: Survey, batches: Sequence[Moments], together: float | None) -> Precision:
     arena, seen = survey.arena, survey.arena.expected_seen
-    unknown = Precision(np.full(4, np.inf), np.zeros(4))
     drawn = Moments(*np.mean(np.array(batches), axis=0))
     if not (drawn_seen := drawn.information[-1, -1]) > 0:
-        return unknown
+        return _UNKNOWN
     centring = np.eye(3)
     centring[-1, :2] = -drawn.information[-1, :2] / drawn_seen
     own, shared, _ = (part * seen / drawn_seen for part in drawn.placed(centring))
     shared[-1, -1] = shared[-1, -1] if together is None else together
     if not np.linalg.eigvalsh(own[:2, :2])[0] > 1e-6 * seen / _FLAT:
-        return unknown
+        return _UNKNOWN
     # log D is log(number seen) less log(effective area), whose slopes these are.
     area_slopes = -np.einsum("tc,tpc->p", arena.weights * (1 - arena.seen), arena.slopes.base)
     influences = np.zeros((4, 3))

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Floats
@@ -22,6 +23,11 @@ from scrgroup.scr._patterns import Pattern
 # In simulations of sparse surveys, this multiple ranked layouts much as their RMSE did.
 CAUTION = 16.0
 _USUAL_SITES, _MOST_SITES = 2000, 20_000
+
+
+def gaps(xy: Floats) -> Floats:
+    """From each point to the nearest other."""
+    return KDTree(xy).query(xy, k=2)[0][:, 1]
 
 
 class Sites(NamedTuple):
@@ -50,21 +56,22 @@ class Problem:
     def free(self) -> int:
         return self.count - len(self.fixed.xy)
 
+    @property
+    def least_gap(self) -> float:
+        return (self.site_spacing or self.survey.sigma / 1e6) * (1 - 1e-6)
+
     @cached_property
     def sites(self) -> Detectors:
-        """The candidates, or else a fine lattice, without any that a fixed detector stands on."""
-        ground = self.survey.scenario._ground
-        if ground.sites is not None and self.site_spacing:
-            raise InputError("the scenario lists its candidates, so a site spacing has no use")
-        sites = ground.sites or self._lattice()
-        taken = np.zeros(len(sites.xy), np.bool_)
+        """The candidates, or else a fine lattice, less any too near a fixed or an earlier site."""
+        sites = self.survey.scenario._ground.sites or self._lattice()
+        tree, free = KDTree(sites.xy), np.ones(len(sites.xy), np.bool_)
         for place in self.fixed.xy:
-            taken |= np.hypot(*(sites.xy - place).T) < (
-                self.site_spacing or self.survey.sigma / 100
-            )
-        if (usable := int((~taken).sum())) < self.free:
+            free[tree.query_ball_point(place, self.least_gap)] = False
+        for earlier, later in sorted(tree.query_pairs(self.least_gap)):
+            free[later] &= ~free[earlier]
+        if (usable := int(free.sum())) < self.free:
             raise InputError(f"{self.free:,} detectors cannot stand on {usable:,} free sites")
-        return subset(sites, np.flatnonzero(~taken))
+        return subset(sites, np.flatnonzero(free))
 
     def _lattice(self) -> Detectors:
         ground = self.survey.scenario._ground

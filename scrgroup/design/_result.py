@@ -14,8 +14,8 @@ from scrgroup.design._handover import scenario_text, with_layout
 from scrgroup.design._survey import Survey
 from scrgroup.design._words import assumptions, cautions
 from scrgroup.io._csv import write_csv
-from scrgroup.io._files import FilePath, write_text
-from scrgroup.io._layout_writer import SUFFIXES, write_layout
+from scrgroup.io._files import write_text
+from scrgroup.io._layout_writer import write_layout
 from scrgroup.scr._data import Detectors
 
 if TYPE_CHECKING:
@@ -27,7 +27,8 @@ class Design(Fit):
     """A forecast for a survey. Its estimates are the true values, with the errors to expect.
 
     ``se / estimate`` is the RSE: ``none`` ignores grouping, and ``pairwise`` allows for it.
-    ``layout`` is the one that was chosen, or else the first of those compared.
+    ``layout`` is the one that was chosen, or else the first of those compared. ``save`` also
+    writes it as CSV, GeoJSON and GPX, with a scenario that uses it.
     """
 
     estimator: str = "design"
@@ -61,30 +62,16 @@ class Design(Fit):
     def figures(self) -> dict[str, "Figure"]:
         return {name: draw() for name, draw in self._figures.items()}
 
-    def export(self, folder: FilePath) -> list[Path]:
-        """Write the layout as CSV, GeoJSON and GPX, a scenario that uses it, and the tables.
-
-        It warns if GeoJSON and GPX cannot be written. ``save`` writes the rest of the result.
-        """
-        from scrgroup.report._staging import publish
-
-        obstacles: list[str] = []
-
-        def write(stage: Path) -> Iterator[Path]:
-            for suffix in SUFFIXES:
-                try:
-                    yield write_layout(self.layout, stage / f"detectors{suffix}", crs=self.crs)
-                except InputError as error:
-                    if suffix == ".csv":
-                        raise
-                    obstacles.append(f"The layout was written as CSV only. {error}.")
-            yield write_text(stage / "scenario.toml", scenario_text(self._survey, "detectors.csv"))
-            for name, rows in self._tables.items():
-                yield _write_table(stage / f"{name}.csv", rows)
-
-        paths = publish(Path(folder), "layout", write)
-        announce(dict.fromkeys(obstacles))
-        return paths
+    def _write_more(self, folder: Path) -> Iterator[Path]:
+        yield write_layout(self.layout, folder / "detectors.csv")
+        try:
+            for name in ("detectors.geojson", "detectors.gpx"):
+                yield write_layout(self.layout, folder / name, crs=self.crs)
+        except InputError as error:
+            announce([f"The layout was written as CSV only. {error}."])
+        yield write_text(folder / "scenario.toml", scenario_text(self._survey, "detectors.csv"))
+        for name, rows in self._tables.items():
+            yield _write_table(folder / f"{name}.csv", rows)
 
 
 def _write_table(path: Path, rows: Sequence[Mapping[str, Any]]) -> Path:

@@ -95,7 +95,7 @@ def _link_values(view: Survey, squares: Floats) -> list[Floats]:
     """Traps are taken for proximity detectors, and effort for its mean on the occasions used."""
     effort, hazard = view.layout.effort, view.hazard(squares)
     total, each = effort.sum(axis=1).mean(), effort[effort > 0].mean()
-    lower = view.curve.hazard(squares, view.scenario.detection.intercept * (1 - _STEP), view.sigma)
+    lower = view.curve.hazard(squares, view.intercept * (1 - _STEP), view.sigma)
     wider = replace(view, sigma=view.sigma * (1 + _STEP)).hazard(squares)
     exposures = [total * hazard, total * (hazard - lower) / _STEP, total * (wider - hazard) / _STEP]
     trials, chance = total / each, -np.expm1(-each * hazard)

@@ -8,6 +8,7 @@ from scrgroup.core._text import number, paragraphs
 from scrgroup.design._survey import Survey
 from scrgroup.design._target import Target
 from scrgroup.design._words import COUNTS, RSE, SIZE, length, percent, setting, table
+from scrgroup.io._report import counted
 
 _BEST = {
     "pairwise": "allowing for groups",
@@ -26,8 +27,8 @@ def spacing_blocks(survey: Survey, target: Target, facts: Mapping[str, Any]) -> 
     }
     curves = {
         "spacing": (
-            f"RSE of D by spacing, for {own['detectors']:,} detectors and {own['occasions']:,} "
-            "occasions",
+            f"RSE of D by spacing, for {own['detectors']:,} detectors and "
+            f"{counted(own['occasions'], 'occasion')}",
             {**spacing, **results, "rule of thumb": ("rule_of_thumb_rse", percent)},
         ),
         "detectors": (
@@ -59,10 +60,11 @@ def _findings(survey: Survey, facts: Mapping[str, Any]) -> Iterator[str]:
     yield f"The scenario's own layout has an RSE of {percent(facts['own']['rse_D_pairwise'])}."
     for name, row in facts["at_best_spacing"].items():
         spacings = [point["spacing"] for point in facts["curves"]["spacing"]]
+        end = {min(spacings): ", the closest tried", max(spacings): ", the widest tried"}
         yield (
             f"Best spacing {_BEST[name]}: {length(row['spacing'], survey)} "
             f"({row['spacing'] / survey.sigma:.2f} sigma"
-            f"{', the widest tried' if row['spacing'] == max(spacings) else ''}), where the RSE "
+            f"{end.get(row['spacing'], '')}), where the RSE "
             f"with groups is {percent(row['rse_D_pairwise'])}."
         )
     if facts["rse_floor"]:
@@ -79,9 +81,8 @@ def _aim(target: Target) -> str:
 def _cheapest(survey: Survey, target: Target, found: Mapping[str, Any]) -> str:
     best, what = found["ways"][0], "cost" if target.priced else "effort"
     apart = f" {length(best['spacing'], survey)} apart" if best["spacing"] else ""
-    text = (
-        f"Least {what}: {best['detectors']:,} detectors{apart} for {best['occasions']:,} occasions."
-    )
+    duration = counted(best["occasions"], "occasion")
+    text = f"Least {what}: {best['detectors']:,} detectors{apart} for {duration}."
     if any(best[name] == found[f"max_{name}"] for name in ("detectors", "occasions")):
         text += " That is at the limit of the search."
     close = [way["detectors"] for way in found["ways"] if way[what] <= 1.05 * best[what]]
@@ -107,6 +108,6 @@ def target_verdict(survey: Survey, target: Target, facts: Mapping[str, Any], nea
     best = f" The best there is {percent(nearest)}." if nearest < math.inf else ""
     return (
         f"No layout with up to {found['max_detectors']:,} detectors and "
-        f"{found['max_occasions']:,} occasions reaches {_aim(target)}.{best} To search further, "
-        "raise --max-detectors or --max-occasions."
+        f"{counted(found['max_occasions'], 'occasion')} reaches {_aim(target)}.{best} To search "
+        "further, raise --max-detectors or --max-occasions."
     )

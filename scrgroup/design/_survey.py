@@ -15,7 +15,7 @@ from scrgroup.design._traps import TrapArena, occasion_kinds
 from scrgroup.scr._data import Detectors
 from scrgroup.scr._detection import DetectionFunction, squared_distances
 from scrgroup.scr._grouped._trials import Arena, Trials
-from scrgroup.scr._habitat import buffered, polygon_mask
+from scrgroup.scr._habitat import TooManyCellsError, buffered, polygon_mask
 from scrgroup.scr._mask import Mask
 from scrgroup.scr._mask_choice import APART
 from scrgroup.scr._scenario import SpatialScenario
@@ -46,6 +46,12 @@ class Survey:
         return self.scenario.detection.curve
 
     @property
+    def intercept(self) -> float:
+        """A g0 of 1 has no slope on its link scale, so it is taken as just under."""
+        stated = self.scenario.detection.intercept
+        return stated if self.curve.on_hazard else min(stated, 0.999)
+
+    @property
     def fixed(self) -> bool:
         return self.scenario.population.distribution == "fixed"
 
@@ -64,7 +70,7 @@ class Survey:
         return self.density * self.shape.area
 
     def hazard(self, squares: Floats) -> Floats:
-        return self.curve.hazard(squares, self.scenario.detection.intercept, self.sigma)
+        return self.curve.hazard(squares, self.intercept, self.sigma)
 
     def exposure_at(self, xy: Floats) -> Floats:
         """The expected encounters, over the whole survey, of animals with these centres."""
@@ -74,7 +80,7 @@ class Survey:
 
     def reach(self, chance: float) -> float:
         """The distance at which the busiest detector has about this chance of seeing an animal."""
-        encounters = self.scenario.detection.intercept * self.layout._total_effort.max()
+        encounters = self.intercept * self.layout._total_effort.max()
         return self.curve.reach(self.sigma, chance / min(max(1.0, encounters), 1e4))
 
     @cached_property
@@ -104,7 +110,13 @@ class Survey:
             habitat = habitat & buffered(blocks, 1.18 * reach)
         if not habitat.area > 0:
             raise InputError(APART)
-        return polygon_mask(habitat, min(spacing, math.sqrt(habitat.area) / 12))
+        try:
+            return polygon_mask(habitat, min(spacing, math.sqrt(habitat.area) / 12))
+        except TooManyCellsError:
+            raise InputError(
+                f"a sigma of {self.sigma:g} is too small for so wide a layout. Is it in the unit "
+                "of the coordinates?"
+            ) from None
 
     @property
     def arena(self) -> Arena:
@@ -131,7 +143,7 @@ class Survey:
                 "there are too many detectors, or distinct values of effort, to predict precision. "
                 "Round the effort, or use its mean"
             ) from None
-        intercept, log_density = self.scenario.detection.intercept, math.log(self.density)
+        intercept, log_density = self.intercept, math.log(self.density)
         values = trials, self.curve, kind != "count", intercept, self.sigma, log_density
         arena = TrapArena(*values, layout) if kind == "multi" else Arena(*values)
         if not arena.expected_seen > 1e-9:

@@ -9,6 +9,7 @@ from statistics import NormalDist
 import numpy as np
 import pytest
 import shapely
+from scipy.spatial.distance import pdist
 
 import scrgroup
 from scrgroup import InputError
@@ -78,6 +79,15 @@ def test_fixed_sites_candidates_and_ranges(small):
     assert (last["sigma"], last["group_size"], last["optimised"]) == (100, 8, rse(there))
 
 
+@pytest.mark.parametrize("listed", [False, True])
+def test_detectors_bunch_unless_they_are_kept_apart(small, listed):
+    sites = small.replace({"detectors": {"layout": "random", "count": 300}}).layout.xy.tolist()
+    wide = small.replace({"detection.sigma": 400, "detection.g0": 0.02, "detectors.spacing": None})
+    wide = wide.replace({"detectors.candidates.points": sites} if listed else {})
+    assert any("--site-spacing" in text for text in scrgroup.optimise_design(wide).warnings)
+    assert pdist(scrgroup.optimise_design(wide, site_spacing=110).layout.xy).min() > 109.99
+
+
 def test_the_least_cost_reaches_its_target_and_no_more(small):
     costs = {"cost_per_detector": 100, "cost_per_occasion": 30, "cost_per_detector_occasion": 2}
     design = scrgroup.design_spacing(small, target_rse=0.24, max_detectors=24, **costs)
@@ -131,7 +141,7 @@ def test_an_exported_design_runs_and_compares(small, cli):
     ]
     both = cli("design", "evaluate", "small.toml", "--layout", "plan/detectors.csv", "--json").json
     rows = [r for r in both["estimates"] if (r["parameter"], r["correction"]) == ("D", "pairwise")]
-    assert [row["at"]["layout"] for row in rows] == ["small", "detectors"]
+    assert [row["at"]["layout"] for row in rows] == ["small", "plan"]
     assert rows[1]["se"] == found.row("D", "pairwise")["se"]
 
 
@@ -155,6 +165,7 @@ def test_the_built_in_example(small, cli):
         ("optimise --set habitat={buffer=300}", "nothing says where they may go"),
         ("evaluate --simulate 1", "at least 2"),
         ("evaluate --seed -1", "cannot be negative"),
+        ("evaluate --layout plan/detectors.csv --out plan", "would replace"),
         ("evaluate --layout absent.gpx", "does not exist"),
     ],
 )

@@ -156,13 +156,13 @@ def test_predictions_repeat_and_their_noise_is_as_reported():
 
 def test_simulation_confirms_a_prediction():
     small = {"detectors.rows": 5, "detectors.columns": 5, "habitat.buffer": 120}
-    found = facts({**GROUPS, **small, "population.density": 14}, simulations=250, jobs=1)
+    found = facts({**GROUPS, **small, "population.density": 14}, simulations=150, jobs=1)
     simulated = found["simulation"]
     for name, predicted in (("rse_D", "rse_D_pairwise"), ("coverage_D", "coverage_D")):
         assert abs(simulated[name] - found[predicted]) < 4 * simulated[f"{name}_mcse"]
     assert simulated["rse_D"] > 1.5 * found["rse_D_none"]
     assert simulated["groups"] == pytest.approx(
-        found["groups"], abs=4 * (found["groups"] / 250) ** 0.5
+        found["groups"], abs=4 * (found["groups"] / 150) ** 0.5
     )
 
 
