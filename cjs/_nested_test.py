@@ -11,6 +11,7 @@ from scrgroup.core._analysis import Estimator
 from scrgroup.core._data import Data
 from scrgroup.core._errors import FitError, InputError
 from scrgroup.core._fit import Fit
+from scrgroup.core._references import BELL_2002
 
 
 class NestedTest(Estimator):
@@ -18,6 +19,11 @@ class NestedTest(Estimator):
 
     kind = "nested"
     scope = "cjs"
+    described = (
+        "Nested models were tested by their likelihood ratio, and by a Wald test with a sandwich "
+        "variance over pairs or groups (Bell and McCaffrey 2002)."
+    )
+    references = (BELL_2002,)
     assumes_independence = False
 
     model: str

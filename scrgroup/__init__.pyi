@@ -36,7 +36,10 @@ from .io._survey import read_detectors as read_detectors
 from .io._survey import read_survey as read_survey
 from .io._writers import write_mask as write_mask
 from .io._writers import write_survey as write_survey
+from .report._examples import copy_examples as copy_examples
 from .report._folders import save as save
+from .report._loading import load as load
+from .report._loading import write_report as write_report
 from .scr._compare import compare as compare
 from .scr._correct import correct as correct
 from .scr._data import Detectors as Detectors

@@ -5,9 +5,8 @@ from typing import Annotated
 from typer import Option
 
 import cjs
-import scrgroup
 from cjs.cli._data_options import Reader, with_data
-from scrgroup.cli._output import Json, check_out, gathered_warnings, say_written, show
+from scrgroup.cli._output import Json, check_out, gathered_warnings, save_result, show
 from scrgroup.cli._survey_options import Out, Seed, given
 
 
@@ -40,4 +39,4 @@ def gof(
     text = "" if as_json else result.summary(warnings=False, tables=tables)
     show(result.to_dict(), text, messages, as_json)
     if out is not None:
-        say_written(scrgroup.save(result, out))
+        save_result(result, messages, out)

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from pydantic import Field
 
+from cjs._references import LEBRETON_1992, MARK_BOOK
 from cjs.corrections._multinomial import Cells, Comparison, compare_histories, conditional
 from cjs.models._result import ModelFit, converged_model
 from scrgroup.core._analysis import Correction
 from scrgroup.core._errors import FitError
 from scrgroup.core._fit import AnyFit, HypothesisTest, Statistic
+from scrgroup.core._references import FLETCHER_2012
 from scrgroup.inference._comparison import information_criteria
 from scrgroup.inference._overdispersion import c_hat_note
 from scrgroup.inference._sandwich import Effect
@@ -65,6 +67,7 @@ class Given(ByCHat):
     """A c-hat from elsewhere, given as value."""
 
     kind = "c-hat"
+    described = "Variances were multiplied by a c-hat that came from elsewhere."
 
     value: float = Field(gt=0)
 
@@ -76,6 +79,11 @@ class FromTests(ByCHat):
     """The c-hat of TEST 2 + TEST 3, as RELEASE and U-CARE give it."""
 
     kind = "gof"
+    described = (
+        "The gof correction multiplied variances by c-hat from TEST 2 and TEST 3 (Lebreton et al. "
+        "1992)."
+    )
+    references = (LEBRETON_1992,)
 
     def measure(self, fit: ModelFit, rng: np.random.Generator) -> CHat:
         from cjs.gof._components import total_chi_squared
@@ -93,6 +101,11 @@ class Deviance(ByCHat):
     """The deviance over its degrees of freedom."""
 
     kind = "deviance"
+    described = (
+        "The deviance correction multiplied variances by the deviance over its degrees of freedom "
+        "(Cooch and White)."
+    )
+    references = (MARK_BOOK,)
 
     cells: Cells = "observed"
 
@@ -119,6 +132,11 @@ class Pearson(Deviance):
     """Pearson's chi-squared over its degrees of freedom."""
 
     kind = "pearson"
+    described = (
+        "The pearson correction multiplied variances by Pearson's statistic over its degrees of "
+        "freedom (Cooch and White)."
+    )
+    references = (MARK_BOOK,)
 
     cells: Cells = "possible"
 
@@ -130,6 +148,8 @@ class Fletcher(Pearson):
     """Pearson's c-hat with Fletcher's (2012) allowance for sparse data."""
 
     kind = "fletcher"
+    described = "The fletcher correction multiplied variances by the c-hat of Fletcher (2012)."
+    references = (FLETCHER_2012,)
 
     def statistic(self, table: Comparison) -> float:
         return table.pearson / table.fletcher_divisor

@@ -13,6 +13,7 @@ from cjs.models._solve import Solution
 from scrgroup.core._analysis import Correction
 from scrgroup.core._errors import FitError, InputError
 from scrgroup.core._fit import AnyFit, HypothesisTest
+from scrgroup.core._references import BELL_2002
 from scrgroup.core._types import Floats, Ints
 from scrgroup.inference._sandwich import Effect, Sandwich
 
@@ -28,6 +29,11 @@ class Cluster(Correction):
 
     kind = "cluster"
     scope = "cjs"
+    described = (
+        "The cluster correction is a sandwich variance over pairs or groups, reduced in bias and "
+        "with its own degrees of freedom (Bell and McCaffrey 2002)."
+    )
+    references = (BELL_2002,)
 
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
         model = converged_model(fit, "the cluster correction")

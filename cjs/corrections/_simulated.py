@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 from pydantic import Field
 
+from cjs._references import MARK_BOOK
 from cjs.corrections._c_hats import ByCHat, CHat
 from cjs.corrections._multinomial import Cells, compare_histories, conditional
 from cjs.corrections._resimulate import Resimulator
@@ -23,6 +24,11 @@ class Bootstrap(ByCHat):
     """The deviance c-hat over its mean in data simulated from the fit. It errs low."""
 
     kind = "bootstrap"
+    described = (
+        "The bootstrap correction took c-hat from the deviance against those of data simulated "
+        "from the fit (Cooch and White)."
+    )
+    references = (MARK_BOOK,)
 
     simulations: int = Field(default=200, ge=20, le=100_000)
     cells: Cells = "observed"
@@ -70,6 +76,11 @@ class Median(Bootstrap):
     """The overdispersion at which half of simulated data sets fit worse than the real one."""
 
     kind = "median"
+    described = (
+        "The median correction took as c-hat the overdispersion at which half of simulated data "
+        "sets fit worse than the real one (Cooch and White)."
+    )
+    references = (MARK_BOOK,)
 
     simulations: int = Field(default=300, ge=20, le=100_000)
 

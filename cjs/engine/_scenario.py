@@ -27,6 +27,10 @@ class OpenScenario(Scenario):
     """Capture-recapture in an open population: CJS and Jolly-Seber."""
 
     kind = "cjs"
+    described = (
+        "Animals entered, survived and were recaptured at the stated rates, with the stated "
+        "cohesion within pairs or groups."
+    )
 
     engine: Literal["cjs"] = "cjs"
     population: PopulationSettings

@@ -9,6 +9,7 @@ from cjs.gof._association import Association
 from cjs.gof._reading import Reading
 from cjs.gof._tables import Table
 from cjs.gof._text import occasion_tables, summary_tables
+from scrgroup.core._account import Account, account_of
 from scrgroup.core._errors import InputError, choose_from
 from scrgroup.core._fit import Fit, HypothesisTest
 from scrgroup.core._text import for_json, paragraphs
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class GoodnessOfFit(Fit):
     """Tests of the time-dependent CJS model, with a plain reading of them.
 
@@ -92,5 +93,6 @@ class GoodnessOfFit(Fit):
             figures["association"] = plot_association(self.associations[ALL][0])
         return figures
 
-    def __repr__(self) -> str:
-        return self.summary()
+    def _account(self) -> Account:
+        estimator = Fit(estimator=self.estimator)  # its c-hat corrects nothing here
+        return account_of(estimator, "Goodness of fit of the CJS model", self.reading.text, "cjs")

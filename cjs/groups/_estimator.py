@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from cjs._data import Histories, as_histories
+from cjs._references import DRAGHICI_2023
 from cjs.groups._flocks import Flocks, GroupModel, flocks_of
 from cjs.groups._maximum_likelihood import GroupLikelihood, TimeEffects
 from cjs.groups._posterior import GOOD_ESS, GOOD_RHAT, draw_posterior, summaries
@@ -34,6 +35,11 @@ class GroupFates(Estimator):
 
     kind = "group-fates"
     scope = "cjs"
+    described = (
+        "The logit of survival was linear in the share of the group already dead, with an effect "
+        "of each interval (Draghici 2023)."
+    )
+    references = (DRAGHICI_2023,)
     assumes_independence = False
 
     model: GroupModel = "cjs"

@@ -6,9 +6,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+from scipy.special import expit
+
 from cjs._data import Histories
 from cjs.groups._flocks import Flocks
 from cjs.groups._posterior import Draws, coordinates
+from scrgroup.core._account import Account, account_of, interval, sentences
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Fit
 from scrgroup.core._text import paragraphs
@@ -58,12 +62,34 @@ class GroupFateFit(Fit):
             self.draws.to_netcdf(folder / "draws.nc", group="posterior", engine="h5netcdf")
             yield folder / "draws.nc"
 
-    def _heading(self) -> str:
+    def _account(self) -> Account:
+        effect, facts = self.estimate("beta1"), self.diagnostics
+        whole, halved = np.median(expit(self._lines @ [[1, 1], [0, 0.5]]), axis=0)
+        verdict = "The data do not show whether losing groupmates changes survival"
+        if effect.upper < 0 or effect.lower > 0:
+            verdict = (
+                f"Survival was {'lower' if effect.upper < 0 else 'higher'} where more of the group "
+                "had died"
+            )
+        finding = [
+            f"{verdict}: beta1 is {effect.estimate:.2f}, with a 95% interval of "
+            f"{interval(effect)}. At that value, survival is {whole:.2f} in a whole group and "
+            f"{halved:.2f} in one that has lost half.",
+            *sentences(self, "N", "The number ever present"),
+        ]
+        account = account_of(self, "Survival after the loss of groupmates", finding, "cjs")
+        priors = "; ".join(f"{n} {a:g}, {b:g}" for n, (a, b) in facts.get("priors", {}).items())
+        how = f"The {facts['model']} model was fitted by {self._method}."
+        how += f" The settings of its priors were: {priors}." if priors else ""
+        return account._replace(methods=[*account.methods, how])
+
+    @property
+    def _method(self) -> str:
         facts = self.diagnostics
-        method = (
-            f"{facts['chains']} chains of {facts['draws']:,} draws"
-            if self._draws
-            else f"maximum likelihood, time effects {facts['time_effects']}"
-        )
-        model = f"Group fates ({facts['model']}): {method}; {self.status}"
+        if self._draws:
+            return f"{facts['chains']} Markov chains of {facts['draws']:,} draws"
+        return f"maximum likelihood, time effects {facts['time_effects']}"
+
+    def _heading(self) -> str:
+        model = f"Group fates ({self.diagnostics['model']}): {self._method}; {self.status}"
         return f"{self.data.summary()}\n{paragraphs([model])}"

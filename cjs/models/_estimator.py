@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import model_validator
 
 from cjs._data import KINDS, as_histories
+from cjs._references import LEBRETON_1992
 from cjs.models._result import ModelFit, result_of
 from cjs.models._solve import solve
 from cjs.models._specification import ModelType, specify
@@ -18,6 +19,11 @@ class ModelEstimator(Estimator):
 
     kind = "cjs"
     scope = "cjs"
+    described = (
+        "Models were fitted by maximum likelihood, with logit links and intervals on the link "
+        "scale (Lebreton et al. 1992)."
+    )
+    references = (LEBRETON_1992,)
 
     model: str = ""
     type: ModelType | None = None

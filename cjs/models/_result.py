@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from cjs._data import Histories
+from cjs._references import PLEDGER_2003, SCHWARZ_1996, SEBER_1982
 from cjs.models._estimates import (
     BOUNDARY,
     cautions,
@@ -18,6 +19,7 @@ from cjs.models._estimates import (
     widened,
 )
 from cjs.models._solve import Solution
+from scrgroup.core._account import Account, account_of, sentences
 from scrgroup.core._errors import FitError, InputError, choose_from
 from scrgroup.core._fit import Estimate, Fit, Status
 from scrgroup.core._text import number, paragraphs, text_table
@@ -28,6 +30,8 @@ from scrgroup.inference._sandwich import Effect
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_SPOKEN = {"phi": "Apparent survival", "S": "Survival", "N": "The number ever present"}
+_SOURCES = {"popan": [SCHWARZ_1996], "recovery": [SEBER_1982]}
 _TITLES = {
     "cjs": "Cormack-Jolly-Seber",
     "popan": "Jolly-Seber (POPAN)",
@@ -106,6 +110,15 @@ class ModelFit(Fit):
         solution = self._solution
         parts = zip(solution.quantities, self.uncorrected, effects, strict=True)
         return self.extended(estimates=[widened(solution, *p, correction) for p in parts], **more)
+
+    def _account(self) -> Account:
+        kind, model = self.diagnostics["type"], self.diagnostics["model"]
+        finding = [text for item in _SPOKEN.items() for text in sentences(self, *item)]
+        account = account_of(self, f"Survival: {_TITLES[kind]}", finding, "cjs")
+        sources = [*_SOURCES.get(kind, ()), *[PLEDGER_2003] * ("mixture" in model)]
+        after = "".join(f", after {source.partition(').')[0]})" for source in sources)
+        methods = [f"The model was {_TITLES[kind]}{after}: {model}.", *account.methods]
+        return account._replace(methods=methods, references=[*sources, *account.references])
 
     def _heading(self) -> str:
         facts = self.diagnostics

@@ -8,6 +8,7 @@ from cjs._data import Histories, as_histories
 from cjs._fitting import compare
 from cjs.pairs._estimator import PairCorrelations
 from cjs.pairs._mates import sexed_pairs
+from scrgroup.core._account import Account, account_of, sentences
 from scrgroup.core._analysis import seeded
 from scrgroup.core._errors import ScrgroupWarning
 from scrgroup.core._fit import Fit, HypothesisTest, announce, estimates_table, tests_table
@@ -70,6 +71,23 @@ class PairFit(Fit):
         rates = [row for row in self.estimates if "model" in row.at]
         shown = [replace(row, at={"": ", ".join(row.at.values())}) for row in rates]
         return {"correlations": correlations, "intervals": plot_intervals(shown)}
+
+    def _account(self) -> Account:
+        finding = [
+            text
+            for name, process in (("gamma", "survival"), ("rho", "recapture"))
+            for text in sentences(
+                self, name, f"The correlation of mates' {process}", method="likelihood"
+            )
+        ]
+        best = self.models.best._account()
+        finding += [
+            f"By the best of four models of sex, {self.models.rows[0]['model']}:",
+            *best.finding,
+        ]
+        own = account_of(self, "Correlated fates of mates", finding, "cjs")
+        cited = list(dict.fromkeys([*own.references, *best.references]))
+        return own._replace(methods=[own.methods[0], *best.methods[1:]], references=cited)
 
     def plot(self) -> "Figure":
         """The two correlations by each method."""

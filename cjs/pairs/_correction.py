@@ -4,6 +4,7 @@ from typing import cast
 
 import numpy as np
 
+from cjs._references import DRAGHICI_2023
 from cjs.models._result import converged_model
 from cjs.pairs._conditional import conditional_estimates
 from cjs.pairs._mates import mates_in, sexed_pairs
@@ -18,6 +19,11 @@ class ByCorrelation(Correction):
 
     kind = "correlation"
     scope = "cjs"
+    described = (
+        "The correlation correction multiplied each variance pooled over the sexes by 2 to the "
+        "power of the mates' correlation (Draghici 2023)."
+    )
+    references = (DRAGHICI_2023,)
 
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
         model = converged_model(fit, "the correlation correction")

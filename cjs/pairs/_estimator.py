@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import Field
 
 from cjs._data import Histories, as_histories
+from cjs._references import DRAGHICI_2023
 from cjs.corrections._cluster import units_of
 from cjs.pairs._bootstrap import bootstrap
 from cjs.pairs._conditional import Conditional, conditional_estimates
@@ -32,6 +33,12 @@ class PairCorrelations(Estimator):
 
     kind = "pairs"
     scope = "cjs"
+    described = (
+        "The correlations between mates were estimated by the conditional method of Draghici "
+        "(2023), with a parametric bootstrap, and by the likelihood of each pair's joint history, "
+        "with profile intervals."
+    )
+    references = (DRAGHICI_2023,)
     assumes_independence = False
 
     methods: tuple[Literal["conditional", "likelihood"], ...] = Field(

@@ -39,6 +39,9 @@ def build_app() -> typer.Typer:
     )
     app.command("run")(_scenarios.run)
     app.command("simulate")(_scenarios.simulate)
+    app.command("report")(_scenarios.report)
+    app.command("replay")(_scenarios.replay)
+    app.command("examples")(_scenarios.examples)
     app.command("list")(_scenarios.list_all)
     app.command("fit")(_fit.fit)
     app.command("correct")(_correct.correct)
@@ -55,5 +58,5 @@ def main(arguments: list[str] | None = None) -> None:
     try:
         build_app()(arguments, prog_name="scrgroup")
     except (InputError, FitError) as error:
-        say(f"Error: {error}")
+        say(" ".join([f"Error: {error}", *getattr(error, "__notes__", ())]).strip())
         sys.exit(BAD_INPUT)

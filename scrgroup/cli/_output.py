@@ -13,13 +13,10 @@ import typer
 
 import scrgroup
 from scrgroup.core._errors import InputError, ScrgroupWarning
+from scrgroup.core._progress import say as say
 from scrgroup.core._text import paragraphs
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
-
-
-def say(message: str) -> None:
-    print(message, file=sys.stderr)
 
 
 @contextmanager
@@ -58,9 +55,7 @@ def show_result(
     """Print first, so that a folder that cannot be written loses nothing."""
     show(result.to_dict(), "" if as_json else result.summary(warnings=False), messages, as_json)
     if out is not None:
-        from scrgroup.report._folders import save
-
-        say_written(save(result, out))
+        save_result(result, messages, out)
     elif not as_json and (figures := _default_figures(result)):
         from scrgroup.report._folders import save_figures
 
@@ -68,6 +63,15 @@ def show_result(
             say_written(save_figures(figures, Path(f"{name}-figures")))
         except InputError as error:
             say(f"No figures were kept: {error}. Name a folder with --out.")
+
+
+def save_result(result: Any, messages: Sequence[str], out: Path) -> None:
+    """The warnings that reading the files gave belong in the report too."""
+    if isinstance(result, scrgroup.Fit):
+        result = result.extended(warnings=messages)
+    elif isinstance(result, scrgroup.ModelComparison):
+        result = result.with_best(result.best.extended(warnings=messages))
+    say_written(scrgroup.save(result, out))
 
 
 def _default_figures(result: Any) -> dict[str, Any]:
@@ -84,9 +88,13 @@ def check_out(out: Path | None) -> None:
     """Before the work, so that none is wasted."""
     if out is not None and out.exists() and not out.is_dir():
         raise InputError(f"--out takes a folder, and {out} is a file")
+    if out is not None:
+        from scrgroup.report._folders import check_room_for_fit
+
+        check_room_for_fit(out)
 
 
 def say_written(paths: Sequence[Path]) -> None:
     if paths:
-        names = ", ".join(path.name for path in paths)
+        names = ", ".join(path.name for path in paths if path.suffix != ".svg")
         say("\n" + paragraphs([f"Written to {paths[0].parent}: {names}"]))

@@ -1,6 +1,5 @@
 """The commands that take a scenario, and the one that lists them."""
 
-import inspect
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,7 +7,15 @@ from typing import Annotated, Any
 import typer
 
 import scrgroup
-from scrgroup.cli._output import Json, gathered_warnings, say, say_written, show, show_result
+from scrgroup.cli._output import (
+    Json,
+    check_out,
+    gathered_warnings,
+    say,
+    say_written,
+    show,
+    show_result,
+)
 from scrgroup.core._errors import InputError
 from scrgroup.core._text import for_json, paragraphs, text_table
 
@@ -16,6 +23,11 @@ Source = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a name from `scrgroup list`.")
 ]
 Seed = Annotated[int | None, typer.Option(help="In place of the scenario's seed.")]
+Replicate = Annotated[int, typer.Option(help="Which of a study's replicates, from 0.")]
+Changes = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="NAME=VALUE", help="Change a setting: detection.sigma=2"),
+]
 
 
 def run(
@@ -23,28 +35,81 @@ def run(
     replicates: Annotated[int | None, typer.Option(help="For each cell of the sweep.")] = None,
     seed: Seed = None,
     jobs: Annotated[int | None, typer.Option(help="Worker processes [default: all cores].")] = None,
-    changes: Annotated[
-        list[str] | None,
-        typer.Option("--set", metavar="NAME=VALUE", help="Change a setting: detection.sigma=2"),
-    ] = None,
+    changes: Changes = None,
     out: Annotated[
         Path | None,
-        typer.Option(help="A folder for all results [default: figures only, in SCENARIO-figures]."),
+        typer.Option(
+            help="A folder for all results, in which a run resumes [default: figures only, in "
+            "SCENARIO-figures]."
+        ),
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
     ] = None,
     as_json: Json = False,
 ) -> None:
     """Run a simulation study: how wrong is the usual analysis?"""
-    from scrgroup.report._folders import check_study_folder
-    from scrgroup.study._runner import resized
+    from scrgroup.study._runner import run_study
 
     with gathered_warnings() as messages:
-        scenario = scrgroup.load_scenario(source)
-        scenario = scenario.replace(_settings(changes, "--set")) if changes else scenario
-        scenario = resized(scenario, replicates=replicates, seed=seed)
-        if out is not None:
-            check_study_folder(scenario, out)
-        study = scrgroup.run(scenario, jobs=jobs)
+        scenario = _changed(scrgroup.load_scenario(source), changes)
+        try:
+            study = run_study(scenario, replicates, seed, out, None, jobs=jobs, scheduler=scheduler)
+        except KeyboardInterrupt as stop:
+            hint = ["With --out, a run is saved as it goes."] * (out is None)
+            say(" ".join(["Stopped.", *hint, *getattr(stop, "__notes__", ())]))
+            raise
     show_result(study, messages, as_json, out, Path(source).stem)
+
+
+def replay(
+    source: Annotated[
+        str, typer.Argument(metavar="STUDY", help="A study's folder, or its scenario.")
+    ],
+    replicate: Replicate = 0,
+    cell: Annotated[
+        list[str] | None, typer.Option(metavar="NAME=VALUE", help="Each swept value.")
+    ] = None,
+    estimator: Annotated[str | None, typer.Option(help="[default: the first]")] = None,
+    seed: Seed = None,
+    changes: Changes = None,
+    out: Annotated[Path | None, typer.Option(help="A folder for its report.")] = None,
+    as_json: Json = False,
+) -> None:
+    """Fit one replicate of a study again, and show its result or its error in full."""
+    from scrgroup.report._loading import stored_scenario
+
+    check_out(out)
+    with gathered_warnings() as messages:
+        scenario = scrgroup.load_scenario(stored_scenario(Path(source)) or source)
+        settings = _settings(cell, "--cell")
+        fit = _changed(scenario, changes).replay(
+            replicate, cell=settings, estimator=estimator, seed=seed
+        )
+    show_result(fit, messages, as_json, out)
+
+
+def report(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A folder that --out wrote.")],
+    as_json: Json = False,
+) -> None:
+    """Make the HTML report of a stored study or fit."""
+    from scrgroup.report._loading import report_of
+
+    with gathered_warnings() as messages:
+        result = scrgroup.load(folder)
+        page = report_of(result, folder)
+    text = "" if as_json else result.summary(warnings=False)
+    show({**result.to_dict(), "report": str(page)}, text, messages, as_json)
+    say_written([page])
+
+
+def examples(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")] = Path(), as_json: Json = False
+) -> None:
+    """Copy the example data and scenarios of the how-to pages into a folder."""
+    paths = scrgroup.copy_examples(folder)
+    show({"files": list(map(str, paths))}, "\n".join(map(str, paths)), [], as_json)
 
 
 def simulate(
@@ -55,7 +120,7 @@ def simulate(
         list[str] | None,
         typer.Option(metavar="NAME=VALUE", help="A swept value, or any other setting to change."),
     ] = None,
-    replicate: Annotated[int, typer.Option(help="Which of a study's replicates, from 0.")] = 0,
+    replicate: Replicate = 0,
     file_format: Annotated[str, typer.Option("--format", metavar="csv|secr|inp")] = "csv",
     as_json: Json = False,
 ) -> None:
@@ -72,7 +137,9 @@ def simulate(
         say(
             "This survey follows the scenario's own values; choose a cell of its sweep with --cell."
         )
-    truth = ", ".join(f"{name} = {value:.6g}" for name, value in simulation.truth.items())
+    truth = ", ".join(
+        f"{name} = {value:.6g}" for name, value in simulation.truth.items() if "[time" not in name
+    )
     document = {"files": [str(path) for path in paths], "truth": simulation.truth}
     text = f"{simulation.data.summary()}\n{paragraphs([f'True values: {truth}'])}"
     show(for_json({**document, "data": simulation.data.describe()}), text, messages, as_json)
@@ -90,7 +157,7 @@ def list_all(as_json: Json = False) -> None:
         sections[f"{family}s"] = [
             {
                 "name": name,
-                "description": (inspect.getdoc(plugin) or "").partition("\n")[0],
+                "description": plugin.headline(),
                 "settings": list(plugin.model_fields),
             }
             for name, plugin in scrgroup.plugins(family).items()
@@ -100,6 +167,10 @@ def list_all(as_json: Json = False) -> None:
         for title, rows in sections.items()
     )
     show(sections, "\n\n".join(tables), [], as_json)
+
+
+def _changed(scenario: Any, changes: list[str] | None) -> Any:
+    return scenario.replace(_settings(changes, "--set")) if changes else scenario
 
 
 def _settings(pairs: list[str] | None, flag: str) -> dict[str, Any]:

@@ -6,7 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypeVar
 
+from scrgroup.core._account import Account, account_of, sentences
 from scrgroup.core._errors import InputError, ScrgroupWarning
+from scrgroup.core._html import Displayed
 from scrgroup.core._text import for_json, number, paragraphs, text_table
 
 if TYPE_CHECKING:
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 Link: TypeAlias = Literal["log", "logit", "identity"]
 Status: TypeAlias = Literal["converged", "boundary", "unconverged"]
 NAN = float("nan")
+_SPOKEN = {"D": "Density"}
 _SHOWN_EXTRAS = {"ess": ",.0f", "rhat": ".3f", "status": ""}
 
 
@@ -86,8 +89,8 @@ class Statistic:
     value: float
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Fit:
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Fit(Displayed):
     """Estimates and tests, with what a reader needs in order to trust them.
 
     ``notes`` state what was assumed, and ``warnings`` what may be wrong.
@@ -208,8 +211,17 @@ class Fit:
     def _heading(self) -> str:
         return "" if self.status == "converged" else f"Status: {self.status}"
 
-    def __repr__(self) -> str:
-        return self.summary()
+    def _account(self) -> Account:
+        """For a report. The default speaks of the first parameter."""
+        first = [row.parameter for row in self.estimates[:1]]
+        finding = [
+            text for name in first for text in sentences(self, name, _SPOKEN.get(name, name))
+        ]
+        account = account_of(self, "Estimates and their intervals", finding, "")
+        if self.estimator in ("published", "secr"):
+            given = "The estimates came from another analysis, and were not changed."
+            return account._replace(title="Corrected intervals", methods=[given, *account.methods])
+        return account
 
 
 AnyFit = TypeVar("AnyFit", bound=Fit)

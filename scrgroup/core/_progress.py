@@ -1,12 +1,17 @@
-"""A progress bar on standard error."""
+"""Messages and a progress bar on standard error."""
 
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 
+def say(message: str) -> None:
+    print(message, file=sys.stderr)
+
+
 @contextmanager
 def progress_bar(
-    label: str, total: int, *, shown: bool | None = None
+    label: str, total: int, *, shown: bool | None = None, done: int = 0
 ) -> Iterator[Callable[[int], None]]:
     """Yields a function that advances the bar. By default it shows in a terminal or notebook."""
     from rich import progress
@@ -24,5 +29,5 @@ def progress_bar(
     with progress.Progress(
         *columns, console=console, disable=not visible, refresh_per_second=2
     ) as bar:
-        task = bar.add_task(label, total=total)
+        task = bar.add_task(label, total=total, completed=done)
         yield lambda steps: bar.advance(task, steps)

@@ -16,7 +16,23 @@ from scrgroup.core._settings import Settings, SettingsError
 FAMILIES = ("engine", "aggregation", "cohesion", "estimator", "correction")
 
 
-class Plugin(Settings):
+class Described(Settings):
+    """``described`` is a sentence for a report's methods, and ``references`` are its sources."""
+
+    kind: ClassVar[str]
+    described: ClassVar[str] = ""
+    references: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def method_text(cls) -> str:
+        return cls.described or f"{cls.kind}: {cls.headline()}"
+
+    @classmethod
+    def headline(cls) -> str:
+        return (inspect.getdoc(cls) or "").partition("\n")[0]
+
+
+class Plugin(Described):
     """Settings with behaviour.
 
     ``kind`` is the name that scenario files use, and ``examples`` are settings that show its
@@ -25,7 +41,6 @@ class Plugin(Settings):
     """
 
     family: ClassVar[str]
-    kind: ClassVar[str]
     scope: ClassVar[str] = ""
     examples: ClassVar[tuple[Mapping[str, Any], ...]] = ({},)
 
@@ -41,7 +56,7 @@ class Plugin(Settings):
         if kind is None:
             known = ", ".join(plugin_names(cls.family))
             raise SettingsError(("kind", f"must be given; choose from {known}"))
-        chosen = kind if isinstance(kind, type) else _find_for(scope, cls.family, str(kind))
+        chosen = kind if isinstance(kind, type) else find_for(scope, cls.family, str(kind))
         return chosen(**settings)
 
     def given(self) -> dict[str, Any]:
@@ -100,7 +115,7 @@ def find(family: str, name: str) -> Any:
         raise InputError(f"the {family} {name!r} ({entry}) cannot be loaded: {error}") from error
 
 
-def _find_for(scope: str, family: str, name: str) -> Any:
+def find_for(scope: str, family: str, name: str) -> Any:
     """An engine's own plugin of this name, or else one that any engine can use."""
     if f"{scope}.{name}" in _catalogue(family):
         return find(family, f"{scope}.{name}")

@@ -2,8 +2,9 @@
 
 import hashlib
 import json
+import math
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
@@ -14,9 +15,9 @@ from pydantic import AfterValidator, Field
 from scrgroup.core._analysis import Correction, Estimator, corrected
 from scrgroup.core._data import Data, Simulation
 from scrgroup.core._errors import InputError, choose_from, raise_problems
-from scrgroup.core._fit import Fit, announce
-from scrgroup.core._registry import find, plugin_names
-from scrgroup.core._settings import FrozenDict, Settings, frozen, is_given, overridden
+from scrgroup.core._fit import Estimate, Fit, announce
+from scrgroup.core._registry import Described, find, plugin_names
+from scrgroup.core._settings import FrozenDict, frozen, is_given, overridden
 from scrgroup.core._sweep import CASE, axes_of, changes_for, combinations, usable_axes
 
 if TYPE_CHECKING:
@@ -25,11 +26,10 @@ if TYPE_CHECKING:
 MOST_REPLICATES = 10_000_000
 
 
-class Scenario(Settings):
+class Scenario(Described):
     """Immutable, validated and hashable. An engine is a subclass that adds its own tables."""
 
     family: ClassVar[str] = "engine"
-    kind: ClassVar[str]
     # What to ask a user when no replicate at all could be fitted.
     unfitted_hint: ClassVar[str] = ""
 
@@ -93,24 +93,52 @@ class Scenario(Settings):
         self, *, seed: int | None = None, cell: Mapping[str, Any] | None = None, replicate: int = 0
     ) -> Simulation:
         """As ``simulate``, with the truth and the whole population beside the data."""
-        if replicate < 0:
-            raise InputError(f"replicates are numbered from 0, so there is no {replicate}")
-        seeded = self if seed is None else self.replace({"seed": seed})
-        chosen = Cell(frozen(cell or {}), seeded.replace(changes_for(cell or {}, self.cases)))
+        chosen = self._cell(cell or {}, seed, replicate)
         return chosen.scenario.draw(chosen.generator(replicate))
 
     def fit(self, data: Data, *, estimator: str | None = None) -> Fit:
         """Fit by the named estimator, or the first, and apply the scenario's corrections."""
-        by_label = {candidate.label: candidate for candidate in self.estimators}
-        label = next(iter(by_label)) if estimator is None else estimator
-        if label not in by_label:
-            raise InputError(f"no estimator {label!r} here; {choose_from(label, by_label)}")
-        rng = np.random.default_rng(self.seed)
-        result = corrected(
-            by_label[label].fit(data, rng), self.corrections_for(by_label[label]), rng
-        )
+        chosen, rng = self._estimator(estimator), np.random.default_rng(self.seed)
+        result = corrected(chosen.fit(data, rng), self.corrections_for(chosen), rng)
         announce(result.warnings)
         return result
+
+    def replay(
+        self,
+        replicate: int,
+        *,
+        cell: Mapping[str, Any] | None = None,
+        estimator: str | None = None,
+        seed: int | None = None,
+    ) -> Fit:
+        """One replicate of a study alone, exactly as ``run`` makes it. Errors are not caught.
+
+        ``cell`` gives a value for each swept setting, and ``estimator`` defaults to the first.
+        """
+        settings = {name: values[0] for name, values in self.axes.items() if len(values) == 1}
+        settings |= frozen(cell or {})
+        if settings not in list(combinations(self.axes)):
+            options = "; ".join(f"{n} of {', '.join(map(str, v))}" for n, v in self.axes.items())
+            raise InputError(
+                f"name a cell of the study by its {options or 'settings, if it had any'}"
+            )
+        chosen = self._cell(settings, seed, replicate)
+        data = chosen.scenario.draw(chosen.generator(replicate)).data
+        *_, result = chosen.analyse(data, chosen.scenario._estimator(estimator), replicate)
+        announce(result.warnings)
+        return result
+
+    def _cell(self, settings: Mapping[str, Any], seed: int | None, replicate: int) -> "Cell":
+        if replicate < 0:
+            raise InputError(f"replicates are numbered from 0, so there is no {replicate}")
+        seeded = self if seed is None else self.replace({"seed": seed})
+        return Cell(frozen(settings), seeded.replace(changes_for(settings, self.cases)))
+
+    def _estimator(self, label: str | None) -> Estimator:
+        by_label = {candidate.label: candidate for candidate in self.estimators}
+        if label is not None and label not in by_label:
+            raise InputError(f"no estimator {label!r} here; {choose_from(label, by_label)}")
+        return self.estimators[0] if label is None else by_label[label]
 
     def corrections_for(self, estimator: Estimator) -> tuple[Correction, ...]:
         return self.corrections if estimator.assumes_independence else ()
@@ -162,6 +190,23 @@ class Cell:
         return np.random.default_rng(
             np.random.SeedSequence(self.scenario.seed, spawn_key=spawn_key)
         )
+
+    def analyse(self, data: Data, estimator: Estimator, replicate: int) -> Iterator[Fit]:
+        """The estimator's own fit, and then the corrected one."""
+        rng = self.generator(replicate, stream=1)
+        yield (fit := estimator.fit(data, rng))
+        yield corrected(fit, self.scenario.corrections_for(estimator), rng)
+
+    def true_value(self, label: str, row: Estimate) -> float:
+        """The scenario's truth for an estimate with this label, or NaN."""
+        if label not in self._truths:
+            value = self.scenario.true_value(row.parameter, row.at)
+            self._truths[label] = math.nan if value is None else value
+        return self._truths[label]
+
+    @cached_property
+    def _truths(self) -> dict[str, float]:
+        return {}
 
     @cached_property
     def _key(self) -> int:

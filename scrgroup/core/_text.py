@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 LINE_WIDTH = 96
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 def number(value: float, digits: int = 4) -> str:
@@ -34,6 +35,7 @@ def text_table(header: Sequence[str], rows: Sequence[Sequence[str]], *, align: s
     """Columns of text, each aligned by its character in ``align``. No rows give no table."""
     if not rows:
         return ""
+    header, *rows = ([_CONTROL.sub(" ", cell) for cell in row] for row in (header, *rows))
     widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
     lines = (
         "  ".join(
@@ -48,7 +50,7 @@ def paragraphs(texts: Iterable[str]) -> str:
     wrapper = textwrap.TextWrapper(
         LINE_WIDTH, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
     )
-    return "\n".join(wrapper.fill(text) for text in texts)
+    return "\n".join(wrapper.fill(_CONTROL.sub(" ", text)) for text in texts)
 
 
 def for_json(value: Any) -> Any:

@@ -5,7 +5,9 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
+from scrgroup.core._account import Account
 from scrgroup.core._fit import Fit, HypothesisTest, tests_table
+from scrgroup.core._html import Displayed
 from scrgroup.core._text import for_json, number, paragraphs, text_table
 
 if TYPE_CHECKING:
@@ -27,8 +29,8 @@ def information_criteria(
     return criteria
 
 
-@dataclass(frozen=True, eq=False)
-class ModelComparison:
+@dataclass(frozen=True, eq=False, repr=False)
+class ModelComparison(Displayed):
     """Fits of the same data from best to worst, with a row of the table for each.
 
     ``tests`` are between the models.
@@ -110,7 +112,7 @@ class ModelComparison:
         ]
         header = ["rank", "model", "parameters", *keys, "weight", "status"]
         table = text_table(header, cells, align=f"><{'>' * (len(keys) + 2)}<")
-        return f"Models, ranked by {self.criterion}\n\n{table}"
+        return f"Models, ranked by {self.criterion}\n{table}"
 
     def summary(self, *, warnings: bool = True) -> str:
         blocks = [self.table(), tests_table(self.tests)]
@@ -121,5 +123,11 @@ class ModelComparison:
         ]
         return "\n\n".join(filter(None, blocks))
 
-    def __repr__(self) -> str:
-        return self.summary()
+    def _account(self) -> Account:
+        account, best = self.best._account(), self.rows[0]
+        lead = (
+            f"Of {len(self.rows)} models, {best['model']} ranks first by {self.criterion}, with "
+            f"{best['weight']:.0%} of the weight. The estimates are that model's."
+        )
+        methods = [*account.methods, f"The models were ranked by {self.criterion}."]
+        return account._replace(finding=[lead, *account.finding], methods=methods)

@@ -110,6 +110,7 @@ class GivenCHat(Correction):
     """A c-hat from elsewhere, given as value."""
 
     kind = "c-hat"
+    described = "Variances were multiplied by a c-hat that came from elsewhere."
 
     value: float = Field(gt=0)
 

@@ -1,5 +1,6 @@
 """CSV files that open safely in a spreadsheet and read back unchanged."""
 
+import itertools
 import math
 import re
 from collections.abc import Iterable, Sequence
@@ -26,10 +27,17 @@ def write_csv(
 
     None and NaN leave the cell empty, and floats keep every digit.
     """
-    lines = (",".join(map(_cell, row)) + "\n" for row in (header, *rows))
-    text = "".join(f"# {comment}\n" for comment in comments) + "".join(lines)
+    text = "".join([*(f"# {comment}\n" for comment in comments), *map(csv_line, (header, *rows))])
+    return write_lines(path, [text], ascii_only=text.isascii())
+
+
+def write_lines(path: FilePath, lines: Iterable[str], *, ascii_only: bool) -> Path:
     # Without the mark, Excel reads accents in the local code page.
-    return write_text(path, text if text.isascii() else "\ufeff" + text)
+    return write_text(path, itertools.chain("" if ascii_only else "\ufeff", lines))
+
+
+def csv_line(row: Iterable[object]) -> str:
+    return ",".join(map(_cell, row)) + "\n"
 
 
 def _cell(value: object) -> str:

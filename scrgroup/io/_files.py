@@ -1,6 +1,7 @@
 """Opening the user's files, with a plain message for whatever goes wrong."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TypeAlias
 
@@ -32,12 +33,13 @@ def _similar_file(file: Path) -> str:
     return f"; did you mean {near[0]}?" if near else ""
 
 
-def write_text(path: FilePath, text: str) -> Path:
+def write_text(path: FilePath, text: str | Iterable[str]) -> Path:
     """Write UTF-8 with the line ends as given, making the folder if need be."""
     file = Path(path)
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
-        file.write_text(text, encoding="utf-8", newline="")
+        with file.open("w", encoding="utf-8", newline="") as stream:
+            stream.writelines([text] if isinstance(text, str) else text)
     except OSError as error:
         raise InputError(f"{file} cannot be written: {error.strerror}") from error
     return file

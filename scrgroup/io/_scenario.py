@@ -16,11 +16,14 @@ from scrgroup.io._report import Report
 _PACKAGE = Path(__file__).resolve().parents[1]
 
 
-def _built_in_paths() -> dict[str, Path]:
-    # A wheel holds the scenarios inside the package, and a checkout beside it.
+def built_in_folder() -> Path:
+    """A wheel holds the scenarios inside the package, and a checkout beside it."""
     folder = _PACKAGE / "scenarios"
-    folder = folder if folder.is_dir() else _PACKAGE.parent / "scenarios"
-    return dict(sorted((path.stem, path) for path in folder.glob("*.toml")))
+    return folder if folder.is_dir() else _PACKAGE.parent / "scenarios"
+
+
+def _built_in_paths() -> dict[str, Path]:
+    return dict(sorted((path.stem, path) for path in built_in_folder().glob("*.toml")))
 
 
 def list_scenarios() -> dict[str, str]:

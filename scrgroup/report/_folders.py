@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,94 +11,154 @@ from scrgroup.core._data import Simulation
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Fit
 from scrgroup.core._registry import find
-from scrgroup.core._scenario import Scenario
+from scrgroup.core._text import for_json
 from scrgroup.inference._comparison import ModelComparison
-from scrgroup.io._csv import write_csv
+from scrgroup.io._csv import csv_line, write_csv, write_lines
 from scrgroup.io._files import FilePath, write_text
-from scrgroup.report._staging import check_replaceable, make_folder, publish
+from scrgroup.io._storage import FORMAT_VERSION, sole_writer
+from scrgroup.report._page import PAGE, page_contents, write_figures, write_page
+from scrgroup.report._staging import check_replaceable, publish
+from scrgroup.study._account import study_account
+from scrgroup.study._netcdf import write_study
+from scrgroup.study._plan import library_versions
+from scrgroup.study._store import STUDY_FILE, UNFINISHED, check_same_study, stored_plans
 from scrgroup.study._study import Study
 
 if TYPE_CHECKING:
+    import pandas as pd
     from matplotlib.figure import Figure
 
-FORMAT_VERSION = 1
-STUDY_FILE = "study.json"
+FIT_FILE = "fit.json"
 
 
 def save(result: Fit | ModelComparison | Study, folder: FilePath) -> list[Path]:
-    """Write a result as JSON, CSV tables, text and PNG figures, and return the paths.
+    """Write a result as an HTML report, JSON, CSV tables, text and figures; return the paths.
 
-    It replaces an earlier fit, but never a study of another scenario or a file from elsewhere.
+    It replaces an earlier fit, but never another study or a file from elsewhere.
     """
+    folder = Path(folder)
     if isinstance(result, Study):
-        check_study_folder(result.scenario, Path(folder))
-    kind = "study" if isinstance(result, Study) else "fit"
-    return publish(Path(folder), kind, lambda stage: _write_result(result, stage, kind))
+        _store_replicates(result, folder)
+        return [
+            *publish(folder, "study", lambda stage: _write_study(result, stage)),
+            folder / STUDY_FILE,
+        ]
+    if not isinstance(result, Fit | ModelComparison):
+        raise InputError(f"save takes a fit, a comparison or a study, not {type(result).__name__}")
+    check_room_for_fit(folder)
+    return publish(folder, "fit", lambda stage: _write_fit(result, stage))
 
 
 def save_figures(figures: Mapping[str, "Figure"], folder: Path) -> list[Path]:
-    return publish(folder, "figures", lambda stage: _write_figures(figures, stage))
+    return publish(folder, "figures", lambda stage: write_figures(figures, stage, svg=False))
 
 
 def save_simulation(simulation: Simulation, folder: Path, file_format: str) -> list[Path]:
     """The data, by the writer that is registered for their engine, and the truth beside them."""
 
     def write(stage: Path) -> Iterator[Path]:
-        yield from find("writer", simulation.data.engine)(
-            simulation.data, stage, format=file_format
-        )
-        yield _write_json(stage / "truth.json", {"truth": dict(simulation.truth)})
+        writer = find("writer", simulation.data.engine)
+        yield from writer(simulation.data, stage, format=file_format)
+        yield _write_json(stage / "truth.json", for_json({"truth": simulation.truth}))
         rows = zip(*(column.tolist() for column in simulation.population.values()), strict=True)
         yield write_csv(stage / "population.csv", list(simulation.population), rows)
 
     return publish(folder, "simulation", write)
 
 
-def check_study_folder(scenario: Scenario, folder: Path) -> None:
-    """Refuse a folder in which writing would destroy another study."""
-    make_folder(folder)
-    check_replaceable(folder, (STUDY_FILE, "metrics.csv", "replicates.csv"))
-    if not (path := folder / STUDY_FILE).exists():
-        return
-    try:
-        stored: Any = json.loads(path.read_text(encoding="utf-8"))["scenario"]
-    except (OSError, ValueError, KeyError, TypeError):
-        stored = None
-    if stored != scenario.to_dict():
-        raise InputError(
-            f"{folder} holds a study with other settings, seed or number of replicates. Choose "
-            "another folder, or remove that one"
-        )
+def check_room_for_fit(folder: Path) -> None:
+    if (folder / STUDY_FILE).exists() or (folder / UNFINISHED / "plan.json").exists():
+        raise InputError(f"{folder} holds a study; choose another folder")
 
 
-def _write_result(result: Fit | ModelComparison | Study, folder: Path, kind: str) -> Iterator[Path]:
-    document, shown = (
-        result.to_dict(),
-        result.best if isinstance(result, ModelComparison) else result,
+def check_room_for_study(folder: Path) -> None:
+    """Before the work, so that none is wasted."""
+    if (folder / FIT_FILE).exists():
+        raise InputError(f"{folder} holds a fit; choose another folder for the study")
+    check_replaceable(folder, ("study.json", "metrics.csv", "replicates.csv", PAGE))
+
+
+def _store_replicates(study: Study, folder: Path) -> None:
+    plan = study._plan
+    with sole_writer(folder):
+        check_room_for_study(folder)
+        stored = stored_plans(folder)
+        for earlier in stored.values():
+            check_same_study(plan, earlier, folder)
+        if (held := stored[STUDY_FILE].replicates if STUDY_FILE in stored else 0) > plan.replicates:
+            raise InputError(
+                f"{folder} holds this study with more replicates; choose another folder"
+            )
+        if held < plan.replicates:
+            if UNFINISHED in stored:
+                raise InputError(f"{folder} holds an unfinished run; resume it, or choose another")
+            try:
+                write_study(folder / STUDY_FILE, plan, study._read)
+            except OSError as error:
+                raise InputError(f"{folder} cannot be written to: {error.strerror}") from error
+
+
+def _write_study(study: Study, folder: Path) -> Iterator[Path]:
+    document = {**study.to_dict(), "scenario": study._plan.scenario}
+    figures = study.figures()
+    document["report"] = page_contents(
+        study_account(study), study.summary(warnings=False), figures, study.versions
     )
-    if isinstance(shown, Study):
-        document["scenario"] = shown.scenario.to_dict()
-        tables = {"metrics": shown.to_pandas(), "replicates": shown.estimates()}
-    else:
-        tables = {"estimates": shown.to_pandas()} | (
-            {} if result is shown else {"models": result.to_pandas()}
+    yield from _write_report("study", study.summary(), document, figures, folder)
+    yield _write_table(folder / "metrics.csv", study.to_pandas())
+    yield write_lines(
+        folder / "replicates.csv",
+        _replicate_lines(study),
+        ascii_only=json.dumps(document, ensure_ascii=False).isascii(),
+    )
+
+
+def _replicate_lines(study: Study) -> Iterator[str]:
+    """A block at a time, as the whole table may not fit in memory."""
+    header = study._header
+    yield csv_line(header)
+    for labels, given, rows in study._blocks():
+        start = csv_line(labels.get(name) for name in header[: header.index("replicate")])[:-1]
+        numbers = (
+            f"{n},{','.join(map(repr, row))}".replace("nan", "")
+            for n, row in zip(given.tolist(), rows.tolist(), strict=True)
         )
-        yield from shown._write_more(folder)
+        yield "".join(f"{start},{line}\n" for line in numbers)
+
+
+def _write_fit(result: Fit | ModelComparison, folder: Path) -> Iterator[Path]:
+    fit = result.best if isinstance(result, ModelComparison) else result
+    document, figures = result.to_dict(), fit.figures()
+    # What a Fit holds beyond its document, so that one that is loaded can still be corrected.
+    document["links"] = for_json([[row.link, row.link_se, row.floor] for row in fit.estimates])
+    document["statistics"] = for_json([asdict(row) for row in fit.statistics])
+    document["report"] = page_contents(
+        result._account(), result.summary(warnings=False), figures, [library_versions()]
+    )
+    yield from _write_report("fit", result.summary(), document, figures, folder)
+    if fit.estimates:
+        yield _write_table(folder / "estimates.csv", fit.to_pandas())
+    if tests := document["tests"]:
+        yield write_csv(folder / "tests.csv", list(tests[0]), (test.values() for test in tests))
+    if result is not fit:
+        yield _write_table(folder / "models.csv", result.to_pandas())
+    yield from fit._write_more(folder)
+
+
+def _write_report(
+    kind: str, text: str, document: Mapping[str, Any], figures: Mapping[str, "Figure"], folder: Path
+) -> Iterator[Path]:
+    images = list(write_figures(figures, folder, svg=True))
+    yield write_page(folder, document, folder)
     yield _write_json(folder / f"{kind}.json", document)
-    yield write_text(folder / f"{kind}.txt", result.summary() + "\n")
-    for name, table in tables.items():
-        yield write_csv(
-            folder / f"{name}.csv", list(map(str, table.columns)), table.itertuples(index=False)
-        )
-    yield from _write_figures(shown.figures(), folder)
+    yield write_text(folder / f"{kind}.txt", text + "\n")
+    yield from images
+
+
+def _write_table(path: Path, table: "pd.DataFrame") -> Path:
+    return write_csv(path, list(map(str, table.columns)), table.itertuples(index=False))
 
 
 def _write_json(path: Path, document: Mapping[str, Any]) -> Path:
     stamp = {"format_version": FORMAT_VERSION, "scrgroup_version": scrgroup.__version__}
     return write_text(path, json.dumps({**stamp, **document}, indent=1) + "\n")
-
-
-def _write_figures(figures: Mapping[str, "Figure"], folder: Path) -> Iterator[Path]:
-    for name, figure in figures.items():
-        figure.savefig(path := folder / f"{name}.png", dpi=130)
-        yield path

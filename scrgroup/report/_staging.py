@@ -2,20 +2,15 @@
 
 import hashlib
 import json
-import tempfile
+import shutil
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from scrgroup.core._errors import InputError
+from scrgroup.io._storage import DRAFT, replacing, sole_writer
 
 MANIFEST = ".scrgroup-files.json"
-
-
-def make_folder(folder: Path) -> None:
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder} cannot be used as a folder: {error.strerror}") from error
+_ARRIVING = "arriving"
 
 
 def check_replaceable(folder: Path, names: Iterable[str]) -> None:
@@ -33,12 +28,16 @@ def check_replaceable(folder: Path, names: Iterable[str]) -> None:
 
 def publish(folder: Path, kind: str, write: Callable[[Path], Iterable[Path]]) -> list[Path]:
     """Replace the folder's earlier files of this kind with those that ``write`` makes elsewhere."""
-    make_folder(folder)
-    try:
-        with tempfile.TemporaryDirectory(dir=folder, prefix=".scrgroup-") as stage:
-            files = {path.name: _digest(path) for path in write(Path(stage))}
+    stage = folder / f"{DRAFT}files"
+    with sole_writer(folder):
+        try:
+            shutil.rmtree(stage, ignore_errors=True)  # left by a run that was killed
+            stage.mkdir()
+            files = {path.name: _digest(path) for path in write(stage)}
             check_replaceable(folder, files)
             manifest = _manifest(folder)
+            # Declared before they move, so that a kill in between leaves no file unaccounted for.
+            _record(folder, {**manifest, f"{_ARRIVING} {len(manifest)}": files})
             for name, digest in manifest.get(kind, {}).items():
                 if (
                     name not in files
@@ -47,15 +46,26 @@ def publish(folder: Path, kind: str, write: Callable[[Path], Iterable[Path]]) ->
                 ):
                     (folder / name).unlink()
             for name in files:
-                (Path(stage) / name).replace(folder / name)
-        (folder / MANIFEST).write_text(json.dumps({**manifest, kind: files}), encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{folder} cannot be written to: {error.strerror}") from error
+                (stage / name).replace(folder / name)
+            kept = {key: old for key, old in manifest.items() if not key.startswith(_ARRIVING)}
+            _record(folder, {**kept, kind: files})
+        except OSError as error:
+            raise InputError(f"{folder} cannot be written to: {error.strerror}") from error
+        finally:
+            shutil.rmtree(stage, ignore_errors=True)
     return [folder / name for name in files]
 
 
 def _digest(path: Path) -> str:
-    return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else ""
+    if not path.is_file():
+        return ""
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def _record(folder: Path, manifest: dict[str, dict[str, str]]) -> None:
+    with replacing(folder / MANIFEST) as draft:
+        draft.write_text(json.dumps(manifest), encoding="utf-8")
 
 
 def _manifest(folder: Path) -> dict[str, dict[str, str]]:

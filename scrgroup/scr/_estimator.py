@@ -13,6 +13,7 @@ from scrgroup.core._analysis import Estimator
 from scrgroup.core._data import Data
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Estimate, Fit, Status
+from scrgroup.core._references import BORCHERS_2008
 from scrgroup.inference._comparison import information_criteria
 from scrgroup.inference._intervals import with_link_se
 from scrgroup.inference._optimise import Maximum
@@ -62,6 +63,11 @@ class ScrEstimator(SpatialEstimator):
 
     kind = "scr"
     scope = "scr"
+    described = (
+        "Density was estimated by maximum-likelihood spatial capture-recapture, which takes "
+        "animals as independent (Borchers and Efford 2008)."
+    )
+    references = (BORCHERS_2008,)
 
     model: str | None = None
 

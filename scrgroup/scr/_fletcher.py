@@ -5,6 +5,7 @@ import numpy as np
 from scrgroup.core._analysis import Correction
 from scrgroup.core._errors import FitError
 from scrgroup.core._fit import AnyFit, Fit
+from scrgroup.core._references import BISCHOF_2020, EFFORD_2025, FLETCHER_2012
 from scrgroup.inference._overdispersion import (
     DETECTOR_BLIND_SPOT,
     c_hat_note,
@@ -28,6 +29,16 @@ class Fletcher(Correction):
 
     kind = "fletcher"
     scope = "scr"
+    described = (
+        "The fletcher correction multiplied variances by c-hat from the numbers of animals at "
+        "detectors (Fletcher 2012; Bischof et al. 2020), which is known to miss shared home ranges "
+        "(Efford and Fletcher 2025)."
+    )
+    references = (
+        FLETCHER_2012,
+        BISCHOF_2020,
+        EFFORD_2025,
+    )
 
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
         data = data_of(fit, "the fletcher correction")
@@ -42,6 +53,11 @@ class FletcherModel(Correction):
 
     kind = "fletcher-model"
     scope = "scr"
+    described = (
+        "The fletcher-model correction multiplied variances by c-hat from the numbers of animals "
+        "at detectors, against those that the fit expects (Fletcher 2012)."
+    )
+    references = (FLETCHER_2012,)
 
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
         c_hat = c_hat_about_model(model_of(fit, "the fletcher-model correction")._solution)

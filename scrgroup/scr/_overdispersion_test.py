@@ -25,6 +25,7 @@ class OverdispersionTest(Correction):
 
     kind = "overdispersion-test"
     scope = "scr"
+    described = "Overdispersion was tested against surveys simulated from the fit."
 
     simulations: int = Field(default=199, ge=FEWEST_SIMULATIONS, le=100_000)
     statistic: Literal["fletcher", "fletcher-model"] | None = None

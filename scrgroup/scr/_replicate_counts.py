@@ -7,6 +7,7 @@ import numpy as np
 from scrgroup.core._analysis import Correction
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import AnyFit
+from scrgroup.core._references import EFFORD_2025
 from scrgroup.core._types import Bools
 from scrgroup.inference._overdispersion import with_replicate_c_hat
 from scrgroup.scr._data import Detectors
@@ -22,6 +23,11 @@ class Sessions(Correction):
 
     kind = "sessions"
     scope = "scr"
+    described = (
+        "The sessions correction took c-hat from the numbers caught in each session (Efford and "
+        "Fletcher 2025)."
+    )
+    references = (EFFORD_2025,)
 
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
         return _correct(fit, self.kind, lambda detectors: [detectors.ever_on])
@@ -32,6 +38,11 @@ class Arrays(Correction):
 
     kind = "arrays"
     scope = "scr"
+    described = (
+        "The arrays correction took c-hat from the numbers caught on replicate arrays (Efford and "
+        "Fletcher 2025)."
+    )
+    references = (EFFORD_2025,)
 
     by: str | None = None
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
+from scrgroup.core._account import Account, account_of, sentences
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Fit
 from scrgroup.core._text import number, paragraphs, text_table
@@ -64,6 +65,23 @@ class SpatialFit(Fit):
         from scrgroup.scr._plots import fit_figures
 
         return {**super().figures(), **fit_figures(self), **groupmates_figure(self, self.data)}
+
+    def _account(self) -> Account:
+        facts = self.diagnostics
+        finding = [
+            *sentences(self, "D", "Density"),
+            *sentences(self, "N_realised", "The number present"),
+        ]
+        if advice := facts.get("recommended"):
+            finding.append(
+                "The {correction} interval is the one to report, because {reason}.".format(**advice)
+            )
+        account = account_of(self, "Density by spatial capture-recapture", finding, "")
+        model = (
+            f"The model was {facts['model']}, with {facts['detection_function']} detection and the "
+            f"{facts['likelihood']} likelihood, over {facts['mask']['cells']:,} habitat cells."
+        )
+        return account._replace(methods=[*account.methods[:1], model, *account.methods[1:]])
 
     def _heading(self) -> str:
         facts, units = self.diagnostics, self._options.units

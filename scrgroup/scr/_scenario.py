@@ -12,6 +12,7 @@ from shapely.geometry.base import BaseGeometry
 from scrgroup.core._analysis import Correction, Estimator
 from scrgroup.core._data import Simulation
 from scrgroup.core._errors import InputError, raise_problems
+from scrgroup.core._references import BISCHOF_2020
 from scrgroup.core._registry import find
 from scrgroup.core._scenario import Scenario
 from scrgroup.core._settings import SettingsError
@@ -52,6 +53,11 @@ class SpatialScenario(Scenario):
     """Spatial capture-recapture in a closed population."""
 
     kind = "scr"
+    described = (
+        "Groups were given activity centres in the habitat, and detected with the stated cohesion, "
+        "after Bischof et al. (2020)."
+    )
+    references = (BISCHOF_2020,)
     unfitted_hint = "Are sigma and the layout in the same unit?"
 
     engine: Literal["scr"] = "scr"

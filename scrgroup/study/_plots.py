@@ -9,11 +9,14 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
+from scrgroup.core._errors import InputError
 from scrgroup.core._figures import GREY, panels, plain, shared_legend, style
 from scrgroup.core._metrics import TEST_LEVEL, Metric, proportion
 from scrgroup.core._sweep import CASE
-from scrgroup.study._replicates import ESTIMATE, SIMULATION_FAILED, STATISTIC, TEST, Series
-from scrgroup.study._study import Key, Study
+from scrgroup.study._digest import Key
+from scrgroup.study._outcomes import ESTIMATE, P_VALUE, STATISTIC, TEST, TRUTH, Series
+from scrgroup.study._replicates import SIMULATION_FAILED
+from scrgroup.study._study import Study
 from scrgroup.study._summary import setting_text
 
 _MOST_POPULATIONS = 8
@@ -22,7 +25,7 @@ _MOST_TESTS, _FEW, _FEW_CELLS = 12, 4, 7
 
 def study_figures(study: Study) -> dict[str, Figure]:
     figures = {}
-    estimators = list(dict.fromkeys(label for _, label, _ in study._each()))
+    estimators = study._digest.estimators
     for number, estimator in enumerate(estimators, start=1):
         plotter, suffix = _Plotter(study, estimator), f"-{number}" if len(estimators) > 1 else ""
         if plotter.parameters:
@@ -32,9 +35,9 @@ def study_figures(study: Study) -> dict[str, Figure]:
             figures[f"overdispersion{suffix}"] = plotter.overdispersion()
         if plotter.tests:
             figures[f"rejection-rates{suffix}"] = plotter.rejection_rates()
-        if 0 < len(plotter.tests) <= _FEW and len(plotter.outcomes) <= _FEW_CELLS:
+        if 0 < len(plotter.tests) <= _FEW and len(plotter.tallies) <= _FEW_CELLS:
             figures[f"p-values{suffix}"] = plotter.p_values()
-        if any(outcomes.failures for outcomes in plotter.outcomes.values()):
+        if any(tally.failures for tally in plotter.tallies.values()):
             figures[f"failures{suffix}"] = plotter.failures()
     return figures | _populations(study)
 
@@ -44,25 +47,27 @@ class _Plotter:
 
     def __init__(self, study: Study, estimator: str) -> None:
         self.study, self.estimator = study, estimator
-        self.outcomes = {cell: o for cell, label, o in study._each() if label == estimator}
-        keys = [key for key in study._table if key.estimator == estimator]
+        self.tallies = {
+            c: t for (c, label), t in study._digest.tallies.items() if label == estimator
+        }
+        keys = [key for key in study._digest.metrics if key.estimator == estimator]
         covered = [key for key in keys if key.metric == "coverage"]
         self.parameters = list(dict.fromkeys(key.parameter for key in covered))[:4]
         self.corrections = list(dict.fromkeys(key.correction for key in covered))
         self.c_hats = list(dict.fromkeys(k.correction for k in keys if k.parameter == "c_hat"))
         self.tests = list(dict.fromkeys(k.parameter for k in keys if k.metric == "rejection_rate"))
-        names = sorted(study.scenario.axes, key=lambda name: name == CASE)
+        names = sorted(study._plan.axes, key=lambda name: name == CASE)
         self.x_name, *others = names or [""]
         self.ordered = all(
-            isinstance(v, int | float) for v in study.scenario.axes.get(self.x_name, [""])
+            isinstance(v, int | float) for v in study._plan.axes.get(self.x_name, [""])
         )
         self.legend = ", ".join(others)
         texts = [
-            [setting_text(study._columns(c)[name]) for name in names] or [""] for c in self.outcomes
+            [setting_text(study._columns(c)[name]) for name in names] or [""] for c in self.tallies
         ]
         self.ticks = list(dict.fromkeys(text[0] for text in texts))
         self.lines: dict[str, dict[int, int]] = {}
-        for cell, (x, *rest) in zip(self.outcomes, texts, strict=True):
+        for cell, (x, *rest) in zip(self.tallies, texts, strict=True):
             self.lines.setdefault(", ".join(rest), {})[cell] = self.ticks.index(x)
 
     def coverage(self) -> Figure:
@@ -97,12 +102,12 @@ class _Plotter:
         figure, axes = self._panels(2 * len(self.parameters), 2, title, width=5.5)
         for row, parameter in enumerate(self.parameters):
             series, (left, right) = Series(ESTIMATE, "none", parameter), axes[2 * row : 2 * row + 2]
-            if self.study._is_relative(self.estimator, parameter):
-                self._boxes(left, series, lambda rows: rows[:, 0] / rows[:, 4] - 1)
+            if (self.estimator, parameter) not in self.study._digest.signed:
+                self._boxes(left, series, lambda rows: rows[:, 0] / rows[:, TRUTH] - 1)
                 self._boxes(right, series, lambda rows: rows[:, 1] / rows[:, 0])
                 labels = f"relative error of {parameter}", f"CV of {parameter}"
             else:
-                self._boxes(left, series, lambda rows: rows[:, 0] - rows[:, 4])
+                self._boxes(left, series, lambda rows: rows[:, 0] - rows[:, TRUTH])
                 self._boxes(right, series, lambda rows: rows[:, 1])
                 labels = f"error of {parameter}", f"SE of {parameter}"
             left.axhline(0, color=GREY, ls="--", lw=1)
@@ -113,7 +118,7 @@ class _Plotter:
         return figure
 
     def overdispersion(self) -> Figure:
-        correction, table = self.c_hats[0], self.study._table
+        correction, table = self.c_hats[0], self.study._digest.metrics
         c_hat = self._metric(correction, "c_hat", "median")
         varied = {key.parameter for key in table if key.metric == "relative_variance"}
         parameters = [parameter for parameter in self.parameters if parameter in varied]
@@ -149,23 +154,22 @@ class _Plotter:
         figure, axes = self._panels(2 * len(self.tests), 2, "Distributions of tests")
         for row, test in enumerate(self.tests):
             series, (left, right) = Series(TEST, "none", test), axes[2 * row : 2 * row + 2]
-            for order, (cell, outcomes) in enumerate(self.outcomes.items()):
-                if series in outcomes.series:
+            for order, cell in enumerate(self.tallies):
+                if (rows := self._rows(cell, series)) is not None:
                     label = ", ".join(map(setting_text, self.study._columns(cell).values()))
-                    statistics, p_values = outcomes.reported(series).T[:2]
+                    statistics, p_values = rows.T[[0, P_VALUE]]
                     colour = style(order)["color"]
                     left.ecdf(statistics, color=colour, label=plain(label))
                     right.ecdf(p_values, color=colour)
             right.axline((0, 0), (1, 1), color=GREY, ls="--", lw=1)
             left.set(xlabel=plain(f"{test}: statistic"), ylabel="share at or below")
             right.set(xlabel=plain(f"{test}: p-value"), ylabel="share at or below")
-        shared_legend(figure, ", ".join(self.study.scenario.axes))
+        shared_legend(figure, ", ".join(self.study._plan.axes))
         return figure
 
     def failures(self) -> Figure:
         def failed(cell: int) -> Metric:
-            outcomes = self.outcomes[cell]
-            return proportion(np.arange(outcomes.attempted) < len(outcomes.failures))
+            return proportion(np.arange(self.study._plan.replicates) >= self.tallies[cell].fitted)
 
         figure, (panel,) = self._panels(1, 1, "Replicates that could not be fitted")
         self._lines(panel, failed)
@@ -177,14 +181,18 @@ class _Plotter:
     def _panels(
         self, count: int, columns: int, title: str, width: float = 4.2
     ) -> tuple[Figure, list[Axes]]:
-        several = len(self.study._outcomes[0]) > 1
+        several = len(self.study._digest.estimators) > 1
         title += f", estimator {self.estimator}" if several else ""
         height = 3.1 + 0.8 * self._crowded
         return panels(count, columns, size=(max(width, 0.6 * len(self.ticks)), height), title=title)
 
+    def _rows(self, cell: int, series: Series) -> np.ndarray | None:
+        outcomes = self.study._read(cell)[self.estimator]
+        return outcomes.reported(series) if series in outcomes.values else None
+
     def _metric(self, correction: str, parameter: str, name: str) -> Callable[[int], Metric]:
         absent = Metric(math.nan, math.nan)
-        return lambda cell: self.study._table.get(
+        return lambda cell: self.study._digest.metrics.get(
             Key(cell, self.estimator, correction, parameter, name), absent
         )
 
@@ -210,9 +218,9 @@ class _Plotter:
         for order, (label, cells) in enumerate(self.lines.items()):
             look = style(order)
             for cell, x in cells.items():
-                if series not in self.outcomes[cell].series:
+                if (rows := self._rows(cell, series)) is None:
                     continue
-                values = measure(self.outcomes[cell].reported(series))
+                values = measure(rows)
                 levels = np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95], method="nearest")
                 at = x - 0.4 + (order + 0.5) * width
                 panel.plot([at, at], levels[[0, 4]], color=look["color"], lw=0.8)
@@ -256,14 +264,18 @@ def _log_scale(panel: Axes, name: str) -> None:
 
 def _populations(study: Study) -> dict[str, Figure]:
     """The first replicate for each value of the first swept setting."""
-    values = next(iter(study.scenario.axes.values()), [None])
-    chosen = range(0, len(study.cells), len(study.cells) // len(values))[:_MOST_POPULATIONS]
+    try:
+        cells = study.cells
+    except InputError:  # a stored study whose plugins or files are gone
+        return {}
+    values = next(iter(study._plan.axes.values()), [None])
+    chosen = range(0, len(cells), len(cells) // len(values))[:_MOST_POPULATIONS]
     title = "Activity centres in one replicate (groupmates drawn side by side)"
     figure, axes = panels(len(chosen), 4, size=(2.8, 2.9), title=title)
     for panel, index in zip(axes, chosen, strict=True):
-        cell = study.cells[index]
-        reasons = (outcomes.failures.get(0, "") for outcomes in study._outcomes[index].values())
-        if any(reason.startswith(SIMULATION_FAILED) for reason in reasons):
+        cell = cells[index]
+        failures = (outcomes.failures.get(0) for outcomes in study._read(index).values())
+        if any(failure and failure.reason.startswith(SIMULATION_FAILED) for failure in failures):
             return {}
         if not cell.scenario.sketch(panel, cell.scenario.draw(cell.generator(0))):
             return {}

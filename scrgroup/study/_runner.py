@@ -1,27 +1,30 @@
-"""Run a scenario's replicates over the cores of one machine."""
+"""Run a scenario's replicates, keeping each batch as it ends."""
 
-import itertools
 import math
-from collections.abc import Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
-from typing import NamedTuple
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from pathlib import Path
+from typing import Any
 
-from scrgroup.core._errors import InputError
+import scrgroup
+from scrgroup.core._errors import FitError, InputError, raise_problems
 from scrgroup.core._fit import announce
 from scrgroup.core._progress import progress_bar
 from scrgroup.core._scenario import Cell, Scenario
-from scrgroup.study._replicates import Outcomes, run_replicates
+from scrgroup.io._files import FilePath
+from scrgroup.io._storage import sole_writer
+from scrgroup.study._executors import Pool, pool_for
+from scrgroup.study._outcomes import ByEstimator
+from scrgroup.study._plan import Plan, plan_of
+from scrgroup.study._replicates import run_replicates
+from scrgroup.study._store import HELD_IN_MEMORY, FolderStore, Store
 from scrgroup.study._study import Study
 
-_LARGEST_BATCH = 100
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
-
-
-class _Batch(NamedTuple):
-    cell: int
-    replicates: range
+_BATCH_SECONDS = 1.0
+_TRIAL_REPLICATES = 20
+Batch = tuple[int, range]
 
 
 def run(
@@ -30,75 +33,175 @@ def run(
     replicates: int | None = None,
     seed: int | None = None,
     jobs: int | None = None,
+    out: FilePath | None = None,
+    scheduler: str | None = None,
+    executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Study:
     """Simulate and fit every replicate of every cell of a scenario's sweep.
+
+    The results do not depend on where the replicates run, or on how often the run is resumed.
 
     Args:
         scenario: From ``load_scenario``.
         replicates: In place of the scenario's number for each cell.
         seed: In place of the scenario's seed.
-        jobs: Worker processes; the default is one for each core. It never changes the results.
+        jobs: Worker processes; the default is one for each core. With an executor, its workers.
+        out: A folder for the results and the report. Work is saved there as it goes, and the same
+            call resumes it, or adds replicates.
+        scheduler: The address of a Dask scheduler, whose workers then run the replicates.
+        executor: Any ``concurrent.futures.Executor`` to run them. It is left open.
         progress: Whether to show a bar on standard error. The default is to, in a terminal.
     """
-    from loky import cpu_count
+    workers = {"jobs": jobs, "scheduler": scheduler, "executor": executor}
+    study = run_study(scenario, replicates, seed, out, progress, **workers)
+    if out is not None:
+        from scrgroup.report._folders import save
 
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"run needs a Scenario; use load_scenario({scenario!r})")
-    if jobs is not None and jobs < 1:
-        raise InputError(f"jobs must be at least 1, not {jobs}")
-    scenario = resized(scenario, replicates=replicates, seed=seed)
-    cells, count = scenario.cells(), scenario.replicates
-    workers = jobs or cpu_count()
-    size = min(_LARGEST_BATCH, math.ceil(count * len(cells) / (8 * workers)))
-    batches = [
-        _Batch(cell, range(start, min(start + size, count)))
-        for cell in range(len(cells))
-        for start in range(0, count, size)
-    ]
-    outcomes = [{e.label: Outcomes(count) for e in cell.scenario.estimators} for cell in cells]
-    with progress_bar("Replicates", count * len(cells), shown=progress) as advance:
-        for batch, parts in _completed(cells, batches, min(workers, len(batches))):
-            for label, part in parts.items():
-                outcomes[batch.cell][label].absorb(part, batch.replicates.start)
-            advance(len(batch.replicates))
-    study = Study(scenario, tuple(cells), tuple(outcomes))
+        save(study, out)
     announce(study.warnings)
     return study
 
 
-def resized(scenario: Scenario, *, replicates: int | None, seed: int | None) -> Scenario:
+def run_study(
+    scenario: Scenario,
+    replicates: int | None,
+    seed: int | None,
+    out: FilePath | None,
+    progress: bool | None,
+    **workers: Any,
+) -> Study:
+    """As ``run``, but it leaves only the replicates in the folder."""
+    raise_problems(_problems(scenario, **workers))
     changes = {k: v for k, v in {"replicates": replicates, "seed": seed}.items() if v is not None}
-    return scenario.replace(changes) if changes else scenario
+    scenario = scenario.replace(changes) if changes else scenario
+    cells = scenario.cells()
+    plan, scratch = plan_of(scenario, cells), None
+    if out is None and scenario.replicates * len(cells) <= HELD_IN_MEMORY:
+        store = Store(plan)
+        _fill(store, cells, progress, workers)
+        return Study(plan, store.finish(), scenario)
+    if out is None:
+        out = (scratch := tempfile.TemporaryDirectory(prefix="scrgroup-")).name
+    plan, read = _in_folder(Path(out), plan, cells, progress, workers)
+    return Study(plan, read, scenario.replace({"replicates": plan.replicates}), scratch)
+
+
+def _problems(
+    scenario: Any, jobs: int | None = None, scheduler: Any = None, executor: Any = None
+) -> Iterator[str]:
+    if not isinstance(scenario, Scenario):
+        yield f"run needs a Scenario; use load_scenario({scenario!r})"
+    if jobs is not None and jobs < 1:
+        yield f"jobs must be at least 1, not {jobs}"
+    if scheduler is not None and executor is not None:
+        yield "give a scheduler or an executor, not both"
+    if executor is not None and (
+        not hasattr(executor, "submit") or hasattr(executor, "get_executor")
+    ):
+        yield "executor must be a concurrent.futures.Executor; for Dask, client.get_executor()"
+
+
+def _in_folder(
+    folder: Path, plan: Plan, cells: Sequence[Cell], progress: bool | None, workers: dict[str, Any]
+) -> tuple[Plan, Callable[[int], ByEstimator]]:
+    from scrgroup.report._folders import check_room_for_study
+
+    with sole_writer(folder):
+        check_room_for_study(folder)
+        store = FolderStore(plan, folder)
+        try:
+            _fill(store, cells, progress, workers)
+            return store.plan, store.finish()
+        except (KeyboardInterrupt, OSError, FitError) as error:
+            kept = (
+                f"{store.done:,} of {store.plan.replicates * len(cells):,} replicates are saved in "
+                f"{folder}, and the same command resumes."
+            )
+            if isinstance(error, OSError):
+                raise InputError(f"the run stopped: {error.strerror or error}. {kept}") from error
+            if store.done:
+                error.add_note(kept)
+            raise
+
+
+def _fill(
+    store: Store, cells: Sequence[Cell], progress: bool | None, workers: dict[str, Any]
+) -> None:
+    count = store.plan.replicates
+    if not (left := count * len(cells) - store.done):
+        return
+    with (
+        pool_for(left, **workers) as pool,
+        progress_bar("Replicates", count * len(cells), shown=progress, done=store.done) as advance,
+    ):
+        pace = _Pace(left)
+        if not store.done:
+            # A few from every cell first, so that a broken plugin is found at once.
+            first = min(count, math.ceil(_TRIAL_REPLICATES / len(cells)))
+            batches = pace.cut(((cell, range(first)) for cell in range(len(cells))), pool)
+            trial = list(_completed(cells, batches, pool, pace))
+            _check_not_broken(part for _, part in trial)
+            for batch, part in trial:
+                store.add(*batch, part)
+            advance(store.done)
+        for batch, part in _completed(cells, pace.cut(list(store.missing()), pool), pool, pace):
+            store.add(*batch, part)
+            advance(len(batch[1]))
+
+
+class _Pace:
+    """Sizes batches to take about a second, and less near the end so that workers end together."""
+
+    def __init__(self, left: int) -> None:
+        self.left, self.per_second = left, 1.0
+
+    def cut(self, spans: Iterable[Batch], pool: Pool) -> Iterator[Batch]:
+        for cell, span in spans:
+            while span:
+                size = max(1, int(min(self.per_second * _BATCH_SECONDS, self.left / pool.width())))
+                self.left -= len(span[:size])
+                yield cell, span[:size]
+                span = span[size:]
 
 
 def _completed(
-    cells: Sequence[Cell], batches: Sequence[_Batch], workers: int
-) -> Iterator[tuple[_Batch, dict[str, Outcomes]]]:
-    if workers == 1:
-        yield from ((b, run_replicates(cells[b.cell], b.replicates)) for b in batches)
-        return
-    # loky starts fresh interpreters, as spawn does. It also sends classes that were defined in a
-    # script or notebook, and needs no `if __name__ == "__main__"` guard there.
-    from loky import ProcessPoolExecutor
-
-    pool = ProcessPoolExecutor(workers, env=_ONE_THREAD, initializer=_ignore_interrupts)
-    waiting = iter(batches)
-    running: dict[Future[dict[str, Outcomes]], _Batch] = {}
+    cells: Sequence[Cell], batches: Iterator[Batch], pool: Pool, pace: _Pace
+) -> Iterator[tuple[Batch, ByEstimator]]:
+    running: dict[Future[tuple[ByEstimator, float]], Batch] = {}
     try:
         while True:
-            for batch in itertools.islice(waiting, 2 * workers - len(running)):
-                running[pool.submit(run_replicates, cells[batch.cell], batch.replicates)] = batch
+            while len(running) < pool.width() and (batch := next(batches, None)):
+                task = (run_replicates, cells[batch[0]], batch[1], scrgroup.__version__)
+                running[pool.executor.submit(*task)] = batch
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                yield running.pop(future), future.result()
+                batch, (part, seconds) = running.pop(future), future.result()
+                pace.per_second = min(len(batch[1]) / max(seconds, 1e-6), 4 * pace.per_second + 1)
+                yield batch, part
+    except BrokenExecutor as error:
+        cause = str(error).splitlines()[0]
+        raise FitError(
+            "a worker died", f"a worker died, perhaps for lack of memory: {cause}"
+        ) from error
     finally:
-        pool.shutdown(kill_workers=bool(running))
+        for future in running:
+            future.cancel()
 
 
-def _ignore_interrupts() -> None:
-    """Leave Ctrl-C to the parent, which stops the workers."""
-    import signal
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def _check_not_broken(parts: Iterable[ByEstimator]) -> None:
+    attempts: Counter[str] = Counter()
+    errors: dict[str, Counter[str]] = {}
+    for label, outcomes in (item for part in parts for item in part.items()):
+        attempts[label] += outcomes.attempted
+        raised = (failure.reason for failure in outcomes.failures.values() if failure.is_error)
+        errors.setdefault(label, Counter()).update(raised)
+    for label, count in attempts.items():
+        if errors[label].total() == count:
+            raise FitError(
+                "always fails",
+                f"the run was stopped, because all of the first {count} replicates for the "
+                f"estimator {label} ended in an error: {errors[label].most_common(1)[0][0]}. "
+                "`scrgroup replay` shows where it arises",
+            )

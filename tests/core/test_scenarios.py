@@ -164,10 +164,14 @@ def test_files_are_found_beside_the_scenario(tmp_path):
 @pytest.mark.parametrize("name", scrgroup.list_scenarios())
 def test_built_in_scenarios_simulate_and_fit(name):
     setting = scrgroup.load_scenario(name)
-    fit = setting.fit(setting.simulate(seed=1, cell={"aggregation.size": 1}))
-    assert setting.truth["D"] == pytest.approx(0.32)
-    row = fit.estimate("D", "fletcher")
-    assert abs(np.log(row.estimate / 0.32)) < 4 * row.link_se
+    first = setting.replay(0, cell=setting.cells()[0].settings)
+    assert first.status != "unconverged"
+    assert first.estimates or first.tests
+    if name.startswith(("bischof", "quickstart", "corrections")):
+        fit = setting.fit(setting.simulate(seed=1, cell={"aggregation.size": 1}))
+        assert setting.truth["D"] == pytest.approx(0.32)
+        row = fit.estimate("D", "fletcher")
+        assert abs(np.log(row.estimate / 0.32)) < 4 * row.link_se
 
 
 def test_cases_are_crossed_with_the_sweep():

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from scrgroup.core._analysis import Correction
 from scrgroup.core._fit import AnyFit, Estimate, Fit
+from scrgroup.core._references import BISCHOF_2020
 from scrgroup.core._types import Floats
 from scrgroup.inference._overdispersion import role_of
 from scrgroup.inference._sandwich import Effect
@@ -30,6 +31,11 @@ class Assumed(Correction):
 
     kind = "assumed"
     scope = "scr"
+    described = (
+        "The assumed correction is the variance that the estimates would have for groups of a "
+        "stated size and cohesion, as defined by Bischof et al. (2020)."
+    )
+    references = (BISCHOF_2020,)
 
     group_size: Annotated[tuple[Annotated[float, Field(ge=1, le=10_000)], ...], _AS_TUPLE] = Field(
         min_length=1, max_length=12

@@ -36,6 +36,10 @@ class Bootstrap(Correction):
 
     kind = "bootstrap"
     scope = "scr"
+    described = (
+        "The bootstrap correction refitted surveys of grouped animals that were simulated from the "
+        "fit."
+    )
 
     replicates: int = Field(default=199, ge=FEWEST_REFITS, le=100_000)
     aggregation: AggregationChoice | None = None

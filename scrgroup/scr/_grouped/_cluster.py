@@ -8,6 +8,7 @@ import numpy as np
 from scrgroup.core._analysis import Correction
 from scrgroup.core._errors import FitError
 from scrgroup.core._fit import AnyFit
+from scrgroup.core._references import BELL_2002
 from scrgroup.core._types import Floats, Ints
 from scrgroup.inference._sandwich import Effect, Sandwich
 from scrgroup.scr._estimates import Reported, log_density, reported_sessions
@@ -31,6 +32,11 @@ class Cluster(Correction):
 
     kind = "cluster"
     scope = "scr"
+    described = (
+        "The cluster correction is a sandwich variance over labelled groups, reduced in bias and "
+        "with its own degrees of freedom (Bell and McCaffrey 2002)."
+    )
+    references = (BELL_2002,)
 
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
         model = ordinary_model(fit, "the cluster correction")

@@ -9,6 +9,7 @@ import numpy as np
 
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Estimate, Status
+from scrgroup.core._references import BISCHOF_2020
 from scrgroup.core._types import Ints
 from scrgroup.inference._comparison import information_criteria
 from scrgroup.inference._intervals import Z_95, with_link_se
@@ -32,6 +33,11 @@ class GroupEstimator(SpatialEstimator):
 
     kind = "group"
     scope = "scr"
+    described = (
+        "Density, group size and cohesion were estimated by the likelihood of whole groups, whose "
+        "members share an activity centre and detections as in Bischof et al. (2020)."
+    )
+    references = (BISCHOF_2020,)
     assumes_independence = False
 
     sizes: Literal["poisson", "negative-binomial"] = "poisson"

@@ -9,6 +9,7 @@ from pydantic import Field
 from scrgroup.core._analysis import Correction
 from scrgroup.core._fit import AnyFit, Estimate, HypothesisTest
 from scrgroup.core._metrics import TEST_LEVEL
+from scrgroup.core._references import BISCHOF_2020
 from scrgroup.core._types import Floats
 from scrgroup.inference._intervals import quantile_95
 from scrgroup.inference._sandwich import Effect
@@ -38,6 +39,12 @@ class Pairwise(Correction):
 
     kind = "pairwise"
     scope = "scr"
+    described = (
+        "The pairwise correction estimated the number of groupmates and their cohesion from all "
+        "pairs of detection histories, and gave the variance that such groups imply under the "
+        "model of Bischof et al. (2020)."
+    )
+    references = (BISCHOF_2020,)
 
     simulations: int | None = Field(default=None, ge=0, le=100_000)
     draws: int = Field(default=DRAWS, ge=1000, le=1_000_000)

@@ -152,7 +152,7 @@ def test_the_likelihood_recovers_the_generators_values():
     for name in ("beta0", "beta1", "p"):
         assert_near((fit.estimate(name).estimate, fit.estimate(name).se), truth.truth[name])
     # In a large sample the signed root of the likelihood ratio is Wald's z, whose SD is 1.
-    assert_near((-fit.tests[0].statistic ** 0.5, 1), -1.5 / fit.estimate("beta1").se)
+    assert_near((-(fit.tests[0].statistic ** 0.5), 1), -1.5 / fit.estimate("beta1").se)
 
 
 def test_a_name_in_another_year_is_another_group():

@@ -1,0 +1,85 @@
+"""A result in plain words: what was found, and how."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from scrgroup.core._errors import InputError
+from scrgroup.core._text import number
+
+if TYPE_CHECKING:
+    from scrgroup.core._fit import Estimate, Fit
+
+_MOST_LEVELS = 4
+
+
+class Account(NamedTuple):
+    title: str
+    finding: Sequence[str]
+    methods: Sequence[str]
+    references: Sequence[str] = ()
+
+
+def interval(row: "Estimate") -> str:
+    if math.isnan(row.lower):
+        return "no interval"
+    return f"{number(row.lower, 3)} to {number(row.upper, 3)}"
+
+
+def preferred_correction(fit: "Fit") -> str:
+    """The one that was recommended, or else the last that gave an interval."""
+    given = [row.correction for row in fit.estimates if not math.isnan(row.lower)] or ["none"]
+    return fit.diagnostics.get("recommended", {}).get("correction", given[-1])
+
+
+def sentences(fit: "Fit", parameter: str, name: str, **at: Any) -> Iterator[str]:
+    """What ``name`` is estimated at, with the interval to report and then the ordinary one."""
+    correction = preferred_correction(fit)
+    own = [r for r in fit.estimates if r.parameter == parameter and at.items() <= r.at.items()]
+    rows = [row for row in own if row.correction == "none" and not math.isnan(row.estimate)]
+    if len(rows) > _MOST_LEVELS:
+        least, most = (number(f(row.estimate for row in rows), 3) for f in (min, max))
+        yield f"{name} ranges from {least} to {most} {rows[0].unit}".strip() + "; see the table."
+        return
+    for row in rows:
+        levels = ", ".join(f"{k} {v}" for k, v in row.at.items() if k not in at)
+        value = f"{number(row.estimate, 3)} {row.unit}".strip()
+        text = f"{name}{f' ({levels})' if levels else ''} is estimated at {value}."
+        wider = [
+            r
+            for r in own
+            if r.correction == correction != "none" and row.at.items() <= r.at.items()
+        ]
+        if math.isnan(row.lower):
+            yield f"{text} It has no interval."
+        elif not wider:
+            yield f"{text} Its 95% interval is {interval(row)}."
+        else:
+            widest = max(wider, key=lambda r: r.upper - r.lower)
+            case = ", in the worst case that was assumed," * (len(wider) > 1)
+            yield (
+                f"{text} With the {correction} correction{case} its 95% interval is "
+                f"{interval(widest)}; uncorrected, it would be {interval(row)}."
+            )
+
+
+def account_of(fit: "Fit", title: str, finding: Sequence[str], scope: str) -> Account:
+    """The methods and their sources come from the plugins that made the fit."""
+    from scrgroup.core._registry import find_for
+
+    corrections = [r.correction for r in fit.estimates] + [s.correction for s in fit.statistics]
+    wanted = [
+        ("estimator", fit.estimator),
+        *(("correction", c) for c in dict.fromkeys(corrections)),
+    ]
+    used = []
+    for family, name in wanted:
+        try:
+            used += [] if name == "none" else [find_for(scope, family, name)]
+        except InputError:  # such as estimates from another program
+            continue
+    lead = ["The fit did not converge, so do not use these estimates."] * (
+        fit.status == "unconverged"
+    )
+    cited = dict.fromkeys(source for plugin in used for source in plugin.references)
+    return Account(title, [*lead, *finding], [plugin.method_text() for plugin in used], list(cited))

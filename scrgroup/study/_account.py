@@ -1,0 +1,56 @@
+"""A study in plain words."""
+
+from collections.abc import Iterator
+
+from scrgroup.core._account import Account
+from scrgroup.study._digest import Key
+from scrgroup.study._study import Study
+from scrgroup.study._summary import extent, setting_text
+
+_MOST_ESTIMATORS, _MOST_PARAMETERS, _MOST_TESTS = 3, 2, 4
+_METRICS = (
+    "A replicate that could not be fitted was counted, and not drawn again. Coverage is the share "
+    "of 95% intervals that held the true value, and tests were at the 5% level."
+)
+
+
+def study_account(study: Study) -> Account:
+    plan, estimators = study._plan, study._digest.estimators
+    finding = [text for label in estimators[:_MOST_ESTIMATORS] for text in _finding(study, label)]
+    return Account(
+        plan.scenario.get("title") or "A simulation study",
+        finding or ["No estimate here had both an interval and a true value; see the tables."],
+        [f"The study had {extent(study)}.", *plan.methods, _METRICS],
+        plan.references,
+    )
+
+
+def _finding(study: Study, estimator: str) -> Iterator[str]:
+    metrics = study._digest.metrics
+    by = f" ({estimator})" if len(study._digest.estimators) > 1 else ""
+    covered, rejected = (
+        [key for key in metrics if (key.estimator, key.metric) == (estimator, name)]
+        for name in ("coverage", "rejection_rate")
+    )
+    for parameter in list(dict.fromkeys(key.parameter for key in covered))[:_MOST_PARAMETERS]:
+        parts = []
+        for correction in dict.fromkeys(key.correction for key in covered):
+            keys = [k for k in covered if (k.parameter, k.correction) == (parameter, correction)]
+            if keys and correction == "none":
+                worst = study._columns(min(keys, key=metrics.__getitem__).cell).items()
+                where = ", ".join(f"{name} = {setting_text(value)}" for name, value in worst)
+                parts.append(
+                    f"The 95% interval for {parameter}{by} held the truth in {_span(study, keys)} "
+                    f"of replicates{f', least often with {where}' if where else ''}."
+                )
+            elif keys:
+                parts.append(f"With the {correction} correction it did in {_span(study, keys)}.")
+        yield " ".join(parts)
+    for test in list(dict.fromkeys(key.parameter for key in rejected))[:_MOST_TESTS]:
+        keys = [key for key in rejected if key.parameter == test]
+        yield f"The test {test}{by} rejected in {_span(study, keys)} of replicates."
+
+
+def _span(study: Study, keys: list[Key]) -> str:
+    values = [study._digest.metrics[key].value for key in keys]
+    return " to ".join(dict.fromkeys(f"{value:.0%}" for value in (min(values), max(values))))
