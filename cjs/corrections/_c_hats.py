@@ -9,7 +9,13 @@ import numpy as np
 from pydantic import Field
 
 from cjs._references import LEBRETON_1992, MARK_BOOK
-from cjs.corrections._multinomial import Cells, Comparison, compare_histories, conditional
+from cjs.corrections._multinomial import (
+    Cells,
+    Comparison,
+    compare_histories,
+    conditional,
+    usual_cells,
+)
 from cjs.models._result import ModelFit, converged_model
 from scrgroup.core._analysis import Correction
 from scrgroup.core._errors import FitError
@@ -20,7 +26,6 @@ from scrgroup.inference._overdispersion import c_hat_note
 from scrgroup.inference._sandwich import Effect
 
 _TOO_LARGE = 3.0
-_SPARSE = 5.0  # animals for each possible history
 
 
 class CHat(NamedTuple):
@@ -107,25 +112,25 @@ class Deviance(ByCHat):
     )
     references = (MARK_BOOK,)
 
-    cells: Cells = "observed"
+    cells: Cells | None = None
 
     def statistic(self, table: Comparison) -> float:
         return table.deviance
 
     def measure(self, fit: ModelFit, rng: np.random.Generator) -> CHat:
         table = compare_histories(conditional(fit._solution))
-        statistic, df = self.statistic(table), table.df(self.cells)
-        source = f"{statistic:.6g} on {df:.6g} df, from the {self.cells} histories"
-        facts = {"statistic": statistic, "df": df, "cells": self.cells}
+        cells = self.cells or usual_cells(fit._solution)
+        statistic, df = self.statistic(table), table.df(cells)
+        source = f"{statistic:.6g} on {df:.6g} df, from the {cells} histories"
+        facts = {"statistic": statistic, "df": df, "cells": cells}
         return CHat(statistic / df, source, facts, warnings=self._cautions(table))
 
     def _cautions(self, table: Comparison) -> tuple[str, ...]:
-        if table.observed.sum() >= _SPARSE * table.possible:
-            return ()
-        return (
-            f"With {table.observed.sum():,.0f} animals for {table.possible:,.6g} possible "
-            f"histories, the {self.kind} c-hat is unreliable. Prefer gof, median or fletcher.",
+        caution = (
+            f"Most outcomes are expected fewer than five times, so the {self.kind} c-hat is "
+            "unreliable. Prefer median or fletcher, or gof for recaptures."
         )
+        return (caution,) if table.sparse else ()
 
 
 class Pearson(Deviance):
@@ -138,7 +143,7 @@ class Pearson(Deviance):
     )
     references = (MARK_BOOK,)
 
-    cells: Cells = "possible"
+    cells: Cells | None = "possible"
 
     def statistic(self, table: Comparison) -> float:
         return table.pearson

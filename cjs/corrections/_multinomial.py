@@ -1,6 +1,7 @@
 """Observed against expected numbers of each history, without ever listing those not observed."""
 
 from dataclasses import replace
+from functools import lru_cache
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,6 +13,7 @@ from scrgroup.core._errors import FitError, InputError
 from scrgroup.core._types import Bools, Floats, Ints
 
 Cells: TypeAlias = Literal["observed", "possible"]
+_ENOUGH = 5.0  # animals expected for each history
 
 
 class Comparison(NamedTuple):
@@ -21,6 +23,7 @@ class Comparison(NamedTuple):
     expected: Floats
     possible: float
     constraints: int
+    sparse: bool
 
     def df(self, cells: Cells) -> float:
         count = len(self.observed) if cells == "observed" else self.possible
@@ -59,6 +62,11 @@ def conditional(solution: Solution) -> Solution:
     return solve(data, replace(model, type="cjs", formulas=model.formulas[:2], fixed=tuple(rules)))
 
 
+def usual_cells(solution: Solution) -> Cells:
+    """With known fates, an interval without a death is a result and not an empty cell."""
+    return "possible" if solution.likelihood.data.kind == "known-fate" else "observed"
+
+
 def classes_of(solution: Solution) -> Ints:
     """Animals of one class share a stratum, and every covariate of the model."""
     likelihood, data = solution.likelihood, solution.likelihood.data
@@ -89,6 +97,7 @@ def loss_rates(data: Histories, classes: Ints) -> Floats:
     return (totals[0] / np.maximum(totals[1], 1))[classes]
 
 
+@lru_cache(maxsize=1)
 def compare_histories(solution: Solution) -> Comparison:
     """Losses on capture get a free rate for each class and occasion, so they cannot misfit."""
     data, classes = solution.likelihood.data, classes_of(solution)
@@ -96,32 +105,39 @@ def compare_histories(solution: Solution) -> Comparison:
         return _by_interval(solution, classes)
     logs = solution.likelihood.log_probabilities(solution.maximum.point)
     occasion, cohorts = np.arange(data.seen.shape[1]), cohorts_of(data, classes)
-    chances = data.surveyed & (occasion >= data.first[:, None] + (data.kind == "live"))
-    removed, free_rates = data.lost & (data.last < len(data.intervals)), 0
-    if data.kind == "recovery":
-        possible = 1.0 + chances.sum(axis=1)
-    elif not removed.any():
-        possible = 2.0 ** chances.sum(axis=1)
-    else:
-        rates = loss_rates(data, classes)
-        ends = removed[:, None] & (occasion == data.last[:, None])
-        logs += np.log(np.where(chances & data.seen, np.where(ends, rates, 1 - rates), 1)).sum(
-            axis=1
-        )
-        going = np.cumprod(1.0 + (chances & (rates < 1)), axis=1)
-        possible = going[:, -1] + (going[:, :-1] * (chances & (rates > 0))[:, 1:]).sum(axis=1)
-        free_rates = int((rates * (1 - rates) > 0)[np.unique(classes, return_index=True)[1]].sum())
+    removed, rates = data.lost & (data.last < len(data.intervals)), np.zeros(data.seen.shape)
+    if removed.any():
+        rates, ends = loss_rates(data, classes), removed[:, None] & (occasion == data.last[:, None])
+        again = data.seen & (occasion > data.first[:, None])
+        logs += np.log(np.where(again, np.where(ends, rates, 1 - rates), 1)).sum(axis=1)
+    free_rates = int((rates * (1 - rates) > 0)[np.unique(classes, return_index=True)[1]].sum())
+    possible = np.full(cohorts.max() + 1, np.inf)
+    np.minimum.at(possible, cohorts, _possible_histories(solution, rates))
     rows = np.flatnonzero(~(removed & (data.last == data.first)))
     keys = [cohorts, removed.astype(np.int64), *_words(data.seen), *_words(data.dead)]
     example, history = distinct_rows([key[rows] for key in keys], len(rows))
     released = np.bincount(cohorts[rows], data.counts[rows])
-    each = rows[np.unique(cohorts[rows], return_index=True)[1]]
     return Comparison(
         np.bincount(history, data.counts[rows]).astype(np.float64),
         (released[cohorts[rows[example]]] * np.exp(logs[rows[example]])).clip(1e-300),
-        float(possible[each].sum()),
-        len(each) + solution.rank + free_rates,
+        total := float(possible[np.flatnonzero(released)].sum()),
+        len(np.flatnonzero(released)) + solution.rank + free_rates,
+        sparse=released.sum() < _ENOUGH * total,
     )
+
+
+def _possible_histories(solution: Solution, losses: Floats) -> Floats:
+    """For each row's cohort. A miss ends a history where p is fixed at 1, as a loss does."""
+    data, (_, detection, *_) = solution.likelihood.data, solution.likelihood.parameters.values()
+    steps = len(data.intervals)
+    fixed = np.append(detection.cells.fixed, np.nan)[detection.cells.index[0]]
+    chances = data.surveyed[:, -steps:] & (np.arange(steps) >= data.first[:, None]) & (fixed != 0)
+    if data.kind == "recovery":
+        return 1.0 + chances.sum(axis=1)
+    certain, losses = chances & (fixed == 1), losses[:, 1:]
+    going = np.cumprod(1.0 * ~certain + (chances & (losses < 1)), axis=1)
+    before = np.pad(going[:, :-1], ((0, 0), (1, 0)), constant_values=1)
+    return going[:, -1] + (before * (1.0 * certain + (chances & (losses > 0)))).sum(axis=1)
 
 
 def _by_interval(solution: Solution, classes: Ints) -> Comparison:
@@ -136,7 +152,17 @@ def _by_interval(solution: Solution, classes: Ints) -> Comparison:
     observed = np.append(watched - died, died)
     expected = np.append(watched * chance[example], watched * (1 - chance[example]))
     met = observed > 0
-    return Comparison(observed[met], expected[met], len(observed), len(watched) + solution.rank)
+    sparse = bool(np.median(expected.reshape(2, -1).min(axis=0)) < _ENOUGH)
+    return Comparison(
+        observed[met], expected[met], len(observed), len(watched) + solution.rank, sparse
+    )
+
+
+def collapsed(data: Histories, cohorts: Ints) -> Histories:
+    """One row for each history of each cohort, for data whose counts are all 1."""
+    keys = [cohorts, data.lost.astype(np.int64), *_words(data.seen), *_words(data.dead)]
+    example, history = distinct_rows(keys, len(cohorts))
+    return replace(data.subset(example), counts=np.bincount(history))
 
 
 def _words(marks: Bools) -> list[Ints]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cjs._data import Histories
-from cjs.corrections._multinomial import classes_of, cohorts_of, loss_rates
+from cjs.corrections._multinomial import classes_of, cohorts_of, collapsed, loss_rates
 from cjs.engine._simulate import bonds, captures, lives
 from cjs.models._solve import Solution
 from scrgroup.core._types import Floats, Ints
@@ -22,6 +22,7 @@ class Resimulator:
         rows = rows.repeat(source.counts[rows])
         blank = dict.fromkeys(("counts", "partners"))
         self._data = data = replace(source.subset(rows), animals=(), groups=(), **blank)  # type: ignore[arg-type]
+        self._cohorts = cohorts[rows]
         self._cohort_starts = np.flatnonzero(np.diff(cohorts[rows], prepend=-1))
         self._losses = loss_rates(source, classes)[rows]
         self._solution, steps = solution, len(data.intervals)
@@ -52,6 +53,10 @@ class Resimulator:
 
     def draw(self, rng: np.random.Generator, c: float = 1.0) -> tuple[Histories, float]:
         """Data with about this overdispersion, made by copying histories, and its exact value."""
+        data, exact = self._draw(rng, c)
+        return collapsed(data, self._cohorts), exact
+
+    def _draw(self, rng: np.random.Generator, c: float) -> tuple[Histories, float]:
         data, count = self._data, len(self._data.seen)
         animal, hidden = np.arange(count), np.zeros(count, dtype=np.int64)
         if self._first_class is not None:

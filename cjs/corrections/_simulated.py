@@ -8,7 +8,7 @@ from pydantic import Field
 
 from cjs._references import MARK_BOOK
 from cjs.corrections._c_hats import ByCHat, CHat
-from cjs.corrections._multinomial import Cells, compare_histories, conditional
+from cjs.corrections._multinomial import Cells, compare_histories, conditional, usual_cells
 from cjs.corrections._resimulate import Resimulator
 from cjs.models._result import ModelFit
 from cjs.models._solve import Solution, solve
@@ -31,7 +31,7 @@ class Bootstrap(ByCHat):
     references = (MARK_BOOK,)
 
     simulations: int = Field(default=200, ge=20, le=100_000)
-    cells: Cells = "observed"
+    cells: Cells | None = None
 
     def measure(self, fit: ModelFit, rng: np.random.Generator) -> CHat:
         solution = conditional(fit._solution)
@@ -49,7 +49,7 @@ class Bootstrap(ByCHat):
 
     def _c_hat(self, solution: Solution) -> float:
         table = compare_histories(solution)
-        return table.deviance / table.df(self.cells)
+        return table.deviance / table.df(self.cells or usual_cells(solution))
 
     def _simulate(
         self, solution: Solution, source: Resimulator, levels: Floats, rng: np.random.Generator

@@ -78,9 +78,8 @@ class Rate(Settings):
         table = self.table(steps)
         if self.female and levels.get("sex") in SEXES:
             table = table[[SEXES.index(levels["sex"])]]
-        if self.classes and len(table) == 2 and "mixture" in levels:
-            # A fitted mixture starts its search with the lower class first.
-            table = table[np.argsort(table.mean(axis=1))[[int(levels["mixture"]) - 1]]]
+        if self.classes and "class" in levels:
+            table = table[[levels["class"]]]
         if "time" in levels:
             table = table[:, [int(levels["time"]) - first_occasion]]
         return float(table[0, 0]) if np.ptp(table) == 0 else None

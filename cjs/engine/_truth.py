@@ -29,9 +29,19 @@ def true_rate(scenario: "OpenScenario", name: str, at: Mapping[str, Any]) -> flo
             return None
         if states[0] in ("0", 1.0):
             return process.special
+    if "mixture" in at and (first_class := _first_class(scenario)) is not None:
+        at = {**at, "class": first_class ^ (at["mixture"] != "1")}
     steps = occasions - 1 if name == "phi" else scenario._trials
     first = 1 if name == "phi" else occasions - steps + 1
     return None if int(at.get("time", first)) < first else process.rate.at(at, first, steps)
+
+
+def _first_class(scenario: "OpenScenario") -> int | None:
+    """Which of two hidden classes a fit calls 1: its search starts with the lower rates first."""
+    rates = [r for r in (scenario.survival.rate, scenario.recapture.rate) if r.shares]
+    lower = {(rate.shares, int(np.argmin([np.mean(s) for s in rate.series]))) for rate in rates}
+    shares, first = lower.pop() if len(lower) == 1 else ((), None)
+    return first if len(shares or ()) == 2 else None
 
 
 def constant_truth(scenario: "OpenScenario") -> dict[str, float]:
@@ -49,9 +59,10 @@ def constant_truth(scenario: "OpenScenario") -> dict[str, float]:
                     label_of(name, {"sex": s}): v
                     for s, v in zip(SEXES, (female, male), strict=True)
                 }
-        if process.rate.shares and len(process.rate.shares) == 2:
-            lower = np.argmin([np.mean(series) for series in process.rate.series])
-            values["pi"] = process.rate.shares[lower]
+        # Where animals are marked when caught, the catchable are too many among them.
+        first, shares = _first_class(scenario), process.rate.shares
+        if shares and first is not None and population.marked == "on-entry":
+            values["pi"] = shares[first]
     level = survival.rate.at({}, 1, population.occasions - 1)
     grouped = scenario.aggregation.largest_size > 1 and not population.re_pair
     if grouped and level and level < 1 and not survival.noise and survival.first is None:

@@ -21,7 +21,7 @@ def live_histories(data: Any) -> Histories:
         kind = "recoveries" if histories.kind == "recovery" else "known fates"
         raise InputError(
             f"TEST 2, TEST 3 and the tests of heterogeneity need live recaptures, and these are "
-            f"{kind}. For their c-hat, use `scrgroup cjs fit --correct deviance`"
+            f"{kind}. For their c-hat, use `scrgroup cjs fit --correct fletcher`"
         )
     return histories
 

@@ -106,7 +106,7 @@ class GroupFates(Estimator):
             notes.append(
                 f"Each group may hold up to {places} animals. N and group_size count all that were "
                 "ever members, present those alive on an occasion, and pent the share that enter "
-                "then."
+                "then. Groups of which no member was ever seen are not counted."
             )
         stuck = any(row.extra["rhat"] > _UNCONVERGED_RHAT for row in rows)
         return GroupFateFit(

@@ -10,7 +10,7 @@ from cjs.models._parameter import UNUSED, Parameter
 from cjs.models._variables import distinct_rows
 from scrgroup.core._errors import FitError, InputError
 from scrgroup.core._text import natural_key
-from scrgroup.core._types import Bools, Floats, Ints
+from scrgroup.core._types import Bools, Column, Floats, Ints
 from scrgroup.inference._formulas import parse_model
 
 GroupModel: TypeAlias = Literal["cjs", "js", "known-fate"]
@@ -64,8 +64,10 @@ class Flocks:
 
 
 def flocks_of(data: Histories, model: GroupModel, survival: str) -> Flocks:
+    _check_aligned(data, model)
     data = _labelled(_suited(data, model))
     labels = _labels(data)
+    data = replace(data, groups=tuple(labels))
     names = sorted(set(labels), key=natural_key)
     group = np.array(list(map({name: g for g, name in enumerate(names)}.get, labels)))
     order = np.argsort(group, kind="stable")
@@ -128,18 +130,40 @@ def _labelled(data: Histories) -> Histories:
     return replace(data.subset(known), notes=(*data.notes, note))
 
 
+def _years(data: Histories) -> Column | None:
+    years = next((v for name, v in data.covariates.items() if name.casefold() == YEAR), None)
+    if years is None or years.ndim != 1:
+        return None
+    if any(year is None or year != year for year in years):
+        raise InputError("the year is missing for some animals, so their groups are uncertain")
+    return years
+
+
 def _labels(data: Histories) -> list[str]:
     """A name that returns in another year is another group."""
     labels = list(map(str, data.groups))
-    years = next((v for name, v in data.covariates.items() if name.casefold() == YEAR), None)
-    if years is None or years.ndim != 1:
+    if (years := _years(data)) is None:
         return labels
-    if any(year is None or year != year for year in years):
-        raise InputError("the year is missing for some animals, so their groups are uncertain")
     keys = [
         (g, f"{y:g}" if isinstance(y, float) else y) for g, y in zip(labels, years, strict=True)
     ]
     return labels if len(set(keys)) == len(set(labels)) else [f"{g} ({y})" for g, y in keys]
+
+
+def _check_aligned(data: Histories, model: GroupModel) -> None:
+    """If occasions ran on across years, a whole year's animals would seem to die at its end."""
+    if (years := _years(data)) is None:
+        return
+    by_year = [years == year for year in set(years.tolist())]
+    ends = [int(data.last[rows].max()) for rows in by_year]
+    earliest = by_year[ends.index(min(ends))]
+    watched_on = (data.surveyed[earliest, min(ends) + 1 :] & ~data.lost[earliest, None]).any()
+    disjoint = max(data.first[rows].min() for rows in by_year) > min(ends)
+    if disjoint and (model == "js" or (watched_on and data.kind == "live")):
+        raise InputError(
+            "one year's sightings end before another's begin. The group-fate models follow each "
+            "group through one year: number the occasions from 1 within each year"
+        )
 
 
 def _on(data: Histories, group: Ints, names: list[str]) -> Bools:

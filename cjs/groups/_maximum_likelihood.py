@@ -6,18 +6,19 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.optimize import minimize_scalar
-from scipy.special import chdtrc
+from scipy.special import chdtrc, expit
 
 from cjs.groups._flocks import Flocks
-from cjs.groups._recursion import Recursion
+from cjs.groups._recursion import Recursion, Slopes
 from scrgroup.core._errors import FitError, InputError
 from scrgroup.core._fit import Estimate, HypothesisTest
 from scrgroup.core._types import Floats
 from scrgroup.inference._intervals import from_link, wald
-from scrgroup.inference._optimise import Maximum, by_differences, maximise
+from scrgroup.inference._optimise import Evaluation, Maximum, maximise
 
 TimeEffects: TypeAlias = Literal["random", "fixed", "none"]
 _LARGEST_SIGMA = 3.0
+_STEP = 1e-6
 
 
 class Solved(NamedTuple):
@@ -43,10 +44,24 @@ class GroupLikelihood:
         }[time_effects]
         self._loglik = Recursion(flocks) if flocks.model == "cjs" else _known_fates(flocks)
 
-    def loglik(self, point: Floats, sigma: float = 1.0) -> float:
-        effects = sigma * self._times @ point[self._fixed :]
-        return self._loglik(
-            self.flocks.design @ point[2 : self._fixed] + effects, point[0], point[1]
+    def _slopes(self, point: Floats, sigma: float) -> tuple[float, Floats]:
+        design, times = self.flocks.design, sigma * self._times
+        logits = design @ point[2 : self._fixed] + times @ point[self._fixed :]
+        value, by_logit, *by_others = self._loglik(logits, point[0], point[1])
+        by_terms = np.tensordot(by_logit, design, 2)
+        return value, np.concatenate([by_others, by_terms, by_logit.sum(axis=0) @ times])
+
+    def _evaluate(self, point: Floats, sigma: float, free: Floats, shrunk: Floats) -> Evaluation:
+        """The penalised log-likelihood, with its Hessian from differences of the gradient."""
+        value, gradient = self._slopes(free * point, sigma)
+        moved = [
+            self._slopes(free * (point + step), sigma)[1] for step in _STEP * np.eye(len(point))
+        ]
+        hessian = free * (np.array(moved) - gradient) / _STEP
+        return Evaluation(
+            value - float(shrunk @ point**2) / 2,
+            free * gradient - shrunk * point,
+            (hessian + hessian.T) / 2 - np.diag(shrunk),
         )
 
     def solve(self, *, free_beta1: bool) -> Solved:
@@ -58,11 +73,8 @@ class GroupLikelihood:
         tried: list[Solved] = []
 
         def loss(sigma: float) -> float:
-            def penalised(point: Floats) -> float:
-                return self.loglik(free * point, sigma) - float(shrunk @ point**2) / 2
-
             start = tried[-1].maximum.point if tried else 0 * free
-            found = maximise(lambda point: by_differences(penalised, point, central=True), start)
+            found = maximise(lambda point: self._evaluate(point, sigma, free, shrunk), start)
             curvature = -found.last.hessian[self._fixed :, self._fixed :]
             volume = np.linalg.slogdet(curvature)[1] / 2 if self._time_effects == "random" else 0
             tried.append(Solved(found, found.value - volume, sigma))
@@ -104,11 +116,14 @@ class GroupLikelihood:
         return rows, test, full, full.maximum.converged and null.maximum.converged
 
 
-def _known_fates(flocks: Flocks) -> Callable[[Floats, float, float], float]:
-    at_risk, died, lost = flocks.known_outcomes()
+def _known_fates(flocks: Flocks) -> Callable[[Floats, float, float], Slopes]:
+    at_risk, died, by_group = flocks.known_outcomes()
+    lost = by_group[flocks.profile_group]
 
-    def loglik(logits: Floats, beta1: float, logit_p: float) -> float:
-        eta = logits + beta1 * lost[flocks.profile_group]
-        return float(((at_risk - died) * eta - at_risk * np.logaddexp(0, eta)).sum())
+    def loglik(logits: Floats, beta1: float, logit_p: float) -> Slopes:
+        eta = logits + beta1 * lost
+        value = float(((at_risk - died) * eta - at_risk * np.logaddexp(0, eta)).sum())
+        scores = at_risk * expit(-eta) - died
+        return Slopes(value, scores, float((scores * lost).sum()), 0.0)
 
     return loglik

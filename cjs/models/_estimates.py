@@ -7,14 +7,15 @@ from dataclasses import replace
 import numpy as np
 
 from cjs.models._likelihood import Quantity
-from cjs.models._products import EXTREME
 from cjs.models._solve import Solution
 from scrgroup.core._fit import Estimate
 from scrgroup.inference._intervals import Z_95, from_link, link_se_of, wald
 from scrgroup.inference._sandwich import Effect
 
 FIXED, BOUNDARY, CONFOUNDED = "fixed", "boundary", "confounded"
-# Coefficients times cells, times the estimates on a boundary, up to which these are profiled.
+# Beyond this on the link scale, an estimate without information has run to its boundary.
+_EXTREME = 7.0
+# An evaluation's cost times the estimates on a boundary, up to which these are profiled.
 _PROFILE_BUDGET = 2e7
 
 
@@ -23,15 +24,15 @@ def status_of(row: Estimate) -> str:
 
 
 def estimate_of(solution: Solution, quantity: Quantity) -> Estimate:
-    name, at, value, gradient, link, floor, fixed, _ = quantity
+    name, at, value, gradient, link, floor, fixed, _, confounded = quantity
     if not math.isnan(fixed):
         return Estimate(parameter=name, at=at, estimate=fixed, se=0.0, extra={"status": FIXED})
     excess, link_se = from_link(value, link), solution.maximum.variance.se(gradient)
-    if not math.isnan(link_se):
+    if not (confounded or math.isnan(link_se)):
         # As MARK does, give a number the delta method's error, and the lognormal limits for that.
         link_se = link_se_of(1, link_se, link) if link == "log" else link_se
         return wald(name, floor + excess, link_se, link, at=at, floor=floor)
-    if value < -EXTREME or (link == "logit" and value > EXTREME):
+    if not confounded and (value < -_EXTREME or (link == "logit" and value > _EXTREME)):
         edge = floor + float(value > 0)
         return Estimate(
             parameter=name, at=at, estimate=edge, floor=floor, extra={"status": BOUNDARY}
@@ -42,9 +43,8 @@ def estimate_of(solution: Solution, quantity: Quantity) -> Estimate:
 def estimates_of(solution: Solution) -> list[Estimate]:
     """A row for each of the solution's quantities, in their order."""
     rows = [estimate_of(solution, quantity) for quantity in solution.quantities]
-    likelihood = solution.likelihood
-    work = sum(status_of(row) == BOUNDARY for row in rows) * likelihood.data.seen.size
-    if not (0 < work * likelihood.size < _PROFILE_BUDGET and solution.maximum.converged):
+    work = sum(status_of(row) == BOUNDARY for row in rows) * solution.likelihood.cost
+    if not (0 < work < _PROFILE_BUDGET and solution.maximum.converged):
         return rows
     return [
         _profiled(solution, quantity, row, Z_95)
@@ -84,7 +84,7 @@ def coefficients_of(solution: Solution) -> list[dict[str, object]]:
 def cautions(rows: Sequence[Estimate]) -> Iterator[str]:
     advice = {
         CONFOUNDED: "cannot be told apart from other parameters in these data, so no estimate is "
-        "given. Constrain or fix one of them",
+        "given. Fix one of them, or let p or survival share a value between occasions",
         BOUNDARY: "on a boundary, with no standard error. Any interval there is by profile "
         "likelihood, and other standard errors take the value as known",
     }

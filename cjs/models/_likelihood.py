@@ -16,6 +16,9 @@ from scrgroup.core._fit import Link
 from scrgroup.core._types import Bools, Floats, Ints
 from scrgroup.inference._optimise import Evaluation
 
+_MOST_EXAMPLES = 2000
+# Each row's log-probability, and the gradients and Hessians of units.
+Sums = tuple[Floats, Floats, Floats]
 _NO_UNITS = np.zeros(0, dtype=np.int64)
 
 
@@ -33,6 +36,7 @@ class Quantity(NamedTuple):
     floor: float = 0.0
     fixed: float = math.nan
     linear: bool = True
+    confounded: bool = False
 
 
 class Likelihood:
@@ -97,6 +101,7 @@ class Likelihood:
             offset += cells.size
         self._columns, self._values = stacked(columns), stacked(values)
         self._fixed, self._lengths = np.concatenate(fixed), np.concatenate(lengths)
+        self._rows = (self._kinds, self._outcomes, self._tails, self.data.counts)
         self._terms = np.empty((offset, 2, 4))
         self._work = np.empty((6, max(self.size, steps, 2)))
         # With nothing to estimate the kernels still need somewhere to add their zeros.
@@ -115,6 +120,11 @@ class Likelihood:
             return int(data.counts @ data.seen.sum(axis=1))
         kept = data.lost & (data.last < len(data.intervals))
         return int(data.counts @ (data.seen[:, :-1].sum(axis=1) - kept))
+
+    @property
+    def cost(self) -> int:
+        """Roughly, the arithmetic in one evaluation."""
+        return self.data.seen.size * self.size
 
     def start(self) -> Floats:
         """Crude rates, from the outcomes that are known."""
@@ -142,7 +152,7 @@ class Likelihood:
 
     def log_probabilities(self, theta: Floats) -> Floats:
         """Of each history, given its first release and any loss on capture."""
-        return self._conditional(theta, _NO_UNITS, 1, 1)[0]
+        return self._run(theta, self._rows, _NO_UNITS, 1, 1)[0]
 
     def evaluate(self, theta: Floats) -> Evaluation:
         logs, gradients, hessians = self._sums(theta, _NO_UNITS, 1, 1)
@@ -153,41 +163,51 @@ class Likelihood:
         _, gradients, hessians = self._sums(theta, units, units.max() + 1, units.max() + 1)
         return gradients, -hessians
 
-    def rank(self) -> int:
-        """How many functions of the coefficients the probabilities of these histories fix.
-
-        It is taken at an arbitrary point away from all boundaries, so those do not lower it.
-        """
-        rows = np.arange(len(self.data.seen))
-        point = self.start().clip(-2, 2) + np.random.default_rng(0).uniform(-0.4, 0.4, self.size)
-        scores = self._sums(point, rows, len(rows), 1)[1] / self.data.counts[:, None]
-        sizes = np.linalg.svd(scores, compute_uv=False)
-        return int((sizes > 1e-9 * sizes[0]).sum())
+    def possible_scores(self, theta: Floats) -> Iterator[Floats]:
+        """Those of the histories, and of each cut short by an encounter in each interval."""
+        count, step = len(self._tails), np.arange(len(self.data.intervals))
+        yield self._run(theta, self._rows, np.arange(count), count, 1)[1]
+        some = np.arange(0, count, max(1, count // _MOST_EXAMPLES))
+        kinds, lives = np.ascontiguousarray(self._kinds[:, some]), self._outcomes[:, some].copy()
+        unseen, live = step >= self._tails[some, None], self.data.kind == "live"
+        lives[:, :, 0][:, unseen], lives[:, :, 1][:, unseen] = SUCCESS, FAILURE if live else NOTHING
+        ending = {"live": (SUCCESS, SUCCESS), "recovery": (FAILURE, SUCCESS)}
+        for t in step[::-1]:
+            followed = lives[0, :, 0, t] != NOTHING
+            lives[:, :, :2, t + 1 :] = NOTHING
+            outcomes = lives.copy()
+            outcomes[:, :, :2, t] = ending.get(self.data.kind, (FAILURE, NOTHING))
+            rows = (kinds, outcomes, np.full(len(some), len(step)), self.data.counts[some])
+            logs, scores, _ = self._run(theta, rows, np.arange(len(some)), len(some), 1)
+            yield scores[followed & np.isfinite(logs)]
 
     def unshared_variance(self, gradient: Floats, hessian: Floats) -> float:
         """The part of a function's variance that no animal's own score carries."""
         return 0.0
 
-    def _sums(
-        self, theta: Floats, units: Ints, gradients: int, hessians: int
-    ) -> tuple[Floats, Floats, Floats]:
-        return self._conditional(theta, units, gradients, hessians)
+    def _sums(self, theta: Floats, units: Ints, gradients: int, hessians: int) -> Sums:
+        return self._run(theta, self._rows, units, gradients, hessians)
 
-    def _conditional(
-        self, theta: Floats, units: Ints, gradient_count: int, hessian_count: int
-    ) -> tuple[Floats, Floats, Floats]:
+    def _run(
+        self,
+        theta: Floats,
+        rows: tuple[Any, Any, Ints, Ints],
+        units: Ints,
+        gradient_count: int,
+        hessian_count: int,
+    ) -> Sums:
         scale, table = self._to_original, (self._columns, self._values)
         size = len(scale)
-        logs, gradients = np.empty(len(self._tails)), np.zeros((gradient_count, size))
+        logs, gradients = np.empty(len(rows[-1])), np.zeros((gradient_count, size))
         hessians = np.zeros((hessian_count, size, size))
         tabulate(scale @ theta, *table, self._fixed, self._lengths, self._terms)
-        rows = (self._kinds, self._outcomes, self._tails, self.data.counts)
         of_dead = self.data.kind == "recovery"
         accumulate(
             self._terms, *table, *rows, of_dead, units, self._work, logs, gradients, hessians
         )
-        hessians = scale.T @ hessians @ scale
-        return logs, gradients @ scale, (hessians + hessians.transpose(0, 2, 1)) / 2
+        with np.errstate(invalid="ignore"):  # an impossible history has no derivatives
+            hessians = scale.T @ hessians @ scale
+            return logs, gradients @ scale, (hessians + hessians.transpose(0, 2, 1)) / 2
 
     def quantities(self, theta: Floats) -> list[Quantity]:
         return [q for name in self.parameters for q in self.levels_of(name, theta)]

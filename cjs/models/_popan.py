@@ -9,7 +9,7 @@ from scipy.special import gammaln, polygamma
 
 from cjs._data import Histories
 from cjs.models._jets import Jet
-from cjs.models._likelihood import Likelihood, Quantity
+from cjs.models._likelihood import Likelihood, Quantity, Sums
 from cjs.models._parameter import UNUSED, Parameter
 from cjs.models._specification import Specification
 from cjs.models._variables import distinct_rows, variable
@@ -17,6 +17,8 @@ from scrgroup.core._errors import InputError
 from scrgroup.core._types import Floats, Ints
 from scrgroup.inference._intervals import to_link
 from scrgroup.inference._optimise import FLAT
+
+_IMPOSSIBLE = -345.0  # a log chance that sends the number never caught to zero
 
 
 class _Flows(NamedTuple):
@@ -89,14 +91,23 @@ class Popan(Likelihood):
     def number_coefficients(self) -> slice:
         return slice(self.size - len(self._examples), self.size)
 
+    @property
+    def cost(self) -> int:
+        jets = 30 * len(self._examples) * self.data.seen.shape[1]
+        return super().cost + jets * (3000 + self.size**2)
+
     def start(self) -> Floats:
         point = super().start()
         point[self.number_coefficients] = np.log(self._caught / 4)
         return point
 
-    def rank(self) -> int:
-        # Each stratum's number caught is one more observation, which no animal's score shows.
-        return min(super().rank() + len(self._examples), self.size)
+    def possible_scores(self, theta: Floats) -> Iterator[Floats]:
+        """Also those of the numbers first caught on each occasion."""
+        yield from super().possible_scores(theta)
+        for stratum, caught in enumerate(self._caught):
+            flows = self._flows(theta, stratum)
+            numbers = ((flows.unseen + caught) * chance for chance in flows.first_caught)
+            yield np.array([number.log().gradient for number in numbers])
 
     def unshared_variance(self, gradient: Floats, hessian: Floats) -> float:
         """The binomial variance of the numbers caught, were all the chances known."""
@@ -104,26 +115,18 @@ class Popan(Likelihood):
         information = -hessian.diagonal()[own]
         return float((gradient[own] ** 2 / information)[information > FLAT].sum())
 
-    def _sums(
-        self, theta: Floats, units: Ints, gradient_count: int, hessian_count: int
-    ) -> tuple[Floats, Floats, Floats]:
+    def _sums(self, theta: Floats, units: Ints, gradient_count: int, hessian_count: int) -> Sums:
         """The animals seen share equally the terms for those never caught."""
-        logs, gradients, hessians = self._conditional(theta, units, gradient_count, hessian_count)
+        logs, gradients, hessians = super()._sums(theta, units, gradient_count, hessian_count)
         data = self.data
         for stratum, caught in enumerate(self._caught):
             flows = self._flows(theta, stratum)
             unseen = flows.unseen
             ends = np.array([caught + unseen.value + 1, unseen.value + 1])
             ways = unseen.through(*(float(-np.diff(f)[0]) for f in _log_factorial(ends)))
-            if hessian_count < gradient_count:  # only the rank is wanted: condition on capture
-                share = (1 - flows.never_caught).log() * -1
-            else:
-                missed = flows.never_caught.log()
-                share = (ways + unseen * (missed if missed.value > -math.inf else -345.0)) * (
-                    1 / caught
-                )
+            missed = flows.never_caught.log() if flows.never_caught.value > 1e-150 else _IMPOSSIBLE
             numbers = np.bincount(data.first, data.counts * (self._stratum == stratum))
-            share = share + -float(gammaln(numbers + 1).sum()) / caught
+            share = (ways + unseen * missed + -float(gammaln(numbers + 1).sum())) * (1 / caught)
             for occasion, chance in enumerate(flows.first_caught):
                 rows = np.flatnonzero((self._stratum == stratum) & (data.first == occasion))
                 if not len(rows):

@@ -7,20 +7,15 @@ from cjs.models._likelihood import Likelihood, Quantity
 from scrgroup.inference._intervals import from_link
 from scrgroup.inference._optimise import Variance
 
-# Beyond this on the link scale, an estimate without information has run to its boundary.
-EXTREME = 7.0
-
 
 def products(
     likelihood: Likelihood, variance: Variance, quantities: Sequence[Quantity]
 ) -> Iterator[Quantity]:
     data = likelihood.data
     survival, *others = likelihood.parameters
-    if not variance.flat.size or not others:
-        return
-    lost = [q for q in quantities if math.isnan(variance.se(q.gradient)) and "time" in q.at]
+    lost = [q for q in quantities if q.confounded and "time" in q.at and others]
     live = data.kind == "live"
-    for first in (q for q in lost if q.parameter == survival and abs(q.value) < EXTREME):
+    for first in (q for q in lost if q.parameter == survival):
         step = data.occasions.index(first.at["time"])
         where = {**first.at, "time": data.occasions[step + live]}
         for second in (q for q in lost if q.parameter == others[0]):
@@ -29,6 +24,8 @@ def products(
             rate, chance = from_link(first.value, "logit"), from_link(second.value, "logit")
             whole, slope = rate ** data.intervals[step], data.intervals[step] * (1 - rate)
             product = (whole if live else 1 - whole) * chance
+            if not 1e-6 < product < 1 - 1e-6:
+                continue
             slope *= 1 if live else -whole / (1 - whole)
             gradient = (slope * first.gradient + (1 - chance) * second.gradient) / (1 - product)
             if not math.isnan(variance.se(gradient)):

@@ -18,6 +18,7 @@ from cjs.models._estimates import (
     status_of,
     widened,
 )
+from cjs.models._likelihood import Quantity
 from cjs.models._solve import Solution
 from scrgroup.core._account import Account, account_of, sentences
 from scrgroup.core._errors import FitError, InputError, choose_from
@@ -55,14 +56,15 @@ class ModelFit(Fit):
         if parameter not in known:
             raise InputError(f"cannot predict {parameter!r}; {choose_from(parameter, known)}")
         columns = np.broadcast_arrays(*(np.ravel(v).astype(float) for v in measurements.values()))
-        points = zip(*(c.tolist() for c in columns), strict=True) if columns else [()]
-        return [
-            estimate_of(self._solution, quantity)
-            for point in points
-            for quantity in likelihood.levels_of(
-                parameter, self._solution.maximum.point, dict(zip(measurements, point, strict=True))
-            )
-        ]
+        points = list(zip(*(c.tolist() for c in columns), strict=True)) if columns else [()]
+
+        def quantities_at(theta: Floats) -> Iterator[Quantity]:
+            for point in points:
+                yield from likelihood.levels_of(
+                    parameter, theta, dict(zip(measurements, point, strict=True))
+                )
+
+        return [estimate_of(self._solution, q) for q in self._solution.judged(quantities_at)]
 
     def history_probabilities(self) -> Floats:
         """The fitted chance of each row's history, given its first release."""
@@ -180,6 +182,8 @@ def _notes(solution: Solution) -> Iterator[str]:
         )
     if (likelihood.data.intervals != 1).any():
         yield "Survival is for one unit of time, and is raised to the length of each interval."
+        if likelihood.model.type == "popan":
+            yield "pent is for a whole interval, whatever its length; consider 'pent ~ time'."
     for parameter in likelihood.parameters.values():
         if parameter.means:
             yield f"{parameter.name} is given at the mean of {', '.join(parameter.means)}."

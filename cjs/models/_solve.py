@@ -1,13 +1,14 @@
 """Maximise a likelihood, and tell which estimates the data fix."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from cjs._data import Histories
+from cjs.models._identifiability import Ridges, ridges_of
 from cjs.models._likelihood import Likelihood, Quantity
 from cjs.models._products import products
 from cjs.models._specification import MIXTURE, Specification
@@ -28,38 +29,40 @@ _PROFILE_STEPS = (6.0, 4.0, 2.0, 0.0, -2.0, -4.0, -7.0)
 class Solution:
     likelihood: Likelihood
     maximum: Maximum
+    ridges: Ridges | None  # None where the information shows that there are none
 
-    @cached_property
+    @property
     def rank(self) -> int:
         """The number of parameters that can be identified, those on a boundary included."""
-        likelihood = self.likelihood
-        return likelihood.rank() if self.maximum.variance.flat.size else likelihood.size
+        return self.likelihood.size - (self.ridges.directions.shape[1] if self.ridges else 0)
 
     @cached_property
     def quantities(self) -> list[Quantity]:
-        own = self.likelihood.quantities(self.maximum.point)
+        own = self.judged(self.likelihood.quantities)
         return [*own, *products(self.likelihood, self.maximum.variance, own)]
+
+    def judged(self, quantities_at: Callable[[Floats], Iterable[Quantity]]) -> list[Quantity]:
+        """The quantities at the maximum, with those marked that move along a ridge."""
+        found = list(quantities_at(self.maximum.point))
+        if self.ridges is None or not self.ridges.directions.size:
+            return found
+        linear = all(quantity.linear for quantity in found)
+        pairs = zip(found, found if linear else quantities_at(self.ridges.point), strict=True)
+        return [q._replace(confounded=self.ridges.confound(there.gradient)) for q, there in pairs]
 
     def profile_limit(self, quantity: Quantity, reach: float = Z_95) -> float:
         """For an estimate on a boundary: the limit at its open end, on the link scale."""
-        from scipy.linalg import null_space
         from scipy.optimize import brentq
 
         gradient, flat = quantity.gradient, self.maximum.variance.flat
-        others, side = null_space(gradient[None]), math.copysign(1, quantity.value)
+        others, side = _orthogonal_to(gradient[:, None]), math.copysign(1, quantity.value)
         # Come back the way that the search left, which disturbs the other estimates least.
         inward = flat @ (gradient @ flat)
         inward /= inward @ gradient
 
         def excess(distance: float) -> float:
             anchor = self.maximum.point + inward * (side * distance - quantity.value)
-
-            def held(shift: Floats) -> Evaluation:
-                value, slope, curve, _ = self.likelihood.evaluate(anchor + others @ shift)
-                return Evaluation(value, slope @ others, others.T @ curve @ others)
-
-            start = np.zeros(others.shape[1])
-            best = maximise(held, start, tolerance=0.02) if start.size else held(start)
+            best = _within(self.likelihood, anchor, others, 0.02)
             return math.sqrt(min(max(2 * (self.maximum.value - best.value), 0), 1e6)) - reach
 
         outer = abs(quantity.value)
@@ -81,7 +84,34 @@ def solve(data: Histories, model: Specification) -> Solution:
     else:
         likelihood = Likelihood(data, model)
     found = [_climb(likelihood, start) for start in _starts(likelihood)]
-    return Solution(likelihood, max(found, key=lambda m: m.value + 0.01 * m.converged))
+    best = max(found, key=lambda maximum: maximum.value + 0.01 * maximum.converged)
+    if best.interior and model.type != "popan":
+        return Solution(likelihood, best, None)
+    ridges = ridges_of(likelihood)
+    if not best.converged and ridges.directions.size:
+        # POPAN's ridges tilt slightly, and a search can creep along one for ever.
+        axes = _orthogonal_to(ridges.directions)
+        across = _within(likelihood, best.point, axes, _TOLERANCE)
+        point = best.point + axes @ across.point
+        best = replace(across, point=point, step=0 * point, last=likelihood.evaluate(point))
+    return Solution(likelihood, best, ridges)
+
+
+def _orthogonal_to(directions: Floats) -> Floats:
+    return np.linalg.svd(directions)[0][:, directions.shape[1] :]
+
+
+def _within(likelihood: Likelihood, anchor: Floats, axes: Floats, tolerance: float) -> Maximum:
+    """The best shift from the anchor along these axes."""
+
+    def held(shift: Floats) -> Evaluation:
+        value, slope, curve, _ = likelihood.evaluate(anchor + axes @ shift)
+        return Evaluation(value, slope @ axes, axes.T @ curve @ axes)
+
+    start = np.zeros(axes.shape[1])
+    if not start.size:
+        return Maximum(start, (here := held(start)).value, here, start, True, 1)
+    return maximise(held, start, tolerance=tolerance)
 
 
 def _check(data: Histories, model: Specification) -> None:

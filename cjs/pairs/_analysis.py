@@ -2,12 +2,13 @@
 
 import warnings
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from cjs._data import Histories, as_histories
 from cjs._fitting import compare
 from cjs.pairs._estimator import PairCorrelations
 from cjs.pairs._mates import sexed_pairs
+from cjs.pairs._shared_times import changes_over_time
 from scrgroup.core._account import Account, account_of, sentences
 from scrgroup.core._analysis import seeded
 from scrgroup.core._errors import ScrgroupWarning
@@ -22,7 +23,7 @@ SEX_MODELS = ("phi ~ 1; p ~ 1", "phi ~ sex; p ~ 1", "phi ~ 1; p ~ sex", "phi ~ s
 _NOTES = (
     "gamma is the correlation of mates' survival, and rho that of their recapture. The conditional "
     "estimates are Draghici's, with bootstrap intervals. The likelihood uses more of the data: "
-    "prefer it.",
+    "prefer it. Both take the rates as constant over time.",
     "Report the cluster intervals. Those named correlation multiply a variance that is pooled over "
     "the sexes by 2 to the power of the conditional estimate.",
     "Correlated mates make the sexes look alike, so AICc and the likelihood ratio miss real "
@@ -108,7 +109,7 @@ def fit_pairs(data: Histories, *, bootstrap: int = 1000, seed: int = 1) -> PairF
         warnings.simplefilter("ignore", ScrgroupWarning)
         rated = replace(mated, intervals=data.intervals)
         table = compare(rated, SEX_MODELS, corrections=["correlation", "cluster"])
-    by_name = {fit.diagnostics["model"]: fit for fit in table.fits}
+    by_name: dict[str, Any] = {fit.diagnostics["model"]: fit for fit in table.fits}
     fits = [by_name[name] for name in SEX_MODELS]
     rates = [
         replace(row, at={"model": name, **row.at})
@@ -122,7 +123,15 @@ def fit_pairs(data: Histories, *, bootstrap: int = 1000, seed: int = 1) -> PairF
         status=found.status,
         diagnostics={**found.diagnostics, "models": table.rows, "data": mated.describe()},
         notes=(*mated.notes, *_NOTES),
-        warnings=tuple(dict.fromkeys([*found.warnings, *(w for f in fits for w in f.warnings)])),
+        warnings=tuple(
+            dict.fromkeys(
+                [
+                    *found.warnings,
+                    *changes_over_time(fits[0]),
+                    *(w for f in fits for w in f.warnings),
+                ]
+            )
+        ),
         data=mated,
         models=table,
     )

@@ -71,6 +71,10 @@ def sexed_pairs(data: Histories) -> Histories:
     sexes = data.covariates.get("sex")
     if sexes is None or sexes.ndim != 1 or not set(SEXES) <= set(sexes.tolist()):
         raise InputError("the pair methods need a column sex, with female and male (or F and M)")
+    if data.surveyed.any(axis=0).sum() < 3:
+        raise FitError(
+            "too few occasions", "with two occasions, survival cannot be told from recapture"
+        )
     if data.intervals.min() != data.intervals.max():
         raise InputError(
             "a correlation of survival belongs to one length of interval; these differ"

@@ -197,3 +197,25 @@ def test_the_command_writes_tables_and_figures(cli, data, tmp_path):
     }
     refused = cli("cjs", "fit", "birds.csv", "--simulations", "50")
     assert (refused.code, "goes with --correct" in refused.err) == (2, True)
+
+
+def test_parameters_count_though_few_histories_occurred():
+    seen = np.arange(9) <= np.array([1, 4, 8])[:, None]
+    fates = Histories(seen=seen, counts=[4, 6, 20]).as_known_fates()
+    assert cjs.fit(fates, "S ~ time").diagnostics["n_parameters"] == 8
+    sparse = scenario(
+        population={"size": 20, "occasions": 10, "entry": "first"}, survival={"phi": 0.9}
+    )
+    assert cjs.fit(sparse.simulate(), "phi ~ time; p ~ time").diagnostics["n_parameters"] == 17
+
+
+def test_popan_gives_no_number_that_time_dependence_confounds():
+    population = {"size": 1000, "entry": [4, 1, 1, 1, 1, 1], "marked": "when-caught"}
+    truth = scenario(population=population, survival={"phi": 0.8}, recapture={"p": 0.4})
+    fit = cjs.fit(truth.simulate(), "phi ~ time; p ~ time; pent ~ time")
+    assert (fit.diagnostics["n_parameters"], fit.status != "unconverged") == (15, True)
+    lost = {row.label for row in fit.estimates if row.extra.get("status") == "confounded"}
+    assert {"N", "abundance [time=1]", "abundance [time=6]", "phi [time=5]", "p [time=1]"} <= lost
+    for time in "2345":
+        row = fit.estimate("abundance", time=time)
+        assert abs(row.estimate - truth.truth[row.label]) < 4 * row.se

@@ -11,6 +11,7 @@ from scipy.special import expit
 
 import cjs
 from cjs import Histories
+from cjs.models._identifiability import ridges_of
 from cjs.models._likelihood import Likelihood
 from cjs.models._popan import Popan
 from cjs.models._specification import specify
@@ -192,4 +193,4 @@ def test_popan_is_a_multinomial_over_all_histories(rng):
     seen = first[data.first] @ np.exp(likelihood.log_probabilities(point))
     assert seen + flows.never_caught.value == pytest.approx(1)
     # Of 4 + 5 + 4 + 1 coefficients, the first and the last capture rates cannot be told apart.
-    assert likelihood.rank() == 12
+    assert ridges_of(likelihood).directions.shape == (14, 2)

@@ -118,3 +118,27 @@ def test_jolly_seber_covers_with_and_without_groups():
     for name in ("N", "phi", "abundance [time=3]"):
         assert_rate(metric(study, name, "coverage", case="alone"), 0.95, 150)
         assert_rate(metric(study, name, "coverage", "cluster", case="clones"), 0.95, 150)
+
+
+def test_fixed_rates_rule_out_histories():
+    data = scenario().simulate()
+    missed = data.subset(~data.seen[:, 2])
+    dotted = replace(missed, surveyed=np.broadcast_to(np.arange(6) != 2, missed.seen.shape))
+    fits = (
+        cjs.fit(missed, "p[time=3] = 0", corrections="pearson"),
+        cjs.fit(dotted, corrections="pearson"),
+    )
+    assert fits[0].diagnostics["pearson"] == pytest.approx(fits[1].diagnostics["pearson"])
+    always = cjs.fit(scenario(recapture={"p": 1}).simulate(), "p = 1", corrections="pearson")
+    assert always.diagnostics["pearson"]["df"] == 5 + 4 + 3 + 2 + 1 - 1
+
+
+def test_sparse_known_fates_keep_their_degrees_of_freedom_and_are_warned_of():
+    truth = scenario(
+        population={"size": 60, "occasions": 21, "entry": "first"},
+        survival={"phi": 0.98},
+        recapture={"p": 1},
+    )
+    fit = cjs.fit(truth.simulate().as_known_fates(), corrections="deviance")
+    assert fit.diagnostics["deviance"]["df"] == 19
+    assert "unreliable" in fit.warnings[0]

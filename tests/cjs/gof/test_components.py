@@ -216,5 +216,5 @@ def test_an_m_array_gives_test_2_alone(simulate):
 @pytest.mark.parametrize("kind", ["recovery", "known-fate"])
 @pytest.mark.parametrize("function", [cjs.goodness_of_fit, total_chi_squared])
 def test_other_kinds_of_data_are_pointed_elsewhere(histories, kind, function):
-    with pytest.raises(scrgroup.InputError, match="cjs fit --correct deviance"):
+    with pytest.raises(scrgroup.InputError, match="cjs fit --correct fletcher"):
         function(histories("100", "010", kind=kind))

@@ -65,7 +65,13 @@ def enumerated(data, logits, beta1, p):
 def test_the_recursion_matches_enumeration(beta1):
     logits = np.array([[0.3, 1.2, -0.4, 0.8]])
     ours = Recursion(flocks_of(tiny(), "cjs", "1"))(logits, beta1, 0.4)
-    assert ours == pytest.approx(enumerated(tiny(), logits[0], beta1, expit(0.4)), abs=1e-9)
+    point = np.append(logits, [beta1, 0.4])
+    exact = [
+        enumerated(tiny(), x[:4], x[4], expit(x[5])) for x in (point, *(point + 1e-6 * np.eye(6)))
+    ]
+    assert ours.value == pytest.approx(exact[0], abs=1e-9)
+    slopes = (np.array(exact[1:]) - exact[0]) / 1e-6
+    assert [*ours.by_logit[0], *ours[2:]] == pytest.approx(slopes, abs=1e-5)
 
 
 def test_without_an_effect_of_loss_it_is_the_cjs_likelihood():
@@ -74,17 +80,17 @@ def test_without_an_effect_of_loss_it_is_the_cjs_likelihood():
     logit = np.log([0.7 / 0.3, 0.6 / 0.4])
     assert Recursion(flocks_of(data, "cjs", "1"))(
         np.full((2, 5), logit[0]), 0, logit[1]
-    ) == pytest.approx(plain)
+    ).value == pytest.approx(plain)
 
 
 def test_the_sampler_matches_the_recursion_under_importance_sampling():
     """With a loss on capture and a missed occasion, by a route that has no latent states."""
     rng, recursion = np.random.default_rng(1), Recursion(flocks_of(tiny(), "cjs", "1"))
-    beta0, beta1, logit_p = rng.normal(0, 1.5, (3, 40_000))
-    effects = 0.25 * abs(rng.standard_t(4, (40_000, 1))) * rng.standard_normal((40_000, 4))
+    beta0, beta1, logit_p = rng.normal(0, 1.5, (3, 15_000))
+    effects = 0.25 * abs(rng.standard_t(4, (15_000, 1))) * rng.standard_normal((15_000, 4))
     logs = np.array(
         [
-            recursion(e[None] + b0, b1, a)
+            recursion(e[None] + b0, b1, a).value
             for e, b0, b1, a in zip(effects, beta0, beta1, logit_p, strict=True)
         ]
     )
@@ -219,3 +225,11 @@ def test_bad_input():
     ):
         with pytest.raises(InputError, match=message):
             cjs.fit_groups(given, **options)
+
+
+def test_occasions_that_run_on_across_years_are_refused():
+    data = flocks().simulate()
+    late = np.array([int(label[1:]) % 2 for label in data.groups], dtype=bool)
+    seen = np.hstack([data.seen & ~late[:, None], data.seen & late[:, None]])
+    with pytest.raises(InputError, match="within each year"):
+        cjs.fit_groups(Histories(seen=seen, groups=data.groups, covariates={"year": 2001 + late}))

@@ -205,3 +205,15 @@ def test_a_divorce_is_reported():
     partners = [[1, 1, 2, 2], [0, 0, -1, -1], [-1, -1, 0, 0]]
     data = Histories(seen=seen, partners=partners, covariates={"sex": ["female", "male", "male"]})
     assert mates_in(data).divorces() == 1
+
+
+def test_good_and_bad_years_are_not_passed_off_as_a_bond():
+    truth = mated(0, 0, size=1500, occasions=9).replace({"recapture.p": [0.85, 0.45] * 4})
+    result = cjs.fit_pairs(truth.simulate(), bootstrap=0)
+    caution = next(text for text in result.warnings if text.startswith("p changes over time"))
+    stated, rho = (
+        float(caution.split("adds about ")[1][:4]),
+        result.estimate("rho", method="conditional"),
+    )
+    assert stated == pytest.approx(0.2**2 / (0.65 * 0.35), abs=0.1)
+    assert rho.estimate > 0.1
