@@ -167,6 +167,16 @@ class Histories(Data):
         return self.seen.shape[1] - 1 - self.seen[:, ::-1].argmax(axis=1)
 
     @cached_property
+    def size(self) -> int:
+        """The number of animals."""
+        return int(self.counts.sum())
+
+    @cached_property
+    def encounters(self) -> int:
+        """The number of times that an animal was seen alive."""
+        return int((self.counts @ self.seen).sum())
+
+    @cached_property
     def stratum(self) -> Column:
         """Each row's stratum by name, which is ``all`` where there are none."""
         if not self.strata:
@@ -242,11 +252,11 @@ class Histories(Data):
         counts = self.counts
         facts: dict[str, Any] = {
             "kind": self.kind,
-            "releases" if self.from_m_array else "animals": int(counts.sum()),
+            "releases" if self.from_m_array else "animals": self.size,
             "occasions": self.seen.shape[1],
         }
         if self.kind == "live":
-            facts["recaptures"] = int(counts @ self.seen.sum(axis=1)) - int(counts.sum())
+            facts["recaptures"] = self.encounters - self.size
             facts["not_released"] = 0 if self.from_m_array else int(counts @ self.lost)
         else:
             facts["deaths"] = int(counts @ self.dead.sum(axis=1))

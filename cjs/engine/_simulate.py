@@ -33,8 +33,13 @@ def bonds(
     rng: np.random.Generator,
 ) -> tuple[Bond, Bond]:
     """For the intervals, and for the occasions from the first."""
-    every = Groups(np.tile(groups.sizes, occasions))
-    together = separating(survival, recapture).draw_together(every, rng).reshape(-1, occasions)
+    separation, together = (
+        separating(survival, recapture),
+        np.ones((len(groups.sizes), occasions), dtype=np.bool_),
+    )
+    if separation.togetherness < 1:
+        every = Groups(np.tile(groups.sizes, occasions))
+        together = separation.draw_together(every, rng).reshape(-1, occasions)
     return Bond(survival, groups, together[:, 1:]), Bond(recapture, groups, together)
 
 

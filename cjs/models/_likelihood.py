@@ -8,7 +8,7 @@ import numpy as np
 
 from cjs._data import Histories
 from cjs.models._basis import stacked
-from cjs.models._kernels import FAILURE, NOTHING, SUCCESS, accumulate, tabulate
+from cjs.models._kernels import FAILURE, NOTHING, SUCCESS, accumulate, pool, rescale, tabulate
 from cjs.models._parameter import UNUSED, Parameter
 from cjs.models._specification import Specification
 from scrgroup.core._errors import InputError
@@ -102,6 +102,9 @@ class Likelihood:
         self._columns, self._values = stacked(columns), stacked(values)
         self._fixed, self._lengths = np.concatenate(fixed), np.concatenate(lengths)
         self._rows = (self._kinds, self._outcomes, self._tails, self.data.counts)
+        counts = np.zeros(len(self._tails), dtype=np.int64)
+        pool(*self._rows, np.full(2 * len(counts) + 1, -1), counts)
+        self._pooled = (*self._rows[:3], counts)
         self._terms = np.empty((offset, 2, 4))
         self._work = np.empty((6, max(self.size, steps, 2)))
         # With nothing to estimate the kernels still need somewhere to add their zeros.
@@ -117,9 +120,8 @@ class Likelihood:
         """As MARK counts it for AICc: releases, or for known fates the intervals watched."""
         data = self.data
         if data.kind != "live":
-            return int(data.counts @ data.seen.sum(axis=1))
-        kept = data.lost & (data.last < len(data.intervals))
-        return int(data.counts @ (data.seen[:, :-1].sum(axis=1) - kept))
+            return data.encounters
+        return data.encounters - int(data.counts @ (data.lost | data.seen[:, -1]))
 
     @property
     def cost(self) -> int:
@@ -128,20 +130,26 @@ class Likelihood:
 
     def start(self) -> Floats:
         """Crude rates, from the outcomes that are known."""
-        data, point = self.data, np.zeros(self.size)
-        known = self._outcomes[0, :, :2]
-        (lived, met), (died, missed) = (
-            data.counts @ (known == outcome).sum(axis=2) for outcome in (SUCCESS, FAILURE)
-        )
-        vanished = int(data.counts @ (self._tails < len(data.intervals)))
+        data, point, counts = self.data, np.zeros(self.size), self.data.counts
+        vanished = int(counts @ (self._tails < len(data.intervals)))
         if data.kind == "live":
             # A last capture is certain, and some of those never seen again were only missed.
-            met -= int(data.counts @ (data.last > data.first))
+            lived, certain = (
+                int(counts @ (data.last - data.first)),
+                int(counts @ (data.last > data.first)),
+            )
+            met = data.encounters - data.size - certain
+            missed = lived - met - certain
             rates = (
                 (lived + 1 + vanished / 4) / (lived + vanished + 2),
                 (met + 1) / (met + missed + 2),
             )
         else:
+            lived, died = (
+                int(counts @ (self._outcomes[0, :, 0] == SUCCESS).sum(axis=1)),
+                int(counts @ data.dead.sum(axis=1)),
+            )
+            met = died
             rates = (lived + 1) / (lived + died + 2), (met + 1) / (met + vanished + 2)
         powers = (len(data.intervals) / data.intervals.sum(), 1)
         for own, rate, power in zip(self.slices.values(), rates, powers, strict=False):
@@ -155,8 +163,8 @@ class Likelihood:
         return self._run(theta, self._rows, _NO_UNITS, 1, 1)[0]
 
     def evaluate(self, theta: Floats) -> Evaluation:
-        logs, gradients, hessians = self._sums(theta, _NO_UNITS, 1, 1)
-        return Evaluation(float(self.data.counts @ logs), gradients[0], hessians[0])
+        logs, gradients, hessians = self._run(theta, self._pooled, _NO_UNITS, 1, 1)
+        return Evaluation(float(self._pooled[-1] @ logs), gradients[0], hessians[0])
 
     def by_unit(self, theta: Floats, units: Ints) -> tuple[Floats, Floats]:
         """The score and observed information of each unit, given each row's unit from 0."""
@@ -198,16 +206,15 @@ class Likelihood:
     ) -> Sums:
         scale, table = self._to_original, (self._columns, self._values)
         size = len(scale)
-        logs, gradients = np.empty(len(rows[-1])), np.zeros((gradient_count, size))
+        logs, gradients = np.zeros(len(rows[-1])), np.zeros((gradient_count, size))
         hessians = np.zeros((hessian_count, size, size))
         tabulate(scale @ theta, *table, self._fixed, self._lengths, self._terms)
         of_dead = self.data.kind == "recovery"
         accumulate(
             self._terms, *table, *rows, of_dead, units, self._work, logs, gradients, hessians
         )
-        with np.errstate(invalid="ignore"):  # an impossible history has no derivatives
-            hessians = scale.T @ hessians @ scale
-            return logs, gradients @ scale, (hessians + hessians.transpose(0, 2, 1)) / 2
+        rescale(self.to_original, gradients, hessians)
+        return logs, gradients[:, : self.size], hessians[:, : self.size, : self.size]
 
     def quantities(self, theta: Floats) -> list[Quantity]:
         return [q for name in self.parameters for q in self.levels_of(name, theta)]

@@ -66,7 +66,7 @@ class Cells:
         self.fixed = np.full(self.size, np.nan)
         for rule in rules:
             self.fixed[self._matching(rule)] = rule.value
-        self.free = np.flatnonzero(np.isnan(self.fixed))
+        self.free = np.isnan(self.fixed).nonzero()[0]
 
     def _matching(self, rule: Fixed) -> Bools:
         matching = np.ones(self.size, dtype=np.bool_)
@@ -127,6 +127,8 @@ class Parameter:
         for name in held.keys() - self.means.keys():
             hint = choose_from(name, self.means) if self.means else "it has none"
             raise InputError(f"{name!r} is not a measurement in {self.formula}; {hint}")
+        if not cells.codes:  # a constant, which studies fit by the thousand
+            return [Level({}, np.ones(self.size), float(cells.fixed[0]))]
         keys = [codes for name, codes in cells.codes.items() if name not in held]
         kinds = distinct_rows(keys, cells.size)[0] if keys else np.zeros(1, np.int64)
         table = {

@@ -16,7 +16,7 @@ from cjs.models._variables import distinct_rows, variable
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Floats, Ints
 from scrgroup.inference._intervals import to_link
-from scrgroup.inference._optimise import FLAT
+from scrgroup.inference._optimise import FLAT, Evaluation
 
 _IMPOSSIBLE = -345.0  # a log chance that sends the number never caught to zero
 
@@ -85,7 +85,7 @@ class Popan(Likelihood):
 
     @property
     def sample_size(self) -> int:
-        return int(self.data.counts @ self.data.seen.sum(axis=1))
+        return self.data.encounters
 
     @property
     def number_coefficients(self) -> slice:
@@ -108,6 +108,10 @@ class Popan(Likelihood):
             flows = self._flows(theta, stratum)
             numbers = ((flows.unseen + caught) * chance for chance in flows.first_caught)
             yield np.array([number.log().gradient for number in numbers])
+
+    def evaluate(self, theta: Floats) -> Evaluation:
+        logs, gradients, hessians = self._sums(theta, np.zeros(0, dtype=np.int64), 1, 1)
+        return Evaluation(float(self.data.counts @ logs), gradients[0], hessians[0])
 
     def unshared_variance(self, gradient: Floats, hessian: Floats) -> float:
         """The binomial variance of the numbers caught, were all the chances known."""

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Annotated
 
 import numpy as np
@@ -13,9 +13,19 @@ from scrgroup.core._types import Column, Floats, Ints
 from scrgroup.dependence._aggregation import Aggregation, Groups
 
 
+@lru_cache(maxsize=8)
+def _equal_groups(animals: int, size: int) -> Groups:
+    """Every replicate has the same, so their indices are worked out once."""
+    full, rest = divmod(animals, size)
+    return Groups(np.repeat([size, rest], [full, int(rest > 0)]))
+
+
 class _OneSize(Aggregation):
     def draw_sizes(self, groups: int, rng: np.random.Generator) -> Ints:
         return np.full(groups, round(self.mean_size))
+
+    def divide(self, animals: int, rng: np.random.Generator) -> Groups:
+        return _equal_groups(animals, round(self.mean_size))
 
     @property
     def size_variance(self) -> float:

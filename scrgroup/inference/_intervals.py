@@ -47,19 +47,26 @@ def link_se_of(value: float, se: float, link: Link) -> float:
 
 def wald(parameter: str, value: float, link_se: float, link: Link, **labels: Any) -> Estimate:
     """An estimate with the 95% interval that its standard error on the link scale gives."""
-    return with_link_se(Estimate(parameter=parameter, estimate=value, link=link, **labels), link_se)
+    limits = _limits(value, labels.get("floor", 0.0), link, link_se, Z_95)
+    return Estimate(parameter=parameter, estimate=value, link=link, **limits, **labels)
 
 
 def with_link_se(row: Estimate, link_se: float, quantile: float = Z_95, **labels: Any) -> Estimate:
     """The same estimate, with the interval for another standard error."""
-    excess = row.estimate - row.floor
+    return replace(row, **_limits(row.estimate, row.floor, row.link, link_se, quantile), **labels)
+
+
+def _limits(
+    value: float, floor: float, link: Link, link_se: float, quantile: float
+) -> dict[str, Any]:
+    excess = value - floor
     se = lower = upper = math.nan
-    if math.isfinite(link_se) and in_range(excess, row.link):
-        centre = to_link(excess, row.link)
-        se = natural_se(excess, link_se, row.link)
-        lower = row.floor + from_link(centre - quantile * link_se, row.link)
-        upper = row.floor + from_link(centre + quantile * link_se, row.link)
-    return replace(row, se=se, lower=lower, upper=upper, link_se=link_se, **labels)
+    if math.isfinite(link_se) and in_range(excess, link):
+        centre = to_link(excess, link)
+        se = natural_se(excess, link_se, link)
+        lower = floor + from_link(centre - quantile * link_se, link)
+        upper = floor + from_link(centre + quantile * link_se, link)
+    return {"se": se, "lower": lower, "upper": upper, "link_se": link_se}
 
 
 def quantile_95(df: float) -> float:

@@ -23,6 +23,7 @@ from scrgroup.study._outcomes import (
 )
 
 SIMULATION_FAILED = "simulation failed"
+_DRAWING_SECONDS = 0.01
 # Warning filters belong to the whole process, and a plugin need not be safe under threads.
 _ONE_AT_A_TIME = threading.Lock()
 
@@ -36,21 +37,33 @@ def run_replicates(cell: Cell, replicates: range, version: str) -> tuple[ByEstim
     with _ONE_AT_A_TIME, warnings.catch_warnings():
         warnings.simplefilter("ignore", ScrgroupWarning)
         started = time.perf_counter()
-        for row, replicate in enumerate(replicates):
-            try:
-                simulation = cell.scenario.draw(cell.generator(replicate))
-            except Exception as error:  # a plugin's fault costs its replicate, not the study
-                for results in outcomes.values():
-                    results.failures[row] = _failure(error, f"{SIMULATION_FAILED}: ")
-                continue
+        for row, simulation in _simulations(cell, replicates):
             for estimator, results in zip(estimators, outcomes.values(), strict=True):
+                if isinstance(simulation, Failure):
+                    results.failures[row] = simulation
+                    continue
                 try:
-                    _record(
-                        results, row, cell, simulation, _fit(cell, estimator, simulation, replicate)
-                    )
-                except Exception as error:
+                    fit = _fit(cell, estimator, simulation, replicates[row])
+                    _record(results, row, cell, simulation, fit)
+                except Exception as error:  # a plugin's fault costs its replicate, not the study
                     results.failures[row] = _failure(error)
         return outcomes, time.perf_counter() - started
+
+
+def _simulations(cell: Cell, replicates: range) -> Iterator[tuple[int, Simulation | Failure]]:
+    """Small ones are drawn several at a time, which keeps their code in the processor's cache."""
+    waiting: list[tuple[int, Simulation | Failure]] = []
+    for row, replicate in enumerate(replicates):
+        if not waiting:
+            deadline = time.perf_counter() + _DRAWING_SECONDS
+        try:
+            waiting.append((row, cell.scenario.draw(cell.generator(replicate))))
+        except Exception as error:
+            waiting.append((row, _failure(error, f"{SIMULATION_FAILED}: ")))
+        if time.perf_counter() > deadline:
+            yield from waiting
+            waiting = []
+    yield from waiting
 
 
 def _fit(cell: Cell, estimator: Estimator, simulation: Simulation, replicate: int) -> Fit:
