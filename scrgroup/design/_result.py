@@ -12,7 +12,7 @@ from scrgroup.core._text import paragraphs
 from scrgroup.design._forecast import Forecast
 from scrgroup.design._handover import scenario_text, with_layout
 from scrgroup.design._survey import Survey
-from scrgroup.design._words import assumptions, cautions
+from scrgroup.design._words import METHOD, assumptions, cautions, finding
 from scrgroup.io._csv import write_csv
 from scrgroup.io._files import write_text
 from scrgroup.io._layout_writer import write_layout
@@ -20,6 +20,8 @@ from scrgroup.scr._data import Detectors
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+    from scrgroup.core._account import Account
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -61,6 +63,11 @@ class Design(Fit):
 
     def figures(self) -> dict[str, "Figure"]:
         return {name: draw() for name, draw in self._figures.items()}
+
+    def _account(self) -> "Account":
+        from scrgroup.core._account import Account
+
+        return Account("A survey design", list(finding(self.diagnostics)), [METHOD])
 
     def _write_more(self, folder: Path) -> Iterator[Path]:
         yield write_layout(self.layout, folder / "detectors.csv")

@@ -7,7 +7,14 @@ from typing import Any
 from scrgroup.core._text import number, paragraphs, text_table
 from scrgroup.design._forecast import Forecast
 from scrgroup.design._survey import Survey
+from scrgroup.io._report import counted
 from scrgroup.scr._options import UNITS
+
+METHOD = (
+    "Nothing here is estimated from data: the density, detection function and grouping are "
+    "assumed. Precision is that of the ordinary spatial capture-recapture estimate, predicted "
+    "from its expected information and the covariance of groupmates' scores."
+)
 
 
 def percent(share: float, decimals: int = 1) -> str:
@@ -105,6 +112,20 @@ def _simulated_tables(rows: Sequence[Mapping[str, Any]], name: Mapping[str, Any]
             {**name, **{heading: (key, "{}".format) for heading, key in results.items()}},
         ),
     ]
+
+
+def finding(facts: Mapping[str, Any]) -> Iterator[str]:
+    others = facts.get("layouts", ())
+    name = f" ({others[0]['layout']})" if len(others) > 1 else ""
+    yield (
+        f"With {facts['detectors']:,} detectors for {counted(facts['occasions'], 'occasion')}"
+        f"{name}, expect to see {facts['animals']:,.0f} animals in {facts['groups']:,.0f} groups."
+    )
+    if facts["rse_D_pairwise"] < math.inf:
+        yield (
+            f"The RSE of density would be {percent(facts['rse_D_pairwise'])}, against "
+            f"{percent(facts['rse_D_none'])} if animals were independent."
+        )
 
 
 def assumptions(survey: Survey) -> Iterator[str]:
