@@ -120,7 +120,10 @@ def optimise(
         str, Option(metavar="rse|min-n-r", help="min-n-r is secrdesign's, which ignores groups.")
     ] = "rse",
     site_spacing: Annotated[
-        float | None, Option(help="The least distance between detectors.")
+        float | None,
+        Option(
+            help="The least distance between detectors [default: 0.75 sigma, if there is room]."
+        ),
     ] = None,
     pilot: Pilot = None,
     changes: Changes = None,

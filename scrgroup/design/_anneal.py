@@ -80,11 +80,22 @@ def occupy(links: Links, state: State, goal: Goal, sites: Ints) -> float:
     return value / len(state.totals)
 
 
+@helper
+def _crowding(xy: Floats, sites: Ints, detector: int, site: int, gap: float) -> float:
+    """At least 1 for each other detector that would be too near, and more the nearer it is."""
+    total = 0.0
+    for other, place in enumerate(sites):
+        square = (xy[place, 0] - xy[site, 0]) ** 2 + (xy[place, 1] - xy[site, 1]) ** 2
+        if other != detector and square < gap * gap:
+            total += 2 - square / (gap * gap)
+    return total
+
+
 @kernel
 def anneal(
-    links: Links, state: State, goal: Goal, sites: Ints, neighbours: Ints, moves: Moves
+    links: Links, state: State, goal: Goal, xy: Floats, sites: Ints, neighbours: Ints, moves: Moves
 ) -> None:
-    """Each detector goes to the offer with the least log criterion plus handicap."""
+    """Each detector goes to the offer with the least log criterion, crowding and handicap."""
     jumps = moves.jumps.shape[1]
     for step, detector in enumerate(moves.detectors):
         old = best = sites[detector]
@@ -98,6 +109,7 @@ def anneal(
                 site = moves.jumps[step, offer - 1]
             if not state.taken[site]:
                 value = math.log(_value_with(links, state, goal, site))
+                value += _crowding(xy, sites, detector, site, goal.gap)
                 if value + moves.handicaps[step, offer] < least:
                     best, least = site, value + moves.handicaps[step, offer]
         sites[detector] = best

@@ -20,6 +20,7 @@ class Goal(NamedTuple):
     lost: float = 0.0  # 1 / N, where N is fixed
     caution: float = 0.0
     by_rule_of_thumb: bool = False
+    gap: float = 0.0  # that detectors keep from each other, where they can
 
 
 @inlined

@@ -9,7 +9,8 @@ import numpy as np
 
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Floats
-from scrgroup.design._problem import Problem, gaps
+from scrgroup.design._problem import Problem
+from scrgroup.design._search import gaps
 from scrgroup.scr._patterns import Pattern
 
 _PLACEMENTS = 16

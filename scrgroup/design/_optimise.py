@@ -56,7 +56,8 @@ def optimise_design(
         sigma: Values over which to average the RSE, in place of the scenario's one.
         group_size: Likewise for the mean size of a group.
         criterion: "min-n-r" maximises the lesser of animals and recaptures, as secrdesign does.
-        site_spacing: The least distance between detectors. The sites are thinned to it.
+        site_spacing: The least distance between detectors, to which the sites are thinned. By
+            default they keep 0.75 sigma apart, or as much as there is room for.
         seed: In place of the scenario's seed.
         progress: Whether to show a bar on standard error. The default is to, in a terminal.
     """
@@ -105,7 +106,9 @@ def _runs(
         free = rng.permutation(len(problem.sites.xy))[: problem.free]
         if start is not None and run in (0, len(_CAUTIONS) - 1):
             free = linear_sum_assignment(cdist(start[fixed:], problem.sites.xy, "sqeuclidean"))[1]
-        goal = problem.goal._replace(caution=caution, by_rule_of_thumb=criterion == "min-n-r")
+        goal = problem.goal._replace(by_rule_of_thumb=True)
+        if criterion == "rse":
+            goal = problem.goal._replace(caution=caution, gap=problem.safe_gap)
         sites = np.append(np.arange(fixed), fixed + free)
         sites = search.improved(sites, fixed, goal, steps=steps, rng=rng, advance=advance)
         yield search.xy[np.sort(sites)]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import partial
 from typing import Any
 
@@ -11,8 +11,9 @@ import numpy as np
 from scrgroup.core._text import number, paragraphs
 from scrgroup.core._types import Floats
 from scrgroup.design._forecast import Forecast
-from scrgroup.design._problem import Problem, gaps
+from scrgroup.design._problem import Problem
 from scrgroup.design._result import Design, design
+from scrgroup.design._search import gaps
 from scrgroup.design._survey import Survey
 from scrgroup.design._words import forecast_tables, length, percent, setting, table
 from scrgroup.scr._patterns import Pattern
@@ -116,13 +117,15 @@ def _notes(problem: Problem, best: Survey) -> Iterator[str]:
 
 
 def _warnings(problem: Problem, best: Survey) -> Iterator[str]:
-    close = min(problem.sigmas) * _SIDE_BY_SIDE
-    bunched = int((gaps(best.layout.xy)[len(problem.fixed.xy) :] < close).sum())
-    if bunched > problem.free / 10 and not problem.site_spacing:
+    nearest = gaps(best.layout.xy)[len(problem.fixed.xy) :]
+    close = min(
+        min(problem.sigmas) * _SIDE_BY_SIDE, replace(problem, site_spacing=None).safe_gap / 2
+    )
+    if (bunched := int((nearest < close).sum())) > problem.free / 10:
         yield (
-            f"{bunched} detectors are within {length(close, best)} of another. The model takes "
-            "them to be independent, which neighbours on one trail are not. --site-spacing keeps "
-            "them apart."
+            f"{bunched} detectors are within {length(close, best)} of another. If a survey's few "
+            "movements are all so short, its estimate of D will be wild; and neighbours on one "
+            "trail are not independent, as the model takes them to be. See --site-spacing."
         )
     if best.scenario.habitat.buffer:
         return

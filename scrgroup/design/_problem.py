@@ -22,12 +22,8 @@ from scrgroup.scr._patterns import Pattern
 
 # In simulations of sparse surveys, this multiple ranked layouts much as their RMSE did.
 CAUTION = 16.0
+_SAFE_GAP = 0.75  # of sigma
 _USUAL_SITES, _MOST_SITES = 2000, 20_000
-
-
-def gaps(xy: Floats) -> Floats:
-    """From each point to the nearest other."""
-    return KDTree(xy).query(xy, k=2)[0][:, 1]
 
 
 class Sites(NamedTuple):
@@ -72,6 +68,26 @@ class Problem:
         if (usable := int(free.sum())) < self.free:
             raise InputError(f"{self.free:,} detectors cannot stand on {usable:,} free sites")
         return subset(sites, np.flatnonzero(free))
+
+    @cached_property
+    def safe_gap(self) -> float:
+        """How far apart to keep detectors, unless the user says. It leaves the search some room.
+
+        If a survey's few movements all fall within a bunch of detectors, sigma comes out tiny
+        and D huge. No large-sample variance shows that risk.
+        """
+        if self.site_spacing:
+            return 0.0
+        # Taking the farthest site each time shows a gap that all the detectors can keep.
+        xy = self.sites.xy
+        nearest, widest = np.full(len(xy), np.inf), np.inf
+        for placed in range(self.count):
+            if placed < len(self.fixed.xy):
+                place = self.fixed.xy[placed]
+            else:
+                place, widest = xy[nearest.argmax()], nearest.max()
+            nearest = np.minimum(nearest, np.hypot(*(xy - place).T))
+        return float(min(_SAFE_GAP * min(self.sigmas), 0.9 * widest))
 
     def _lattice(self) -> Detectors:
         ground = self.survey.scenario._ground

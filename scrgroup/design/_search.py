@@ -20,6 +20,11 @@ _MOST_LINKS = 20_000_000
 _STEP = 1e-5  # for slopes by differences
 
 
+def gaps(xy: Floats) -> Floats:
+    """From each point to the nearest other."""
+    return KDTree(xy).query(xy, k=2)[0][:, 1]
+
+
 def goal_for(survey: Survey, aggregations: Sequence[Aggregation]) -> Goal:
     mates = np.array([aggregation.groupmates for aggregation in aggregations], np.float64)
     return Goal(mates, survey.cohesion**2, survey.fixed / survey.animals)
@@ -59,8 +64,9 @@ class Search:
             )
             state = self._empty()  # afresh, so that rounding errors cannot pile up
             occupy(self._links, state, goal, sites)
-            anneal(self._links, state, goal, sites, neighbours, moves)
-            if (value := self.value(sites, goal)) < least:
+            anneal(self._links, state, goal, self.xy, sites, neighbours, moves)
+            crowded = (gaps(self.xy[sites]) < goal.gap).sum()
+            if (value := np.log(self.value(sites, goal)) + crowded) < least:
                 best, least = sites.copy(), value
             advance(1)
         return best

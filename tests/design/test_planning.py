@@ -80,12 +80,15 @@ def test_fixed_sites_candidates_and_ranges(small):
 
 
 @pytest.mark.parametrize("listed", [False, True])
-def test_detectors_bunch_unless_they_are_kept_apart(small, listed):
+def test_detectors_keep_apart(small, listed):
     sites = small.replace({"detectors": {"layout": "random", "count": 300}}).layout.xy.tolist()
     wide = small.replace({"detection.sigma": 400, "detection.g0": 0.02, "detectors.spacing": None})
     wide = wide.replace({"detectors.candidates.points": sites} if listed else {})
-    assert any("--site-spacing" in text for text in scrgroup.optimise_design(wide).warnings)
-    assert pdist(scrgroup.optimise_design(wide, site_spacing=110).layout.xy).min() > 109.99
+    # With so wide a range, large-sample theory would bunch them, and some estimates would be wild.
+    assert pdist(scrgroup.optimise_design(wide).layout.xy).min() > 120
+    bunched = scrgroup.optimise_design(wide, site_spacing=20)
+    assert 19.99 < pdist(bunched.layout.xy).min() < 60
+    assert any("--site-spacing" in text for text in bunched.warnings)
 
 
 def test_the_least_cost_reaches_its_target_and_no_more(small):
