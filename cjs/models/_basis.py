@@ -12,7 +12,7 @@ from scrgroup.inference._design_matrix import check_levels, coefficient_names, f
 from scrgroup.inference._formulas import Formula
 
 MOST_COEFFICIENTS = 1000
-_CHUNK = 50_000
+_CHUNK = 30_000
 _REMEMBERED_ROWS = 2000
 
 
@@ -32,20 +32,23 @@ class Basis:
         rows: int,
     ) -> None:
         self.formula, self._levels, self._spec = formula, levels, formula.text
-        parts, gram, origin = [], 0.0, None
+        gram: Any = 0.0
+        parts, origin = [], None
         for chunk in self._chunks(table, rows):
             # Moments about the first row lose no digits to a year or a map coordinate.
             origin = np.append(0, chunk[0, 1:]) if origin is None else origin
-            gram = gram + (chunk - origin).T @ (chunk - origin)
             parts.append(_packed(chunk))
-        moments = np.asarray(gram) / rows
+            chunk -= origin
+            gram = gram + chunk.T @ chunk
+        moments = gram / rows
         covariance = moments - np.outer(moments[0], moments[0])
         self._kept = _independent(covariance)
         names = coefficient_names(formula, self._spec) if formula.variables else [formula.parameter]
         self.names = tuple(names[i] for i in self._kept)
         self.dropped = tuple(name for name in names if name not in self.names)
-        columns, values = (stacked([part[side] for part in parts]) for side in (0, 1))
-        place = np.full(len(names), -1)
+        columns, values = (_stacked([part[side] for part in parts]) for side in (0, 1))
+        del parts
+        place = np.full(len(names), -1, dtype=np.int16)
         place[self._kept] = np.arange(len(self._kept))
         self.values, self.columns = values * (place[columns] >= 0), np.maximum(place[columns], 0)
         measured = np.isin(self._kept, columns[(values != 0) & (values != 1)])
@@ -111,7 +114,7 @@ def _remembered(formula: Formula, columns: tuple[Any, ...], levels: Any, rows: i
     return Basis(formula, table, factors, rows)
 
 
-def stacked(parts: list[Any]) -> Any:
+def _stacked(parts: list[Any]) -> Any:
     """Matrices one above the other, the narrower ones padded with zeros."""
     whole = np.zeros((sum(map(len, parts)), max(p.shape[1] for p in parts)), parts[0].dtype)
     start = 0
@@ -121,11 +124,11 @@ def stacked(parts: list[Any]) -> Any:
     return whole
 
 
-def _packed(dense: Floats) -> tuple[Ints, Floats]:
-    row, column = np.nonzero(dense)
+def _packed(dense: Floats) -> tuple[Any, Floats]:
+    row, column = np.divmod(np.flatnonzero(np.ascontiguousarray(dense != 0)), dense.shape[1])
     place = np.arange(len(row)) - np.searchsorted(row, np.arange(len(dense)))[row]
     shape = (len(dense), place.max() + 1)
-    columns, values = np.zeros(shape, dtype=np.int64), np.zeros(shape)
+    columns, values = np.zeros(shape, dtype=np.int16), np.zeros(shape)
     columns[row, place], values[row, place] = column, dense[row, column]
     return columns, values
 

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cjs._data import Histories
-from cjs.models._basis import stacked
 from cjs.models._kernels import FAILURE, NOTHING, SUCCESS, accumulate, pool, rescale, tabulate
 from cjs.models._parameter import UNUSED, Parameter
 from cjs.models._specification import Specification
@@ -80,27 +79,28 @@ class Likelihood:
 
     def _assemble(self) -> None:
         """One table for all parameters' kinds of cell. Kind 0 is a probability fixed at zero."""
-        columns, values = [np.zeros((1, 1), dtype=np.int64)], [np.zeros((1, 1))]
-        fixed, lengths = [np.zeros(1)], [np.ones(1)]
+        every = self.parameters.values()
+        size = 1 + sum(parameter.cells.size for parameter in every)
+        shape = (size, max(p.basis.columns.shape[1] if p.basis else 1 for p in every))
+        self._columns, self._values = np.zeros(shape, dtype=np.int16), np.zeros(shape)
+        self._fixed, self._lengths = np.zeros(size), np.ones(size)
         self._kinds = np.zeros(self._outcomes.shape, dtype=np.int32)
         steps, offset = self._kinds.shape[-1], 1
         for part, (name, parameter) in enumerate(self.parameters.items()):
             cells, basis, own = parameter.cells, parameter.basis, self.slices[name]
-            shape = (cells.size, basis.columns.shape[1] if basis else 1)
-            columns.append(np.zeros(shape, dtype=np.int64))
-            values.append(np.zeros(shape))
+            block = slice(offset, offset + cells.size)
             if basis:
-                columns[-1][cells.free] = basis.columns + own.start
-                values[-1][cells.free] = basis.values
+                places = (offset + cells.free, slice(basis.columns.shape[1]))
+                self._columns[places], self._values[places] = (
+                    basis.columns + own.start,
+                    basis.values,
+                )
                 self.to_original[own, own] = basis.to_original
-            fixed.append(cells.fixed)
-            lengths.append(cells.lengths)
+            self._fixed[block], self._lengths[block] = cells.fixed, cells.lengths
             if part < self._kinds.shape[2]:
                 index = cells.index[..., -steps:]
                 self._kinds[:, :, part] = np.where(index == UNUSED, 0, index + offset)
-            offset += cells.size
-        self._columns, self._values = stacked(columns), stacked(values)
-        self._fixed, self._lengths = np.concatenate(fixed), np.concatenate(lengths)
+            offset = block.stop
         self._rows = (self._kinds, self._outcomes, self._tails, self.data.counts)
         counts = np.zeros(len(self._tails), dtype=np.int64)
         pool(*self._rows, np.full(2 * len(counts) + 1, -1), counts)

@@ -29,7 +29,7 @@ class Level(NamedTuple):
 class Cells:
     """Cells that no variable tells apart are of one kind, and share their arithmetic.
 
-    ``index`` gives the kind for each class of a mixture, animal and occasion. ``table`` and
+    ``index`` gives the kind for each class of a mixture, animal and occasion. ``codes`` and
     ``fixed`` (NaN where free) describe each kind, and ``lengths`` are the powers on survival.
     """
 
@@ -57,8 +57,7 @@ class Cells:
         self.index = np.full(used.shape, UNUSED, dtype=np.int32)
         self.index[used] = kinds
         self.size = len(first)
-        self.codes = {name: column[first] for name, column in codes.items()}
-        self.table = {n: self.variables[n].values[column] for n, column in self.codes.items()}
+        self.codes = {name: column[first].astype(np.int32) for name, column in codes.items()}
         if lengths is not None and uneven:
             self.lengths = lengths[keys[-1][first]]
         else:
@@ -67,6 +66,9 @@ class Cells:
         for rule in rules:
             self.fixed[self._matching(rule)] = rule.value
         self.free = np.isnan(self.fixed).nonzero()[0]
+
+    def table(self, kinds: Ints) -> dict[str, Column]:
+        return {n: self.variables[n].values[column[kinds]] for n, column in self.codes.items()}
 
     def _matching(self, rule: Fixed) -> Bools:
         matching = np.ones(self.size, dtype=np.bool_)
@@ -98,7 +100,7 @@ class Parameter:
         self._rules = [rule for rule in rules if rule.parameter == self.name]
         self._lengths = lengths
         self.cells = cells = Cells(data, formula, self._rules, occasions, used, lengths)
-        table = {name: cells.table[name][cells.free] for name in formula.variables}
+        table = {n: c for n, c in cells.table(cells.free).items() if n in formula.variables}
         levels = {
             name: tuple(cells.variables[name].values[np.unique(cells.codes[name][cells.free])])
             for name, column in table.items()
@@ -132,8 +134,8 @@ class Parameter:
         keys = [codes for name, codes in cells.codes.items() if name not in held]
         kinds = distinct_rows(keys, cells.size)[0] if keys else np.zeros(1, np.int64)
         table = {
-            name: np.full(len(kinds), held[name]) if name in held else column[kinds]
-            for name, column in cells.table.items()
+            name: np.full(len(kinds), held[name]) if name in held else column
+            for name, column in cells.table(kinds).items()
         }
         free = np.isnan(cells.fixed[kinds])
         design = np.zeros((len(kinds), self.size))
@@ -164,7 +166,7 @@ class Parameter:
         cells = self.cells_in(data, used)
         values = cells.fixed.copy()
         if self.basis:
-            table = {name: column[cells.free] for name, column in cells.table.items()}
+            table = cells.table(cells.free)
             values[cells.free] = expit(self.basis.predictor(table, len(cells.free), theta))
         return np.append(values**cells.lengths, 0)[cells.index]
 

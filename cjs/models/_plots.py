@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -72,7 +72,7 @@ def _over_time(rows: Sequence[Estimate], occasions: Sequence[str]) -> Figure:
 
 
 def _curve(panel: Axes, fit: "ModelFit", name: str, covariate: str) -> None:
-    values = fit._solution.likelihood.parameters[name].cells.table[covariate]
+    values = fit._solution.likelihood.parameters[name].cells.variables[covariate].values
     grid = np.linspace(values.min(), values.max(), 40)
     lines = _by_line(fit.predict(name, **{covariate: grid}), covariate)
     for order, (label, line) in enumerate(lines.items()):
@@ -87,4 +87,5 @@ def _finish(panel: Axes, name: str, lines: int) -> None:
     panel.set_ylabel(_NAMES.get(name, name))
     panel.set(ylim=(-0.02, 1.02) if name in _PROBABILITIES else (0, None))
     if lines > 1:
-        panel.legend(frameon=False, fontsize=8)
+        above: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 2}
+        panel.legend(frameon=False, fontsize=8, **above)

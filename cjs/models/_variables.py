@@ -1,7 +1,7 @@
 """What a formula may name: the data's covariates, and time, age, cohort and the like."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -112,7 +112,7 @@ def _coded(column: Column, follows: Literal["animal", "occasion", "life"]) -> Va
     return Variable(codes, values[~np.isnan(values)], follows)
 
 
-def distinct_rows(columns: list[Ints], size: int) -> tuple[Ints, Ints]:
+def distinct_rows(columns: Sequence[Column], size: int) -> tuple[Ints, Ints]:
     """For columns of codes: where each combination first occurs, and each row's combination."""
     key, span = np.zeros(size, dtype=np.int64), 1
     for codes in columns:
