@@ -122,7 +122,7 @@ def _fitted(
     data: Histories, model: str, model_type: str | None, rng: np.random.Generator
 ) -> ModelFit:
     chosen = specify(model, as_histories(data, "fit").kind, model_type).type
-    return ModelEstimator(model=model, type=chosen).fit(data, rng)
+    return ModelEstimator(model=model, model_type=chosen).fit(data, rng)
 
 
 def _corrected(

@@ -26,19 +26,24 @@ class ModelEstimator(Estimator):
     references = (LEBRETON_1992,)
 
     model: str = ""
-    type: ModelType | None = None
+    model_type: ModelType | None = None
 
     @model_validator(mode="after")
     def _readable(self) -> Self:
-        specify(self.model, self.type if self.type in KINDS else "live", self.type)
+        specify(
+            self.model, self.model_type if self.model_type in KINDS else "live", self.model_type
+        )
         return self
 
     @property
     def label(self) -> str:
-        return " ".join(filter(None, (self.type and f"{self.type}:", self.model))) or self.kind
+        return (
+            " ".join(filter(None, (self.model_type and f"{self.model_type}:", self.model)))
+            or self.kind
+        )
 
     def fit(self, data: Data, rng: np.random.Generator) -> ModelFit:
         histories = as_histories(data, "a CJS model")
         return result_of(
-            solve(histories, specify(self.model, histories.kind, self.type)), self.kind
+            solve(histories, specify(self.model, histories.kind, self.model_type)), self.kind
         )

@@ -62,7 +62,7 @@ def _bootstrap(flags: Mapping[str, Any]) -> dict[str, Any]:
     if flags["simulations"] is not None and flags["simulations"] < FEWEST_REFITS:
         raise InputError(f"the bootstrap needs --simulations of at least {FEWEST_REFITS}")
     return given(
-        replicates=flags["simulations"],
+        simulations=flags["simulations"],
         aggregation=size and {"kind": flags["sizes"] or "poisson", "size": size[0]},
         cohesion=strength and {"kind": "shared", "strength": strength[0]},
         progress=True,

@@ -202,7 +202,7 @@ def test_the_formula_the_bootstrap_and_a_layout_alone_agree_with_simulation():
         setting.simulate(),
         habitat=ARENA,
         spacing=50,
-        corrections=[{"kind": "bootstrap", "replicates": 399, **stated}],
+        corrections=[{"kind": "bootstrap", "simulations": 399, **stated}],
     )
     fit = scrgroup.correct(fit, group_size=4, cohesion=0.6)
     for parameter in ("D", "sigma"):
@@ -269,7 +269,7 @@ def test_an_empty_session_is_no_obstacle():
     both = replace(data, sessions=(data.sessions[0], empty_session(data.sessions[0], "2")))
     for options in (
         {"estimator": "group"},
-        {"corrections": ["pairwise", "cluster", {"kind": "bootstrap", "replicates": 39}]},
+        {"corrections": ["pairwise", "cluster", {"kind": "bootstrap", "simulations": 39}]},
     ):
         alone, together = (scrgroup.fit(d, habitat=ARENA, **options) for d in (data, both))
         assert together.estimate("D").estimate == pytest.approx(

@@ -41,7 +41,7 @@ class Bootstrap(Correction):
         "fit."
     )
 
-    replicates: int = Field(default=199, ge=FEWEST_REFITS, le=100_000)
+    simulations: int = Field(default=199, ge=FEWEST_REFITS, le=100_000)
     aggregation: AggregationChoice | None = None
     cohesion: CohesionChoice | None = None
     progress: bool = False
@@ -51,31 +51,32 @@ class Bootstrap(Correction):
         aggregation, cohesion = self._grouping(model)
         errors: list[Floats] = []
         with progress_bar(
-            "Bootstrap", self.replicates, shown=None if self.progress else False
+            "Bootstrap", self.simulations, shown=None if self.progress else False
         ) as advance:
-            for _ in range(self.replicates):
+            for _ in range(self.simulations):
                 errors += _errors(model, aggregation, cohesion, rng)
                 advance(1)
         if len(errors) < FEWEST_REFITS:
             raise FitError(
                 "too few bootstrap refits",
-                f"only {len(errors)} of {self.replicates} surveys simulated from the fit could be "
+                f"only {len(errors)} of {self.simulations} surveys simulated from the fit could be "
                 "fitted, so there is no bootstrap interval",
             )
         # The half-width that 95% of errors stay within. An SD would follow the few wild refits.
         halves = np.sort(np.abs(errors), axis=0)[math.ceil(0.95 * (len(errors) + 1)) - 1]
         effects = [Effect(factor) for factor in np.maximum((halves / Z_95) ** 2, 1).tolist()]
-        facts: dict[str, Any] = {"replicates": self.replicates, "fitted": len(errors)}
+        facts: dict[str, Any] = {"simulations": self.simulations, "fitted": len(errors)}
         facts |= {"aggregation": aggregation.model_dump(), "cohesion": cohesion.model_dump()}
-        lost = self.replicates - len(errors)
+        lost = self.simulations - len(errors)
         caution = (
-            f"{lost} of {self.replicates} bootstrap surveys could not be fitted, and were left out."
+            f"{lost} of {self.simulations} bootstrap surveys could not be fitted, and were left "
+            "out."
         )
         return fit.extended(
             estimates=widened(fit, model, effects, self.kind),
             diagnostics={"bootstrap": facts},
             notes=[self._note(aggregation, cohesion, len(errors)), *stand_in_notes(fit)],
-            warnings=[caution] if lost > 0.05 * self.replicates else [],
+            warnings=[caution] if lost > 0.05 * self.simulations else [],
         )
 
     def _grouping(self, model: SpatialFit) -> tuple[Aggregation, Cohesion]:
