@@ -204,6 +204,14 @@ class Fit(Displayed):
                 del figures["intervals"]  # it would show no correction
         return figures
 
+    @property
+    def _assumes_independence(self) -> bool:
+        """Whether a correction for grouping applies, as the estimator's plugin declares."""
+        from scrgroup.core._registry import find, plugin_names
+
+        known = self.estimator in plugin_names("estimator")
+        return not known or find("estimator", self.estimator).assumes_independence
+
     def _write_more(self, folder: "Path") -> Iterable["Path"]:
         """Files that belong with a saved result of this kind, such as posterior draws."""
         return ()

@@ -64,8 +64,10 @@ def correct(
             or ``lambda0`` where these are not among the estimates.
     """
     rng = seeded(seed)
-    if fit.estimator == "group":
-        raise InputError("the group estimator allows for groups itself; it takes no correction")
+    if not fit._assumes_independence:
+        raise InputError(
+            f"the {fit.estimator} estimator allows for groups itself; it takes no correction"
+        )
     if (effort is not None) and (detector_counts is None) == (array_counts is None):
         raise InputError("effort goes with one set of counts, by detector or by array")
     if data is not None:

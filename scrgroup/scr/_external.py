@@ -70,7 +70,7 @@ def data_of(fit: Fit, purpose: str) -> SpatialData:
 def model_of(fit: Any, purpose: str) -> SpatialFit:
     """The fit itself, or the model of ours that stands in for it."""
     data_of(fit, purpose)
-    if fit.estimator == "group":
+    if not fit._assumes_independence:
         raise InputError(f"{purpose} goes with the scr estimator, not with group")
     return fit if isinstance(fit, SpatialFit) else fit.stand_in(purpose)
 

@@ -20,7 +20,7 @@ _CLEARLY = 1.5
 def with_usual_corrections(fit: AnyFit, rng: np.random.Generator) -> AnyFit:
     """Fletcher's and the recommended one. As nobody asked for them, they must not cost the fit."""
     usable = isinstance(fit, SpatialFit | ExternalFit) and fit.status != "unconverged"
-    if not usable or fit.estimator == "group":
+    if not usable or not fit._assumes_independence:
         return fit
     fletcher = usual_fletcher(fit)
     name, reason = _recommendation(fit, fletcher)
