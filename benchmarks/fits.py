@@ -4,11 +4,8 @@ python benchmarks/fits.py [--data FOLDER] [--no-secr] [CASE ...]
 """
 
 import argparse
-import shutil
 import statistics
-import subprocess
 import tempfile
-import time
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -49,12 +46,7 @@ CASES = {
 
 
 def timed(fit: Callable[[], tuple[float, float]]) -> Timing:
-    result, seconds = fit(), []
-    while sum(seconds) < SECONDS_EACH:
-        start = time.perf_counter()
-        fit()
-        seconds.append(time.perf_counter() - start)
-    return Timing(*result, seconds)
+    return Timing(*fit(), machine.warm_seconds(fit, SECONDS_EACH))
 
 
 def our_fit(data: scrgroup.SpatialData, mask: scrgroup.Mask, model: str) -> tuple[float, float]:
@@ -74,24 +66,10 @@ def secr_fit(
         )
         if captures.suffix == ".csv":
             captures, traps = scrgroup.write_survey(data, folder, format="secr")
-        command = ["Rscript", Path(__file__).with_name("secr_times.R"), captures, traps, mask_file]
-        command += [
-            mask.spacing,
-            case.detector,
-            case.model,
-            ",".join(map(str, occasions)),
-            SECONDS_EACH,
-        ]
-        done = subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True)
-    density, se, *seconds = map(float, done.stdout.splitlines()[-1].split())
+        settings = (mask.spacing, case.detector, case.model, ",".join(map(str, occasions)))
+        files = (captures, traps, mask_file)
+        density, se, *seconds = machine.run_r("secr_times.R", *files, *settings, SECONDS_EACH)
     return Timing(density, se, seconds)
-
-
-def secr_version() -> str | None:
-    if not shutil.which("Rscript"):
-        return None
-    command = ["Rscript", "-e", 'cat(format(packageVersion("secr")))']
-    return subprocess.run(command, capture_output=True, text=True, check=False).stdout or None
 
 
 def measure(name: str, data_folder: Path, with_secr: bool) -> str:
@@ -129,7 +107,7 @@ def main() -> None:
             f"the reference data are not in {arguments.data}; name their folder with --data"
         )
     warnings.simplefilter("ignore", scrgroup.ScrgroupWarning)
-    version = None if arguments.no_secr else secr_version()
+    version = None if arguments.no_secr else machine.r_package_version("secr")
     peer = f"secr {version}" if version else "a plain dense NumPy fit, NOT secr"
     print(f"{machine.describe()}\nscrgroup against {peer}, on one core", flush=True)
     for name in arguments.cases or CASES:

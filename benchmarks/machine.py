@@ -2,6 +2,10 @@
 
 import os
 import platform
+import shutil
+import subprocess
+import time
+from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
 
@@ -23,3 +27,28 @@ def describe() -> str:
         processor = next(names, f": {processor}").partition(": ")[2]
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "numba"))
     return f"{processor}, {os.cpu_count()} cores; Python {platform.python_version()}, {versions}"
+
+
+def r_package_version(name: str) -> str | None:
+    if not shutil.which("Rscript"):
+        return None
+    command = ["Rscript", "-e", f'cat(format(packageVersion("{name}")))']
+    return subprocess.run(command, capture_output=True, text=True, check=False).stdout or None
+
+
+def run_r(script: str, *arguments: object) -> list[float]:
+    """The numbers on the last line that a script of this folder prints."""
+    command = list(map(str, ["Rscript", Path(__file__).with_name(script), *arguments]))
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    return list(map(float, done.stdout.splitlines()[-1].split()))
+
+
+def warm_seconds(work: Callable[[], object], budget: float) -> list[float]:
+    """The time of each call after the first, until the budget is spent."""
+    work()
+    seconds: list[float] = []
+    while sum(seconds) < budget:
+        start = time.perf_counter()
+        work()
+        seconds.append(time.perf_counter() - start)
+    return seconds

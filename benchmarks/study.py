@@ -1,6 +1,8 @@
 """Wall time and peak memory of a study, as a whole command with all its processes.
 
-python benchmarks/study.py [SCENARIO] [options of `scrgroup run`]
+python benchmarks/study.py [--once | --cores] [SCENARIO] [options of `scrgroup run`]
+
+By default it runs twice, first with compilation. --cores sets one worker against two.
 """
 
 import contextlib
@@ -9,9 +11,18 @@ import subprocess
 import sys
 import tempfile
 import time
+from typing import NamedTuple
 
 import machine
 import psutil
+
+
+class Cost(NamedTuple):
+    seconds: float
+    megabytes: float
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.0f} s, peak {self.megabytes:.0f} MB"
 
 
 def resident_bytes(process: psutil.Process) -> int:
@@ -23,7 +34,7 @@ def resident_bytes(process: psutil.Process) -> int:
     return total
 
 
-def measure(arguments: list[str], cache: str) -> str:
+def measure(arguments: list[str], cache: str) -> Cost:
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "scrgroup", "run", "--out", folder, *arguments]
         start, peak = time.perf_counter(), 0
@@ -36,12 +47,20 @@ def measure(arguments: list[str], cache: str) -> str:
             time.sleep(0.2)
     if process.returncode:
         raise SystemExit(f"failed: {' '.join(command)}")
-    return f"{time.perf_counter() - start:.0f} s, peak {peak / 1e6:.0f} MB"
+    return Cost(time.perf_counter() - start, peak / 1e6)
 
 
 if __name__ == "__main__":
-    arguments = sys.argv[1:] or ["bischof2020"]
+    mode = sys.argv[1] if sys.argv[1:2] in (["--once"], ["--cores"]) else ""
+    arguments = sys.argv[1 + bool(mode) :] or ["bischof2020"]
     print(f"{machine.describe()}\nscrgroup run {' '.join(arguments)}", flush=True)
     with tempfile.TemporaryDirectory() as cache:
-        print("first run, with compilation:", measure(arguments, cache), flush=True)
-        print("second run:", measure(arguments, cache))
+        if not mode:
+            print("first run, with compilation:", measure(arguments, cache), flush=True)
+        else:
+            measure([*arguments, "--replicates", "2"], cache)
+        if mode == "--cores":
+            one, two = (measure([*arguments, "--jobs", jobs], cache) for jobs in "12")
+            print(f"one core: {one}\ntwo cores: {two}\nratio {one.seconds / two.seconds:.2f}")
+        else:
+            print("compiled already:", measure(arguments, cache))
