@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from cjs.groups._result import GroupFateFit
 
 _LOGIT_SCALE = ("beta0", "beta1", "beta", "sigma_time", "beta2")
-_MOST_GROUPS = 12
+_MOST_GROUPS = 11
 
 
 def group_figures(fit: "GroupFateFit") -> dict[str, Figure]:
@@ -87,7 +87,10 @@ def _sizes(fit: "GroupFateFit") -> Figure:
     series += [
         (name, present[:, :, g], seen[g]) for g, name in enumerate(flocks.names[:_MOST_GROUPS])
     ]
-    figure, axes = panels(len(series), 4, size=(3.1, 2.3), title="Animals present")
+    title = "Animals present" + f", with the first {_MOST_GROUPS} groups" * (
+        len(seen) > _MOST_GROUPS
+    )
+    figure, axes = panels(len(series), 4, size=(3.1, 2.3), title=title)
     for panel, (name, draws, caught) in zip(axes, series, strict=True):
         lower, middle, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=(0, 1))
         occasions = np.arange(1, len(middle) + 1)

@@ -1,5 +1,6 @@
 """The commands that take a scenario, and the one that lists them."""
 
+import re
 import tomllib
 from pathlib import Path
 from typing import Annotated, Any
@@ -138,7 +139,9 @@ def simulate(
             "This survey follows the scenario's own values; choose a cell of its sweep with --cell."
         )
     truth = ", ".join(
-        f"{name} = {value:.6g}" for name, value in simulation.truth.items() if "[time" not in name
+        f"{name} = {value:.6g}"
+        for name, value in simulation.truth.items()
+        if not re.search(r"\[(time|group)=", name)
     )
     document = {"files": [str(path) for path in paths], "truth": simulation.truth}
     text = f"{simulation.data.summary()}\n{paragraphs([f'True values: {truth}'])}"

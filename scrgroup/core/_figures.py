@@ -117,5 +117,6 @@ def plot_intervals(estimates: Sequence[Estimate]) -> Figure:
         panel.set_ylim(max(len(levels), 1) - 0.5, -0.5)
         panel.tick_params(axis="y", length=0)
         panel.locator_params(axis="x", nbins=4)
-    shared_legend(figure, "correction")
+    if corrections != ["none"]:
+        shared_legend(figure, "correction")
     return figure
