@@ -5,7 +5,6 @@ from functools import cached_property, lru_cache
 from typing import Any, Literal, Self
 
 import numpy as np
-from pydantic import model_validator
 
 from cjs._data import NO_PARTNER, Histories
 from cjs.engine._analysis import AnalysisSettings
@@ -18,7 +17,6 @@ from scrgroup.core._analysis import Correction, Estimator
 from scrgroup.core._data import Simulation
 from scrgroup.core._errors import FitError
 from scrgroup.core._scenario import Scenario
-from scrgroup.core._settings import SettingsError
 from scrgroup.core._types import Bools, Column, Floats, Ints
 from scrgroup.dependence._aggregation import AggregationChoice, Groups
 
@@ -38,12 +36,6 @@ class OpenScenario(Scenario):
     survival: SurvivalSettings
     recapture: RecaptureSettings
     analysis: AnalysisSettings = {}  # type: ignore[assignment]  # noqa: RUF012
-
-    @model_validator(mode="after")
-    def _check_together(self) -> Self:
-        if faults := list(self._faults()):
-            raise SettingsError(*faults)
-        return self
 
     def _faults(self) -> Iterator[tuple[str, str]]:
         population, survival, recapture = self.population, self.survival, self.recapture

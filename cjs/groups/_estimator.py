@@ -1,25 +1,24 @@
 """The group-fate models, by either method, and what to tell the reader of them."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from cjs._data import Histories, as_histories
+from cjs._data import as_histories
 from cjs._references import DRAGHICI_2023
+from cjs.groups._cautions import data_cautions, limit_cautions, mixing_cautions
 from cjs.groups._flocks import Flocks, GroupModel, flocks_of
 from cjs.groups._maximum_likelihood import GroupLikelihood, TimeEffects
-from cjs.groups._posterior import GOOD_ESS, GOOD_RHAT, draw_posterior, summaries
+from cjs.groups._posterior import draw_posterior, summaries
 from cjs.groups._priors import Priors
 from cjs.groups._result import GroupFateFit
-from scrgroup.core._analysis import Estimator, seeded
+from scrgroup.core._analysis import Estimator
 from scrgroup.core._data import Data
 from scrgroup.core._errors import InputError
-from scrgroup.core._fit import Estimate, Statistic, announce
-from scrgroup.core._types import Floats
+from scrgroup.core._fit import Statistic
 
 _UNCONVERGED_RHAT = 1.05
 _MOST_NUMBERS = 200_000_000
@@ -82,7 +81,7 @@ class GroupFates(Estimator):
         return result.extended(
             diagnostics={**facts, "data": flocks.data.describe()},
             notes=notes,
-            warnings=_data_cautions(histories, flocks),
+            warnings=data_cautions(histories, flocks),
         )
 
     def _sampled(
@@ -98,11 +97,11 @@ class GroupFates(Estimator):
         rows = tuple(summaries(named, flocks))
         below = float((named["beta1"].values < 0).mean())
         facts = {"chains": self.chains, "draws": self.draws, "sweeps_per_draw": sweeps}
-        warnings = list(_mixing_cautions(rows))
+        warnings = list(mixing_cautions(rows))
         notes = [f"The posterior probability that beta1 is below zero is {below:.3f}."]
         if places:
             facts["augmentation"] = places
-            warnings += _limit_cautions(named["group_size"].values, places, flocks.names)
+            warnings += limit_cautions(named["group_size"].values, places, flocks.names)
             notes.append(
                 f"Each group may hold up to {places} animals. N and group_size count all that were "
                 "ever members, present those alive on an occasion, and pent the share that enter "
@@ -149,77 +148,3 @@ class GroupFates(Estimator):
             _flocks=flocks,
             _lines=rng.multivariate_normal(full.maximum.point[[2, 0]], variance, 4000),
         )
-
-
-def fit_groups(
-    data: Histories,
-    model: str = "cjs",
-    *,
-    method: str = "bayes",
-    survival: str = "1",
-    priors: Mapping[str, Sequence[float]] | None = None,
-    augmentation: int | None = None,
-    chains: int = 4,
-    draws: int = 1000,
-    time_effects: str = "random",
-    seed: int = 1,
-    progress: bool | None = None,
-) -> GroupFateFit:
-    """Does losing groupmates change the survival of the rest?
-
-    Args:
-        data: Histories with group labels. With a ``year`` column, each year's groups are new ones.
-        model: ``cjs``, ``js`` (which also estimates group sizes and recruitment) or ``known-fate``.
-        method: ``bayes``, or ``likelihood`` for maximum likelihood and a test of beta1 = 0.
-        survival: Further terms of survival, such as ``year + weight``.
-        priors: Changes to the defaults, such as ``{"sigma_time": (4, 2)}``.
-        augmentation: In ``js``, the most that a group can hold; twice the most seen by default.
-        chains: The number of Markov chains.
-        draws: Kept from each. The chains run longer by themselves while they mix poorly.
-        time_effects: For ``likelihood``: ``random``, ``fixed`` or ``none``.
-        seed: For the chains.
-        progress: Whether to show a bar on standard error. The default is to, in a terminal.
-    """
-    settings: dict[str, Any] = {"model": model, "method": method, "survival": survival}
-    settings |= {"priors": priors or {}, "augmentation": augmentation, "chains": chains}
-    estimator = GroupFates(**settings, draws=draws, time_effects=time_effects)
-    result = estimator.fit(data, seeded(seed), progress)
-    announce(result.warnings)
-    return result
-
-
-def _mixing_cautions(rows: Sequence[Estimate]) -> Iterator[str]:
-    faults = {
-        f"R-hat is above {GOOD_RHAT}": [r.label for r in rows if r.extra["rhat"] > GOOD_RHAT],
-        f"There are under {GOOD_ESS} effective draws": [
-            r.label for r in rows if r.extra["ess"] < GOOD_ESS
-        ],
-    }
-    for fault, labels in faults.items():
-        if labels:
-            named = ", ".join(labels[:5]) + (f" and {len(labels) - 5} more" if labels[5:] else "")
-            yield f"{fault} for {named}, so those figures are unreliable. Ask for more --draws."
-
-
-def _limit_cautions(sizes: Floats, places: int, names: Sequence[str]) -> Iterator[str]:
-    pressing = (sizes >= 0.95 * places).mean(axis=(0, 1))
-    if pressing.max() > 0.01:
-        yield (
-            f"The size of group {names[pressing.argmax()]} comes near the limit of {places} in "
-            f"{pressing.max():.0%} of draws, so sizes are too low. Raise --augmentation."
-        )
-
-
-def _data_cautions(given: Histories, flocks: Flocks) -> Iterator[str]:
-    if flocks.model == "known-fate" and given.kind == "live":
-        occasion = np.arange(given.seen.shape[1])
-        inside = (given.first[:, None] < occasion) & (occasion < given.last[:, None])
-        if gaps := int(given.counts @ (inside & given.surveyed & ~given.seen).any(axis=1)):
-            yield (
-                f"{gaps} animal(s) were missed and then found again, so others that vanished may "
-                "not have died. These look like recaptures: consider --model cjs."
-            )
-    if np.bincount(flocks.group).max() == 1:
-        yield "Every group has one animal, so the data say nothing of beta1."
-    elif len(flocks.names) < 3:
-        yield "With under three groups, the share dead can hardly be told from the passing of time."

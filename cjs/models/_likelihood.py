@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cjs._data import Histories
-from cjs.models._kernels import FAILURE, NOTHING, SUCCESS, accumulate, pool, rescale, tabulate
+from cjs.models._bookkeeping import pool, rescale
+from cjs.models._kernels import FAILURE, NOTHING, SUCCESS, accumulate, tabulate
 from cjs.models._parameter import UNUSED, Parameter
 from cjs.models._specification import Specification
 from scrgroup.core._errors import InputError

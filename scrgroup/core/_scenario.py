@@ -10,14 +10,14 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
 import numpy as np
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from scrgroup.core._analysis import Correction, Estimator, corrected
 from scrgroup.core._data import Data, Simulation
 from scrgroup.core._errors import InputError, choose_from, raise_problems
 from scrgroup.core._fit import Estimate, Fit, announce
 from scrgroup.core._registry import Described, find, plugin_names
-from scrgroup.core._settings import FrozenDict, frozen, is_given, overridden
+from scrgroup.core._settings import FrozenDict, SettingsError, frozen, is_given, overridden
 from scrgroup.core._sweep import CASE, axes_of, changes_for, combinations, usable_axes
 
 if TYPE_CHECKING:
@@ -40,6 +40,16 @@ class Scenario(Described):
     seed: int = Field(default=1, ge=0)
     sweep: Annotated[Mapping[str, Any], AfterValidator(frozen)] = FrozenDict()
     cases: Annotated[Mapping[str, Any], AfterValidator(frozen)] = FrozenDict()
+
+    @model_validator(mode="after")
+    def _check_together(self) -> Self:
+        if faults := list(self._faults()):
+            raise SettingsError(*faults)
+        return self
+
+    def _faults(self) -> Iterator[tuple[str, str]]:
+        """What is wrong between the tables, as dotted names with messages."""
+        return iter(())
 
     @property
     @abstractmethod

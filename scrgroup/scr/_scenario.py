@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
-from pydantic import ValidationInfo, field_validator, model_validator
+from pydantic import ValidationInfo, field_validator
 from shapely.geometry.base import BaseGeometry
 
 from scrgroup.core._analysis import Correction, Estimator
@@ -88,12 +88,6 @@ class SpatialScenario(Scenario):
             pairs += [(0.5, _FAR_DETECTOR)] if aggregation.spread else []
             raise_problems(cohesion.problems(aggregation.largest_size, pairs))
         return cohesion
-
-    @model_validator(mode="after")
-    def _check_together(self) -> Self:
-        if faults := list(self._faults()):
-            raise SettingsError(*faults)
-        return self
 
     def _faults(self) -> Iterator[tuple[str, str]]:
         shape, reach = self.shape, self.detection.curve.reach(self.detection.sigma, 1e-4)

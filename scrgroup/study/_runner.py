@@ -3,28 +3,25 @@
 import math
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-import scrgroup
 from scrgroup.core._errors import FitError, InputError, raise_problems
 from scrgroup.core._fit import announce
 from scrgroup.core._progress import progress_bar
 from scrgroup.core._scenario import Cell, Scenario
 from scrgroup.io._files import FilePath
 from scrgroup.io._storage import sole_writer
-from scrgroup.study._executors import Pool, pool_for
+from scrgroup.study._batches import Pace, check_not_broken, completed
+from scrgroup.study._executors import pool_for
 from scrgroup.study._outcomes import ByEstimator
 from scrgroup.study._plan import Plan, plan_of
-from scrgroup.study._replicates import run_replicates
 from scrgroup.study._store import HELD_IN_MEMORY, FolderStore, Store
 from scrgroup.study._study import Study
 
-_BATCH_SECONDS = 1.0
 _TRIAL_REPLICATES = 20
-Batch = tuple[int, range]
 
 
 def run(
@@ -76,15 +73,15 @@ def run_study(
     changes = {k: v for k, v in {"replicates": replicates, "seed": seed}.items() if v is not None}
     scenario = scenario.replace(changes) if changes else scenario
     cells = scenario.cells()
-    plan, scratch = plan_of(scenario, cells), None
-    if out is None and scenario.replicates * len(cells) <= HELD_IN_MEMORY:
-        store = Store(plan)
-        _fill(store, cells, progress, workers)
-        return Study(plan, store.finish(), scenario)
+    plan = plan_of(scenario, cells)
     if out is None:
-        out = (scratch := tempfile.TemporaryDirectory(prefix="scrgroup-")).name
+        large = scenario.replicates * len(cells) > HELD_IN_MEMORY
+        scratch = tempfile.TemporaryDirectory(prefix="scrgroup-") if large else None
+        store = FolderStore(plan, Path(scratch.name)) if scratch else Store(plan)
+        _fill(store, cells, progress, workers)
+        return Study(plan, store.finish(), scenario, scratch)
     plan, read = _in_folder(Path(out), plan, cells, progress, workers)
-    return Study(plan, read, scenario.replace({"replicates": plan.replicates}), scratch)
+    return Study(plan, read, scenario.replace({"replicates": plan.replicates}))
 
 
 def _problems(
@@ -135,73 +132,17 @@ def _fill(
         pool_for(left, **workers) as pool,
         progress_bar("Replicates", count * len(cells), shown=progress, done=store.done) as advance,
     ):
-        pace = _Pace(left)
+        pace = Pace(left)
         if not store.done:
             # A few from every cell first, so that a broken plugin is found at once.
-            first = min(count, math.ceil(_TRIAL_REPLICATES / len(cells)))
+            uses = Counter(estimator.label for c in cells for estimator in c.scenario.estimators)
+            first = min(count, math.ceil(_TRIAL_REPLICATES / min(uses.values())))
             batches = pace.cut(((cell, range(first)) for cell in range(len(cells))), pool)
-            trial = list(_completed(cells, batches, pool, pace))
-            _check_not_broken(part for _, part in trial)
+            trial = list(completed(cells, batches, pool, pace))
+            check_not_broken(part for _, part in trial)
             for batch, part in trial:
                 store.add(*batch, part)
             advance(store.done)
-        for batch, part in _completed(cells, pace.cut(list(store.missing()), pool), pool, pace):
+        for batch, part in completed(cells, pace.cut(list(store.missing()), pool), pool, pace):
             store.add(*batch, part)
             advance(len(batch[1]))
-
-
-class _Pace:
-    """Sizes batches to take about a second, and less near the end so that workers end together."""
-
-    def __init__(self, left: int) -> None:
-        self.left, self.per_second = left, 1.0
-
-    def cut(self, spans: Iterable[Batch], pool: Pool) -> Iterator[Batch]:
-        for cell, span in spans:
-            while span:
-                size = max(1, int(min(self.per_second * _BATCH_SECONDS, self.left / pool.width())))
-                self.left -= len(span[:size])
-                yield cell, span[:size]
-                span = span[size:]
-
-
-def _completed(
-    cells: Sequence[Cell], batches: Iterator[Batch], pool: Pool, pace: _Pace
-) -> Iterator[tuple[Batch, ByEstimator]]:
-    running: dict[Future[tuple[ByEstimator, float]], Batch] = {}
-    try:
-        while True:
-            while len(running) < pool.width() and (batch := next(batches, None)):
-                task = (run_replicates, cells[batch[0]], batch[1], scrgroup.__version__)
-                running[pool.executor.submit(*task)] = batch
-            if not running:
-                return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
-                batch, (part, seconds) = running.pop(future), future.result()
-                pace.per_second = min(len(batch[1]) / max(seconds, 1e-6), 4 * pace.per_second + 1)
-                yield batch, part
-    except BrokenExecutor as error:
-        cause = str(error).splitlines()[0]
-        raise FitError(
-            "a worker died", f"a worker died, perhaps for lack of memory: {cause}"
-        ) from error
-    finally:
-        for future in running:
-            future.cancel()
-
-
-def _check_not_broken(parts: Iterable[ByEstimator]) -> None:
-    attempts: Counter[str] = Counter()
-    errors: dict[str, Counter[str]] = {}
-    for label, outcomes in (item for part in parts for item in part.items()):
-        attempts[label] += outcomes.attempted
-        raised = (failure.reason for failure in outcomes.failures.values() if failure.is_error)
-        errors.setdefault(label, Counter()).update(raised)
-    for label, count in attempts.items():
-        if errors[label].total() == count:
-            raise FitError(
-                "always fails",
-                f"the run was stopped, because all of the first {count} replicates for the "
-                f"estimator {label} ended in an error: {errors[label].most_common(1)[0][0]}. "
-                "`scrgroup replay` shows where it arises",
-            )
