@@ -30,8 +30,10 @@ cohesion = { kind = "shared", strength = 0.6 }
 
 @pytest.fixture
 def small(tmp_path, monkeypatch):
-    monkeypatch.setattr(_optimise, "_FEWEST_STEPS", 1000)
-    monkeypatch.setattr(_optimise, "_STEPS_A_DETECTOR", 100)
+    monkeypatch.setattr("scrgroup.design._problem._USUAL_SITES", 500)
+    monkeypatch.setattr("scrgroup.design._spacing._SPACINGS", 6)
+    monkeypatch.setattr(_optimise, "_FEWEST_STEPS", 500)
+    monkeypatch.setattr(_optimise, "_STEPS_A_DETECTOR", 50)
     monkeypatch.setattr("scrgroup.design._precision._DRAWS", 6000)
     monkeypatch.setattr("scrgroup.design._grids._PLACEMENTS", 4)
     (tmp_path / "small.toml").write_text(SMALL)
