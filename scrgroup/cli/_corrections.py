@@ -39,7 +39,9 @@ def assumed_grouping(flags: Mapping[str, Any]) -> dict[str, Any]:
     names = flags["corrections"] or ()
     if "bootstrap" in names and "assumed" not in names:
         return {}
-    stated = given(group_size=_values(flags, "group_size"), cohesion=_values(flags, "cohesion"))
+    stated = given(
+        group_size=listed_values(flags, "group_size"), cohesion=listed_values(flags, "cohesion")
+    )
     if len(stated) == 1:
         raise InputError("give both --group-size and --cohesion; for one unknown, a range: 0:1")
     return stated and stated | given(sizes=flags["sizes"])
@@ -54,7 +56,7 @@ def with_test(result: Any, flags: Mapping[str, Any]) -> Any:
 
 
 def _bootstrap(flags: Mapping[str, Any]) -> dict[str, Any]:
-    size, strength = _values(flags, "group_size"), _values(flags, "cohesion")
+    size, strength = listed_values(flags, "group_size"), listed_values(flags, "cohesion")
     if len(size or ()) > 1 or len(strength or ()) > 1:
         raise InputError("the bootstrap takes one group size and one cohesion, not a range")
     from scrgroup.scr._grouped._bootstrap import FEWEST_REFITS
@@ -69,7 +71,7 @@ def _bootstrap(flags: Mapping[str, Any]) -> dict[str, Any]:
     )
 
 
-def _values(flags: Mapping[str, Any], name: str) -> list[float] | None:
+def listed_values(flags: Mapping[str, Any], name: str) -> list[float] | None:
     if (text := flags[name]) is None:
         return None
     try:

@@ -7,9 +7,9 @@ import typer
 from typer import Argument, Option
 
 import scrgroup
-from scrgroup.cli._corrections import _values
+from scrgroup.cli._corrections import listed_values
 from scrgroup.cli._output import Json, check_out, gathered_warnings, say, say_written, show
-from scrgroup.cli._scenarios import Seed, Source, _settings
+from scrgroup.cli._scenarios import Seed, Source, named_settings
 from scrgroup.core._errors import InputError
 from scrgroup.core._text import paragraphs
 
@@ -139,8 +139,8 @@ def optimise(
             _load(source, pilot, changes, axes=False),
             count=count,
             fixed=fixed,
-            sigma=_values(ranges, "sigma"),
-            group_size=_values(ranges, "group_size"),
+            sigma=listed_values(ranges, "sigma"),
+            group_size=listed_values(ranges, "group_size"),
             criterion=criterion,
             site_spacing=site_spacing,
             seed=seed,
@@ -163,7 +163,7 @@ def _load(
     if not changes:
         return scenario
     # A change need not suit cases that the command will not use.
-    return scenario.replace({**({} if axes else _NO_AXES), **_settings(changes, "--set")})
+    return scenario.replace({**({} if axes else _NO_AXES), **named_settings(changes, "--set")})
 
 
 def _on_layout(scenario: "Scenario", file: Path) -> "Scenario":

@@ -83,7 +83,7 @@ def replay(
     check_out(out)
     with gathered_warnings() as messages:
         scenario = scrgroup.load_scenario(stored_scenario(Path(source)) or source)
-        settings = _settings(cell, "--cell")
+        settings = named_settings(cell, "--cell")
         fit = _changed(scenario, changes).replay(
             replicate, cell=settings, estimator=estimator, seed=seed
         )
@@ -130,7 +130,7 @@ def simulate(
     from scrgroup.report._folders import save_simulation
 
     with gathered_warnings() as messages:
-        scenario, settings = scrgroup.load_scenario(source), _settings(cell, "--cell")
+        scenario, settings = scrgroup.load_scenario(source), named_settings(cell, "--cell")
         simulation = scenario.simulation(seed=seed, cell=settings, replicate=replicate)
         messages += scenario.replace(changes_for(settings, scenario.cases)).notes
         paths = save_simulation(simulation, out, file_format)
@@ -173,10 +173,10 @@ def list_all(as_json: Json = False) -> None:
 
 
 def _changed(scenario: Any, changes: list[str] | None) -> Any:
-    return scenario.replace(_settings(changes, "--set")) if changes else scenario
+    return scenario.replace(named_settings(changes, "--set")) if changes else scenario
 
 
-def _settings(pairs: list[str] | None, flag: str) -> dict[str, Any]:
+def named_settings(pairs: list[str] | None, flag: str) -> dict[str, Any]:
     settings = {}
     for pair in pairs or ():
         name, equals, text = map(str.strip, pair.partition("="))

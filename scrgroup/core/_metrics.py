@@ -54,7 +54,7 @@ def estimate_metrics(
         if truth is None or np.isnan(truth).any():
             return metrics
         error = estimate - truth
-        metrics |= {"bias": _mean(error), "rmse": _root_mean_square(error)}
+        metrics |= {"bias": _mean(error), "rmse": root_mean_square(error)}
         if np.all(truth != 0):
             metrics["relative_bias"] = _mean(error / truth)
             metrics["median_relative_bias"] = _median(error / truth)
@@ -101,7 +101,7 @@ def _variance(values: Floats) -> Metric:
     return _mean((values - values.mean()) ** 2).scaled(len(values) / (len(values) - 1))
 
 
-def _root_mean_square(errors: Floats) -> Metric:
+def root_mean_square(errors: Floats) -> Metric:
     square = _mean(errors**2)
     root = math.sqrt(square.value)
     return Metric(root, square.mcse / (2 * root) if root else 0.0)

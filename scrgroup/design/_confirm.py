@@ -10,7 +10,7 @@ from scrgroup.core._analysis import Estimator
 from scrgroup.core._data import Data
 from scrgroup.core._errors import ScrgroupWarning
 from scrgroup.core._fit import Fit, Statistic
-from scrgroup.core._metrics import Metric, _root_mean_square, estimate_metrics, proportion
+from scrgroup.core._metrics import Metric, estimate_metrics, proportion, root_mean_square
 from scrgroup.core._types import Floats
 from scrgroup.scr._scenario import SpatialScenario
 from scrgroup.study._runner import run
@@ -57,4 +57,4 @@ def simulated_facts(study: Study) -> dict[str, Any]:
 
 def _sd_of_log(estimates: Floats) -> Metric:
     logs = np.log(estimates)
-    return _root_mean_square(logs - logs.mean()).scaled(math.sqrt(len(logs) / (len(logs) - 1)))
+    return root_mean_square(logs - logs.mean()).scaled(math.sqrt(len(logs) / (len(logs) - 1)))

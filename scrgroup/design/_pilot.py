@@ -10,7 +10,7 @@ from scrgroup.core._fit import Fit, announce
 from scrgroup.core._scenario import Scenario
 from scrgroup.core._settings import is_given, overridden
 from scrgroup.io._files import FilePath, read_bytes
-from scrgroup.io._scenario import _read, _with_full_paths, load_scenario
+from scrgroup.io._scenario import load_scenario, read_settings, with_full_paths
 from scrgroup.scr._detection import detection_function
 from scrgroup.scr._grouped._grouping import sizes_with_groupmates
 from scrgroup.scr._options import UNITS
@@ -69,7 +69,7 @@ def _unchecked(scenario: Any) -> Mapping[str, Any]:
     if isinstance(scenario, Mapping):
         return scenario
     if not isinstance(scenario, Scenario) and (path := Path(scenario)).is_file():
-        return _with_full_paths(_read(path), path.resolve().parent)
+        return with_full_paths(read_settings(path), path.resolve().parent)
     return load_scenario(scenario).given()
 
 

@@ -179,7 +179,7 @@ def _in_survey_units(
     if crs is not None and not is_on_earth(crs):
         return polygons
     xy = shapely.get_coordinates(polygons)
-    degrees = _in_degrees(xy, own, crs, source)
+    degrees = lies_in_degrees(xy, own, crs, source)
     if crs is None and degrees:
         raise InputError(
             f"{source} is in degrees, and the projection of the detectors' coordinates is unknown; "
@@ -196,7 +196,7 @@ def _in_survey_units(
     return [shapely.transform(p, lambda xy: transform(xy, old, crs, source)) for p in polygons]
 
 
-def _in_degrees(xy: Floats, own: str | None, crs: str | None, source: str) -> bool:
+def lies_in_degrees(xy: Floats, own: str | None, crs: str | None, source: str) -> bool:
     if not in_degree_range(xy):
         return False
     if own is not None:

@@ -28,7 +28,7 @@ def _built_in_paths() -> dict[str, Path]:
 
 def list_scenarios() -> dict[str, str]:
     """The built-in scenarios' names and titles."""
-    return {name: _read(path).get("title", "") for name, path in _built_in_paths().items()}
+    return {name: read_settings(path).get("title", "") for name, path in _built_in_paths().items()}
 
 
 def load_scenario(source: str | os.PathLike[str] | Mapping[str, Any] | Scenario) -> Scenario:
@@ -39,21 +39,21 @@ def load_scenario(source: str | os.PathLike[str] | Mapping[str, Any] | Scenario)
     if isinstance(source, Scenario):
         return source
     if isinstance(source, Mapping):
-        return build_scenario(_with_full_paths(source, Path.cwd()))
+        return build_scenario(with_full_paths(source, Path.cwd()))
     built_in, path = _built_in_paths(), Path(source)
     if not path.is_file():
         if str(source) not in built_in:
             hint = choose_from(str(source), built_in)
             raise InputError(f"{source} is neither a file nor a built-in scenario; {hint}")
         path = built_in[str(source)]
-    settings = _with_full_paths(_read(path), path.resolve().parent)
+    settings = with_full_paths(read_settings(path), path.resolve().parent)
     try:
         return build_scenario(settings)
     except InputError as error:
         raise InputError(*(f"{path.name}: {problem}" for problem in error.problems)) from None
 
 
-def _read(path: Path) -> dict[str, Any]:
+def read_settings(path: Path) -> dict[str, Any]:
     # A file copied from a web page or a word processor has spaces that TOML does not know.
     text = decode(read_bytes(path), str(path), None, Report()).replace("\N{NO-BREAK SPACE}", " ")
     try:
@@ -68,10 +68,10 @@ def _read(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def _with_full_paths(value: Any, folder: Path, key: str = "") -> Any:
+def with_full_paths(value: Any, folder: Path, key: str = "") -> Any:
     if isinstance(value, Mapping):
-        return {name: _with_full_paths(item, folder, str(name)) for name, item in value.items()}
+        return {name: with_full_paths(item, folder, str(name)) for name, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_with_full_paths(item, folder, key) for item in value]
+        return [with_full_paths(item, folder, key) for item in value]
     is_path = key.rpartition(".")[2] == "file" and isinstance(value, str | os.PathLike)
     return str(folder / value) if is_path else value

@@ -13,7 +13,7 @@ from scrgroup.core._types import Floats
 from scrgroup.io._coordinates import in_degree_range
 from scrgroup.io._features import Features, holds_features, read_features
 from scrgroup.io._files import FilePath
-from scrgroup.io._habitat import _in_degrees, read_habitat
+from scrgroup.io._habitat import lies_in_degrees, read_habitat
 from scrgroup.io._projection import LOCAL, WGS84, is_on_earth, parse_crs, to_metres, transform
 from scrgroup.io._report import Report, counted, warn_notes
 from scrgroup.io._survey import _read_layouts, _start_reading, read_detectors
@@ -80,7 +80,7 @@ def _placement(path: FilePath) -> tuple[Floats, str | None, bool]:
     # Polygons may be small and near the origin on a grid of the user's own; waypoints are not.
     points = features.is_json and (shapely.get_dimensions(features.shapes) == 0).all()
     own = features.crs or (WGS84 if points and in_degree_range(xy) else None)
-    return xy, own, _in_degrees(xy, own, None, str(path))
+    return xy, own, lies_in_degrees(xy, own, None, str(path))
 
 
 def read_sites(path: FilePath, *, crs: str | None, occasions: int | None = None) -> Detectors:
