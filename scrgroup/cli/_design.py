@@ -8,18 +8,14 @@ from typer import Argument, Option
 
 import scrgroup
 from scrgroup.cli._corrections import listed_values
-from scrgroup.cli._output import Json, check_out, gathered_warnings, say, say_written, show
-from scrgroup.cli._scenarios import Seed, Source, named_settings
+from scrgroup.cli._output import Json, check_out, gathered_warnings, save_result, say, show
+from scrgroup.cli._scenarios import Changes, Seed, Source, named_settings
 from scrgroup.core._errors import InputError
 from scrgroup.core._text import paragraphs
 
 if TYPE_CHECKING:
     from scrgroup import Design, Scenario
 
-Changes = Annotated[
-    list[str] | None,
-    Option("--set", metavar="NAME=VALUE", help="Change a setting: detectors.occasions=90"),
-]
 Pilot = Annotated[
     Path | None,
     Option(metavar="DIR", help="Take density, detection and grouping from `fit --out DIR`."),
@@ -50,7 +46,14 @@ def evaluate(
         Option("--layout", metavar="FILE", help="Detectors to compare with the scenario's."),
     ] = None,
     simulate: Annotated[
-        int, Option(metavar="N", show_default=False, help="Check it on N simulated surveys.")
+        int,
+        Option(
+            "--simulate",
+            "--simulations",
+            metavar="N",
+            show_default=False,
+            help="Check it on N simulated surveys.",
+        ),
     ] = 0,
     jobs: Annotated[
         int | None, Option(help="Processes for --simulate [default: all cores].")
@@ -193,7 +196,7 @@ def _show(
         return
     try:
         with gathered_warnings() as obstacles:
-            say_written(scrgroup.save(result, out or name))
+            save_result(result, messages, out or Path(name))
     except InputError as error:
         if out is not None:
             raise

@@ -14,7 +14,7 @@ from scrgroup.core._errors import InputError, import_extra
 from scrgroup.io._columns import name_key
 from scrgroup.io._decoding import decode
 from scrgroup.io._files import FilePath, is_r_file, read_bytes, split_part
-from scrgroup.io._habitat import _GIS_SUFFIXES, _WKT_START, _read_gis, _read_text
+from scrgroup.io._habitat import GIS_SUFFIXES, WKT_START, read_gis, read_shape_text
 from scrgroup.io._projection import WGS84
 from scrgroup.io._report import Report
 from scrgroup.io._spatial_columns import DETECTOR_ROLES
@@ -36,13 +36,13 @@ def holds_features(path: FilePath) -> bool:
     """Whether a file is of shapes, and not a table."""
     file, _ = split_part(path)
     content = read_bytes(file)
-    if file.suffix.lower() in (".gpx", ".geojson", ".json", ".wkt", *_GIS_SUFFIXES):
+    if file.suffix.lower() in (".gpx", ".geojson", ".json", ".wkt", *GIS_SUFFIXES):
         return True
     if is_r_file(file) or is_workbook(content):
         return False
     text = _text(file)
     return bool(
-        re.match(r"\s*[{\[`]", text) or re.search(rf"{_WKT_START.pattern}[\sZM]*\(", text, re.I)
+        re.match(r"\s*[{\[`]", text) or re.search(rf"{WKT_START.pattern}[\sZM]*\(", text, re.I)
     )
 
 
@@ -50,10 +50,10 @@ def read_features(path: FilePath) -> Features:
     file, layer = split_part(path)
     if file.suffix.lower() == ".gpx":
         return _read_gpx(file)
-    if file.suffix.lower() in _GIS_SUFFIXES:
-        shapes, crs = _read_gis(file, layer)
+    if file.suffix.lower() in GIS_SUFFIXES:
+        shapes, crs = read_gis(file, layer)
         return Features(shapes, _matched([*_gis_names(file, layer, shapes)], shapes), crs)
-    shapes, crs = _read_text(text := _text(file), str(file))
+    shapes, crs = read_shape_text(text := _text(file), str(file))
     try:
         listed = json.loads(text).get("features") or []
         names = [_name_among(feature.get("properties") or {}) for feature in listed]

@@ -21,9 +21,9 @@ from scrgroup.io._files import FilePath, read_bytes, split_part
 from scrgroup.io._projection import LOCAL, WGS84, is_on_earth, parse_crs, transform
 from scrgroup.io._report import Report, counted, quoted, warn_notes
 
-_GIS_SUFFIXES = (".shp", ".shx", ".dbf", ".gpkg", ".kml", ".kmz", ".gml", ".fgb", ".zip")
+GIS_SUFFIXES = (".shp", ".shx", ".dbf", ".gpkg", ".kml", ".kmz", ".gml", ".fgb", ".zip")
 _BEYOND_ANY_MAP = 1e12
-_WKT_START = re.compile(
+WKT_START = re.compile(
     r"(?:SRID=(\d+);\s*)?\b((?:MULTI)?(?:POLYGON|LINESTRING)|GEOMETRYCOLLECTION)\b", re.I
 )
 # The names under which GeoJSON declares degrees, which need no library to be understood.
@@ -38,11 +38,11 @@ def read_habitat(path: FilePath, *, crs: str | None = None) -> Polygon | MultiPo
     """
     (file, layer), report = split_part(path), Report()
     content, source = read_bytes(file), str(file)
-    if file.suffix.lower() in _GIS_SUFFIXES:
-        shapes, own_crs = _read_gis(file, layer)
+    if file.suffix.lower() in GIS_SUFFIXES:
+        shapes, own_crs = read_gis(file, layer)
     else:
         # Only coordinates are used, and every code page writes those alike.
-        shapes, own_crs = _read_text(decode(content, source, "latin-1", report), source)
+        shapes, own_crs = read_shape_text(decode(content, source, "latin-1", report), source)
     polygons = _polygons(shapes, source, report)
     polygons = _in_survey_units(polygons, own_crs, crs, source, report)
     habitat = shapely.union_all([_repaired(polygon, source, report) for polygon in polygons])
@@ -52,7 +52,7 @@ def read_habitat(path: FilePath, *, crs: str | None = None) -> Polygon | MultiPo
     return habitat
 
 
-def _read_gis(file: Path, layer: str | None) -> tuple[list[BaseGeometry], str | None]:
+def read_gis(file: Path, layer: str | None) -> tuple[list[BaseGeometry], str | None]:
     purpose = f"Reading {file.suffix.lower()} files"
     pyogrio = import_extra("pyogrio", extra="geo", purpose=purpose)
     try:
@@ -77,11 +77,11 @@ def _polygon_layer(layers: list[list[str]], file: Path) -> str | None:
     return next(iter(names), None)
 
 
-def _read_text(text: str, source: str) -> tuple[list[BaseGeometry], str | None]:
+def read_shape_text(text: str, source: str) -> tuple[list[BaseGeometry], str | None]:
     text = re.sub(r"(?m)^\s*(```|#|//|/\*).*$", "", text)
     if text.lstrip().startswith(("{", "[")):
         return _read_geojson(text, source)
-    matches = list(_WKT_START.finditer(text))
+    matches = list(WKT_START.finditer(text))
     if not matches:
         raise InputError(
             f"{source} holds no polygon as GeoJSON or WKT; a table of cells goes with --mask"

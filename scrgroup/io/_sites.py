@@ -16,7 +16,7 @@ from scrgroup.io._files import FilePath
 from scrgroup.io._habitat import lies_in_degrees, read_habitat
 from scrgroup.io._projection import LOCAL, WGS84, is_on_earth, parse_crs, to_metres, transform
 from scrgroup.io._report import Report, counted, warn_notes
-from scrgroup.io._survey import _read_layouts, _start_reading, read_detectors
+from scrgroup.io._survey import read_detector_files, read_detectors, start_reading
 from scrgroup.scr._data import Detectors
 from scrgroup.scr._ground import numbered
 
@@ -69,8 +69,8 @@ def _checked(crs: str) -> str:
 def _placement(path: FilePath) -> tuple[Floats, str | None, bool]:
     """A file's coordinates, the system that it declares, and whether they are in degrees."""
     if not holds_features(path):
-        reading = _start_reading(None, None, None)
-        layout = _read_layouts(path, reading)[0]
+        reading = start_reading(None, None, None)
+        layout = read_detector_files(path, reading)[0]
         reading.report.check()
         return layout.xy, None, layout.degrees
     features = read_features(path)

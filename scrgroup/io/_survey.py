@@ -47,7 +47,7 @@ def read_survey(
     Whatever was merged, inferred or left out is in the result's ``notes``.
     docs/file-formats.md describes the formats and options.
     """
-    reading = _start_reading(columns, encoding, date_order)
+    reading = start_reading(columns, encoding, date_order)
     length, counts = check_count(occasion_length, "--occasion-length"), _occasion_counts(occasions)
     if is_r_file(captures):
         others = [path for path in as_paths(detectors) if path != captures]
@@ -89,9 +89,9 @@ def read_detectors(
 
     Whatever was merged, inferred or left out is given as a ``ScrgroupWarning``.
     """
-    reading = _start_reading(columns, encoding, date_order)
+    reading = start_reading(columns, encoding, date_order)
     length, report = check_count(occasion_length, "--occasion-length"), reading.report
-    layouts = _read_layouts(path, reading)
+    layouts = read_detector_files(path, reading)
     reading.finder.check_all_used(report)
     report.check()
     if len(layouts) > 1:
@@ -110,7 +110,7 @@ def read_detectors(
     return detectors
 
 
-def _start_reading(columns: Choices | None, encoding: str | None, order: str | None) -> Reading:
+def start_reading(columns: Choices | None, encoding: str | None, order: str | None) -> Reading:
     check_date_order(order)
     finder = ColumnFinder(columns, CAPTURE_ROLES, DETECTOR_ROLES)
     return Reading(finder=finder, encoding=encoding, date_order=order)
@@ -140,11 +140,13 @@ def _read_tables(
     book, _ = split_part(captures)
     if not detectors and not (is_workbook(read_bytes(book)) and reading.has_captures(table)):
         raise InputError(f"{table.source} needs a second file that lists the detectors")
-    layouts = [x for path in detectors or [book] for x in _read_layouts(path, reading, table)]
+    layouts = [x for path in detectors or [book] for x in read_detector_files(path, reading, table)]
     return table, layouts
 
 
-def _read_layouts(path: FilePath, reading: Reading, captures: Table | None = None) -> list[Layout]:
+def read_detector_files(
+    path: FilePath, reading: Reading, captures: Table | None = None
+) -> list[Layout]:
     if is_r_file(path):
         return read_traps_file(path)
     table = _read_table(path, reading.has_detectors, reading)
