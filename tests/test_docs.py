@@ -1,6 +1,8 @@
 """The examples in the docs run, and their links lead somewhere."""
 
 import re
+import shlex
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -8,7 +10,7 @@ import pytest
 import scrgroup
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*ROOT.glob("*.md"), *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(name, language):
@@ -17,25 +19,61 @@ def blocks(name, language):
 
 
 @pytest.mark.parametrize(
-    ("name", "printed"), [("python.md", "fletcher"), ("plugins.md", "144 detectors")]
+    ("name", "printed"),
+    [
+        ("python.md", "fletcher"),
+        ("plugins.md", "144 detectors"),
+        ("goodness-of-fit.md", "heterogeneity"),
+        ("fitting.md", "per 100 km2"),
+        ("correcting.md", "pairwise *"),
+        ("sensitivity.md", "coverage: cluster"),
+        ("designing.md", "with groups"),
+        ("open-populations.md", "ranked by QAICc"),
+        ("pairs.md", "method=likelihood"),
+        ("group-fates.md", "beta1 = 0"),
+    ],
 )
-def test_python_examples(name, printed, scratch_registry, capsys):
+def test_examples(name, printed, scratch_registry, cli, capsys, monkeypatch):
+    """A page's commands, and then its Python, in an empty folder."""
+    monkeypatch.setattr("loky.cpu_count", lambda: 1)
+    output = ""
+    for line in "".join(blocks(name, "sh")).replace("\\\n", "").splitlines():
+        program, *words = shlex.split(line, comments=True)
+        outcome = cli(*words)
+        assert (program, outcome.code) == ("scrgroup", 0), outcome.err
+        output += outcome.out
     for code in blocks(name, "python"):
         exec(code, {"__name__": "example"})
-    assert printed in capsys.readouterr().out
+    assert printed in output + capsys.readouterr().out
 
 
-def test_the_scenario_example(tmp_path):
-    (tmp_path / "example.toml").write_text("\n".join(blocks("scenarios.md", "toml")))
-    scenario = scrgroup.load_scenario(tmp_path / "example.toml")
-    assert len(scenario.cells()) == 6
-    assert scenario.fit(scenario.simulate()).status == "converged"
+def test_the_scenario_examples():
+    spatial, open_population, cases = map(tomllib.loads, blocks("scenarios.md", "toml"))
+    for settings, cells in (({**spatial, **cases}, 6), (open_population, 1)):
+        scenario = scrgroup.load_scenario(settings)
+        assert len(scenario.cells()) == cells
+        assert scenario.fit(scenario.simulate()).status == "converged"
+
+
+def test_the_example_data_are_those_of_their_scenarios(cli, tmp_path):
+    cli("examples", ".")
+    for name, written, kept in (
+        ("packs", "captures", "captures"),
+        ("birds", "encounters", "birds"),
+        ("flocks", "histories", "flocks"),
+    ):
+        cli("simulate", f"{name}.toml", "--out", name)
+        assert (tmp_path / name / f"{written}.csv").read_text() == (
+            tmp_path / f"{kept}.csv"
+        ).read_text()
 
 
 def test_every_plugin_is_in_the_docs():
     text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
     for family in ("aggregation", "cohesion", "estimator", "correction"):
-        assert [name for name in scrgroup.plugins(family) if f"`{name}`" not in text] == []
+        assert [
+            p.kind for p in scrgroup.plugins(family).values() if f"`{p.kind}`" not in text
+        ] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -43,6 +81,8 @@ def test_links(page):
     for target, _, anchor in (
         link.partition("#") for link in re.findall(r"\]\((.*?)\)", page.read_text(encoding="utf-8"))
     ):
+        if target.startswith("https://"):
+            continue
         path = page.parent / target if target else page
         assert path.exists(), target
         if anchor:

@@ -53,7 +53,9 @@ def _tables(study: Study, estimator: str) -> Iterator[str]:
         }
         if any((estimator, name) in study._digest.signed for name in names):
             columns = {metric: (first, names, metric) for metric in ("bias", "rmse")}
-        covered = (key[0] for key in keys if key[1:] == (names[0], "coverage"))
+        covered = [key[0] for key in keys if key[1:] == (names[0], "coverage")]
+        if len(covered) < 2:  # there is room
+            columns["rmse"] = (first, names, "rmse")
         columns |= {f"coverage: {c}": (c, names, "coverage") for c in covered}
         yield f"{title} (estimator {estimator})\n{_table(study, estimator, columns)}"
     tests = {name for _, name, metric in keys if metric == "rejection_rate"}
