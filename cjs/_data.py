@@ -272,8 +272,9 @@ class Histories(Data):
         kind, strata = facts.pop("kind"), facts.pop("strata", {})
         title = {"live": "Live recaptures", "recovery": "Recoveries", "known-fate": "Known fates"}
         parts = [f"{n:,} {name.replace('_', ' ')}" for name, n in facts.items() if n]
-        by = "; ".join(f"{name}: {n:,}" for name, n in strata.items())
-        return paragraphs([f"{title[kind]}: {', '.join(parts)}" + (f" ({by})." if by else ".")])
+        if strata:
+            parts[0] += f" ({'; '.join(f'{name}: {n:,}' for name, n in strata.items())})"
+        return paragraphs([f"{title[kind]}: {', '.join(parts)}."])
 
     def __repr__(self) -> str:
         return self.summary()

@@ -103,9 +103,11 @@ def compare(
     tests = tuple(_between(table.fits, c_hat or 1.0))
     notes = ["Tests name the models by their rank, the simpler first."] * bool(tests)
     if c_hat is not None:
+        kind = next(iter(c_hats))
+        source = "as given" if kind == "c-hat" else f"{kind}, for {general.diagnostics['model']}"
         notes.append(
-            f"c-hat is {c_hat:.3f} ({next(iter(c_hats))}, for {general.diagnostics['model']}). "
-            "Where above 1, it divides each likelihood ratio and counts as a parameter in QAICc."
+            f"c-hat is {c_hat:.3f} ({source}). Where above 1, it divides each likelihood ratio and "
+            "counts as a parameter in QAICc."
         )
     announce(table.best.warnings)
     return replace(table, tests=tests, notes=tuple(notes))

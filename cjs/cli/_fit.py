@@ -37,7 +37,9 @@ def fit(
             "none [default: cluster, given groups or partners].",
         ),
     ] = None,
-    c_hat: Annotated[float | None, Option("--chat", help="A c-hat from elsewhere.")] = None,
+    c_hat: Annotated[
+        float | None, Option("--chat", "--c-hat", help="A c-hat from elsewhere.")
+    ] = None,
     cells: Annotated[
         str | None,
         Option(metavar="observed|possible", help="The histories that a c-hat's df counts."),

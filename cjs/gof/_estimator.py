@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from cjs._data import Histories
-from cjs._references import JEYAM_2018
+from cjs._references import JEYAM_2018, LEBRETON_1992
 from cjs.gof._association import ASSOCIATION, Permuting
 from cjs.gof._battery import Battery, Evidence
 from cjs.gof._between_strata import TEST_1, between_strata_tables, between_strata_tests
@@ -49,11 +49,11 @@ class GofTests(Estimator):
     kind = "gof"
     scope = "cjs"
     described = (
-        "Fit was tested by the components of TEST 2 and TEST 3, and heterogeneity by the test of "
-        "positive association and by Leslie's and Carothers' tests, as set out by Jeyam et al. "
-        "(2018)."
+        "Fit was tested by the components of TEST 2 and TEST 3 (Lebreton et al. 1992), and "
+        "heterogeneity by the test of positive association and by Leslie's and Carothers' tests, "
+        "as set out by Jeyam et al. (2018)."
     )
-    references = (JEYAM_2018,)
+    references = (LEBRETON_1992, JEYAM_2018)
     # There are no estimates for a correction to widen.
     assumes_independence: ClassVar[bool] = False
     examples = ({}, {"tests": ["association"], "permutations": 99})

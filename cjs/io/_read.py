@@ -66,7 +66,10 @@ def read_histories(
     """
     check_date_order(date_order)
     if kind is not None and kind not in KINDS:
-        raise InputError(f"unknown --kind {kind!r}; {choose_from(kind, KINDS)}")
+        hint = (
+            "for that model, use --type" if kind in ("cjs", "popan") else choose_from(kind, KINDS)
+        )
+        raise InputError(f"unknown --kind {kind!r}; {hint}")
     if ldld and kind in (None, "live"):
         raise InputError("--ldld needs --kind recovery or --kind known-fate")
     if ldld is False and kind == "recovery":

@@ -50,7 +50,11 @@ def known_name(data: Histories, name: str, formula: Formula) -> str:
     known = [*data.covariates, *data.occasion_covariates]
     if name in known or name in BUILT_IN or _AGE_CLASSES.fullmatch(name):
         return name
-    return match_variable(name, list(dict.fromkeys([*known, *BUILT_IN])), formula)
+    try:
+        return match_variable(name, list(dict.fromkeys([*known, *BUILT_IN])), formula)
+    except InputError as error:
+        unnamed = f". To name an .inp file's strata, give --strata {name}=FIRST,SECOND"
+        raise InputError(f"{error}{unnamed * (data.strata == ('stratum',))}") from None
 
 
 def _built_in(data: Histories, occasion: Ints) -> dict[str, Callable[[], Variable]]:

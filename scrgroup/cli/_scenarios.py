@@ -121,6 +121,7 @@ def simulate(
         list[str] | None,
         typer.Option(metavar="NAME=VALUE", help="A swept value, or any other setting to change."),
     ] = None,
+    changes: Changes = None,
     replicate: Replicate = 0,
     file_format: Annotated[str, typer.Option("--format", metavar="csv|secr|inp")] = "csv",
     as_json: Json = False,
@@ -130,7 +131,8 @@ def simulate(
     from scrgroup.report._folders import save_simulation
 
     with gathered_warnings() as messages:
-        scenario, settings = scrgroup.load_scenario(source), named_settings(cell, "--cell")
+        scenario = _changed(scrgroup.load_scenario(source), changes)
+        settings = named_settings(cell, "--cell")
         simulation = scenario.simulation(seed=seed, cell=settings, replicate=replicate)
         messages += scenario.replace(changes_for(settings, scenario.cases)).notes
         paths = save_simulation(simulation, out, file_format)

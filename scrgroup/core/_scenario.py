@@ -130,7 +130,8 @@ class Scenario(Described):
         if settings not in list(combinations(self.axes)):
             options = "; ".join(f"{n} of {', '.join(map(str, v))}" for n, v in self.axes.items())
             raise InputError(
-                f"name a cell of the study by its {options or 'settings, if it had any'}"
+                "name a cell of the study, with --cell NAME=VALUE, by its "
+                f"{options or 'settings, if it had any'}"
             )
         chosen = self._cell(settings, seed, replicate)
         data = chosen.scenario.draw(chosen.generator(replicate)).data

@@ -11,7 +11,7 @@ from scrgroup.core._sweep import CASE
 from scrgroup.design._forecast import Forecast
 from scrgroup.design._result import Design, design
 from scrgroup.design._survey import Survey, spatial
-from scrgroup.design._words import forecast_tables, setting
+from scrgroup.design._words import forecast_tables, percent, setting
 
 MOST_LAYOUTS = 500
 _MANY_FAILURES = 0.05
@@ -57,6 +57,7 @@ def evaluate_design(
         forecasts,
         {**({"simulation": rows[0]["simulation"]} if simulations else {}), "layouts": rows},
         warnings=list(_failures(rows)),
+        _verdict=list(_ranking(rows)),
         _blocks=[*(settings if len(settings) == 1 else ()), *forecast_tables(rows)],
         _tables={"layouts": rows},
         _figures=figures,
@@ -74,6 +75,18 @@ def _forecasts(named: Mapping[str, Scenario], seed: int | None) -> Iterator[Fore
             parts = [str(v) if name == CASE else f"{name} = {v}" for name, v in cell.items()]
             name = ", ".join(filter(None, [title if len(named) > 1 else "", *parts])) or title
             yield Forecast(Survey.of(spatial(own)), own.seed if seed is None else seed, name, cell)
+
+
+def _ranking(rows: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+    if len(rows) > 1:
+        ranked = sorted(rows, key=lambda row: row["rse_D_pairwise"])
+        best, worst = (
+            f"{r['layout']} ({percent(r['rse_D_pairwise'])})" for r in (ranked[0], ranked[-1])
+        )
+        yield (
+            f"Of the {len(rows)} compared, the RSE of density is least for {best} and greatest for "
+            f"{worst}."
+        )
 
 
 def _failures(rows: Sequence[Mapping[str, Any]]) -> Iterator[str]:

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from scrgroup.core._fit import announce
 from scrgroup.design._survey import Survey, common_effort, own_values
 from scrgroup.scr._scenario import SpatialScenario
 
@@ -26,6 +27,13 @@ def with_detector_file(scenario: object, file: Path) -> SpatialScenario:
     changes = _changes(survey, {"layout": "file", "file": str(file)})
     as_recorded = survey.scenario.replace({**changes, "detectors.occasions": None})
     if as_recorded.layout.occasions > 1 or (as_recorded.layout.effort != 1).any():
+        if as_recorded.layout.occasions != survey.layout.occasions:
+            announce(
+                [
+                    f"{file.name} keeps its own effort, over {as_recorded.layout.occasions} "
+                    "occasions."
+                ]
+            )
         return as_recorded
     return as_recorded.replace({"detectors.effort": common_effort(survey.layout)})
 

@@ -63,7 +63,8 @@ def search_result(
         facts,
         notes=[*notes, *_notes(problem, best)],
         warnings=list(_warnings(problem, best)),
-        _blocks=[*blocks, paragraphs(_verdict(problem, grid, ranged, rows))],
+        _verdict=(verdict := list(_verdict(problem, grid, ranged, rows))),
+        _blocks=[*blocks, paragraphs(verdict)],
         _tables={"layouts": rows},
         _figures={
             "map": partial(maps_figure, forecasts[:1], problem.fixed.xy),

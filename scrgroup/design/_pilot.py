@@ -51,6 +51,12 @@ def with_pilot(
     }
     result: Any = load_scenario(overridden(settings, changes))
     warnings = list(_several_levels(rows, ("D", *detection)))
+    if replaced := [
+        name
+        for name in ("population.density", "population.size", "detection", *grouping)
+        if is_given(settings, name)
+    ]:
+        warnings.append(f"The pilot's estimates replace the scenario's {', '.join(replaced)}.")
     if not grouping:
         warnings.append(
             "The pilot has no estimate of grouping, so the scenario's own is kept. To get one, fit "

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from scrgroup.core._account import Account
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Fit, announce
 from scrgroup.core._scenario import Scenario
@@ -21,8 +22,6 @@ from scrgroup.scr._data import Detectors
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from scrgroup.core._account import Account
-
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Design(Fit):
@@ -35,6 +34,7 @@ class Design(Fit):
 
     estimator: str = "design"
     _survey: Survey = field(repr=False)
+    _verdict: Sequence[str] = field(default=(), repr=False)
     _blocks: Sequence[str] = field(repr=False)
     _tables: Mapping[str, Sequence[Mapping[str, Any]]] = field(repr=False)
     _figures: Mapping[str, Callable[[], "Figure"]] = field(repr=False)
@@ -64,10 +64,8 @@ class Design(Fit):
     def figures(self) -> dict[str, "Figure"]:
         return {name: draw() for name, draw in self._figures.items()}
 
-    def _account(self) -> "Account":
-        from scrgroup.core._account import Account
-
-        return Account("A survey design", list(finding(self.diagnostics)), [METHOD])
+    def _account(self) -> Account:
+        return Account("A survey design", [*self._verdict, *finding(self.diagnostics)], [METHOD])
 
     def _write_more(self, folder: Path) -> Iterator[Path]:
         yield write_layout(self.layout, folder / "detectors.csv")

@@ -13,7 +13,7 @@ from scrgroup.core._scenario import Scenario
 from scrgroup.design._family import Family, Plan, least
 from scrgroup.design._forecast import Forecast
 from scrgroup.design._result import Design, design
-from scrgroup.design._spacing_words import spacing_blocks, target_verdict
+from scrgroup.design._spacing_words import spacing_blocks, spacing_verdict, target_verdict
 from scrgroup.design._survey import MOST_DETECTORS, own_values
 from scrgroup.design._target import Target, plan_facts, rse_floor, ways_to_target
 from scrgroup.scr._layout_settings import MOST_OCCASIONS
@@ -100,6 +100,7 @@ def design_spacing(
         facts,
         notes=[*notes, *family.notes],
         warnings=warnings,
+        _verdict=spacing_verdict(survey, target, facts),
         _blocks=spacing_blocks(survey, target, facts),
         _tables=tables | ({"ways": facts["target"]["ways"]} if ways else {}),
         _figures={

@@ -56,6 +56,13 @@ def spacing_blocks(survey: Survey, target: Target, facts: Mapping[str, Any]) -> 
     return [setting(survey), *blocks]
 
 
+def spacing_verdict(survey: Survey, target: Target, facts: Mapping[str, Any]) -> list[str]:
+    found = list(_findings(survey, facts))[:2]
+    if facts.get("target", {}).get("ways"):
+        found.append(f"The target was {_aim(target)}. {_cheapest(survey, target, facts['target'])}")
+    return found
+
+
 def _findings(survey: Survey, facts: Mapping[str, Any]) -> Iterator[str]:
     yield f"The scenario's own layout has an RSE of {percent(facts['own']['rse_D_pairwise'])}."
     for name, row in facts["at_best_spacing"].items():

@@ -97,8 +97,9 @@ def ways_to_target(
     wanted = target.rse or 0
     plans: dict[int, Plan | None] = {}
 
-    def cost(plan: Plan) -> tuple[float, float]:
-        return target.cost(plan.detectors or family.count, plan.occasions), family.rse(plan)
+    def cost(plan: Plan) -> tuple[float, int, float]:
+        count = plan.detectors or family.count  # of equal efforts, fewer detectors are easier
+        return target.cost(count, plan.occasions), count, family.rse(plan)
 
     for count in counts:
         plans[count] = _shortest_at_best_spacing(family, count, longest, wanted)

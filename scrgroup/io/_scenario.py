@@ -43,7 +43,7 @@ def load_scenario(source: str | os.PathLike[str] | Mapping[str, Any] | Scenario)
     built_in, path = _built_in_paths(), Path(source)
     if not path.is_file():
         if str(source) not in built_in:
-            hint = choose_from(str(source), built_in)
+            hint = choose_from(str(source), [*built_in, *(p.name for p in Path().glob("*.toml"))])
             raise InputError(f"{source} is neither a file nor a built-in scenario; {hint}")
         path = built_in[str(source)]
     settings = with_full_paths(read_settings(path), path.resolve().parent)
@@ -54,6 +54,8 @@ def load_scenario(source: str | os.PathLike[str] | Mapping[str, Any] | Scenario)
 
 
 def read_settings(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() in (".shp", ".csv", ".xlsx", ".rds", ".gpkg", ".geojson", ".inp"):
+        raise InputError(f"{path} holds data, and a scenario is a TOML file, which can name it")
     # A file copied from a web page or a word processor has spaces that TOML does not know.
     text = decode(read_bytes(path), str(path), None, Report()).replace("\N{NO-BREAK SPACE}", " ")
     try:

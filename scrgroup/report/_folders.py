@@ -34,7 +34,7 @@ FIT_FILE = "fit.json"
 def save(result: Fit | ModelComparison | Study, folder: FilePath) -> list[Path]:
     """Write a result as an HTML report, JSON, CSV tables, text and figures; return the paths.
 
-    It replaces an earlier fit, but never another study or a file from elsewhere.
+    It replaces an earlier fit by the same estimator, but no other result or file.
     """
     folder = Path(folder)
     if isinstance(result, Study):
@@ -46,6 +46,7 @@ def save(result: Fit | ModelComparison | Study, folder: FilePath) -> list[Path]:
     if not isinstance(result, Fit | ModelComparison):
         raise InputError(f"save takes a fit, a comparison or a study, not {type(result).__name__}")
     check_room_for_fit(folder)
+    _check_same_analysis(result.best if isinstance(result, ModelComparison) else result, folder)
     return publish(folder, "fit", lambda stage: _write_fit(result, stage))
 
 
@@ -71,11 +72,23 @@ def check_room_for_fit(folder: Path) -> None:
         raise InputError(f"{folder} holds a study; choose another folder")
 
 
+def _check_same_analysis(fit: Fit, folder: Path) -> None:
+    """A fit replaces an earlier try at the same thing, but not a design or another analysis."""
+    try:
+        earlier = json.loads((folder / FIT_FILE).read_bytes())["diagnostics"]["estimator"]
+    except (OSError, ValueError, KeyError, TypeError):
+        return  # none, or someone else's file, which is never replaced
+    if earlier != fit.estimator:
+        raise InputError(
+            f"{folder} holds another kind of result ({earlier}); choose another folder"
+        )
+
+
 def check_room_for_study(folder: Path) -> None:
     """Before the work, so that none is wasted."""
     if (folder / FIT_FILE).exists():
         raise InputError(f"{folder} holds a fit; choose another folder for the study")
-    check_replaceable(folder, ("study.json", "metrics.csv", "replicates.csv", PAGE))
+    check_replaceable(folder, ("study.json", "metrics.csv", "replicates.csv", PAGE), "study")
 
 
 def _store_replicates(study: Study, folder: Path) -> None:

@@ -79,7 +79,7 @@ def write_report(folder: FilePath) -> Path:
 def report_of(result: Study | Fit, folder: Path) -> Path:
     folder = folder.parent if folder.is_file() else folder
     if isinstance(result, StoredFit):
-        publish(folder, "page", lambda stage: [write_page(stage, result._document, folder)])
+        publish(folder, "fit page", lambda stage: [write_page(stage, result._document, folder)])
     else:
         save(result, folder)
     return folder / PAGE

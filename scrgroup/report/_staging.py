@@ -13,16 +13,15 @@ MANIFEST = ".scrgroup-files.json"
 _ARRIVING = "arriving"
 
 
-def check_replaceable(folder: Path, names: Iterable[str]) -> None:
-    """A file may be replaced if it is still exactly as an earlier run left it."""
-    ours = {
-        (name, digest) for files in _manifest(folder).values() for name, digest in files.items()
-    }
+def check_replaceable(folder: Path, names: Iterable[str], kind: str) -> None:
+    """A file may be replaced if it is still exactly as an earlier result of its kind left it."""
+    earlier = (files for key, files in _manifest(folder).items() if _family(key) == _family(kind))
+    ours = {item for files in earlier for item in files.items()}
     for name in names:
         if (folder / name).exists() and (name, _digest(folder / name)) not in ours:
             raise InputError(
-                f"{folder} already holds a {name} that scrgroup did not write, or that has been "
-                "changed since. Choose another folder, or move that file"
+                f"{folder} already holds a {name} that is not from an earlier {_family(kind)}, or "
+                "that has been changed since. Choose another folder, or move that file"
             )
 
 
@@ -34,10 +33,10 @@ def publish(folder: Path, kind: str, write: Callable[[Path], Iterable[Path]]) ->
             shutil.rmtree(stage, ignore_errors=True)  # left by a run that was killed
             stage.mkdir()
             files = {path.name: _digest(path) for path in write(stage)}
-            check_replaceable(folder, files)
+            check_replaceable(folder, files, kind)
             manifest = _manifest(folder)
             # Declared before they move, so that a kill in between leaves no file unaccounted for.
-            _record(folder, {**manifest, f"{_ARRIVING} {len(manifest)}": files})
+            _record(folder, {**manifest, f"{kind} {_ARRIVING} {len(manifest)}": files})
             for name, digest in manifest.get(kind, {}).items():
                 if (
                     name not in files
@@ -47,13 +46,21 @@ def publish(folder: Path, kind: str, write: Callable[[Path], Iterable[Path]]) ->
                     (folder / name).unlink()
             for name in files:
                 (stage / name).replace(folder / name)
-            kept = {key: old for key, old in manifest.items() if not key.startswith(_ARRIVING)}
+            kept = {
+                key: old
+                for key, old in manifest.items()
+                if not key.startswith(f"{kind} {_ARRIVING}")
+            }
             _record(folder, {**kept, kind: files})
         except OSError as error:
             raise InputError(f"{folder} cannot be written to: {error.strerror}") from error
         finally:
             shutil.rmtree(stage, ignore_errors=True)
     return [folder / name for name in files]
+
+
+def _family(kind: str) -> str:
+    return kind.partition(" ")[0]
 
 
 def _digest(path: Path) -> str:

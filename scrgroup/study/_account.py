@@ -1,11 +1,12 @@
 """A study in plain words."""
 
+import math
 from collections.abc import Iterator
 
 from scrgroup.core._account import Account
 from scrgroup.study._digest import Key
 from scrgroup.study._study import Study
-from scrgroup.study._summary import extent, setting_text
+from scrgroup.study._summary import FEW_REPLICATES, extent, setting_text
 
 _MOST_ESTIMATORS, _MOST_PARAMETERS, _MOST_TESTS = 3, 2, 4
 _METRICS = (
@@ -17,6 +18,13 @@ _METRICS = (
 def study_account(study: Study) -> Account:
     plan, estimators = study._plan, study._digest.estimators
     finding = [text for label in estimators[:_MOST_ESTIMATORS] for text in _finding(study, label)]
+    if finding:
+        error = 200 * math.sqrt(0.95 * 0.05 / plan.replicates)
+        finding.append(
+            f"With {plan.replicates:,} replicates a cell, a true 95% varies by about {error:.1f} "
+            "points either way"
+            + (", so this is only a first look." if plan.replicates < FEW_REPLICATES else ".")
+        )
     return Account(
         plan.scenario.get("title") or "A simulation study",
         finding or ["No estimate here had both an interval and a true value; see the tables."],
@@ -37,8 +45,7 @@ def _finding(study: Study, estimator: str) -> Iterator[str]:
         for correction in dict.fromkeys(key.correction for key in covered):
             keys = [k for k in covered if (k.parameter, k.correction) == (parameter, correction)]
             if keys and correction == "none":
-                worst = study._columns(min(keys, key=metrics.__getitem__).cell).items()
-                where = ", ".join(f"{name} = {setting_text(value)}" for name, value in worst)
+                where = _clearly_worst(study, keys)
                 parts.append(
                     f"The 95% interval for {parameter}{by} held the truth in {_span(study, keys)} "
                     f"of replicates{f', least often with {where}' if where else ''}."
@@ -49,6 +56,14 @@ def _finding(study: Study, estimator: str) -> Iterator[str]:
     for test in list(dict.fromkeys(key.parameter for key in rejected))[:_MOST_TESTS]:
         keys = [key for key in rejected if key.parameter == test]
         yield f"The test {test}{by} rejected in {_span(study, keys)} of replicates."
+
+
+def _clearly_worst(study: Study, keys: list[Key]) -> str:
+    """The settings of the cell that covers least, unless chance could have picked it."""
+    worst = min(keys, key=study._digest.metrics.__getitem__)
+    value, mcse = study._digest.metrics[worst]
+    settings = study._columns(worst.cell).items() if value + 3 * mcse < 0.95 else ()
+    return ", ".join(f"{name} = {setting_text(value)}" for name, value in settings)
 
 
 def _span(study: Study, keys: list[Key]) -> str:

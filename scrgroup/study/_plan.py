@@ -44,7 +44,8 @@ class Plan:
     def differences(self, other: "Plan") -> list[str]:
         """The settings by which another plan would give other replicates."""
         ours, theirs = (dict(_settings(_current(plan.scenario))) for plan in (self, other))
-        names = [name for name in {**ours, **theirs} if ours.get(name) != theirs.get(name)]
+        changed = (name for name in {**ours, **theirs} if ours.get(name) != theirs.get(name))
+        names = list(dict.fromkeys(".".join(name.split(".")[:2]) for name in changed))
         if not names and self.cells != other.cells:
             return ["the order of the sweep"]
         return names or ["the contents of its files"] * (self.files != other.files)

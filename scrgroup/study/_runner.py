@@ -10,7 +10,7 @@ from typing import Any
 
 from scrgroup.core._errors import FitError, InputError, raise_problems
 from scrgroup.core._fit import announce
-from scrgroup.core._progress import progress_bar
+from scrgroup.core._progress import progress_bar, say
 from scrgroup.core._scenario import Cell, Scenario
 from scrgroup.io._files import FilePath
 from scrgroup.io._storage import sole_writer
@@ -107,6 +107,8 @@ def _in_folder(
     with sole_writer(folder):
         check_room_for_study(folder)
         store = FolderStore(plan, folder)
+        if store.done and progress is not False:
+            say(f"{store.done:,} replicates are already in {folder}.")
         try:
             _fill(store, cells, progress, workers)
             return store.plan, store.finish()

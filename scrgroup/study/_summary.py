@@ -14,6 +14,7 @@ from scrgroup.study._study import Study
 
 _MOST_COLUMNS = 5
 _MOST_LEVELS = 4
+FEW_REPLICATES = 100
 LEGEND = (
     "Coverage is the share of 95% intervals that held the true value. Each figure is followed by "
     "its Monte Carlo standard error."
@@ -27,7 +28,9 @@ def study_summary(study: Study, *, warnings: bool) -> str:
     for estimator in study._digest.estimators:
         blocks += [*_tables(study, estimator), _failures(study, estimator)]
     cautions = [f"Warning: {text}" for text in study.warnings] if warnings else []
-    blocks += [paragraphs([LEGEND, *study.notes]), paragraphs(cautions)]
+    few = ["With so few replicates those errors are rough, and 100% (0.0) is no certainty."]
+    legend = [LEGEND, *few * (study._plan.replicates < FEW_REPLICATES)]
+    blocks += [paragraphs([*legend, *study.notes]), paragraphs(cautions)]
     return "\n\n".join(filter(None, blocks))
 
 
@@ -51,7 +54,8 @@ def _tables(study: Study, estimator: str) -> Iterator[str]:
             "mean bias": (first, names, "relative_bias"),
             "median bias": (first, names, "median_relative_bias"),
         }
-        if any((estimator, name) in study._digest.signed for name in names):
+        # One level with a true value near zero would swamp an average of relative errors.
+        if len(names) > 1 or (estimator, names[0]) in study._digest.signed:
             columns = {metric: (first, names, metric) for metric in ("bias", "rmse")}
         covered = [key[0] for key in keys if key[1:] == (names[0], "coverage")]
         if len(covered) < 2:  # there is room
@@ -66,6 +70,19 @@ def _tables(study: Study, estimator: str) -> Iterator[str]:
         elif metric == "median" and name not in judged and name not in tests:
             label = name if correction == "none" else f"{name}: {correction}"
             others[f"median {label}"] = correction, [name], metric
+    metrics = study._digest.metrics.items()
+    with_intervals = (
+        k.parameter
+        for k, m in metrics
+        if (k.estimator, k.metric) == (estimator, "width") and m.value > 0
+    )
+    if untrue := [name for name in dict.fromkeys(with_intervals) if name not in judged]:
+        yield paragraphs(
+            [
+                f"The scenario has no single true value for {', '.join(untrue[:5])} (estimator "
+                f"{estimator}), so there is no bias or coverage."
+            ]
+        )
     for start in range(0, len(others), _MOST_COLUMNS):
         part = dict(list(others.items())[start : start + _MOST_COLUMNS])
         yield f"Other figures (estimator {estimator})\n{_table(study, estimator, part)}"

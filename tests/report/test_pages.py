@@ -114,3 +114,13 @@ def test_results_of_every_released_format_still_open(folder):
             ), row
     if "scenario" in expected:
         assert scrgroup.load(folder).scenario.replicates == expected["scenario"]["replicates"]
+
+
+def test_a_result_replaces_neither_another_kind_nor_its_own_input(cli):
+    cli("examples", ".")
+    before = Path("estimates.csv").read_bytes()
+    assert cli("correct", "estimates.csv", "--chat", 2, "--out", ".").code == 2
+    assert Path("estimates.csv").read_bytes() == before
+    assert cli("cjs", "fit", "birds.inp", "--out", "fit").code == 0
+    refused = cli("correct", "estimates.csv", "--chat", 2, "--out", "fit")
+    assert "another kind of result (cjs)" in refused.err
