@@ -96,7 +96,8 @@ def large() -> None:
     rates = {"survival": {"phi": 0.8}, "recapture": {"p": 0.5}}
     data = scrgroup.load_scenario({"engine": "cjs", "population": population, **rates}).simulate()
     data = replace(data, covariates={"mass": np.random.default_rng(1).normal(30, 4, 100_000)})
-    for model in ("phi ~ mass; p ~ 1", "phi ~ time + mass; p ~ time + mass"):
+    for phi, p in (("mass", "1"), ("time + mass", "time"), ("time + mass", "time + mass")):
+        model = f"phi ~ {phi}; p ~ {p}"
         start, fit = time.perf_counter(), cjs.fit(data, model)
         seconds, peak = (
             time.perf_counter() - start,

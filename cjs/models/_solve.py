@@ -152,7 +152,7 @@ def _climb(likelihood: Likelihood, start: Floats) -> Maximum:
         raise _impossible(likelihood, start)
     if not likelihood.size:
         return Maximum(start, first.value, first, start, True, 1)
-    found = maximise(likelihood.evaluate, start, first=first, tolerance=_TOLERANCE)
+    found = maximise(likelihood.evaluate, start, first=first, tolerance=_TOLERANCE, curved=True)
     if found.variance.flat.size or found.variance.matrix.diagonal().max() > _WEAK_VARIANCE:
         return replace(found, last=likelihood.evaluate(found.point))
     return found

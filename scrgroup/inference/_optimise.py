@@ -18,6 +18,7 @@ LONGEST_STEP = 1.5
 FLAT = 4e-4
 _ROUNDING = 1e-7
 _STEP = 1e-3
+_PLAIN_STEPS = 6
 
 
 class Evaluation(NamedTuple):
@@ -83,6 +84,7 @@ def maximise(
     *,
     first: Evaluation | None = None,
     tolerance: float = TOLERANCE,
+    curved: bool = False,
 ) -> Maximum:
     """Climb until the next step is under ``tolerance``, and under five times it in standard errors.
 
@@ -90,9 +92,10 @@ def maximise(
     curvature by about the step itself.
     Coefficients should be scaled so that a change of 1 is large. The objective returns a value
     of minus infinity outside its domain. ``first`` is its value at the start, if that is known.
+    ``curved`` is for likelihoods with bent ridges, along which straight steps only crawl.
     """
     point, here, evaluations = start, first or objective(start), 1
-    for _ in range(MOST_STEPS):
+    for taken in range(MOST_STEPS):
         if not math.isfinite(here.value + here.hessian.sum()):
             break
         step, least_curvature = _ascent(here)
@@ -104,15 +107,36 @@ def maximise(
                 return Maximum(point, here.value, here, 0 * step, True, evaluations)
         fraction = min(1.0, LONGEST_STEP / length) if length else 0.0
         while fraction * length > 1e-9:
-            there = objective(point + fraction * step)
+            there = objective(trial := point + fraction * step)
             evaluations += 1
+            if curved and taken >= _PLAIN_STEPS:
+                trial, there, further = _back_to_the_ridge(objective, trial, there, step)
+                evaluations += further
             if there.value >= here.value + 1e-4 * fraction * gain - _ROUNDING:
                 break
             fraction /= 3
         else:
             break
-        point, here = point + fraction * step, there
+        point, here = trial, there
     return Maximum(point, here.value, here, np.zeros_like(point), False, evaluations)
+
+
+def _back_to_the_ridge(
+    objective: Callable[[Floats], Evaluation], point: Floats, here: Evaluation, step: Floats
+) -> tuple[Floats, Evaluation, int]:
+    """A few Newton steps at right angles to the one just taken, and how many were tried."""
+    along = np.outer(step, step) / (step @ step)
+    across, tried = np.eye(len(step)) - along, 0
+    while tried < 4 and math.isfinite(here.value + here.hessian.sum()):
+        slope = across @ here.gradient
+        shift, _ = _ascent(Evaluation(here.value, slope, across @ here.hessian @ across - along))
+        if shift @ slope < 1e-11:
+            break
+        there, tried = objective(point + shift), tried + 1
+        if not there.value >= here.value - _ROUNDING:
+            break
+        point, here = point + shift, there
+    return point, here, tried
 
 
 def by_differences(

@@ -48,3 +48,17 @@ def test_neither_a_saddle_nor_an_endless_slope_is_a_maximum():
     slope = maximise(lambda b: Evaluation(b[0], np.ones(1), np.zeros((1, 1))), np.zeros(1))
     assert not saddle.converged
     assert not slope.converged
+
+
+def test_a_bent_ridge_is_followed_to_its_top():
+    def ridge(point):
+        x, y = point
+        off, slope = y - x**2, np.array([-2 * x, 1])
+        gradient = -2e5 * off * slope - [0.02 * (x - 2), 0]
+        hessian = -2e5 * np.outer(slope, slope) + np.diag([4e5 * off - 0.02, 0])
+        return Evaluation(-1e5 * off**2 - 0.01 * (x - 2) ** 2, gradient, hessian)
+
+    assert not maximise(ridge, np.zeros(2)).converged
+    found = maximise(ridge, np.zeros(2), curved=True)
+    assert found.converged
+    assert found.point == pytest.approx([2, 4], abs=0.01)
