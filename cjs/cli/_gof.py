@@ -6,7 +6,7 @@ from typer import Option
 
 import cjs
 from cjs.cli._data_options import Reader, with_data
-from scrgroup.cli._output import Json, check_out, gathered_warnings, save_result, show
+from scrgroup.cli._output import Json, check_out, gathered_warnings, print_result, save_result
 from scrgroup.cli._survey_options import Out, Seed, given
 
 
@@ -36,7 +36,6 @@ def gof(
         result = cjs.goodness_of_fit(
             read(), closed=closed, permute=permute, seed=seed, **given(permutations=permutations)
         )
-    text = "" if as_json else result.summary(warnings=False, tables=tables)
-    show(result.to_dict(), text, messages, as_json)
+    print_result(result, messages, as_json, tables=tables)
     if out is not None:
         save_result(result, messages, out)

@@ -11,11 +11,11 @@ from cjs.models._likelihood import Quantity
 from cjs.models._result import ModelFit, converged_model
 from cjs.models._solve import Solution
 from scrgroup.core._analysis import Correction
-from scrgroup.core._errors import FitError, InputError
+from scrgroup.core._errors import InputError
 from scrgroup.core._fit import AnyFit, HypothesisTest
 from scrgroup.core._references import BELL_2002
 from scrgroup.core._types import Floats, Ints
-from scrgroup.inference._sandwich import Effect, Sandwich
+from scrgroup.inference._sandwich import Effect, Sandwich, count_clusters
 
 _FEW_UNITS = 10
 _MOST_ENTRIES = 100_000_000
@@ -93,8 +93,7 @@ def sandwich_of(solution: Solution) -> Sandwich:
     if data.counts.max() > 1:  # unlabelled animals that share a row are not groupmates
         likelihood = type(likelihood)(data.one_per_row(), likelihood.model)
     units = units_of(likelihood.data)
-    if (count := units.max() + 1) < 2:
-        raise FitError("one group", "the cluster correction needs at least two groups")
+    count = count_clusters(units)
     if count * likelihood.size**2 > _MOST_ENTRIES:
         raise InputError(
             f"{count:,} groups and {likelihood.size} coefficients are too many for cluster"
@@ -125,8 +124,10 @@ def _tests_of_classes(fit: ModelFit, sandwich: Sandwich) -> Iterator[HypothesisT
     """Whether each animal covariate, such as sex, has any effect on each parameter."""
     likelihood = fit._solution.likelihood
     for name, parameter in likelihood.parameters.items():
-        for covariate in parameter.formula.variables if parameter.basis else ():
-            terms = np.flatnonzero(parameter.basis.involves(covariate) if parameter.basis else [])
+        if parameter.basis is None:
+            continue
+        for covariate in parameter.formula.variables:
+            terms = np.flatnonzero(parameter.basis.involves(covariate))
             if parameter.cells.variables[covariate].follows == "animal" and len(terms):
                 contrasts = likelihood.to_original[likelihood.slices[name]][terms]
                 yield robust_test(

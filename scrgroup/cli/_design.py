@@ -8,7 +8,7 @@ from typer import Argument, Option
 
 import scrgroup
 from scrgroup.cli._corrections import listed_values
-from scrgroup.cli._output import Json, check_out, gathered_warnings, save_result, say, show
+from scrgroup.cli._output import Json, check_out, gathered_warnings, print_result, save_result, say
 from scrgroup.cli._scenarios import Changes, Seed, Source, named_settings
 from scrgroup.core._errors import InputError
 from scrgroup.core._text import paragraphs
@@ -191,7 +191,7 @@ def _show(
     result: "Design", messages: list[str], as_json: bool, out: Path | None, name: str
 ) -> None:
     """Print first, so that a folder that cannot be written loses nothing."""
-    show(result.to_dict(), "" if as_json else result.summary(warnings=False), messages, as_json)
+    print_result(result, messages, as_json)
     if as_json and out is None:
         return
     try:

@@ -49,11 +49,17 @@ def show(document: dict[str, Any], text: str, messages: Sequence[str], as_json: 
         say("\n" + paragraphs(f"Warning: {message}" for message in every))
 
 
+def print_result(result: Any, messages: Sequence[str], as_json: bool, **layout: Any) -> None:
+    """``layout`` goes to the result's summary."""
+    text = "" if as_json else result.summary(warnings=False, **layout)
+    show(result.to_dict(), text, messages, as_json)
+
+
 def show_result(
     result: Any, messages: Sequence[str], as_json: bool, out: Path | None, name: str = "scrgroup"
 ) -> None:
     """Print first, so that a folder that cannot be written loses nothing."""
-    show(result.to_dict(), "" if as_json else result.summary(warnings=False), messages, as_json)
+    print_result(result, messages, as_json)
     if out is not None:
         save_result(result, messages, out)
     elif not as_json and (figures := _default_figures(result)):

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scrgroup.core._errors import FitError
 from scrgroup.core._fit import Estimate
 from scrgroup.core._types import Floats, Ints
 from scrgroup.inference._intervals import Z_95, quantile_95
@@ -47,6 +48,13 @@ class Effect(NamedTuple):
     def on(self, row: Estimate, correction: str) -> Estimate:
         facts = {"design_effect": self.factor, "quantile": self.quantile}
         return replace(inflated(row, self.factor, correction, self.quantile), extra=facts)
+
+
+def count_clusters(groups: Ints) -> int:
+    """Of groups numbered from 0. A single one shows no scatter, and is refused."""
+    if (count := int(groups.max()) + 1) < 2:
+        raise FitError("one group", "the cluster correction needs at least two groups")
+    return count
 
 
 class Sandwich:

@@ -6,11 +6,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from scrgroup.core._analysis import Correction
-from scrgroup.core._errors import FitError
 from scrgroup.core._fit import AnyFit
 from scrgroup.core._references import BELL_2002
 from scrgroup.core._types import Floats, Ints
-from scrgroup.inference._sandwich import Effect, Sandwich
+from scrgroup.inference._sandwich import Effect, Sandwich, count_clusters
 from scrgroup.scr._estimates import Reported, log_density, reported_sessions
 from scrgroup.scr._external import stand_in_notes
 from scrgroup.scr._grouped._labels import group_indices, unlabelled_warning
@@ -42,8 +41,7 @@ class Cluster(Correction):
         model = ordinary_model(fit, "the cluster correction")
         by_session = group_indices(model.data, "the cluster correction")
         groups = np.concatenate(by_session)
-        if (count := groups.max() + 1) < 2:
-            raise FitError("one group", "the cluster correction needs at least two groups")
+        count = count_clusters(groups)
         scores, information = (
             np.concatenate(p) for p in zip(*_by_animal(model._solution), strict=True)
         )
@@ -55,7 +53,7 @@ class Cluster(Correction):
         )
         return fit.extended(
             estimates=widened(fit, model, effects, self.kind),
-            diagnostics={"cluster": {"groups": int(count)}},
+            diagnostics={"cluster": {"groups": count}},
             notes=[note, *stand_in_notes(fit)],
             warnings=[*_few_groups(model._solution, by_session), *unlabelled_warning(model.data)],
         )
