@@ -36,9 +36,9 @@ BUILT_IN = {
     },
     # Scenarios name files, and engines may not import the readers that lie above them.
     "reader": {
-        "area": "scrgroup.io._sites:read_area",
-        "crs": "scrgroup.io._sites:working_crs",
-        "sites": "scrgroup.io._sites:read_sites",
+        "area": "scrgroup.io.geo._sites:read_area",
+        "crs": "scrgroup.io.geo._sites:working_crs",
+        "sites": "scrgroup.io.geo._sites:read_sites",
     },
-    "writer": {"scr": "scrgroup.io._writers:write_survey"},
+    "writer": {"scr": "scrgroup.io.survey._writers:write_survey"},
 }

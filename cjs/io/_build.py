@@ -10,9 +10,9 @@ from cjs.io._codes import SEEN, UNSURVEYED, Codes
 from cjs.io._reading import Reading
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Bools, Ints
-from scrgroup.io._numbers import read_matrix
 from scrgroup.io._report import Report, counted
-from scrgroup.io._table import Table
+from scrgroup.io.tables._numbers import read_matrix
+from scrgroup.io.tables._table import Table
 
 MOST_ANIMALS = 10**9
 # Fewer live histories than this can look like LDLD by chance.

@@ -12,11 +12,11 @@ from cjs.io._roles import split_number
 from scrgroup.core._errors import InputError
 from scrgroup.core._text import natural_key
 from scrgroup.core._types import Floats, Ints
-from scrgroup.io._columns import name_key
-from scrgroup.io._dates import is_date, iso_date, settle_dates
-from scrgroup.io._layout import MOST_OCCASIONS
 from scrgroup.io._report import listing, quoted
-from scrgroup.io._table import Table
+from scrgroup.io.survey._layout import MOST_OCCASIONS
+from scrgroup.io.tables._columns import name_key
+from scrgroup.io.tables._dates import is_date, iso_date, settle_dates
+from scrgroup.io.tables._table import Table
 
 _UNITS = {"year": 365.25, "month": 365.25 / 12, "week": 7.0, "day": 1.0}
 _LENGTH = re.compile(

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 
 from cjs.io._reading import Reading
 from scrgroup.core._errors import InputError
-from scrgroup.io._numbers import is_missing
 from scrgroup.io._report import counted, quoted
-from scrgroup.io._table import Table
+from scrgroup.io.tables._numbers import is_missing
+from scrgroup.io.tables._table import Table
 
 Codes: TypeAlias = NDArray[np.int8]
 UNSURVEYED, MISSED, SEEN, _STATE, _FAULTY = -1, 0, 1, 2, 3

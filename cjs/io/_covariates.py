@@ -8,12 +8,12 @@ from cjs.io._reading import Reading
 from cjs.io._roles import is_among, numbered_runs, split_number
 from scrgroup.core._errors import choose_from
 from scrgroup.core._types import Column
-from scrgroup.io._columns import name_key
-from scrgroup.io._csv import as_text
-from scrgroup.io._names import note_look_alikes
-from scrgroup.io._numbers import is_missing, read_covariates
 from scrgroup.io._report import Report, quoted
-from scrgroup.io._table import Table
+from scrgroup.io.tables._columns import name_key
+from scrgroup.io.tables._csv import as_text
+from scrgroup.io.tables._names import note_look_alikes
+from scrgroup.io.tables._numbers import is_missing, read_covariates
+from scrgroup.io.tables._table import Table
 
 _SEXES = {
     **dict.fromkeys(("f", "female", "females", "♀"), "female"),

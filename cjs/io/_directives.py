@@ -9,7 +9,7 @@ from urllib.parse import quote, unquote
 from cjs._data import KINDS
 from cjs.io._reading import Names, Reading, as_names
 from scrgroup.core._errors import InputError, choose_from
-from scrgroup.io._csv import as_text
+from scrgroup.io.tables._csv import as_text
 
 _DIRECTIVE = re.compile(
     r"scrgroup (kind|form|strata|levels of [^:]+|covariates|occasions|intervals):(.*)"

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from scrgroup.core._types import Bools, Column
-from scrgroup.io._columns import name_key
-from scrgroup.io._numbers import is_missing
 from scrgroup.io._report import Report
-from scrgroup.io._table import Table
+from scrgroup.io.tables._columns import name_key
+from scrgroup.io.tables._numbers import is_missing
+from scrgroup.io.tables._table import Table
 
 _FATES = {
     "dead": "dead died death deadoncapture diedintrap trapdeath killed mortality founddead shot "

@@ -19,14 +19,14 @@ from cjs.io._reading import Reading
 from cjs.io._roles import LONG_ROLES, WIDE_ROLES, numbered_runs, role_names
 from cjs.io._wide import plain_layout, read_wide
 from scrgroup.core._errors import InputError
-from scrgroup.io._dates import is_date
-from scrgroup.io._decoding import decode
 from scrgroup.io._files import FilePath, read_bytes, split_part
-from scrgroup.io._header import find_start, usual_width
 from scrgroup.io._report import Report, quoted
-from scrgroup.io._splitting import Grid
-from scrgroup.io._table import Table, read_grid, table_at
-from scrgroup.io._workbook import is_workbook
+from scrgroup.io.tables._dates import is_date
+from scrgroup.io.tables._decoding import decode
+from scrgroup.io.tables._header import find_start, usual_width
+from scrgroup.io.tables._splitting import Grid
+from scrgroup.io.tables._table import Table, read_grid, table_at
+from scrgroup.io.tables._workbook import is_workbook
 
 _ROWS_SEARCHED = 40
 

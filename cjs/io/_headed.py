@@ -8,7 +8,7 @@ from cjs.io._reading import Reading
 from cjs.io._roles import WIDE_ROLES, find_roles, split_number
 from cjs.io._strata import frequency_factors
 from cjs.io._wide import Layout
-from scrgroup.io._table import Table
+from scrgroup.io.tables._table import Table
 
 _HEADING = re.compile(r"(H|S|RC|\$?COV) ?: ?(.*)", re.IGNORECASE)
 

@@ -8,8 +8,8 @@ from cjs.io._codes import is_binary
 from cjs.io._inp import read_fields
 from cjs.io._reading import Reading
 from scrgroup.core._errors import InputError
-from scrgroup.io._numbers import is_missing
-from scrgroup.io._table import Table
+from scrgroup.io.tables._numbers import is_missing
+from scrgroup.io.tables._table import Table
 
 
 def read_headerless(table: Table, reading: Reading) -> Histories:

@@ -15,7 +15,7 @@ from cjs.io._strata import declared_count, frequency_factors
 from cjs.io._wide import Layout, read_wide
 from scrgroup.core._errors import InputError
 from scrgroup.io._report import Report, counted, listing
-from scrgroup.io._table import Table
+from scrgroup.io.tables._table import Table
 
 _WHOLE = re.compile(r"[-+−]?\d+")
 _STATED_COUNT = re.compile(r"\bgroups *= *(\d{1,4})\b", re.IGNORECASE)

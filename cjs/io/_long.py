@@ -13,7 +13,8 @@ from cjs.io._reading import Reading
 from cjs.io._roles import LONG_ROLES, find_roles
 from cjs.io._strata import choose_strata
 from scrgroup.core._types import Bools, Column, Ints
-from scrgroup.io._agreement import (
+from scrgroup.io._report import Report, counted
+from scrgroup.io.tables._agreement import (
     AnimalRows,
     agree,
     first_rows,
@@ -22,11 +23,10 @@ from scrgroup.io._agreement import (
     read_groups,
     settle,
 )
-from scrgroup.io._columns import name_key
-from scrgroup.io._dates import is_date, read_dates
-from scrgroup.io._names import natural_order, read_names
-from scrgroup.io._report import Report, counted
-from scrgroup.io._table import Table
+from scrgroup.io.tables._columns import name_key
+from scrgroup.io.tables._dates import is_date, read_dates
+from scrgroup.io.tables._names import natural_order, read_names
+from scrgroup.io.tables._table import Table
 
 
 class _Encounters:

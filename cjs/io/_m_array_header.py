@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from cjs.io._reading import Reading
 from cjs.io._roles import LONG_ROLES, WIDE_ROLES, is_among, split_number
 from cjs.io._strata import UNNAMED
-from scrgroup.io._columns import name_key
-from scrgroup.io._header import is_value, usual_width
-from scrgroup.io._numbers import is_missing
-from scrgroup.io._splitting import Grid, Row
+from scrgroup.io.tables._columns import name_key
+from scrgroup.io.tables._header import is_value, usual_width
+from scrgroup.io.tables._numbers import is_missing
+from scrgroup.io.tables._splitting import Grid, Row
 
 _RELEASES = re.compile(r"(n|no|number|total)?(released|releases|banded|ringed|marked|tagged)|ri?")
 _NEVER = re.compile(r"(never|not)(re)?(seen|captured|caught|covered|sighted|encountered)?(again)?")

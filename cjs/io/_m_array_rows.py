@@ -9,10 +9,10 @@ from cjs.io._m_array_header import Header, is_blank, is_rule, read_header
 from cjs.io._reading import Names, Reading
 from cjs.io._strata import UNNAMED
 from scrgroup.core._errors import InputError
-from scrgroup.io._columns import name_key
-from scrgroup.io._header import is_value
 from scrgroup.io._report import numbered, quoted
-from scrgroup.io._splitting import SPACES, Grid, Row
+from scrgroup.io.tables._columns import name_key
+from scrgroup.io.tables._header import is_value
+from scrgroup.io.tables._splitting import SPACES, Grid, Row
 
 
 class Line(NamedTuple):

@@ -15,10 +15,10 @@ from cjs.io._roles import split_number
 from cjs.io._strata import UNNAMED, choose_strata
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Column
-from scrgroup.io._columns import name_key
 from scrgroup.io._report import listing
-from scrgroup.io._splitting import Grid
-from scrgroup.io._table import Table
+from scrgroup.io.tables._columns import name_key
+from scrgroup.io.tables._splitting import Grid
+from scrgroup.io.tables._table import Table
 
 
 def read_m_array(grid: Grid, header: Header, reading: Reading) -> Histories:

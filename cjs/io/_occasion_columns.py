@@ -11,9 +11,9 @@ from cjs.io._reading import Names, Reading
 from cjs.io._roles import numbered_runs
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Floats
-from scrgroup.io._columns import name_key
-from scrgroup.io._dates import is_date, iso_date, settle_dates
-from scrgroup.io._table import Table
+from scrgroup.io.tables._columns import name_key
+from scrgroup.io.tables._dates import is_date, iso_date, settle_dates
+from scrgroup.io.tables._table import Table
 
 _USUAL_STEM = re.compile(
     "[xvyothsc]?|ch|occ|occasion|time|year|yr|visit|survey|session|period|day|week|month|cap|"

@@ -8,12 +8,12 @@ from cjs.io._roles import LONG_ROLES
 from scrgroup.core._errors import InputError
 from scrgroup.core._text import natural_key
 from scrgroup.core._types import Column
-from scrgroup.io._columns import ColumnFinder
-from scrgroup.io._dates import is_date, iso_date, read_dates
 from scrgroup.io._files import FilePath
-from scrgroup.io._numbers import read_covariates
 from scrgroup.io._report import Report, counted, listing
-from scrgroup.io._table import Table, read_table
+from scrgroup.io.tables._columns import ColumnFinder
+from scrgroup.io.tables._dates import is_date, iso_date, read_dates
+from scrgroup.io.tables._numbers import read_covariates
+from scrgroup.io.tables._table import Table, read_table
 
 _ROLES = {"occasion": (*LONG_ROLES["occasion"], "date interval")}
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from cjs._data import NO_PARTNER
 from scrgroup.core._types import Bools, Ints
-from scrgroup.io._names import suggestion
-from scrgroup.io._numbers import is_missing
 from scrgroup.io._report import Report, counted
-from scrgroup.io._table import Table
+from scrgroup.io.tables._names import suggestion
+from scrgroup.io.tables._numbers import is_missing
+from scrgroup.io.tables._table import Table
 
 ALWAYS = -1
 _NOBODY = ("0", "none", "single", "unpaired", "alone")

@@ -21,10 +21,10 @@ from cjs.io._reading import (
 from cjs.io._roles import LONG_ROLES, WIDE_ROLES
 from scrgroup.core._errors import InputError, choose_from
 from scrgroup.core._types import Floats
-from scrgroup.io._columns import Choices, ColumnFinder
-from scrgroup.io._dates import check_date_order, is_date
 from scrgroup.io._files import FilePath
 from scrgroup.io._report import listing
+from scrgroup.io.tables._columns import Choices, ColumnFinder
+from scrgroup.io.tables._dates import check_date_order, is_date
 
 
 def read_histories(

@@ -10,10 +10,10 @@ import numpy as np
 
 from cjs._data import Kind
 from scrgroup.core._errors import InputError, ScrgroupWarning
-from scrgroup.io._columns import ColumnFinder
-from scrgroup.io._layout import MOST_OCCASIONS
-from scrgroup.io._occasions import check_count
 from scrgroup.io._report import Report
+from scrgroup.io.survey._layout import MOST_OCCASIONS
+from scrgroup.io.survey._occasions import check_count
+from scrgroup.io.tables._columns import ColumnFinder
 
 Names: TypeAlias = tuple[str, ...]
 # Each factor's name with its levels, which are empty where the user gave none.

@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 
 from cjs.io._reading import Reading
-from scrgroup.io._columns import ANIMAL, DATE, GROUP, OCCASION, SEX, Synonyms, name_key
-from scrgroup.io._table import Table
+from scrgroup.io.tables._columns import ANIMAL, DATE, GROUP, OCCASION, SEX, Synonyms, name_key
+from scrgroup.io.tables._table import Table
 
 _OF_AN_ANIMAL: Synonyms = {
     "animal": (ANIMAL[0], ANIMAL[1], f"{ANIMAL[2]} ringnumber bandnumber ringid bandid birdid"),

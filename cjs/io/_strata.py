@@ -11,9 +11,9 @@ from cjs.io._roles import is_among
 from scrgroup.core._errors import InputError, choose_from
 from scrgroup.core._text import natural_key
 from scrgroup.core._types import Column, Ints
-from scrgroup.io._agreement import is_known
 from scrgroup.io._report import counted, listing, quoted
-from scrgroup.io._table import Table
+from scrgroup.io.tables._agreement import is_known
+from scrgroup.io.tables._table import Table
 
 UNNAMED = "stratum"
 

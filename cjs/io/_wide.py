@@ -17,11 +17,11 @@ from cjs.io._roles import WIDE_ROLES, find_roles, numbered_runs
 from cjs.io._strata import choose_strata, stratum_labels
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Bools, Column, Ints
-from scrgroup.io._agreement import AnimalRows, read_groups
-from scrgroup.io._columns import name_key
-from scrgroup.io._names import note_look_alikes, read_names, rows_by_name
 from scrgroup.io._report import Report
-from scrgroup.io._table import Table
+from scrgroup.io.tables._agreement import AnimalRows, read_groups
+from scrgroup.io.tables._columns import name_key
+from scrgroup.io.tables._names import note_look_alikes, read_names, rows_by_name
+from scrgroup.io.tables._table import Table
 
 
 @dataclass(frozen=True, kw_only=True)

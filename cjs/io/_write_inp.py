@@ -9,8 +9,8 @@ from cjs.io._directives import write_directives
 from cjs.io._write_common import flat_columns, has_usable_names, history_texts, settings
 from scrgroup.core._text import natural_key
 from scrgroup.core._types import Ints
-from scrgroup.io._csv import as_text
 from scrgroup.io._files import write_text
+from scrgroup.io.tables._csv import as_text
 
 
 def write_inp(data: Histories, file: Path) -> list[str]:

@@ -7,7 +7,7 @@ from cjs._data import Histories
 from cjs._m_array import m_array
 from cjs.io._directives import write_directives
 from cjs.io._write_common import settings
-from scrgroup.io._csv import write_csv
+from scrgroup.io.tables._csv import write_csv
 
 
 def write_m_arrays(data: Histories, file: Path) -> Path:

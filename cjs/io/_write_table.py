@@ -18,11 +18,11 @@ from cjs.io._write_common import (
 )
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Column, Ints
-from scrgroup.io._agreement import is_known
-from scrgroup.io._columns import ColumnFinder, name_key
-from scrgroup.io._csv import write_csv
-from scrgroup.io._header import is_value
-from scrgroup.io._numbers import is_missing
+from scrgroup.io.tables._agreement import is_known
+from scrgroup.io.tables._columns import ColumnFinder, name_key
+from scrgroup.io.tables._csv import write_csv
+from scrgroup.io.tables._header import is_value
+from scrgroup.io.tables._numbers import is_missing
 
 _Columns: TypeAlias = dict[str, Sequence[Any]]
 

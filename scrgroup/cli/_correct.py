@@ -139,7 +139,7 @@ def _survey(flags: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _columns_by_file(choices: Mapping[str, list[str]]) -> dict[str, dict[str, list[str]]]:
-    from scrgroup.io._estimate_tables import COUNT_ROLES, ESTIMATE_ROLES
+    from scrgroup.io.tables._estimate_tables import COUNT_ROLES, ESTIMATE_ROLES
 
     parts: dict[str, dict[str, list[str]]] = {"estimates": {}, "counts": {}, "survey": {}}
     for role, names in choices.items():

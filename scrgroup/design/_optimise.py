@@ -23,7 +23,7 @@ from scrgroup.design._result import Design
 from scrgroup.design._search import STAGES
 from scrgroup.design._survey import MOST_DETECTORS, Survey, own_values
 from scrgroup.io._files import FilePath
-from scrgroup.io._sites import read_sites
+from scrgroup.io.geo._sites import read_sites
 from scrgroup.scr._data import Detectors
 from scrgroup.scr._ground import numbered
 from scrgroup.scr._habitat import within

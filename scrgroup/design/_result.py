@@ -14,9 +14,9 @@ from scrgroup.design._forecast import Forecast
 from scrgroup.design._handover import scenario_text, with_layout
 from scrgroup.design._survey import Survey
 from scrgroup.design._words import METHOD, assumptions, cautions, finding
-from scrgroup.io._csv import write_csv
 from scrgroup.io._files import write_text
-from scrgroup.io._layout_writer import write_layout
+from scrgroup.io.geo._layout_writer import write_layout
+from scrgroup.io.tables._csv import write_csv
 from scrgroup.scr._data import Detectors
 
 if TYPE_CHECKING:

@@ -9,9 +9,9 @@ from typing import Any
 
 from scrgroup.core._errors import InputError, choose_from
 from scrgroup.core._scenario import Scenario, build_scenario
-from scrgroup.io._decoding import decode
 from scrgroup.io._files import read_bytes
 from scrgroup.io._report import Report
+from scrgroup.io.tables._decoding import decode
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 

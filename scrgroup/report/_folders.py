@@ -13,9 +13,9 @@ from scrgroup.core._fit import Fit
 from scrgroup.core._registry import find
 from scrgroup.core._text import for_json
 from scrgroup.inference._comparison import ModelComparison
-from scrgroup.io._csv import csv_line, write_csv, write_lines
 from scrgroup.io._files import FilePath, write_text
 from scrgroup.io._storage import FORMAT_VERSION, sole_writer
+from scrgroup.io.tables._csv import csv_line, write_csv, write_lines
 from scrgroup.report._page import PAGE, page_contents, write_figures, write_page
 from scrgroup.report._staging import check_replaceable, publish
 from scrgroup.study._account import study_account

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from scrgroup.core._errors import InputError
-from scrgroup.io._survey import read_survey
+from scrgroup.io.survey._read import read_survey
 
 DETECTORS = "detector,x,y\nA,0,0\nB,100,0\nC,0,100\n"
 

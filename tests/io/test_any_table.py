@@ -9,8 +9,8 @@ import openpyxl
 import pytest
 
 from scrgroup.core._errors import InputError
-from scrgroup.io._survey import read_survey
-from scrgroup.io._table import read_table
+from scrgroup.io.survey._read import read_survey
+from scrgroup.io.tables._table import read_table
 
 CAPTURES = """\
 animal,detector,occasion,weight
@@ -259,7 +259,7 @@ def test_a_text_survey_imports_no_heavy_library(save):
     paths = save("c.csv", CAPTURES), save("d.csv", DETECTORS)
     heavy = {"pandas", "scipy", "shapely", "pyproj", "rdata", "charset_normalizer", "numba"}
     script = (
-        f"import sys; from scrgroup.io._survey import read_survey; read_survey(*{paths});"
+        f"import sys; from scrgroup.io.survey._read import read_survey; read_survey(*{paths});"
         f"print(sorted({heavy} & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"

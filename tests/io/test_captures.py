@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from scrgroup.io._survey import read_survey
+from scrgroup.io.survey._read import read_survey
 
 HEADER = "animal,occasion,detector"
 

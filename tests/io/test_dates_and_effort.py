@@ -3,7 +3,7 @@
 import pytest
 
 from scrgroup.core._errors import ScrgroupWarning
-from scrgroup.io._survey import read_detectors
+from scrgroup.io.survey._read import read_detectors
 
 DATED = "animal,detector,date\n"
 NUMBERED = "animal,detector,occasion\na,A,1\na,B,3\n"

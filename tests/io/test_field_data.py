@@ -5,11 +5,11 @@ import pytest
 import shapely
 from shared_files import DATA, needs_shared, reference
 
-from scrgroup.io._habitat import read_habitat
-from scrgroup.io._masks import read_mask
-from scrgroup.io._secr_fit import read_secr_facts
-from scrgroup.io._survey import read_survey
-from scrgroup.io._writers import write_survey
+from scrgroup.io.geo._habitat import read_habitat
+from scrgroup.io.geo._masks import read_mask
+from scrgroup.io.secr._saved_fit import read_secr_facts
+from scrgroup.io.survey._read import read_survey
+from scrgroup.io.survey._writers import write_survey
 
 pytestmark = needs_shared
 

@@ -9,7 +9,7 @@ import pytest
 import shapely
 
 from scrgroup.core._errors import InputError, ScrgroupWarning
-from scrgroup.io._habitat import read_habitat
+from scrgroup.io.geo._habitat import read_habitat
 
 UTM = "EPSG:32736"
 WITH_LAKE = shapely.box(500_000, 7e6, 501_000, 7_001_000) - shapely.box(

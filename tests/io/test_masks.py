@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from scrgroup.core._errors import InputError
-from scrgroup.io._masks import read_mask
-from scrgroup.io._writers import write_mask
+from scrgroup.io.geo._masks import read_mask
+from scrgroup.io.survey._writers import write_mask
 from scrgroup.scr._mask import Mask
 
 

@@ -9,9 +9,9 @@ from rdata.conversion.to_r import build_r_list, build_r_object
 from rdata.parser import RObject, RObjectType
 
 from scrgroup.core._errors import InputError
-from scrgroup.io._masks import read_mask
-from scrgroup.io._secr_fit import read_secr_facts
-from scrgroup.io._survey import read_detectors, read_survey
+from scrgroup.io.geo._masks import read_mask
+from scrgroup.io.secr._saved_fit import read_secr_facts
+from scrgroup.io.survey._read import read_detectors, read_survey
 
 
 def symbol(name):

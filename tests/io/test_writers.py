@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from scrgroup.core._errors import InputError
-from scrgroup.io._csv import write_csv
-from scrgroup.io._survey import read_survey
-from scrgroup.io._writers import write_survey
+from scrgroup.io.survey._read import read_survey
+from scrgroup.io.survey._writers import write_survey
+from scrgroup.io.tables._csv import write_csv
 from scrgroup.scr._data import Detectors, Session, SpatialData
 
 

@@ -1,0 +1,3 @@
+"""Coordinates, projections, habitat polygons, masks and sites."""
+
+__all__: list[str] = []

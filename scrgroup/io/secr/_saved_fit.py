@@ -1,0 +1,198 @@
+"""The facts of a model that secr fitted, read from its ``.rds`` file without R."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from scrgroup.core._errors import InputError
+from scrgroup.core._text import natural_key
+from scrgroup.core._types import Floats, Ints
+from scrgroup.io._files import FilePath
+from scrgroup.io.secr._objects import by_session, mask_of, session_names, survey_of
+from scrgroup.io.secr._r_objects import RObject, describe_class, read_r_object
+from scrgroup.io.survey._roles import ANIMAL_ROLES, Reading
+from scrgroup.io.tables._columns import Choices, ColumnFinder
+from scrgroup.scr._data import SpatialData
+from scrgroup.scr._mask import Mask
+
+# By secr's code number.
+_DETECTION_FUNCTIONS = {
+    0: "halfnormal",
+    1: "hazard rate",
+    2: "exponential",
+    3: "compound halfnormal",
+    4: "uniform",
+    5: "w exponential",
+    6: "annular normal",
+    7: "cumulative lognormal",
+    8: "cumulative gamma",
+    9: "binary signal strength",
+    14: "hazard-halfnormal",
+    15: "hazard hazard rate",
+    16: "hazard exponential",
+    17: "hazard annular normal",
+    18: "hazard cumulative gamma",
+    19: "hazard variable power",
+}
+# Each of these changes the model unless it is absent, false or zero.
+_ARGUMENTS = ("groups", "hcov", "timecov", "sessioncov", "dframe")
+_DETAILS = (
+    *("userdist", "userDfn", "Dfn", "Dlambda", "relativeD", "externalqx", "externalpdot"),
+    *("param", "centred", "unmash", "contrasts", "maxdistance", "miscparm", "newdetector"),
+)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SecrFit:
+    """A fit as secr left it, with density per hectare and secr's constants in ``loglik``.
+
+    ``collapsed`` is true where secr summed the occasions, so that ``data`` no longer says when
+    animals were detected. ``covariance`` is NaN where secr computed none. ``factor_levels`` gives
+    R's order of each factor's levels, the reference first. ``unsupported`` names whatever changes
+    the meaning of the model and has no field here.
+    """
+
+    data: SpatialData
+    collapsed: bool
+    masks: tuple[Mask, ...]
+    detection_function: str
+    conditional: bool
+    distribution: Literal["poisson", "fixed"]
+    formulas: dict[str, str]
+    links: dict[str, str]
+    fixed: dict[str, float]
+    factor_levels: dict[str, tuple[str, ...]]
+    coefficient_names: tuple[str, ...]
+    coefficients: Floats
+    covariance: Floats
+    parameter_index: dict[str, tuple[int, ...]]
+    loglik: float
+    converged: bool
+    unsupported: tuple[str, ...]
+
+
+def read_secr_facts(path: FilePath, *, columns: Choices | None = None) -> SecrFit:
+    """Read the result of ``secr.fit``. ``columns`` may name the group or sex covariate."""
+    fit, source = read_r_object(path), str(path)
+    if not fit.is_a("secr"):
+        hint = "; `scrgroup fit` takes capture data" if fit.is_a("capthist") else ""
+        raise InputError(
+            f"{source} holds {describe_class(fit)}, not one model fitted by secr.fit{hint}"
+        )
+    reading = Reading(finder=ColumnFinder(columns, ANIMAL_ROLES))
+    data = survey_of(fit, source, reading, keep_names=True)
+    names, coefficients = tuple(fit["betanames"].texts), fit["fit"]["par"].numbers.ravel()
+    if not names or len(names) != len(coefficients):
+        raise InputError(f"{source} holds a secr model without estimates; did the fit fail?")
+    covariance, details = fit["beta.vcv"].numbers, fit["details"]
+    if covariance.shape != (len(names),) * 2:
+        covariance = np.full((len(names),) * 2, np.nan)
+    fixed = {name: value.number() for name, value in fit["fixed"].items().items()}
+    formulas = {k: _right_side(v) for k, v in fit["model"].items().items() if k not in fixed}
+    code = int(fit["detectfn"].number())
+    return SecrFit(
+        data=data,
+        collapsed=bool(details["fastproximity"].number()),
+        masks=_masks(fit, data, source),
+        detection_function=_DETECTION_FUNCTIONS.get(code, f"detectfn {code}"),
+        conditional=bool(fit["CL"].number()),
+        distribution="fixed" if details["distribution"].text.lower() == "binomial" else "poisson",
+        formulas=formulas,
+        links={name: link.text for name, link in fit["link"].items().items()},
+        fixed=fixed,
+        factor_levels=_factor_levels(fit),
+        coefficient_names=names,
+        coefficients=coefficients,
+        covariance=covariance,
+        parameter_index=_parameter_index(fit),
+        loglik=-fit["fit"]["value"].number(np.nan),
+        converged=_converged(fit["fit"]),
+        unsupported=tuple(dict.fromkeys(_unsupported(fit))),
+    )
+
+
+def _right_side(formula: RObject) -> str:
+    return formula.code().partition("~")[2].strip()
+
+
+def _masks(fit: RObject, data: SpatialData, source: str) -> tuple[Mask, ...]:
+    """One for each session, in the order of the data, which may not be secr's."""
+    masks, names = [mask_of(m, source) for m in by_session(fit["mask"])], _secr_order(fit)
+    if len(masks) == 1:
+        return tuple(masks) * len(names)
+    return tuple(masks[names.index(session.name)] for session in data.sessions)
+
+
+def _secr_order(fit: RObject) -> list[str]:
+    return session_names(fit["capthist"])
+
+
+def _factor_levels(fit: RObject) -> dict[str, tuple[str, ...]]:
+    parts = by_session(fit["capthist"])
+    owners = [*parts, *(part.attribute("traps") for part in parts), *by_session(fit["mask"])]
+    levels = {"session": tuple(_secr_order(fit))}
+    for owner in owners:
+        for name, values in owner.attribute("covariates").items().items():
+            if values.levels:
+                levels.setdefault(name, tuple(values.levels))
+    return levels
+
+
+def _parameter_index(fit: RObject) -> dict[str, tuple[int, ...]]:
+    """secr numbers the coefficients with any fixed ones in place, but does not return those."""
+    fixed = np.flatnonzero(~np.isnan(fit["details"]["fixedbeta"].numbers))
+
+    def free_positions(positions: Ints) -> tuple[int, ...]:
+        free = np.setdiff1d(positions, fixed)
+        return tuple((free - np.searchsorted(fixed, free)).tolist())
+
+    indices = fit["parindx"].items()
+    return {name: free_positions(at.numbers.astype(np.int64) - 1) for name, at in indices.items()}
+
+
+def _converged(result: RObject) -> bool:
+    """nlm's codes 1 and 2 and optim's 0 mean success. With method "none" there is no code."""
+    if result["code"]:
+        return result["code"].number() in (1, 2)
+    return result["convergence"].number(default=1) == 0
+
+
+def _is_set(value: RObject) -> bool:
+    return bool(value) and (value.kind not in ("REAL", "INT", "LGL") or bool(value.numbers.any()))
+
+
+def _unsupported(fit: RObject) -> Iterator[str]:
+    details = fit["details"]
+    yield from (name for name in _ARGUMENTS if fit[name])
+    yield from (f"details${name}" for name in _DETAILS if _is_set(details[name]))
+    if details["nmix"].number() > 1:
+        yield "finite mixtures"
+    if not np.isnan(details["fixedbeta"].numbers).all():
+        yield "details$fixedbeta"
+    if (details["chat"].numbers != 1).any():
+        yield "details$chat"
+    if details["distribution"].text.lower() not in ("", "poisson", "binomial"):
+        yield "details$distribution"
+    if any(fit["smoothsetup"].elements):
+        yield "smooth terms"
+    order = _secr_order(fit)
+    if order != sorted(order, key=natural_key) and "session" in map(str.lower, fit["vars"].texts):
+        yield "a model of sessions that are not in the order of their names"
+    for part in by_session(fit["capthist"]):
+        yield from _unsupported_data(part, int(details["binomN"].number()))
+
+
+def _unsupported_data(capthist: RObject, size: int) -> Iterator[str]:
+    traps = capthist.attribute("traps")
+    if capthist.attribute("n.mash"):
+        yield "mashed sessions"
+    if capthist.attribute("timevaryingcov") or traps.attribute("timevaryingcov"):
+        yield "time-varying covariates"
+    if traps.attribute("detector").text != "count" or size == 0:
+        return
+    if capthist.numbers.shape[1] > 1:
+        yield "binomial counts on several occasions"
+    if size == 1 and (traps.attribute("usage").numbers % 1).any():
+        yield "binomial sizes that are not whole numbers"

@@ -1,0 +1,117 @@
+"""Settling a session's occasions from its effort, its records and the user's options."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from scrgroup.core._errors import InputError
+from scrgroup.core._types import Floats, Ints
+from scrgroup.io._report import Report, counted
+from scrgroup.io.survey._capture_table import Records
+from scrgroup.io.survey._effort_columns import count_days
+from scrgroup.io.survey._layout import MOST_OCCASIONS, Effort, Layout
+from scrgroup.io.tables._dates import iso_date
+
+# Half a year without a detection is more often a mistyped year than part of a closed survey.
+_SUSPICIOUS_GAP = 180
+
+
+@dataclass(frozen=True, eq=False)
+class Calendar:
+    """Effort as recorded, and the number of its columns that make one occasion."""
+
+    recorded: Effort
+    length: int = 1
+
+    @property
+    def effort(self) -> Floats:
+        """By occasion, as a share of a whole occasion."""
+        values = self.recorded.values
+        starts = np.arange(0, values.shape[1], self.length)
+        return np.add.reduceat(values, starts, axis=1) / self.length
+
+    @property
+    def occasions(self) -> int:
+        return -(-self.recorded.values.shape[1] // self.length)
+
+    @property
+    def dates(self) -> tuple[str, ...]:
+        if (first := self.recorded.first_day) is None:
+            return ()
+        return tuple(iso_date(first + self.length * index) for index in range(self.occasions))
+
+
+def check_count(value: object, option: str) -> int:
+    if not isinstance(value, int | np.integer) or not 1 <= value <= MOST_OCCASIONS:
+        raise InputError(
+            f"{option} must be a whole number from 1 to {MOST_OCCASIONS:,}, not {value!r}"
+        )
+    return int(value)
+
+
+def layout_calendar(layout: Layout, occasions: int | None, length: int) -> Calendar:
+    """The occasions that the effort implies, or as many of effort 1 as were asked for."""
+    if layout.effort is None:
+        ones = np.ones((len(layout.names), (occasions or 1) * length))
+        return Calendar(Effort(ones, layout.source), length)
+    calendar = Calendar(layout.effort, length)
+    if occasions not in (None, calendar.occasions):
+        raise InputError(
+            f"--occasions is {occasions}, but the effort in {layout.effort.source} covers "
+            f"{calendar.occasions}; leave the option out, or mend the effort"
+        )
+    return calendar
+
+
+def dated_calendar(
+    records: Records, rows: Ints, layout: Layout, occasions: int | None, length: int, report: Report
+) -> Calendar:
+    """The calendar for records that carry dates."""
+    if layout.first_day is not None or not len(rows):
+        return layout_calendar(layout, occasions, length)
+    days = records.when[rows]
+    first, last = int(days.min()), int(days.max())
+    where = records.table.where(*sorted({int(rows[days.argmin()]), int(rows[days.argmax()])}))
+    span = count_days(first, last, where)
+    if layout.effort is None:
+        _note_span(records, rows, report)
+        calendar = layout_calendar(layout, occasions or -(-span // length), length)
+    elif layout.effort.values.shape[1] == span:
+        report.note(f"{layout.effort.source}: its columns were taken as the {span} days detected.")
+        calendar = layout_calendar(layout, occasions, length)
+    else:
+        columns = counted(layout.effort.values.shape[1], "column")
+        raise InputError(
+            f"{records.table.source} has dates ({iso_date(first)} to {iso_date(last)}), but the "
+            f"effort in {layout.effort.source} has {columns} without any; name the effort "
+            "columns by date, or give the captures an occasion column"
+        )
+    return replace(calendar, recorded=replace(calendar.recorded, first_day=first))
+
+
+def _note_span(records: Records, rows: Ints, report: Report) -> None:
+    ordered = rows[np.argsort(records.when[rows])]
+    days = records.when[ordered]
+    report.note(
+        f"No effort was given, so every detector is taken as on from the first detection "
+        f"({iso_date(days[0])}) to the end of the last occasion."
+    )
+    if len(days) > 1 and (gaps := np.diff(days)).max() > _SUSPICIOUS_GAP:
+        at = int(gaps.argmax())
+        report.note(
+            f"{records.table.where(*ordered[at : at + 2])}: nothing was detected between "
+            f"{iso_date(days[at])} and {iso_date(days[at + 1])}; is a year mistyped?"
+        )
+
+
+def note_days(calendar: Calendar, report: Report) -> None:
+    if (first := calendar.recorded.first_day) is None:
+        return
+    span = f"{iso_date(first)} to {iso_date(first + calendar.recorded.values.shape[1] - 1)}"
+    if calendar.length == 1:
+        report.note(f"Each day from {span} is one occasion.")
+    else:
+        report.note(
+            f"Each {calendar.length} days from {span} are one occasion, whose effort is the "
+            "share of them on which a detector was on."
+        )

@@ -1,0 +1,212 @@
+"""Reading a spatial survey from the files that a field worker has."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from scrgroup.core._errors import InputError
+from scrgroup.core._types import Ints
+from scrgroup.io._files import FilePath, is_r_file, read_bytes, split_part
+from scrgroup.io._report import Report, warn_notes
+from scrgroup.io.secr._objects import read_capthist_file, read_traps_file
+from scrgroup.io.secr._text import name_capture_fields
+from scrgroup.io.survey._animals import read_traits
+from scrgroup.io.survey._assembly import assemble, detector_type, project_layouts
+from scrgroup.io.survey._capture_table import Records, find_capture_roles, read_records
+from scrgroup.io.survey._detector_table import read_layouts
+from scrgroup.io.survey._layout import Layout
+from scrgroup.io.survey._occasions import (
+    Calendar,
+    check_count,
+    dated_calendar,
+    layout_calendar,
+    note_days,
+)
+from scrgroup.io.survey._pairing import as_paths, one_for_each, pair_sessions, with_effort
+from scrgroup.io.survey._roles import CAPTURE_ROLES, DETECTOR_ROLES, Reading
+from scrgroup.io.survey._sessions import Draft, build_session, make_detectors
+from scrgroup.io.tables._columns import Choices, ColumnFinder
+from scrgroup.io.tables._dates import check_date_order
+from scrgroup.io.tables._table import Table, read_table
+from scrgroup.io.tables._workbook import is_workbook
+from scrgroup.scr._data import Detectors, SpatialData
+
+
+def read_survey(
+    captures: FilePath,
+    detectors: FilePath | Sequence[FilePath] | None = None,
+    *,
+    detector: str | None = None,
+    effort: FilePath | Sequence[FilePath] | None = None,
+    occasions: int | Sequence[int] | None = None,
+    columns: Choices | None = None,
+    date_order: str | None = None,
+    occasion_length: int = 1,
+    encoding: str | None = None,
+    crs: str | None = None,
+    species: str | None = None,
+) -> SpatialData:
+    """Read captures and detectors from tables, secr text files, a workbook or an ``.rds`` file.
+
+    ``detectors``, ``effort`` and ``occasions`` take one value for all sessions or one for each.
+    ``columns`` maps a role, such as "animal", to a column's name. ``occasion_length`` is in days.
+    Whatever was merged, inferred or left out is in the result's ``notes``.
+    docs/file-formats.md describes the formats and options.
+    """
+    reading = start_reading(columns, encoding, date_order)
+    length, counts = check_count(occasion_length, "--occasion-length"), _occasion_counts(occasions)
+    if is_r_file(captures):
+        others = [path for path in as_paths(detectors) if path != captures]
+        _refuse_options(captures, others, effort, counts, length > 1, species)
+        return read_capthist_file(captures, detector, crs, reading)
+    kind = detector_type(detector or "proximity")
+    table, layouts = _read_tables(captures, as_paths(detectors), reading)
+    layouts = with_effort(layouts, as_paths(effort), reading)
+    table = table if table.names else name_capture_fields(table, layouts, reading)
+    roles = find_capture_roles(table, reading, counts=kind == "count", one_occasion=counts == [1])
+    reading.finder.check_all_used(reading.report)
+    if not {"animal"} <= roles.keys() or not roles.keys() & {"detector", "x", "longitude"}:
+        reading.report.check()
+    by_date = length > 1 or any(layout.first_day for layout in layouts)
+    records = read_records(table, roles, reading, by_date=by_date, species=species)
+    report = reading.report
+    report.check()
+    traits = read_traits(records, report)
+    drafts = _draft_sessions(records, layouts, counts, length, report)
+    sessions = [build_session(draft, traits, kind, report) for draft in drafts]
+    report.check()
+    degrees, source = _in_degrees(layouts), layouts[0].source
+    complete = [session for session in sessions if session]
+    return assemble(complete, kind, degrees=degrees, crs=crs, source=source, report=report)
+
+
+def read_detectors(
+    path: FilePath,
+    *,
+    effort: FilePath | None = None,
+    occasions: int | None = None,
+    columns: Choices | None = None,
+    date_order: str | None = None,
+    occasion_length: int = 1,
+    encoding: str | None = None,
+    crs: str | None = None,
+) -> Detectors:
+    """Read one layout, with one occasion of effort 1 unless the files or ``occasions`` say more.
+
+    Whatever was merged, inferred or left out is given as a ``ScrgroupWarning``.
+    """
+    reading = start_reading(columns, encoding, date_order)
+    length, report = check_count(occasion_length, "--occasion-length"), reading.report
+    layouts = read_detector_files(path, reading)
+    reading.finder.check_all_used(report)
+    report.check()
+    if len(layouts) > 1:
+        raise InputError(f"{layouts[0].source} has detectors for {len(layouts)} sessions, not one")
+    (layout,) = with_effort(layouts, as_paths(effort), reading)
+    report.check()
+    calendar = layout_calendar(layout, next(iter(_occasion_counts(occasions)), None), length)
+    (detectors,), _ = project_layouts(
+        [make_detectors(layout, calendar)],
+        degrees=layout.degrees,
+        crs=crs,
+        source=layout.source,
+        report=report,
+    )
+    warn_notes(report)
+    return detectors
+
+
+def start_reading(columns: Choices | None, encoding: str | None, order: str | None) -> Reading:
+    check_date_order(order)
+    finder = ColumnFinder(columns, CAPTURE_ROLES, DETECTOR_ROLES)
+    return Reading(finder=finder, encoding=encoding, date_order=order)
+
+
+def _occasion_counts(occasions: int | Sequence[int] | None) -> list[int]:
+    values = [] if occasions is None else np.atleast_1d(occasions).tolist()
+    return [check_count(value, "--occasions") for value in values]
+
+
+def _refuse_options(path: FilePath, *given: object) -> None:
+    options = ("a file of detectors", "--effort", "--occasions", "--occasion-length", "--species")
+    if unusable := [option for option, value in zip(options, given, strict=True) if value]:
+        read_bytes(path)
+        raise InputError(f"{path} holds the whole survey, so leave out {' and '.join(unusable)}")
+
+
+def _read_table(path: FilePath, fits: Callable[[Table], bool], reading: Reading) -> Table:
+    is_name, report = reading.finder.is_name, reading.report
+    return read_table(path, encoding=reading.encoding, is_name=is_name, fits=fits, report=report)
+
+
+def _read_tables(
+    captures: FilePath, detectors: list[FilePath], reading: Reading
+) -> tuple[Table, list[Layout]]:
+    table = _read_table(captures, reading.has_captures, reading)
+    book, _ = split_part(captures)
+    if not detectors and not (is_workbook(read_bytes(book)) and reading.has_captures(table)):
+        raise InputError(f"{table.source} needs a second file that lists the detectors")
+    layouts = [x for path in detectors or [book] for x in read_detector_files(path, reading, table)]
+    return table, layouts
+
+
+def read_detector_files(
+    path: FilePath, reading: Reading, captures: Table | None = None
+) -> list[Layout]:
+    if is_r_file(path):
+        return read_traps_file(path)
+    table = _read_table(path, reading.has_detectors, reading)
+    if captures and captures.source == table.source:
+        raise InputError(f"{table.source} cannot hold both the captures and the detectors")
+    if captures and reading.has_captures(table) and reading.has_detectors(captures):
+        raise InputError(
+            f"{captures.source} looks like detectors and {table.source} like captures; "
+            "the files seem to be swapped: give the captures first"
+        )
+    return read_layouts(table, reading)
+
+
+def _in_degrees(layouts: list[Layout]) -> bool:
+    if len({layout.degrees for layout in layouts}) > 1:
+        raise InputError("some files of detectors have longitude and latitude, and others x and y")
+    return layouts[0].degrees
+
+
+def _draft_sessions(
+    records: Records, layouts: list[Layout], counts: list[int], length: int, report: Report
+) -> list[Draft]:
+    if not len(records.table) and not records.declared:
+        raise InputError(f"{records.table.source} has a header but no captures")
+    paired = pair_sessions(records, layouts, report)
+    stated: Sequence[int | None] = counts or [None]
+    each = one_for_each(stated, list(paired), "values of --occasions")
+    drafts = []
+    for (name, (rows, layout)), count in zip(paired.items(), each, strict=True):
+        calendar = _calendar(records, name, rows, layout, count, length, report)
+        note_days(calendar, report)
+        drafts.append(
+            Draft(name=name, records=records, rows=rows, layout=layout, calendar=calendar)
+        )
+    return drafts
+
+
+def _calendar(
+    records: Records,
+    session: str,
+    rows: Ints,
+    layout: Layout,
+    occasions: int | None,
+    length: int,
+    report: Report,
+) -> Calendar:
+    if layout.effort is None and occasions is None:
+        declared = records.declared.get(session if records.sessions is not None else "", 0)
+        if not len(rows) and not declared:
+            raise InputError(f"session {session} has no captures or effort; give --occasions")
+        if not records.dated or not len(rows):
+            occasions = max(declared, int(records.when[rows].max(initial=0)))
+    if records.dated:
+        return dated_calendar(records, rows, layout, occasions, length, report)
+    if length > 1 and layout.first_day is None:
+        raise InputError(f"--occasion-length needs dates, and {records.table.source} has none")
+    return layout_calendar(layout, occasions, length)

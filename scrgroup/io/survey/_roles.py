@@ -1,0 +1,88 @@
+"""The roles that columns play in spatial files, and the options that every such reader shares."""
+
+from dataclasses import dataclass, field
+
+from scrgroup.io._report import Report
+from scrgroup.io.tables._columns import (
+    ANIMAL,
+    DATE,
+    GROUP,
+    OCCASION,
+    SESSION,
+    SEX,
+    ColumnFinder,
+    Synonyms,
+)
+from scrgroup.io.tables._header import is_value
+from scrgroup.io.tables._table import Table
+
+_DETECTOR = (
+    "detector detectorid trap trapid trapname station stationid stationname",
+    "site siteid sitename location locationid locationname",
+    "camera cameraid cam camid cameratrap",
+)
+_COORDINATES: Synonyms = {
+    "x": ("x", "utmx xutm easting east utme utmeast utmeasting xcoord coordx xcoordinate pointx"),
+    "y": (
+        "y",
+        "utmy yutm northing north utmn utmnorth utmnorthing ycoord coordy ycoordinate pointy",
+    ),
+    "longitude": ("longitude lon long lng decimallongitude",),
+    "latitude": ("latitude lat decimallatitude",),
+}
+ANIMAL_ROLES: Synonyms = {"group": GROUP, "sex": SEX}
+CAPTURE_ROLES: Synonyms = {
+    "session": SESSION,
+    "animal": ANIMAL,
+    "occasion": OCCASION,
+    "date": DATE,
+    "detector": _DETECTOR,
+    **_COORDINATES,
+    **ANIMAL_ROLES,
+    "species": ("species", "scientificname commonname"),
+    "count": ("count counts detections ndetections",),
+}
+DETECTOR_ROLES: Synonyms = {
+    "session": SESSION,
+    "detector": (*_DETECTOR, "name id"),
+    **_COORDINATES,
+    "effort": ("usage", "effort"),
+    "start": ("start startdate setupdate setup deploymentstart deploymentdate deployed from",),
+    "end": ("end enddate retrievaldate retrieval deploymentend retrieved stop to",),
+}
+MASK_ROLES: Synonyms = {**_COORDINATES, "share": ("habitatshare",), "spacing": ("cellspacing",)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """One call of a reader: the user's options, and the report that builds up."""
+
+    finder: ColumnFinder
+    encoding: str | None = None
+    date_order: str | None = None
+    report: Report = field(default_factory=Report)
+
+    def roles(self, table: Table, synonyms: Synonyms) -> dict[str, int]:
+        return self.finder.find(table.names, synonyms, table.where(), self.report)
+
+    def lacks(self, table: Table, role: str, advice: str = "") -> None:
+        self.report.problem(self.finder.missing(role, table.names, table.where()) + advice)
+
+    def has_captures(self, table: Table) -> bool:
+        if not table.names:
+            return len(table.columns) >= 4 and not self.has_detectors(table)
+        roles = self.finder.has(table.names, CAPTURE_ROLES)
+        place = roles & {"detector", "x", "longitude"}
+        return bool("animal" in roles and place and roles & {"occasion", "date"})
+
+    def has_detectors(self, table: Table) -> bool:
+        if table.names:
+            named = self.finder.has(table.names, DETECTOR_ROLES) >= {"detector"}
+            return named and self.has_points(table) and not self.has_captures(table)
+        if len(table.columns) < 3 or len(set(table.columns[0])) < len(table):
+            return False
+        return all(is_value(column[0]) for column in table.columns[1:3])
+
+    def has_points(self, table: Table) -> bool:
+        roles = self.finder.has(table.names, _COORDINATES)
+        return roles >= {"x", "y"} or roles >= {"longitude", "latitude"}

@@ -1,0 +1,3 @@
+"""The one table reader, and the rules that spatial and history files share."""
+
+__all__: list[str] = []

@@ -1,0 +1,124 @@
+"""Dates, with day-first or month-first settled for each file from all of its dates."""
+
+import datetime
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from scrgroup.core._errors import InputError
+from scrgroup.core._types import Ints
+from scrgroup.io._report import Report
+from scrgroup.io.tables._numbers import is_missing
+from scrgroup.io.tables._table import Table
+
+DateOrder: TypeAlias = Literal["dmy", "mdy"]
+# Days are counted as by date.toordinal, which starts at 1.
+NO_DAY = 0
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_TIME = re.compile(
+    r"(?:,? +|t)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?(z|[a-z]{3,4}|[-+]\d\d(:?\d\d)?)?$"
+)
+# R puts an X before a column name that starts with a digit.
+_YEAR_FIRST = re.compile(r"x?(\d{4})(?:[-/.:年] ?(\d\d?)[-/.:月] ?(\d\d?)日?|(\d\d)(\d\d))")
+_YEAR_LAST = re.compile(r"x?(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
+_DAY = r"(?P<day>\d\d?)(?:st|nd|rd|th)?"
+_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*"
+_NAMED_MONTH = [
+    re.compile(rf"(?:[a-z]+,? )?{first}[-/. ]*{second}[-/., ]*(?P<year>\d{{4}}|(?<!\d)\d\d)")
+    for first, second in ((_DAY, _MONTH), (_MONTH, _DAY))
+]
+
+
+def iso_date(day: int) -> str:
+    return datetime.date.fromordinal(day).isoformat()
+
+
+def is_date(text: str) -> bool:
+    return any(_readings(text))
+
+
+def _readings(text: str) -> tuple[int, int]:
+    """The day that the text means if day-first and if month-first, or NO_DAY."""
+    return _readings_of_date(_TIME.sub("", unicodedata.normalize("NFKC", text).casefold()))
+
+
+@lru_cache(maxsize=4096)
+def _readings_of_date(bare: str) -> tuple[int, int]:
+    if match := _YEAR_LAST.fullmatch(bare):
+        first, second, year = match.groups()
+        return _day(year, second, first), _day(year, first, second)
+    day = NO_DAY
+    if match := _YEAR_FIRST.fullmatch(bare):
+        day = _day(*filter(None, match.groups()))
+    elif match := _NAMED_MONTH[0].fullmatch(bare) or _NAMED_MONTH[1].fullmatch(bare):
+        day = _day(match["year"], str(_MONTHS.index(match["month"]) + 1), match["day"])
+    return day, day
+
+
+def _day(year: str, month: str, day: str) -> int:
+    century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
+    try:
+        return datetime.date(century + int(year), int(month), int(day)).toordinal()
+    except ValueError:
+        return NO_DAY
+
+
+def check_date_order(order: str | None) -> None:
+    if order not in (None, "dmy", "mdy"):
+        raise InputError(f"--date-order must be dmy or mdy, not {order!r}")
+
+
+def settle_dates(
+    texts: Iterable[str], where: Callable[[str], str], order: str | None, report: Report
+) -> dict[str, int]:
+    """The day that each of a file's dates means. ``where`` locates a text for a message."""
+    readings = {text: _readings(text) for text in dict.fromkeys(texts)}
+    open_to_order = {text: days for text, days in readings.items() if days[0] != days[1]}
+    day_first = [text for text, days in open_to_order.items() if not days[1]]
+    month_first = [text for text, days in open_to_order.items() if not days[0]]
+    if day_first and month_first:
+        report.problem(
+            f"{where(day_first[0])}: {day_first[0]!r} is day-first, but {month_first[0]!r} "
+            f"({where(month_first[0])}) is month-first; write all of a file's dates one way"
+        )
+    elif proof := day_first or month_first:
+        order = "dmy" if day_first else "mdy"
+        words = "day-first" if day_first else "month-first"
+        report.note(f"{where(proof[0])}: {proof[0]!r} shows that the file's dates are {words}.")
+    elif open_to_order and order is None:
+        text, days = next(iter(open_to_order.items()))
+        report.problem(
+            f"{where(text)}: {text!r} could be {iso_date(days[0])} or {iso_date(days[1])}, and no "
+            "date in the file settles it; give --date-order dmy or --date-order mdy"
+        )
+    return {text: days[order == "mdy"] or max(days) for text, days in readings.items()}
+
+
+def read_dates(
+    table: Table, columns: list[int], order: str | None, report: Report, *, required: bool = True
+) -> list[Ints]:
+    """The days in each of the columns, with NO_DAY where a cell is missing or at fault."""
+
+    def where(text: str) -> str:
+        column = next(table.columns[c] for c in columns if text in table.columns[c])
+        return table.where(column.index(text))
+
+    days = settle_dates((text for c in columns for text in table.columns[c]), where, order, report)
+    faulty = {text for text, day in days.items() if not day and (required or not is_missing(text))}
+    report.each(
+        ((r, c) for c in columns for r, text in enumerate(table.columns[c]) if text in faulty),
+        lambda at: _describe_fault(table, *at),
+    )
+    return [np.array([days[text] for text in table.columns[c]], dtype=np.int64) for c in columns]
+
+
+def _describe_fault(table: Table, row: int, column: int) -> str:
+    text, start = table.columns[column][row], f"{table.where(row)}: {table.label(column)}"
+    if re.fullmatch(r"\d{5}([.,]\d+)?", text):
+        return f"{start} is {text}, a spreadsheet's day number; format the column as dates"
+    return f"{start} is {text!r}, not a date such as 2021-09-17" if text else f"{start} is empty"

@@ -1,0 +1,53 @@
+"""Identifiers, which are always text."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from scrgroup.core._errors import near_matches
+from scrgroup.core._text import natural_key
+from scrgroup.io._report import Report, listing
+from scrgroup.io.tables._table import Table
+
+
+def natural_order(names: Sequence[str]) -> list[int]:
+    return sorted(range(len(names)), key=lambda index: natural_key(names[index]))
+
+
+def rows_by_name(names: Iterable[str]) -> dict[str, list[int]]:
+    """The rows on which each name stands, in the order of first appearance."""
+    rows = defaultdict(list)
+    for row, name in enumerate(names):
+        rows[name].append(row)
+    return dict(rows)
+
+
+def read_names(table: Table, column: int, role: str, report: Report) -> Sequence[str]:
+    names = table.columns[column]
+    report.each(
+        (row for row, name in enumerate(names) if not name),
+        lambda row: f"{table.where(row)}: the {role} is missing; fill it in or remove the row",
+    )
+    return names
+
+
+def suggestion(name: str, known: Sequence[str]) -> str:
+    """The end of a message about an unknown name."""
+    near = [other for other in known if _loosely(other) == _loosely(name)]
+    near = near or near_matches(name, known)
+    return f"; did you mean {' or '.join(map(repr, near))}?" if near else ""
+
+
+def _loosely(name: str) -> str:
+    plain = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"(?<!\d)0+(?=\d)|\.0$|[\s_-]|\.$", "", plain)
+
+
+def note_look_alikes(names: Iterable[str], what: str, source: str, report: Report) -> None:
+    """Names that differ only in case, spacing or leading zeros may be one name typed twice."""
+    distinct = list(dict.fromkeys(names))
+    spellings = rows_by_name(map(_loosely, distinct)).values()
+    alike = [" and ".join(repr(distinct[i]) for i in rows) for rows in spellings if len(rows) > 1]
+    if alike:
+        report.note(f"{source}: {what} that look alike were kept apart: {listing(alike)}.")

@@ -1,0 +1,136 @@
+"""Numbers as people type them: decimal commas, thousands separators, missing values."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+
+from scrgroup.core._types import Column, Floats
+from scrgroup.io._report import Report
+from scrgroup.io.tables._names import note_look_alikes
+from scrgroup.io.tables._table import Table
+
+_MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "-", ".", "?"])
+# Nothing measured is this large, and the squares of much larger numbers overflow.
+_LARGEST = 1e100
+_MOST_CATEGORIES = 100
+_THOUSANDS_SPACE = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
+_EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
+_NUMBER = {
+    mark: re.compile(
+        rf"[-+]?(?=[{mark}]?\d)(\d*|[1-9]\d{{0,2}}([{other}]\d{{3}})+)([{mark}]\d*)?([eE][-+]?\d+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _MISSING
+
+
+def read_numbers(table: Table, column: int, report: Report, *, required: bool = True) -> Floats:
+    """A column as floats, with NaN where a cell is missing or at fault."""
+    return read_matrix(table, [column], report, required=required)[:, 0]
+
+
+def read_matrix(table: Table, columns: list[int], report: Report, *, required: bool) -> Floats:
+    """Several columns that hold the same kind of number."""
+    distinct = set().union(*(table.columns[column] for column in columns))
+    values, unclear = _parse(distinct, table)
+    faulty = {c for c in distinct if c not in values and (required or not is_missing(c))} | unclear
+    if faulty:
+        cells = ((r, c) for r in range(len(table)) for c in columns)
+        report.each(
+            ((r, c) for r, c in cells if table.columns[c][r] in faulty),
+            lambda at: _describe_fault(table, *at, unclear),
+        )
+    numbers = [[values.get(cell, np.nan) for cell in table.columns[c]] for c in columns]
+    return np.array(numbers, dtype=np.float64).reshape(len(columns), len(table)).T
+
+
+def _describe_fault(table: Table, row: int, column: int, unclear: set[str]) -> str:
+    cell, start = table.columns[column][row], f"{table.where(row)}: {table.label(column)}"
+    if cell in unclear:
+        return (
+            f"{start} is {cell!r}, in which the mark could be decimal or separate thousands; "
+            "save the file with decimal points and no thousands separators"
+        )
+    return f"{start} is {cell!r}, which is not a number" if cell else f"{start} is empty"
+
+
+def read_covariates(table: Table, columns: Iterable[int], report: Report) -> dict[str, Column]:
+    """Columns by name. A name that is used twice gets a number."""
+    covariates: dict[str, Column] = {}
+    for column in columns:
+        name = table.label(column)
+        if name in covariates:
+            name = f"{name}_{column + 1}"
+            report.note(f"{table.where()}: the second {table.label(column)!r} is now {name!r}.")
+        covariates[name] = values = read_covariate(table, column, report)
+        if values.dtype == object and len(set(values)) <= _MOST_CATEGORIES:
+            note_look_alikes(filter(None, values), f"values of {name!r}", table.source, report)
+    return covariates
+
+
+def read_covariate(table: Table, column: int, report: Report) -> Column:
+    """Floats where every value is a number, and otherwise text."""
+    cells = table.columns[column]
+    present = {cell for cell in set(cells) if not is_missing(cell)}
+    values, unclear = _parse(present, table)
+    if len(values) == len(present) and not unclear:
+        return np.array([values.get(cell, np.nan) for cell in cells], dtype=np.float64)
+    if 2 * len(values) > len(present):
+        odd = unclear or present - set(values)
+        row = next(row for row, cell in enumerate(cells) if cell in odd)
+        report.note(
+            f"{table.where(row)}: {cells[row]!r} is not clearly a number, so "
+            f"{table.label(column)!r} was read as text."
+        )
+    return np.array([cell if cell in present else None for cell in cells], dtype=object)
+
+
+def _parse(cells: set[str], table: Table) -> tuple[dict[str, float], set[str]]:
+    """The value of each cell that is a finite number, and the cells that could be either of two."""
+    tidied = {cell: _tidy(cell) for cell in cells if not cell[:1].isalpha()}
+    mark = _decimal_mark(set(tidied.values()), table)
+    unclear = set() if mark else {c for c, text in tidied.items() if _EITHER_WAY.fullmatch(text)}
+    pattern, thousands = _NUMBER[mark or "."], "." if mark == "," else ","
+    values = {
+        cell: float(text.replace(thousands, "").replace(",", "."))
+        for cell, text in tidied.items()
+        if pattern.fullmatch(text)
+    }
+    return {cell: value for cell, value in values.items() if abs(value) < _LARGEST}, unclear
+
+
+def _tidy(cell: str) -> str:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
+    return _THOUSANDS_SPACE.sub("", cell) if " " in cell or not cell.isascii() else cell
+
+
+def _decimal_mark(texts: set[str], table: Table) -> str | None:
+    """The mark that these cells show, or else the rest of the file; None if it stays in doubt."""
+    marked = [text for text in texts if "." in text or "," in text]
+    doubtful = list(filter(_EITHER_WAY.fullmatch, marked))
+    if not doubtful and not any("," in text or text.count(".") > 1 for text in marked):
+        return "."
+    if mark := _evident_mark(marked):
+        return mark
+    if not doubtful:
+        return "."
+    if mark := _evident_mark(_tidy(cell) for column in table.columns for cell in set(column)):
+        return mark
+    if any("," in text for text in doubtful):
+        return "," if table.separator == ";" else None
+    # A program that writes 750 bare would not write one and a half as 1.500.
+    bare = any(re.fullmatch(r"-?[1-9]\d\d", text) for text in texts)
+    return None if bare and any(text.endswith("0") for text in doubtful) else "."
+
+
+def _evident_mark(texts: Iterable[str]) -> str | None:
+    """The mark under which more of the texts are numbers."""
+    point, comma = _NUMBER["."].fullmatch, _NUMBER[","].fullmatch
+    lead = sum(bool(point(text)) - bool(comma(text)) for text in texts)
+    return None if lead == 0 else "." if lead > 0 else ","

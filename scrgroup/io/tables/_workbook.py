@@ -1,0 +1,50 @@
+"""Sheets of a workbook, as rows of text."""
+
+import datetime
+import io
+import unicodedata
+
+from scrgroup.core._errors import InputError
+from scrgroup.io.tables._csv import as_text
+from scrgroup.io.tables._splitting import Grid, Row
+
+_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith(_SIGNATURES)
+
+
+def read_sheets(content: bytes, source: str) -> dict[str, Grid]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        values = {
+            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+            for name in book.sheet_names
+        }
+    except CalamineError as error:
+        raise InputError(
+            f"{source} cannot be opened as a workbook ({error}); save the table as CSV or .xlsx"
+        ) from error
+    grids = {name: Grid(f"{source}#{name}", [], []) for name in values}
+    for name, rows in values.items():
+        for number, row in enumerate(rows, start=1):
+            _add_row(grids[name], Row(number, [_cell_text(value) for value in row]))
+    return grids
+
+
+def _add_row(grid: Grid, row: Row) -> None:
+    filled = [cell for cell in row.cells if cell]
+    # A cell cannot be quoted, so a name such as #12 beside other cells has to be data.
+    if filled and filled[0].startswith("#") and (len(filled) == 1 or not grid.rows):
+        grid.comments.append((row.line, "\t".join(filled).lstrip("# ")))
+    elif filled:
+        grid.rows.append(row)
+
+
+def _cell_text(value: object) -> str:
+    if isinstance(value, datetime.date):
+        return value.isoformat()
+    return unicodedata.normalize("NFC", as_text(value)).strip()
