@@ -1,5 +1,6 @@
 from .core._analysis import Correction as Correction
 from .core._analysis import Estimator as Estimator
+from .core._data import ColumnUse as ColumnUse
 from .core._data import Data as Data
 from .core._data import Simulation as Simulation
 from .core._errors import FitError as FitError
@@ -36,6 +37,8 @@ from .io.survey._writers import write_mask as write_mask
 from .io.survey._writers import write_survey as write_survey
 from .io.tables._estimate_tables import read_counts as read_counts
 from .io.tables._estimate_tables import read_estimates as read_estimates
+from .report._check import DataCheck as DataCheck
+from .report._check import check as check
 from .report._examples import copy_examples as copy_examples
 from .report._folders import save as save
 from .report._loading import load as load

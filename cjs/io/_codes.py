@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from cjs.io._reading import Reading
 from scrgroup.core._errors import InputError
 from scrgroup.io._report import counted, quoted
-from scrgroup.io.tables._numbers import is_missing
+from scrgroup.io.tables._placeholders import is_missing
 from scrgroup.io.tables._table import Table
 
 Codes: TypeAlias = NDArray[np.int8]

@@ -11,8 +11,9 @@ from scrgroup.core._types import Column
 from scrgroup.io._report import Report, quoted
 from scrgroup.io.tables._columns import name_key
 from scrgroup.io.tables._csv import as_text
-from scrgroup.io.tables._names import note_look_alikes
-from scrgroup.io.tables._numbers import is_missing, read_covariates
+from scrgroup.io.tables._names import warn_of_look_alikes
+from scrgroup.io.tables._numbers import read_covariates
+from scrgroup.io.tables._placeholders import is_missing
 from scrgroup.io.tables._table import Table
 
 _SEXES = {
@@ -70,7 +71,7 @@ def _read_sexes(table: Table, column: int, report: Report) -> Column:
     sexes = {cell: usual_sex(cell) for cell in sorted(set(cells))}
     if others := [cell for cell, sex in sexes.items() if sex not in ("female", "male", None)]:
         report.note(f"{table.source}: as sexes, {quoted(others)} were kept as they stand.")
-        note_look_alikes(others, "sexes", table.source, report)
+        warn_of_look_alikes(others, "sexes", table.source, report)
     return np.array([sexes[cell] for cell in cells], dtype=object)
 
 

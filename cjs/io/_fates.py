@@ -8,7 +8,7 @@ import numpy as np
 from scrgroup.core._types import Bools, Column
 from scrgroup.io._report import Report
 from scrgroup.io.tables._columns import name_key
-from scrgroup.io.tables._numbers import is_missing
+from scrgroup.io.tables._placeholders import is_missing
 from scrgroup.io.tables._table import Table
 
 _FATES = {

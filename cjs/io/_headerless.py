@@ -8,7 +8,7 @@ from cjs.io._codes import is_binary
 from cjs.io._inp import read_fields
 from cjs.io._reading import Reading
 from scrgroup.core._errors import InputError
-from scrgroup.io.tables._numbers import is_missing
+from scrgroup.io.tables._placeholders import is_missing
 from scrgroup.io.tables._table import Table
 
 

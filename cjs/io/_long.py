@@ -19,13 +19,12 @@ from scrgroup.io.tables._agreement import (
     agree,
     first_rows,
     is_known,
-    note_doubtful_names,
     read_groups,
     settle,
 )
 from scrgroup.io.tables._columns import name_key
 from scrgroup.io.tables._dates import is_date, read_dates
-from scrgroup.io.tables._names import natural_order, read_names
+from scrgroup.io.tables._names import natural_order, read_names, warn_of_look_alikes
 from scrgroup.io.tables._table import Table
 
 
@@ -34,7 +33,7 @@ class _Encounters:
 
     def __init__(self, table: Table, roles: dict[str, int], reading: Reading) -> None:
         names = read_names(table, roles["animal"], "animal", reading.report)
-        note_doubtful_names(names, table.source, reading.report)
+        warn_of_look_alikes(names, "animals' names", table.source, reading.report)
         self.table, self.calendar = table, _read_calendar(table, roles, reading)
         self.rows = AnimalRows(table, names, first_rows(names))
         firsts = np.unique(self.rows.owners)

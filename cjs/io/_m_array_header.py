@@ -9,7 +9,7 @@ from cjs.io._roles import LONG_ROLES, WIDE_ROLES, is_among, split_number
 from cjs.io._strata import UNNAMED
 from scrgroup.io.tables._columns import name_key
 from scrgroup.io.tables._header import is_value, usual_width
-from scrgroup.io.tables._numbers import is_missing
+from scrgroup.io.tables._placeholders import is_missing
 from scrgroup.io.tables._splitting import Grid, Row
 
 _RELEASES = re.compile(r"(n|no|number|total)?(released|releases|banded|ringed|marked|tagged)|ri?")

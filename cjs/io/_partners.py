@@ -9,7 +9,7 @@ from cjs._data import NO_PARTNER
 from scrgroup.core._types import Bools, Ints
 from scrgroup.io._report import Report, counted
 from scrgroup.io.tables._names import suggestion
-from scrgroup.io.tables._numbers import is_missing
+from scrgroup.io.tables._placeholders import is_missing
 from scrgroup.io.tables._table import Table
 
 ALWAYS = -1

@@ -20,7 +20,7 @@ from scrgroup.core._types import Bools, Column, Ints
 from scrgroup.io._report import Report
 from scrgroup.io.tables._agreement import AnimalRows, read_groups
 from scrgroup.io.tables._columns import name_key
-from scrgroup.io.tables._names import note_look_alikes, read_names, rows_by_name
+from scrgroup.io.tables._names import read_names, rows_by_name, warn_of_look_alikes
 from scrgroup.io.tables._table import Table
 
 
@@ -129,7 +129,7 @@ def _read_animals(table: Table, roles: dict[str, int], report: Report) -> Sequen
     if "animal" not in roles:
         return ()
     names = read_names(table, roles["animal"], "animal", report)
-    note_look_alikes(names, "animals' names", table.source, report)
+    warn_of_look_alikes(names, "animals' names", table.source, report)
     report.each(
         (rows for name, rows in rows_by_name(names).items() if name and len(rows) > 1),
         lambda rows: (

@@ -22,7 +22,7 @@ from scrgroup.io.tables._agreement import is_known
 from scrgroup.io.tables._columns import ColumnFinder, name_key
 from scrgroup.io.tables._csv import write_csv
 from scrgroup.io.tables._header import is_value
-from scrgroup.io.tables._numbers import is_missing
+from scrgroup.io.tables._placeholders import is_missing
 
 _Columns: TypeAlias = dict[str, Sequence[Any]]
 

@@ -4,17 +4,20 @@ import json
 import os
 import sys
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 import scrgroup
-from scrgroup.core._errors import InputError, ScrgroupWarning
+from scrgroup.core._errors import InputError, ScrgroupError, ScrgroupWarning
 from scrgroup.core._progress import say as say
 from scrgroup.core._text import paragraphs
+
+if TYPE_CHECKING:
+    from scrgroup.core._data import Data
 
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON document.")]
 
@@ -34,7 +37,30 @@ def gathered_warnings() -> Iterator[list[str]]:
     with warnings.catch_warnings():
         warnings.simplefilter("always", ScrgroupWarning)
         warnings.showwarning = keep
-        yield messages
+        try:
+            yield messages
+        except ScrgroupError:  # they may well explain the error
+            if messages:
+                say(paragraphs(f"Warning: {message}" for message in dict.fromkeys(messages)))
+            raise
+
+
+def show_check(read: Callable[[], "Data"], as_json: bool, out: Path | None) -> None:
+    """The body of an engine's `check` command. A refusal comes after the roles found so far."""
+    from scrgroup.report._check import columns_table
+
+    check_out(out)
+    with gathered_warnings() as messages:
+        try:
+            result = scrgroup.check(read())
+        except InputError as error:
+            if error.columns:
+                say(columns_table(error.columns) + "\n")
+            raise
+    result = result.extended(warnings=messages)
+    print_result(result, messages, as_json)
+    if out is not None:
+        save_result(result, messages, out)
 
 
 def show(document: dict[str, Any], text: str, messages: Sequence[str], as_json: bool) -> None:

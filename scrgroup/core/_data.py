@@ -3,7 +3,20 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColumnUse:
+    """What a reader did with a column of a file: a role such as "animal", or else "unused"."""
+
+    file: str
+    column: str
+    role: str
+    detail: str = ""
 
 
 class Data(ABC):
@@ -18,6 +31,10 @@ class Data(ABC):
     @abstractmethod
     def summary(self) -> str:
         """The same in words."""
+
+    def figures(self) -> dict[str, "Figure"]:
+        """Pictures of the data as they stand, by name."""
+        return {}
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,6 +4,10 @@ import difflib
 import importlib
 from collections.abc import Iterable
 from types import ModuleType
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from scrgroup.core._data import ColumnUse
 
 
 class ScrgroupError(Exception):
@@ -11,7 +15,12 @@ class ScrgroupError(Exception):
 
 
 class InputError(ScrgroupError, ValueError):
-    """A file, setting or argument is wrong. ``problems`` holds every fault that was found."""
+    """A file, setting or argument is wrong. ``problems`` holds every fault that was found.
+
+    From a reader, ``columns`` holds the roles that it had found by then.
+    """
+
+    columns: tuple["ColumnUse", ...] = ()
 
     def __init__(self, *problems: str) -> None:
         super().__init__(*problems)

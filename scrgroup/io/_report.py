@@ -1,26 +1,62 @@
-"""What a reader has to tell the user: notes on what it did, and problems that stop it."""
+"""What a reader has to tell the user: what it did, what it doubts, and what stops it."""
 
 import warnings
-from collections.abc import Callable, Iterable, Sequence
-from typing import TypeVar
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
-from scrgroup.core._errors import ScrgroupWarning, raise_problems
+from scrgroup.core._data import ColumnUse
+from scrgroup.core._errors import InputError, ScrgroupWarning, raise_problems
 from scrgroup.core._types import Bools
 
 MOST_LISTED = 8
+UNUSED = "unused"
 
 Item = TypeVar("Item")
 
 
 class Report:
-    """Gathers problems, so that all the faults of a file are reported together."""
+    """Gathers problems, so that all the faults of a file are reported together.
 
-    def __init__(self) -> None:
+    A note states what the files or the options leave in no doubt. A guess that would change the
+    estimate if it were wrong is a warning.
+    """
+
+    def __init__(self, is_set_aside: Callable[[str], bool] = lambda name: False) -> None:
         self.notes: list[str] = []
+        self.warnings: list[str] = []
         self.problems: list[str] = []
+        self.is_set_aside = is_set_aside
+        self._columns: dict[str, dict[int, ColumnUse]] = {}
 
     def note(self, *notes: str) -> None:
         self.notes += [note for note in notes if note not in self.notes]
+
+    def warn(self, *doubts: str) -> None:
+        self.warnings += [doubt for doubt in doubts if doubt not in self.warnings]
+
+    def use(self, position: int, use: ColumnUse) -> None:
+        """Say what became of a column, in place of anything said of it before."""
+        self._columns.setdefault(use.file, {})[position] = use
+
+    @property
+    def columns(self) -> tuple[ColumnUse, ...]:
+        return tuple(uses[at] for uses in self._columns.values() for at in sorted(uses))
+
+    def findings(self) -> dict[str, Any]:
+        """The fields in which data keep what their reader found."""
+        return {"notes": (*self.notes,), "warnings": (*self.warnings,), "columns": self.columns}
+
+    @contextmanager
+    def delivered(self) -> Iterator[None]:
+        """Around a reader: issue its warnings at the end, and let a refusal show its columns."""
+        try:
+            yield
+        except InputError as error:
+            error.columns = self.columns
+            raise
+        for doubt in self.warnings:
+            warnings.warn(doubt, ScrgroupWarning, stacklevel=4)
 
     def problem(self, problem: str) -> None:
         self.problems.append(problem)
@@ -62,5 +98,5 @@ def numbered(noun: str, numbers: Sequence[int]) -> str:
 
 def warn_notes(report: Report) -> None:
     """Give the notes as warnings, for a result that has no place to keep them."""
-    for note in report.notes:
+    for note in (*report.notes, *report.warnings):
         warnings.warn(note, ScrgroupWarning, stacklevel=3)

@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
-from scrgroup.core._data import Data
+from scrgroup.core._data import ColumnUse, Data
 from scrgroup.core._errors import InputError, choose_from, raise_problems
 from scrgroup.core._types import Bools, Column, Floats, Ints, as_columns
 
@@ -127,7 +127,7 @@ class SpatialData(Data):
     """One or more sessions with one type of detector.
 
     ``crs`` is the projection of the coordinates, where it is known. ``notes`` says what a reader
-    merged, inferred or left out.
+    merged, inferred or left out, ``warnings`` what it doubts, and ``columns`` each one's role.
     """
 
     engine = "scr"
@@ -137,6 +137,8 @@ class SpatialData(Data):
     crs: str | None = None
     length_unit: str = "m"
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    columns: tuple[ColumnUse, ...] = ()
 
     def __post_init__(self) -> None:
         if self.detector not in DETECTOR_TYPES:

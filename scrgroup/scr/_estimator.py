@@ -108,7 +108,7 @@ def fit_model(data: SpatialData, options: FitOptions) -> SpatialFit:
         status=status_of(solution.maximum, on_bound=solution.at_number_seen),
         diagnostics=_diagnostics(solution, options, extent),
         notes=tuple(dict.fromkeys(_notes(solution, options, estimates))),
-        warnings=(*warnings, *about_habitat),
+        warnings=(*data.warnings, *warnings, *about_habitat),
         _about_habitat=tuple(about_habitat),
         _solution=solution,
         _options=options,

@@ -20,8 +20,7 @@ def test_identifiers_are_text(survey):
         "1",
         "NA",
     ]
-    assert "look alike were kept apart: '01' and '1'" in data.notes[0]
-    assert "'NA' was taken as the name of one animal" in data.notes[1]
+    assert "look alike were kept apart: '01' and '1'" in data.warnings[0]
 
 
 def test_names_that_would_join_to_the_same_text_stay_apart(survey):
@@ -156,12 +155,12 @@ class TestAnimals:
     def test_conflicting_sex_is_reported_and_unknown(self, survey):
         data = survey(f"{HEADER},sex\na,1,A,F\na,2,A,M\nb,1,A,M\n")
         assert data.sessions[0].covariates["sex"].tolist() == [None, "M"]
-        assert "a is 'F' and 'M' (lines 2, 3)" in data.notes[0]
+        assert "a is 'F' and 'M' (lines 2, 3)" in data.warnings[0]
 
     def test_two_group_labels_or_none(self, survey):
         data = survey(f"{HEADER},pride\na,1,A,N\na,2,A,S\nb,1,A,\nc,1,A,NA\nd,1,A,\nd,2,A,N\n")
         assert data.sessions[0].groups == (None, None, None, "N")
-        conflict, filled, unlabelled = data.notes
+        (conflict,), (filled, unlabelled) = data.warnings, data.notes
         assert "a is 'N' and 'S' (lines 2, 3)" in conflict
         assert "on 1 row without a group" in filled
         assert "no group label ('NA' counts as none) for 2 animals: b, c" in unlabelled

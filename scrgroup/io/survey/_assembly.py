@@ -46,9 +46,7 @@ def assemble(
     if detector != "count":
         sessions = _count_repeats_once(sessions, report)
     ordered = sorted(sessions, key=lambda session: natural_key(session.name))
-    return SpatialData(
-        sessions=tuple(ordered), detector=detector, crs=crs, notes=tuple(report.notes)
-    )
+    return SpatialData(sessions=tuple(ordered), detector=detector, crs=crs, **report.findings())
 
 
 def _count_repeats_once(sessions: Sequence[Session], report: Report) -> list[Session]:

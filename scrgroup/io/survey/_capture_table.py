@@ -11,11 +11,11 @@ from scrgroup.io._report import Report, counted, quoted
 from scrgroup.io.geo._coordinates import read_points
 from scrgroup.io.survey._layout import MOST_OCCASIONS
 from scrgroup.io.survey._roles import CAPTURE_ROLES, Reading
-from scrgroup.io.tables._agreement import note_doubtful_names
 from scrgroup.io.tables._columns import name_key
 from scrgroup.io.tables._dates import is_date, read_dates
-from scrgroup.io.tables._names import read_names
-from scrgroup.io.tables._numbers import is_missing, read_numbers
+from scrgroup.io.tables._names import read_names, warn_of_look_alikes
+from scrgroup.io.tables._numbers import read_numbers
+from scrgroup.io.tables._placeholders import is_missing
 from scrgroup.io.tables._table import Table
 
 # secr's name for the animal on a row that only declares a session.
@@ -84,7 +84,7 @@ def read_records(
     when = days[rows] if days is not None else _read_occasions(table, roles, report)
     points = None if "detector" in roles else read_points(table, roles, reading)
     animals = read_names(table, roles["animal"], "animal", report)
-    note_doubtful_names(animals, table.source, report)
+    warn_of_look_alikes(animals, "animals' names", table.source, report)
     return Records(
         table=table,
         roles=roles,

@@ -10,7 +10,7 @@ from scrgroup.io.survey._layout import Effort, Layout
 from scrgroup.io.survey._roles import Reading
 from scrgroup.io.tables._header import is_value, usual_width
 from scrgroup.io.tables._names import rows_by_name, suggestion
-from scrgroup.io.tables._numbers import is_missing
+from scrgroup.io.tables._placeholders import is_missing
 from scrgroup.io.tables._splitting import Grid
 from scrgroup.io.tables._table import Table, read_grid, tabulate
 

@@ -54,30 +54,36 @@ def read_survey(
     docs/file-formats.md describes the formats and options.
     """
     reading = start_reading(columns, encoding, date_order)
-    length, counts = check_count(occasion_length, "--occasion-length"), _occasion_counts(occasions)
-    if is_r_file(captures):
-        others = [path for path in as_paths(detectors) if path != captures]
-        _refuse_options(captures, others, effort, counts, length > 1, species)
-        return read_capthist_file(captures, detector, crs, reading)
-    kind = detector_type(detector or "proximity")
-    table, layouts = _read_tables(captures, as_paths(detectors), reading)
-    layouts = with_effort(layouts, as_paths(effort), reading)
-    table = table if table.names else name_capture_fields(table, layouts, reading)
-    roles = find_capture_roles(table, reading, counts=kind == "count", one_occasion=counts == [1])
-    reading.finder.check_all_used(reading.report)
-    if not {"animal"} <= roles.keys() or not roles.keys() & {"detector", "x", "longitude"}:
-        reading.report.check()
-    by_date = length > 1 or any(layout.first_day for layout in layouts)
-    records = read_records(table, roles, reading, by_date=by_date, species=species)
-    report = reading.report
-    report.check()
-    traits = read_traits(records, report)
-    drafts = _draft_sessions(records, layouts, counts, length, report)
-    sessions = [build_session(draft, traits, kind, report) for draft in drafts]
-    report.check()
-    degrees, source = _in_degrees(layouts), layouts[0].source
-    complete = [session for session in sessions if session]
-    return assemble(complete, kind, degrees=degrees, crs=crs, source=source, report=report)
+    with reading.report.delivered():
+        length, counts = (
+            check_count(occasion_length, "--occasion-length"),
+            _occasion_counts(occasions),
+        )
+        if is_r_file(captures):
+            others = [path for path in as_paths(detectors) if path != captures]
+            _refuse_options(captures, others, effort, counts, length > 1, species)
+            return read_capthist_file(captures, detector, crs, reading)
+        kind = detector_type(detector or "proximity")
+        table, layouts = _read_tables(captures, as_paths(detectors), reading)
+        layouts = with_effort(layouts, as_paths(effort), reading)
+        table = table if table.names else name_capture_fields(table, layouts, reading)
+        roles = find_capture_roles(
+            table, reading, counts=kind == "count", one_occasion=counts == [1]
+        )
+        reading.finder.check_all_used(reading.report)
+        if not {"animal"} <= roles.keys() or not roles.keys() & {"detector", "x", "longitude"}:
+            reading.report.check()
+        by_date = length > 1 or any(layout.first_day for layout in layouts)
+        records = read_records(table, roles, reading, by_date=by_date, species=species)
+        report = reading.report
+        report.check()
+        traits = read_traits(records, report)
+        drafts = _draft_sessions(records, layouts, counts, length, report)
+        sessions = [build_session(draft, traits, kind, report) for draft in drafts]
+        report.check()
+        degrees, source = _in_degrees(layouts), layouts[0].source
+        complete = [session for session in sessions if session]
+        return assemble(complete, kind, degrees=degrees, crs=crs, source=source, report=report)
 
 
 def read_detectors(
@@ -119,7 +125,8 @@ def read_detectors(
 def start_reading(columns: Choices | None, encoding: str | None, order: str | None) -> Reading:
     check_date_order(order)
     finder = ColumnFinder(columns, CAPTURE_ROLES, DETECTOR_ROLES)
-    return Reading(finder=finder, encoding=encoding, date_order=order)
+    report = Report(finder.is_set_aside)
+    return Reading(finder=finder, encoding=encoding, date_order=order, report=report)
 
 
 def _occasion_counts(occasions: int | Sequence[int] | None) -> list[int]:

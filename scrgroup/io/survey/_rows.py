@@ -7,7 +7,7 @@ import numpy as np
 from scrgroup.io.survey._capture_table import NO_ANIMAL
 from scrgroup.io.survey._roles import CAPTURE_ROLES
 from scrgroup.io.tables._columns import ColumnFinder, Synonyms, name_key
-from scrgroup.io.tables._numbers import is_missing
+from scrgroup.io.tables._placeholders import is_missing
 from scrgroup.scr._data import Detectors, Session
 
 _FIELDS = ("session", "animal", "occasion", "detector")

@@ -1,18 +1,32 @@
-"""What several rows of one animal say about it, and whether they agree."""
+"""Which rows are of one animal, what they say of its sex and group, and whether they agree."""
 
+from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scrgroup.core._types import Column, Ints
-from scrgroup.io._report import Report, counted, listing, numbered, quoted
+from scrgroup.io._report import MOST_LISTED, Report, counted, listing, numbered, quoted
+from scrgroup.io.tables._columns import name_key
 from scrgroup.io.tables._csv import as_text
-from scrgroup.io.tables._names import note_look_alikes
-from scrgroup.io.tables._numbers import is_missing
+from scrgroup.io.tables._names import warn_of_look_alikes
+from scrgroup.io.tables._numbers import read_covariate
+from scrgroup.io.tables._placeholders import (
+    is_missing,
+    is_numbered_unknown,
+    is_unknown,
+    likely_codes,
+    means_alone,
+)
 from scrgroup.io.tables._table import Table
 
-_UNIDENTIFIED = ("unknown", "unidentified", "unk", "unid", "unmarked")
+_SEXES = {"female": "f", "male": "m", "♀": "f", "♂": "m"}
+_UNSEXED = ("u", "un", "x", "nd", "ns", "nr", "ind", "9")
+_IF_UNIDENTIFIED = (
+    " The estimate is then of the animals that can be identified. If that is a real name, give "
+    "--no-animal ''."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +44,47 @@ def first_rows(keys: Iterable[Hashable]) -> Ints:
     return np.array([first.setdefault(key, row) for row, key in enumerate(keys)], dtype=np.int64)
 
 
-def note_doubtful_names(animals: Sequence[str], source: str, report: Report) -> None:
-    note_look_alikes(animals, "animals' names", source, report)
-    for name in dict.fromkeys(animals):
-        if name and (is_missing(name) or name.casefold() in _UNIDENTIFIED):
-            report.note(
-                f"{source}: {name!r} was taken as the name of one animal; if it means "
-                "unidentified, remove its rows."
+def unidentified_rows(
+    table: Table, column: int, no_animal: Sequence[str], report: Report
+) -> set[int]:
+    """The rows whose animal is a placeholder, or one of the names in ``no_animal``.
+
+    An empty name in ``no_animal`` says that every other entry is a real name.
+    """
+    cells = table.columns[column]
+    names = dict.fromkeys(cells)
+    stated = [name for name in names if name and name in no_animal]
+    guessed = [n for n in names if n not in stated and is_unknown(n) and "" not in no_animal]
+    if absent := [name for name in no_animal if name and name not in names]:
+        report.warn(f"{table.source} has no animal called {quoted(absent)} (--no-animal).")
+    left_out = set()
+    for marks, tell in ((stated, report.note), (guessed, report.warn)):
+        if rows := [row for row, cell in enumerate(cells) if cell in marks]:
+            what = " or ".join(repr(mark) if mark else "empty" for mark in marks[:MOST_LISTED])
+            tell(
+                f"{table.where(*rows)}: {counted(len(rows), 'row')} left out, whose animal is "
+                f"{what}." + _IF_UNIDENTIFIED * (marks is guessed)
             )
+            left_out.update(rows)
+    if "" not in no_animal:
+        kept = [cell for row, cell in enumerate(cells) if row not in left_out]
+        _warn_of_doubtful_names(kept, table.source, report)
+    return left_out
+
+
+def _warn_of_doubtful_names(animals: Sequence[str], source: str, report: Report) -> None:
+    for code in likely_codes(animals):
+        report.warn(
+            f"{source}: {code!r} is unlike the other names, yet was taken as an animal "
+            f"({counted(animals.count(code), 'row')}). If it means no animal, give "
+            f"--no-animal {code}; if it is a name, --no-animal ''."
+        )
+    if vague := [name for name in dict.fromkeys(animals) if is_numbered_unknown(name)]:
+        report.warn(
+            f"{source}: {quoted(vague)} counted as {counted(len(vague), 'animal')}. If such names "
+            "mark records that could not be identified, leave each out with --no-animal NAME; if "
+            "they are animals, give --no-animal ''."
+        )
 
 
 def is_known(values: Column) -> Column:
@@ -61,9 +108,10 @@ def settle(records: AnimalRows, values: Column, what: str, report: Report) -> Co
     source = records.table.source
     if len(conflicted):
         cases = [_describe_conflict(records, values, owners == owner) for owner in conflicted[:5]]
-        report.note(
+        report.warn(
             f"{source}: the {what} is taken as unknown for {counted(len(conflicted), 'animal')} "
-            f"with more than one: {'; '.join(cases)}{'; ...' if len(conflicted) > 5 else '.'}"
+            f"with more than one: {'; '.join(cases)}{'; ...' if len(conflicted) > 5 else '.'} "
+            "Mend those rows; or, if they are of different animals, their names."
         )
     if filled := int((is_known(agreed) & ~is_known(values)).sum()):
         report.note(
@@ -80,11 +128,70 @@ def _describe_conflict(records: AnimalRows, values: Column, own: Column) -> str:
     return f"{records.animals[rows[0]]} is {' and '.join(map(repr, sorted(first)))} ({lines})"
 
 
+def read_sexes(table: Table, column: int, report: Report) -> Column:
+    """Each row's sex, in the spelling that is used most. A placeholder is no third sex."""
+    cells = table.columns[column]
+    counts = Counter(sorted(cells))
+    coded = likely_codes(cells) if len(counts) > 2 else []
+    unknown = {
+        cell
+        for cell in counts
+        if is_unknown(cell)
+        or "?" in cell
+        or name_key(cell) in _UNSEXED
+        or (cell in coded and cell.strip("0"))
+    }
+    usual: dict[str, str] = {}
+    spellings = {
+        cell: usual.setdefault(_sex_key(cell), cell)
+        for cell, _ in counts.most_common()
+        if cell not in unknown
+    }
+    if changed := [f"{old!r} as {new!r}" for old, new in spellings.items() if old != new]:
+        report.note(f"{table.source}: one spelling was kept for each sex ({listing(changed)}).")
+    if marks := sorted(cell for cell in unknown if not is_missing(cell)):
+        report.note(f"{table.source}: a sex of {quoted(marks)} is unknown.")
+    if len(usual) > 2 and {"f", "m"} <= usual.keys():
+        others = [cell for cell in spellings if _sex_key(cell) not in ("f", "m")]
+        spellings = {cell: kept for cell, kept in spellings.items() if cell not in others}
+        report.warn(
+            f"{table.source}: a sex of {quoted(others)} was taken as unknown. Mend those rows, or "
+            "keep every value as a class of its own with --column sex=."
+        )
+    elif len(usual) > 2:
+        report.warn(
+            f"{table.source}: there are {len(usual)} sexes ({quoted(usual.values())}). If one "
+            "means unknown, write NA in its place."
+        )
+    columns = [*table.columns]
+    columns[column] = [spellings.get(cell, "") for cell in cells]
+    return read_covariate(replace(table, columns=tuple(columns)), column, report)
+
+
+def _sex_key(cell: str) -> str:
+    key = name_key(cell) if cell[:1].isalpha() else cell
+    return _SEXES.get(key, key)
+
+
+def without_company(cells: Sequence[str], what: str, source: str, report: Report) -> set[str]:
+    """The entries that say that an animal has no group or mate (``what``), or none known."""
+    blanks = {cell for cell in set(cells) if is_unknown(cell) or means_alone(cell)}
+    codes = likely_codes(cell for cell in cells if cell not in blanks)
+    if codes:
+        report.warn(
+            f"{source}: {quoted(codes)} is unlike the other names, and was taken to mean no "
+            f"{what}. If it is a {what}'s name, give it another."
+        )
+    return blanks | set(codes)
+
+
 def read_groups(records: AnimalRows, column: int, report: Report) -> Column:
     cells, source, owners = records.table.columns[column], records.table.source, records.owners
-    blanks = {cell for cell in set(cells) if is_missing(cell)}
+    # Once for each animal, so that a group that was often seen does not look like a code.
+    once = [cell for _, cell in dict.fromkeys(zip(owners.tolist(), cells, strict=True))]
+    blanks = without_company(once, "group", source, report)
     labels = np.array([None if cell in blanks else cell for cell in cells], dtype=object)
-    note_look_alikes(filter(None, labels), "groups", source, report)
+    warn_of_look_alikes(filter(None, labels), "groups", source, report)
     groups = settle(records, labels, "group", report)
     unlabelled = sorted(set(owners.tolist()) - set(owners[is_known(labels)].tolist()))
     note_unlabelled([records.animals[row] for row in unlabelled], blanks, source, report)

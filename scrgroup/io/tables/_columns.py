@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import TypeAlias
 
 from scrgroup.core._errors import InputError, choose_from, near_matches
-from scrgroup.io._report import Report, quoted
+from scrgroup.io._report import UNUSED, Report, quoted
 
 # For each role, groups of names from the surest to the vaguest; each group is words with spaces.
 Synonyms: TypeAlias = Mapping[str, tuple[str, ...]]
@@ -37,10 +37,17 @@ def name_key(name: str) -> str:
     return re.sub(r"(?<=.)[(\[].*[)\]]|[\W_]", "", plain)
 
 
+def name_words(name: str) -> list[str]:
+    """The words of a name such as DateSet, date_set or date.set2."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFKC", name))
+    return re.findall(r"[^\W\d_]+", spaced.casefold())
+
+
 class ColumnFinder:
     """Finds roles among the column names of one or more tables.
 
-    A choice applies to each table that has a column of that name. An empty one turns a role off.
+    A choice applies to each table that has a column of that name. An empty one turns a role off,
+    and the role "unused" sets columns aside.
     """
 
     def __init__(self, choices: Choices | None, *vocabularies: Synonyms) -> None:
@@ -49,6 +56,7 @@ class ColumnFinder:
             for role, names in (choices or {}).items()
         }
         roles = list(dict.fromkeys(role for synonyms in vocabularies for role in synonyms))
+        roles.append(UNUSED)
         if unknown := [role for role in self._choices if role not in roles]:
             raise InputError(
                 *(f"unknown role {r!r} in --column; {choose_from(r, roles)}" for r in unknown)
@@ -60,6 +68,13 @@ class ColumnFinder:
 
     def is_name(self, cell: str) -> bool:
         return name_key(cell) in self._known
+
+    def is_set_aside(self, name: str) -> bool:
+        return any(_named([name], wanted) for wanted in self._choices.get(UNUSED, ()))
+
+    def is_chosen(self, role: str) -> bool:
+        """Whether the user named this role's column, or turned the role off."""
+        return role in self._choices
 
     def has(self, names: Sequence[str], synonyms: Synonyms) -> set[str]:
         """The roles for which there is at least one column."""
@@ -91,6 +106,7 @@ class ColumnFinder:
         if chosen := self._chosen(names, role):
             return [chosen]
         taken = {index for other in self._choices for index in self._chosen(names, other)}
+        taken |= {index for index, name in enumerate(names) if self.is_set_aside(name)}
         keys = {index: name_key(name) for index, name in enumerate(names) if index not in taken}
         ranked = ([i for i, k in keys.items() if k in group.split()] for group in synonyms[role])
         return [group for group in ranked if group]

@@ -12,14 +12,18 @@ import numpy as np
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Ints
 from scrgroup.io._report import Report
-from scrgroup.io.tables._numbers import is_missing
+from scrgroup.io.tables._placeholders import is_missing
 from scrgroup.io.tables._table import Table
 
 DateOrder: TypeAlias = Literal["dmy", "mdy"]
 # Days are counted as by date.toordinal, which starts at 1.
 NO_DAY = 0
 
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH_NAMES = (
+    *("january", "february", "march", "april", "may", "june"),
+    *("july", "august", "september", "october", "november", "december"),
+)
+_MONTHS = tuple(name[:3] for name in _MONTH_NAMES)
 _TIME = re.compile(
     r"(?:,? +|t)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?(z|[a-z]{3,4}|[-+]\d\d(:?\d\d)?)?$"
 )
@@ -40,6 +44,12 @@ def iso_date(day: int) -> str:
 
 def is_date(text: str) -> bool:
     return any(_readings(text))
+
+
+def is_month(text: str) -> bool:
+    """The English name of a month, in full or cut short."""
+    word = text.casefold().rstrip(".")
+    return len(word) >= 3 and any(month.startswith(word) for month in _MONTH_NAMES)
 
 
 def _readings(text: str) -> tuple[int, int]:

@@ -44,10 +44,18 @@ def _loosely(name: str) -> str:
     return re.sub(r"(?<!\d)0+(?=\d)|\.0$|[\s_-]|\.$", "", plain)
 
 
-def note_look_alikes(names: Iterable[str], what: str, source: str, report: Report) -> None:
-    """Names that differ only in case, spacing or leading zeros may be one name typed twice."""
+def look_alikes(names: Iterable[str]) -> str:
+    """Names that differ only in case, spacing or leading zeros, and may be one typed twice."""
     distinct = list(dict.fromkeys(names))
     spellings = rows_by_name(map(_loosely, distinct)).values()
-    alike = [" and ".join(repr(distinct[i]) for i in rows) for rows in spellings if len(rows) > 1]
-    if alike:
-        report.note(f"{source}: {what} that look alike were kept apart: {listing(alike)}.")
+    return listing(
+        " and ".join(repr(distinct[i]) for i in rows) for rows in spellings if len(rows) > 1
+    )
+
+
+def warn_of_look_alikes(names: Iterable[str], what: str, source: str, report: Report) -> None:
+    if alike := look_alikes(names):
+        report.warn(
+            f"{source}: {what} that look alike were kept apart: {alike}. If they are the same, "
+            "spell them one way."
+        )

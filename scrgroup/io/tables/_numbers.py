@@ -8,10 +8,10 @@ import numpy as np
 
 from scrgroup.core._types import Column, Floats
 from scrgroup.io._report import Report
-from scrgroup.io.tables._names import note_look_alikes
+from scrgroup.io.tables._names import look_alikes
+from scrgroup.io.tables._placeholders import is_missing
 from scrgroup.io.tables._table import Table
 
-_MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "-", ".", "?"])
 # Nothing measured is this large, and the squares of much larger numbers overflow.
 _LARGEST = 1e100
 _MOST_CATEGORIES = 100
@@ -23,10 +23,6 @@ _NUMBER = {
     )
     for mark, other in (".,", ",.")
 }
-
-
-def is_missing(cell: str) -> bool:
-    return cell.casefold() in _MISSING
 
 
 def read_numbers(table: Table, column: int, report: Report, *, required: bool = True) -> Floats:
@@ -68,8 +64,11 @@ def read_covariates(table: Table, columns: Iterable[int], report: Report) -> dic
             name = f"{name}_{column + 1}"
             report.note(f"{table.where()}: the second {table.label(column)!r} is now {name!r}.")
         covariates[name] = values = read_covariate(table, column, report)
-        if values.dtype == object and len(set(values)) <= _MOST_CATEGORIES:
-            note_look_alikes(filter(None, values), f"values of {name!r}", table.source, report)
+        few = values.dtype == object and len(set(values)) <= _MOST_CATEGORIES
+        if few and (alike := look_alikes(filter(None, values))):
+            report.note(
+                f"{table.source}: values of {name!r} that look alike were kept apart: {alike}."
+            )
     return covariates
 
 

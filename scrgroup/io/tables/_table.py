@@ -1,12 +1,13 @@
 """The one table reader under every format: text cells that remember their file and line."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
+from scrgroup.core._data import ColumnUse
 from scrgroup.core._errors import InputError, choose_from
 from scrgroup.io._files import FilePath, read_bytes, split_part
-from scrgroup.io._report import Report, numbered, quoted
+from scrgroup.io._report import UNUSED, Report, numbered, quoted
 from scrgroup.io.tables._decoding import decode
 from scrgroup.io.tables._header import IsName, find_start, is_value, usual_width
 from scrgroup.io.tables._splitting import COMMENT_MARK, SPACES, Grid, Row, split_line, split_text
@@ -45,6 +46,19 @@ class Table:
 
     def label(self, column: int) -> str:
         return (self.names[column] if self.names else "") or f"column_{column + 1}"
+
+    def account(self, report: Report, role: str, *columns: int, detail: str = "") -> None:
+        """Say what became of these columns. Every column of every table is to be accounted for."""
+        for at in columns:
+            report.use(
+                at, ColumnUse(file=self.source, column=self.label(at), role=role, detail=detail)
+            )
+
+    def account_roles(self, report: Report, roles: Mapping[str, int]) -> None:
+        """Give these columns their roles, and call the rest unused until they get one."""
+        self.account(report, UNUSED, *range(len(self.columns)))
+        for role, column in roles.items():
+            self.account(report, role, column)
 
     def take(self, rows: Iterable[int]) -> "Table":
         kept = list(rows)
