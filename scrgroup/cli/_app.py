@@ -43,6 +43,7 @@ def build_app() -> typer.Typer:
     app.command("replay")(_scenarios.replay)
     app.command("examples")(_scenarios.examples)
     app.command("list")(_scenarios.list_all)
+    app.command("check")(_fit.check)
     app.command("fit")(_fit.fit)
     app.command("correct")(_correct.correct)
     app.add_typer(_design.app, name="design")

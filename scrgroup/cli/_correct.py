@@ -20,7 +20,7 @@ _WITH_EITHER = (
     *("detector", "effort", "occasions", "date_order", "crs"),
     *("mask", "habitat", "buffer", "spacing", "detection_function", "distribution"),
 )
-_WITH_CAPTURES = (*_WITH_EITHER, "model", "species")
+_WITH_CAPTURES = (*_WITH_EITHER, "model", "species", "no_animal", "event_gap")
 _WITH_LAYOUT = (*_WITH_EITHER, "sigma", "g0", "lambda0")
 
 
@@ -84,6 +84,8 @@ def correct(
     occasion_length: shared.OccasionLength = 1,
     date_order: shared.DateOrder = None,
     species: shared.Species = None,
+    no_animal: shared.NoAnimal = None,
+    event_gap: shared.EventGap = None,
     crs: shared.Crs = None,
     encoding: shared.Encoding = None,
     out: shared.Out = None,
@@ -120,7 +122,7 @@ def _survey(flags: Mapping[str, Any]) -> dict[str, Any]:
     model = {name: flags[name] for name in ("detection_function", "distribution", "model")}
     if flags["captures"]:
         data = shared.read_data(flags["captures"], flags["detectors"], flags)
-        return shared.given(data=data, **model) | shared.habitat_options(data.crs, flags)
+        return shared.given(data=data, **model) | shared.habitat_options(data.crs, flags, data)
     if not flags["detectors"]:
         return {}
     if len(flags["detectors"]) > 1 or not flags["group_size"]:

@@ -1,25 +1,44 @@
-"""The `fit` command."""
+"""The `fit` command, and `check`, which reads the same files and fits nothing."""
 
+from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 import scrgroup
 from scrgroup.cli import _survey_options as shared
 from scrgroup.cli._corrections import assumed_grouping, chosen_corrections, with_test
-from scrgroup.cli._output import Json, check_out, gathered_warnings, say, show_result
+from scrgroup.cli._output import Json, check_out, gathered_warnings, say, show_check, show_result
 from scrgroup.core._errors import FitError, InputError
 
 
-def fit(
-    captures: Annotated[
-        str,
-        Argument(metavar="CAPTURES", help="A table, secr text file, workbook or capthist .rds."),
-    ],
-    detectors: Annotated[
-        list[str] | None,
-        Argument(metavar="[DETECTORS]...", help="One file, or one for each session."),
+def check(
+    captures: shared.Captures,
+    detectors: shared.DetectorFiles = None,
+    detector: shared.Detector = None,
+    effort: shared.Effort = None,
+    column: shared.Columns = None,
+    occasions: shared.Occasions = None,
+    occasion_length: shared.OccasionLength = 1,
+    date_order: shared.DateOrder = None,
+    species: shared.Species = None,
+    no_animal: shared.NoAnimal = None,
+    event_gap: shared.EventGap = None,
+    crs: shared.Crs = None,
+    encoding: shared.Encoding = None,
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="A folder for the report, map and effort chart.")
     ] = None,
+    as_json: Json = False,
+) -> None:
+    """Show what is read from a survey's files: each column's role, and every doubt."""
+    flags = {**locals(), "columns": shared.column_choices(column)}
+    show_check(lambda: shared.read_data(captures, detectors, flags), as_json, out)
+
+
+def fit(
+    captures: shared.Captures,
+    detectors: shared.DetectorFiles = None,
     detector: shared.Detector = None,
     detection_function: shared.Function = None,
     mask: shared.Masks = None,
@@ -60,6 +79,8 @@ def fit(
     occasion_length: shared.OccasionLength = 1,
     date_order: shared.DateOrder = None,
     species: shared.Species = None,
+    no_animal: shared.NoAnimal = None,
+    event_gap: shared.EventGap = None,
     crs: shared.Crs = None,
     encoding: shared.Encoding = None,
     out: shared.Out = None,
@@ -81,7 +102,7 @@ def fit(
     check_out(out)
     with gathered_warnings() as messages:
         data = shared.read_data(captures, detectors, flags)
-        options |= shared.habitat_options(data.crs, flags)
+        options |= shared.habitat_options(data.crs, flags, data)
         try:
             if models and len(models) > 1:
                 ranked = scrgroup.compare(

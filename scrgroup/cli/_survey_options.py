@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 import scrgroup
 from scrgroup.core._errors import InputError
@@ -12,6 +12,17 @@ from scrgroup.core._errors import InputError
 if TYPE_CHECKING:
     from scrgroup.scr._data import SpatialData
 
+Captures = Annotated[
+    str,
+    Argument(
+        metavar="CAPTURES",
+        help="A table, secr text file, workbook, Camtrap DP package or R file.",
+    ),
+]
+DetectorFiles = Annotated[
+    list[str] | None,
+    Argument(metavar="[DETECTORS]...", help="One file, or one for each session."),
+]
 Detector = Annotated[
     str | None, Option(metavar="proximity|count|multi", help="Detector type [default: proximity].")
 ]
@@ -32,6 +43,14 @@ OccasionLength = Annotated[int, Option(metavar="DAYS", help="Days in an occasion
 Encoding = Annotated[str | None, Option(metavar="NAME", help="Of text files, such as cp1251.")]
 Crs = Annotated[str | None, Option(metavar="CODE", help="The coordinates' system: EPSG:32736")]
 Species = Annotated[str | None, Option(metavar="NAME", help="Where the captures hold several.")]
+NoAnimal = Annotated[
+    list[str] | None,
+    Option(metavar="ID", help="A name that means no animal, such as 9999; '' for none at all."),
+]
+EventGap = Annotated[
+    float | None,
+    Option(metavar="MINUTES", help="At count detectors, records this close are one visit."),
+]
 Function = Annotated[
     str | None,
     Option(metavar="NAME", help="halfnormal (the default), hazard-halfnormal or exponential."),
@@ -118,16 +137,24 @@ def read_data(
         effort=one_or_each(flags["effort"]),
         occasions=one_or_each(flags["occasions"]),
         columns=flags["columns"],
+        no_animal=flags["no_animal"] or (),
+        event_gap=flags["event_gap"],
         **{name: flags[name] for name in same},
     )
 
 
-def habitat_options(crs: str | None, flags: Mapping[str, Any]) -> dict[str, Any]:
+def habitat_options(
+    crs: str | None, flags: Mapping[str, Any], data: "SpatialData | None" = None
+) -> dict[str, Any]:
     """The keywords of ``fit`` that describe the habitat, with their files read."""
+    from scrgroup.io.survey._pairing import pair_masks
+
     masks = [
         scrgroup.read_mask(path, spacing=flags["spacing"], crs=crs, encoding=flags["encoding"])
         for path in flags["mask"] or ()
     ]
+    if data is not None:
+        masks = pair_masks(data, masks, flags["mask"] or ())
     shapes = {
         name: scrgroup.read_habitat(flags[name], crs=crs)
         for name in ("habitat", "region")

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from scrgroup.core._data import ColumnUse
@@ -38,6 +39,15 @@ class Report:
     def use(self, position: int, use: ColumnUse) -> None:
         """Say what became of a column, in place of anything said of it before."""
         self._columns.setdefault(use.file, {})[position] = use
+
+    def list_first(self, file: str) -> None:
+        self._columns = {file: self._columns.get(file, {}), **self._columns}
+
+    def reassign(self, file: str, column: str, role: str, detail: str) -> None:
+        """For a column whose use only another file shows."""
+        for position, use in self._columns.get(file, {}).items():
+            if use.column == column:
+                self.use(position, replace(use, role=role, detail=detail))
 
     @property
     def columns(self) -> tuple[ColumnUse, ...]:

@@ -3,13 +3,16 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
 from scrgroup.core._data import ColumnUse, Data
 from scrgroup.core._errors import InputError, choose_from, raise_problems
 from scrgroup.core._types import Bools, Column, Floats, Ints, as_columns
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 DetectorType: TypeAlias = Literal["proximity", "count", "multi"]
 DETECTOR_TYPES: tuple[DetectorType, ...] = get_args(DetectorType)
@@ -174,6 +177,12 @@ class SpatialData(Data):
             )
         return "\n".join([*lines, *self.notes])
 
+    def figures(self) -> dict[str, "Figure"]:
+        """A map of the detectors and movements, and a chart of the effort."""
+        from scrgroup.scr._data_plots import survey_figures
+
+        return survey_figures(self)
+
     def __repr__(self) -> str:
         return f"<SpatialData\n{self.summary()}>"
 
@@ -203,7 +212,9 @@ def _session_in_words(counts: dict[str, Any], label: str, detector: str, unit: s
 
     off = counts["detectors"] - counts["detectors_on"]
     survey = f"{label}{several('detectors')} ({detector}{f'; {off} never on' if off else ''}), "
-    survey += f"{several('occasions')}, effort {counts['effort']:,.10g} detector-occasions"
+    survey += (
+        f"{several('occasions')}, effort {round(counts['effort'], 2):,.10g} detector-occasions"
+    )
     seen = several("animals") + (f" in {several('groups')}" if counts["groups"] else "")
     seen += f", {several('detections')}, {several('recaptures')}, {several('movements')}"
     if counts["movements"]:

@@ -31,6 +31,7 @@ from scrgroup.scr._result import SpatialFit
 from scrgroup.scr._solve import Solution
 from scrgroup.scr._start import check_estimable, pilot_estimates
 
+_NEAR_CERTAIN = 0.95
 _FEW_MOVEMENTS = 5
 _WELL_COVERED = 0.15
 
@@ -152,6 +153,13 @@ def search_warnings(maximum: Maximum, estimates: list[Estimate]) -> Iterator[str
 
 
 def _fit_warnings(solution: Solution, estimates: list[Estimate]) -> Iterator[str]:
+    at_ceiling = any(row.parameter == "g0" and row.estimate > _NEAR_CERTAIN for row in estimates)
+    if at_ceiling and solution.model.data.detector == "count":
+        yield (
+            "Do not use these estimates: the counts are too high for g0, a chance on one occasion, "
+            "so sigma is stretched and D is too low. Counts that are totals need their effort, or "
+            "a curve for the rate: --detection-function hazard-halfnormal."
+        )
     yield from search_warnings(solution.maximum, estimates)
     if solution.at_number_seen:
         yield (

@@ -85,8 +85,12 @@ def test_the_same_data_however_they_were_saved(way, survey, contents):
     assert contents(survey(SAVED[way](CAPTURES), SAVED[way](DETECTORS))) == [EXPECTED]
 
 
-def test_a_clean_file_needs_no_notes(survey):
-    assert survey(CAPTURES, DETECTORS).notes == ()
+def test_a_clean_file_raises_no_doubt(survey):
+    data = survey(CAPTURES, DETECTORS)
+    assert data.warnings == ()
+    assert data.notes == (
+        "No effort was given, so every detector is taken as on for every occasion.",
+    )
 
 
 @pytest.mark.parametrize(
@@ -145,7 +149,7 @@ def test_a_mark_that_could_separate_thousands_is_refused(x, refusal):
 
 def test_faults_of_both_files_come_together_and_long_lists_are_cut(refusal):
     captures = "animal,detector,occasion\n" + "a,A,soon\n" * 30 + ",A,1\n"
-    message = refusal(captures, "detector,x,y\nA,#REF!,inf\n")
+    message = refusal(captures, "detector,x,y\nA,#REF!,inf\n", no_animal="")
     assert "captures.csv, line 2: occasion is 'soon', which is not a number" in message
     assert "(and 22 more like this)" in message
     assert "captures.csv, line 32: the animal is missing" in message
@@ -172,7 +176,7 @@ def test_a_broken_row_is_named(row, cause, refusal):
 
 
 def test_a_row_that_looks_like_a_comment_is_noted_and_can_be_quoted(survey):
-    assert "line 5: left out as a comment" in survey(CAPTURES + "#7,A,1,5", DETECTORS).notes[0]
+    assert "line 5: left out as a comment" in survey(CAPTURES + "#7,A,1,5", DETECTORS).warnings[0]
     assert "#7" in survey(CAPTURES + '"#7",A,1,5', DETECTORS).sessions[0].animals
 
 

@@ -10,7 +10,7 @@ HEADER = "animal,occasion,detector"
 
 def test_identifiers_are_text(survey):
     captures = f"{HEADER}\n01,1,1\n1,1,01\nNA,1,NA\n1911.52070,1,1\n1911.5207,1,1\n"
-    data = survey(captures, "detector,x,y\n1,0,0\n01,50,0\nNA,0,50\n")
+    data = survey(captures, "detector,x,y\n1,0,0\n01,50,0\nNA,0,50\n", no_animal="")
     (session,) = data.sessions
     assert session.animals == ("01", "1", "1911.5207", "1911.52070", "NA")
     assert [session.detectors.names[k] for k in session.detections[:, 2]] == [
@@ -81,7 +81,7 @@ class TestRepeats:
     def test_count_once_at_binary_detectors_but_not_across_animals(self, detector, survey):
         data = survey(self.CAPTURES, detector=detector)
         assert data.sessions[0].detections.tolist() == [[0, 0, 0], [1, 0, 0]]
-        assert data.notes[0].startswith("2 repeats of an animal")
+        assert data.warnings[0].startswith("2 repeats of an animal")
 
     def test_are_kept_as_counts(self, survey):
         assert len(survey(self.CAPTURES, detector="count").sessions[0].detections) == 4
@@ -141,7 +141,7 @@ class TestAnimals:
         assert list(covariates) == ["sex", "Mass", "Coat"]
         np.testing.assert_array_equal(covariates["Mass"], [3.0, np.nan])
         assert covariates["Coat"].tolist() == [None, "tan"]
-        assert data.notes == ("captures.csv: left out for varying within an animal: 'Side'.",)
+        assert data.notes[0] == "captures.csv: left out for varying within an animal: 'Side'."
 
     def test_one_word_among_numbers_is_noted(self, survey):
         data = survey(f"{HEADER},mass\na,1,A,3\nb,1,A,4\nc,1,A,about 5\n")
@@ -160,7 +160,7 @@ class TestAnimals:
     def test_two_group_labels_or_none(self, survey):
         data = survey(f"{HEADER},pride\na,1,A,N\na,2,A,S\nb,1,A,\nc,1,A,NA\nd,1,A,\nd,2,A,N\n")
         assert data.sessions[0].groups == (None, None, None, "N")
-        (conflict,), (filled, unlabelled) = data.warnings, data.notes
+        (conflict,), (filled, unlabelled, _) = data.warnings, data.notes
         assert "a is 'N' and 'S' (lines 2, 3)" in conflict
         assert "on 1 row without a group" in filled
         assert "no group label ('NA' counts as none) for 2 animals: b, c" in unlabelled
@@ -213,7 +213,7 @@ class TestSessions:
         files = [save("one.txt", "A 0 0\n"), save("two.txt", "Z 5 5\n")]
         data = read_survey(save("c.csv", self.CAPTURES), files)
         assert [s.detectors.names for s in data.sessions] == [("A",), ("Z",)]
-        with pytest.raises(ValueError, match="3 files of detectors or effort for 2 sessions"):
+        with pytest.raises(ValueError, match="3 files of detectors for 2 sessions"):
             read_survey("c.csv", [*files, "one.txt"])
 
     def test_need_detectors(self, refusal):

@@ -51,7 +51,7 @@ def test_small_local_grids_are_not_degrees(first, last, survey):
     axis = np.linspace(first, last, 12)
     rows = [f"{i}-{j},{x},{y}" for i, x in enumerate(axis) for j, y in enumerate(axis)]
     data = survey(CAPTURES.replace("A", "0-0"), "\n".join(["detector,x,y", *rows]))
-    assert (data.crs, data.notes) == (None, ())
+    assert (data.crs, data.warnings) == (None, ())
     assert data.sessions[0].detectors.xy.max() == last
 
 

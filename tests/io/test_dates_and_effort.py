@@ -66,7 +66,7 @@ def test_dates_that_cannot_be(dates, cause, refusal):
 
 
 def test_a_year_that_may_be_mistyped_is_noted(survey):
-    assert "is a year mistyped?" in " ".join(survey(dated("2021-09-17", "2012-09-18")).notes)
+    assert "is a year mistyped?" in " ".join(survey(dated("2021-09-17", "2012-09-18")).warnings)
 
 
 def test_days_are_pooled_into_occasions(survey):
@@ -121,7 +121,7 @@ def test_numbered_columns_of_doubtful_meaning_are_noted(prefix, occasions, note,
     header = ",".join(f"{prefix}{number}" for number in range(1, 5))
     data = survey(NUMBERED, f"detector,x,y,{header}\nA,0,0,1,1,1,1\nB,9,0,1,1,1,1\n")
     assert data.sessions[0].detectors.occasions == occasions
-    assert note in data.notes[0]
+    assert note in data.warnings[0]
 
 
 def test_an_effort_matrix_of_numbered_detectors(survey):

@@ -40,7 +40,7 @@ def test_the_header_comment_names_covariates_where_it_fits(comment, names, surve
 def test_fields_go_by_position_whatever_the_comment_says(survey):
     data = survey("# ID Session Occasion Detector\ns a 1 A\n", TRAPS)
     assert data.sessions[0].animals == ("a",)
-    assert "read in secr's order" in data.notes[0]
+    assert "read in secr's order" in data.warnings[0]
 
 
 def test_an_unnamed_covariate_can_be_given_a_role(survey):

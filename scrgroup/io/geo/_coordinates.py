@@ -34,8 +34,11 @@ def read_points(table: Table, roles: dict[str, int], reading: Reading) -> Points
     columns = (roles[axes[0]], roles[axes[1]])
     xy = np.column_stack([read_numbers(table, column, reading.report) for column in columns])
     name = table.label(columns[0])
-    if re.search(r"(?<![a-z])km\b", name.casefold()):
-        reading.report.note(f"{table.source}: {name!r} seems to be in km, and was not converted.")
+    if unit := re.search(r"(?<![a-z])(km|ft|feet|miles?)\b", name.casefold()):
+        reading.report.warn(
+            f"{table.source}: {name!r} seems to be in {unit[1]}, and was not converted. Give "
+            "metres, or the projection with --crs; or give --per unit2 to keep that unit."
+        )
     if axes == angular and (np.abs(xy) > 360).any(axis=1).all():
         reading.report.note(f"{table.source}: {name!r} is too large for degrees, so it is x.")
         return Points(xy, False, columns)

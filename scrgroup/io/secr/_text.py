@@ -5,14 +5,17 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from scrgroup.core._errors import InputError
-from scrgroup.io._report import Report
+from scrgroup.io._report import Report, listing, quoted
+from scrgroup.io.survey._effort_columns import find_effort_columns
 from scrgroup.io.survey._layout import Layout
-from scrgroup.io.survey._roles import CAPTURE_ROLES, Reading
+from scrgroup.io.survey._roles import CAPTURE_ROLES, DETECTOR_ROLES, Reading
+from scrgroup.io.tables._columns import ColumnFinder
 from scrgroup.io.tables._numbers import read_numbers
 from scrgroup.io.tables._table import Table
 
 _BY_NAME = ("session", "animal", "occasion", "detector")
 _BY_PLACE = ("session", "animal", "occasion", "x", "y")
+_USAGE = re.compile(r"us(ag)?e|effort|occ|oper|activ|day|night|week|hour", re.IGNORECASE)
 
 
 def name_capture_fields(table: Table, layouts: Sequence[Layout], reading: Reading) -> Table:
@@ -28,7 +31,7 @@ def name_capture_fields(table: Table, layouts: Sequence[Layout], reading: Readin
     named = reading.finder.find(words, CAPTURE_ROLES, "", Report())
     fields = _BY_PLACE if _gives_places(table, layouts, named) else _BY_NAME
     if any(named.get(role, position) != position for position, role in enumerate(fields)):
-        reading.report.note(
+        reading.report.warn(
             f"{table.source} was read in secr's order ({', '.join(fields)}), not that of its "
             "header comment; remove the # to go by the names."
         )
@@ -66,7 +69,7 @@ def _gives_places(table: Table, layouts: Sequence[Layout], named: dict[str, int]
     )
 
 
-def name_trap_fields(table: Table) -> Table:
+def name_trap_fields(table: Table, report: Report) -> Table:
     """``name x y [usage] [/ covariates]``."""
     if len(table.columns) < 3:
         raise InputError(
@@ -75,24 +78,65 @@ def name_trap_fields(table: Table) -> Table:
         )
     tails = [_split_tail(cells) for cells in zip(*table.columns[3:], strict=True)]
     shapes = [(len(usage), len(covariates)) for usage, covariates in tails] or [(0, 0)]
-    report = Report()
-    report.each(
+    faults = Report()
+    faults.each(
         (row for row, shape in enumerate(shapes) if shape != shapes[0]),
         lambda row: (
             f"{table.where(row)}: {shapes[row][0]} usage fields and {shapes[row][1]} covariates "
             f"after a /, where the first detector has {shapes[0][0]} and {shapes[0][1]}"
         ),
     )
-    report.check()
-    usage = _usage_columns(list(zip(*(usage for usage, _ in tails), strict=True)))
+    faults.check()
+    fields = list(zip(*(usage for usage, _ in tails), strict=True))
     covariates = list(zip(*(covariates for _, covariates in tails), strict=True))
-    _, slash, after = table.comment.partition("/")
-    names = _covariate_names(re.findall(r"[^\s,;]+", after) if slash else [], len(covariates))
+    words = _words_after_usage(table)
+    if fields and not covariates and words:
+        fields, covariates = _without_slash(table, fields, words, report)
+    usage = _usage_columns(fields)
+    names = _covariate_names(words, len(covariates))
+    if words and covariates and names != words:
+        report.note(
+            f"{table.source}: its comment names {quoted(words)}, but there are {len(covariates)} "
+            f"covariates, so they are called {listing(names)}."
+        )
+    divider = {"/": ("/",) * len(table)} if covariates else {}
     return replace(
         table,
-        names=("detector", "x", "y", *usage, "/", *names),
-        columns=(*table.columns[:3], *usage.values(), ("/",) * len(table), *covariates),
+        names=("detector", "x", "y", *usage, *divider, *names),
+        columns=(*table.columns[:3], *usage.values(), *divider.values(), *covariates),
     )
+
+
+def _words_after_usage(table: Table) -> list[str]:
+    """The covariates' names in a header comment, which need not have the / of the rows."""
+    _, slash, after = table.comment.partition("/")
+    if slash and not after[:1].isdigit():
+        return re.findall(r"[^\s,;]+", after)
+    words = re.findall(
+        r"[^\t,;]+" if re.search(r"[\t,;]", table.comment) else r"\S+", table.comment
+    )
+    finder = ColumnFinder(None, DETECTOR_ROLES)
+    roles = finder.find(words, DETECTOR_ROLES, "", Report())
+    last = roles.get("y", roles.get("latitude"))
+    if last is None or last - 1 != roles.get("x", roles.get("longitude")):
+        return []
+    words = [word.strip() for word in words[last + 1 :] if word.strip(" .")]
+    usage = set(find_effort_columns(words))
+    return [word for at, word in enumerate(words) if at not in usage and not _USAGE.search(word)]
+
+
+def _without_slash(
+    table: Table, fields: list[tuple[str, ...]], words: list[str], report: Report
+) -> tuple[list[tuple[str, ...]], list[tuple[str, ...]]]:
+    """secr would take every field for usage, but the header is the stronger evidence."""
+    first = len(fields) - len(words)
+    if first < 0 or (first > 0 and not _USAGE.search(table.comment)):
+        return fields, []
+    report.warn(
+        f"{table.source}: {quoted(words)} taken as covariates, as the header comment names them. "
+        "Put a / before covariates; or, if they are effort, call them usage."
+    )
+    return fields[:first], fields[first:]
 
 
 def _split_tail(cells: Sequence[str]) -> tuple[list[str], list[str]]:

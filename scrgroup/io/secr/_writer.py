@@ -7,6 +7,7 @@ from pathlib import Path
 from scrgroup.io._files import write_text
 from scrgroup.io._report import Report
 from scrgroup.io.survey._rows import (
+    capture_comments,
     capture_fields,
     capture_rows,
     covariate_values,
@@ -22,6 +23,7 @@ def write_secr(sessions: Sequence[Session], folder: Path, detector: str) -> tupl
     report = Report()
     fields = capture_fields(sessions)
     title = f"Captures, for read.capthist with detector = {detector}"
+    title = "\n# ".join([*capture_comments(sessions), title])
     files = {"capt.txt": _text(title, fields, capture_rows(sessions), report)}
     plain = share_detectors(sessions, with_effort=False) and all(map(_needs_no_usage, sessions))
     if plain or share_detectors(sessions):

@@ -1,9 +1,14 @@
 """What a table of captures says about each animal: its group, sex and other covariates."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from scrgroup.core._types import Column
-from scrgroup.io._report import Report, quoted
+from scrgroup.io._report import UNUSED, Report, quoted
+from scrgroup.io.survey._camtrap_dp import bookkeeping
+from scrgroup.io.survey._capture_roles import doubt_unused
 from scrgroup.io.survey._capture_table import Records
 from scrgroup.io.tables._agreement import (
     AnimalRows,
@@ -13,9 +18,14 @@ from scrgroup.io.tables._agreement import (
     read_sexes,
     settle,
 )
+from scrgroup.io.tables._columns import name_words
 from scrgroup.io.tables._numbers import read_covariates
+from scrgroup.io.tables._unused import look_of, says_dead
 
-_NOT_COVARIATES = ("session", "animal", "occasion", "date", "detector", "group", "sex", "count")
+_NOT_COVARIATES = (
+    *("session", "animal", "occasion", "date", "time", "detector", "group", "sex"),
+    *("count", "event", "seen", "fate"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,19 +42,35 @@ def read_traits(records: Records, report: Report) -> Traits:
     rows = AnimalRows(table, records.animals, owners)
     placed = () if "detector" in roles else ("x", "y", "longitude", "latitude")
     used = {roles.get(role) for role in (*_NOT_COVARIATES, *placed)}
+    used |= bookkeeping(table).keys()
     others = [column for column in range(len(table.columns)) if column not in used]
-    covariates, varying = {}, []
+    covariates, varying, doubtful = {}, [], []
     if "sex" in roles:
-        sexes = read_sexes(table, roles["sex"], report)
-        covariates["sex"] = settle(rows, sexes, "sex", report)
-    for name, values in read_covariates(table, others, report).items():
+        covariates["sex"] = settle(rows, read_sexes(table, roles["sex"], report), "sex", report)
+    read = read_covariates(table, others, report)
+    for column, (name, values) in zip(others, read.items(), strict=True):
         agreed, conflicted = agree(values, owners)
         if len(conflicted):
             varying.append(name)
-        else:
-            covariates.setdefault(name, agreed)
+            table.account(report, UNUSED, column, detail="varies within an animal")
+        elif name not in covariates:
+            covariates[name] = agreed
+            if column != roles.get("species"):
+                table.account(report, "covariate", column)
+        if len(conflicted) or _is_more_than_a_trait(name, table.columns[column]):
+            doubtful.append(column)
     if varying:
         report.note(f"{table.source}: left out for varying within an animal: {quoted(varying)}.")
+    sessions = records.sessions or [""] * len(table)
+    doubt_unused(table, doubtful, records.when.astype(np.float64), sessions, report)
     return Traits(
         read_groups(rows, roles["group"], report) if "group" in roles else None, covariates
     )
+
+
+def _is_more_than_a_trait(name: str, cells: Sequence[str]) -> bool:
+    """Where each year has its own animals, the year is constant within an animal too."""
+    if look_of("", cells) == "status" or says_dead(name):
+        return True
+    of_life = any(word.startswith(("birth", "born", "age", "cohort")) for word in name_words(name))
+    return look_of(name, cells) in ("years", "periods") and not of_life

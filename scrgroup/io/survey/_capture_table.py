@@ -1,5 +1,6 @@
 """From a table of captures to records: who, where and when."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -7,27 +8,35 @@ import numpy as np
 
 from scrgroup.core._errors import InputError, choose_from
 from scrgroup.core._types import Bools, Floats, Ints
-from scrgroup.io._report import Report, counted, quoted
+from scrgroup.io._report import UNUSED, Report, counted, quoted
 from scrgroup.io.geo._coordinates import read_points
-from scrgroup.io.survey._layout import MOST_OCCASIONS
-from scrgroup.io.survey._roles import CAPTURE_ROLES, Reading
+from scrgroup.io.survey._camtrap_dp import animal_events
+from scrgroup.io.survey._capture_roles import doubt_dates
+from scrgroup.io.survey._layout import MOST_OCCASIONS, Layout
+from scrgroup.io.survey._roles import Reading
+from scrgroup.io.tables._agreement import unidentified_rows
 from scrgroup.io.tables._columns import name_key
-from scrgroup.io.tables._dates import is_date, read_dates
+from scrgroup.io.tables._dates import Moments, is_date, moments_of, read_dates
 from scrgroup.io.tables._names import read_names, warn_of_look_alikes
 from scrgroup.io.tables._numbers import read_numbers
-from scrgroup.io.tables._placeholders import is_missing
+from scrgroup.io.tables._placeholders import is_missing, is_unknown
 from scrgroup.io.tables._table import Table
+from scrgroup.io.tables._unused import says_dead, yes_or_no
 
 # secr's name for the animal on a row that only declares a session.
 NO_ANIMAL = "NONE"
+# A file's first comment, which stands for --no-animal ''.
+ALL_ARE_ANIMALS = "scrgroup: every name is an animal"
 MOST_IN_A_COUNT = 100_000
+_DIED_WHEN_CAUGHT = re.compile(r"trap|net|captur|handl", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Records:
     """One entry for each row of ``table``. ``when`` is a day if ``dated``, or else an occasion.
 
-    ``declared`` has every session that the file names, with the last occasion on its NONE rows.
+    ``declared`` has every session that the file names, with the last occasion of its rows that
+    have no animal. A count of 0 is a carcass: it ends the animal's history, and is no detection.
     """
 
     table: Table
@@ -35,84 +44,96 @@ class Records:
     sessions: Sequence[str] | None
     declared: dict[str, int]
     animals: Sequence[str]
-    detectors: Sequence[str] | None
     xy: Floats | None
     dated: bool
     when: Ints
+    moments: Moments | None
     died: Bools
     counts: Ints
 
+    def places(self, rows: Ints, layout: Layout) -> list[str]:
+        """The detector of each row, which may name it by another column of the layout."""
+        cells = self.table.columns[self.roles["detector"]]
+        names = [cells[row] for row in rows.tolist()]
+        key = layout.key_for(self.table.label(self.roles["detector"]), names)
+        return names if key is None else [layout.keys[key].get(name, name) for name in names]
 
-def find_capture_roles(
-    table: Table, reading: Reading, *, counts: bool, one_occasion: bool
-) -> dict[str, int]:
-    roles = reading.roles(table, CAPTURE_ROLES)
-    # Binary detectors have no use for a count, unless a 0 says that a row is no detection.
-    if not counts and "count" in roles and "0" not in table.columns[roles["count"]]:
-        del roles["count"]
-    if "occasion" in roles and len(table) and is_date(table.columns[roles["occasion"]][0]):
-        roles["date"] = roles.pop("occasion")
-    if "animal" not in roles:
-        reading.lacks(table, "animal")
-    if not roles.keys() & {"detector", "x", "longitude"}:
-        reading.lacks(table, "detector")
-    if not roles.keys() & {"occasion", "date"} and not one_occasion:
-        reading.lacks(table, "occasion", " or --column date=NAME, or give --occasions 1")
-    return roles
+    def days_in(self, layout: Layout) -> Ints:
+        """As ``when``, by the clocks that the layout's effort goes by."""
+        if not (self.dated and self.moments and layout.effort):
+            return self.when
+        return self.moments.in_zone(layout.effort.zone).days
 
 
 def read_records(
-    table: Table, roles: dict[str, int], reading: Reading, *, by_date: bool, species: str | None
+    table: Table,
+    roles: dict[str, int],
+    reading: Reading,
+    *,
+    by_date: bool,
+    species: str | None,
+    in_traps: bool,
 ) -> Records:
     """``by_date`` prefers the dates where the table has occasions too."""
-    report = reading.report
+    report, animal = reading.report, roles["animal"]
+    table = animal_events(table, animal, report)
     dated = "date" in roles and (by_date or "occasion" not in roles)
     if "date" in roles and "occasion" in roles:
         used, unused = ("date", "occasion") if dated else ("occasion", "date")
         names = [table.names[roles[role]] for role in (used, unused)]
         report.note(f"{table.source}: occasions come from {names[0]!r}, not {names[1]!r}.")
-    # The order of day and month is settled by every date, those of other species included.
-    days = _read_days(table, roles, reading) if dated else None
+        table.account(report, UNUSED, roles[unused], detail=f"the {used}s serve")
     sessions = (
         read_names(table, roles["session"], "session", report) if "session" in roles else None
     )
-    declared = _declared_sessions(table, roles, sessions)
-    rows = _rows_with_detections(
-        table, roles, _rows_of_species(table, roles, species, report), report
-    )
+    everything, rows = table, _rows_of_species(table, roles, species, report)
+    rows = _rows_with_animals(table, roles, _rows_seen(table, roles, rows, report), reading)
+    declared = _declared_sessions(table, roles, sessions, rows)
     table = table if len(rows) == len(table) else table.take(rows)
-    when = days[rows] if days is not None else _read_occasions(table, roles, report)
+    sessions = sessions and [sessions[row] for row in rows]
+    moments = _read_moments(everything, roles, rows, reading) if dated else None
+    when = moments.days if moments else _read_occasions(table, roles, report)
+    if "date" in roles and not dated and len(rows):
+        doubt_dates(table, roles, np.abs(when).astype(float), sessions or [""] * len(rows), report)
     points = None if "detector" in roles else read_points(table, roles, reading)
-    animals = read_names(table, roles["animal"], "animal", report)
+    animals = read_names(table, animal, "animal", report)
     warn_of_look_alikes(animals, "animals' names", table.source, report)
+    dead, carcass = _read_fates(table, roles, in_traps, report)
     return Records(
         table=table,
         roles=roles,
-        sessions=sessions and [sessions[row] for row in rows],
+        sessions=sessions,
         declared=declared,
         animals=animals,
-        detectors=table.columns[roles["detector"]] if "detector" in roles else None,
         xy=points.xy if points else None,
         dated=dated,
         when=np.abs(when),
-        died=when < 0,
-        counts=_read_counts(table, roles, report),
+        moments=moments,
+        died=dead | (when < 0),
+        counts=_read_counts(table, roles, moments, reading) * ~carcass,
     )
 
 
-def _read_days(table: Table, roles: dict[str, int], reading: Reading) -> Ints:
-    rows = [row for row, name in enumerate(table.columns[roles["animal"]]) if name != NO_ANIMAL]
-    dated = table if len(rows) == len(table) else table.take(rows)
+def _read_moments(
+    table: Table, roles: dict[str, int], rows: list[int], reading: Reading
+) -> Moments:
+    """The order of day and month is settled by every date, those of other species included."""
+    cells, kept = table.columns[roles["date"]], set(rows)
+    usable = [row for row, cell in enumerate(cells) if row in kept or is_date(cell)]
     days = np.zeros(len(table), dtype=np.int64)
-    days[rows] = read_dates(dated, [roles["date"]], reading.date_order, reading.report)[0]
-    return days
+    dated = table if len(usable) == len(table) else table.take(usable)
+    days[usable] = read_dates(dated, [roles["date"]], reading.date_order, reading.report)[0]
+    moments = moments_of(days, cells)
+    if "time" in roles and np.isnan(moments.seconds).all():
+        moments = moments_of(days, table.columns[roles["time"]])
+    return moments.take(rows)
 
 
 def _declared_sessions(
-    table: Table, roles: dict[str, int], sessions: Sequence[str] | None
+    table: Table, roles: dict[str, int], sessions: Sequence[str] | None, kept: list[int]
 ) -> dict[str, int]:
     declared = dict.fromkeys(sessions or (), 0)
-    rows = [row for row, name in enumerate(table.columns[roles["animal"]]) if name == NO_ANIMAL]
+    rows = sorted(set(range(len(table))) - set(kept))
     if "occasion" in roles and rows:
         last = np.nan_to_num(read_numbers(table.take(rows), roles["occasion"], Report()))
         for row, occasion in zip(rows, last.clip(0, MOST_OCCASIONS).tolist(), strict=True):
@@ -144,7 +165,7 @@ def _rows_of_species(
 
 def _only_identified_species(table: Table, roles: dict[str, int]) -> str:
     pairs = set(zip(table.columns[roles["species"]], table.columns[roles["animal"]], strict=True))
-    identified = sorted({kind for kind, animal in pairs if kind and not is_missing(animal)})
+    identified = sorted({kind for kind, animal in pairs if kind and not is_unknown(animal)})
     kinds = identified or sorted({kind for kind, _ in pairs if kind}) or [""]
     if len(set(map(name_key, kinds))) > 1:
         raise InputError(
@@ -154,15 +175,73 @@ def _only_identified_species(table: Table, roles: dict[str, int]) -> str:
     return kinds[0]
 
 
-def _rows_with_detections(
+def _rows_seen(
     table: Table, roles: dict[str, int], rows: Sequence[int], report: Report
+) -> Sequence[int]:
+    if "seen" not in roles:
+        return rows
+    cells, name = table.columns[roles["seen"]], table.label(roles["seen"])
+    report.each(
+        (row for row in rows if yes_or_no(cells[row]) is None),
+        lambda row: (
+            f"{table.where(row)}: {name} is {cells[row]!r}, where yes or no (1 or 0) says whether "
+            "the row is a detection; mend it, or ignore the column with --column seen="
+        ),
+    )
+    seen = [row for row in rows if yes_or_no(cells[row])]
+    if len(seen) < len(rows):
+        report.note(
+            f"{table.source}: {counted(len(rows) - len(seen), 'row')} left out by {name!r}."
+        )
+    return seen
+
+
+def _rows_with_animals(
+    table: Table, roles: dict[str, int], rows: Sequence[int], reading: Reading
 ) -> list[int]:
     animals = table.columns[roles["animal"]]
-    empty = {row for row in rows if animals[row] == NO_ANIMAL}
-    if empty:
-        where = table.where(*sorted(empty))
-        report.note(f"{where}: animal {NO_ANIMAL} declares a session, and is not a detection.")
-    return [row for row in rows if row not in empty]
+    if empty := [row for row in rows if animals[row] == NO_ANIMAL]:
+        where = table.where(*empty)
+        reading.report.note(
+            f"{where}: animal {NO_ANIMAL} declares a session, and is not a detection."
+        )
+    rows = [row for row in rows if animals[row] != NO_ANIMAL]
+    stated = [name for name in reading.no_animal if name != NO_ANIMAL]
+    stated += [""] * (table.title == ALL_ARE_ANIMALS)
+    part = table if len(rows) == len(table) else table.take(rows)
+    unnamed = unidentified_rows(part, roles["animal"], stated, reading.report)
+    return [row for at, row in enumerate(rows) if at not in unnamed]
+
+
+def _read_fates(
+    table: Table, roles: dict[str, int], in_traps: bool, report: Report
+) -> tuple[Bools, Bools]:
+    """The rows on which an animal is dead, and those of them that are not detections."""
+    if "fate" not in roles:
+        return np.zeros(len(table), dtype=np.bool_), np.zeros(len(table), dtype=np.bool_)
+    cells, name = table.columns[roles["fate"]], table.label(roles["fate"])
+    answers = [yes_or_no(cell) for cell in cells]
+    means_alive = bool(re.search(r"live|surviv|releas", name, re.IGNORECASE))
+    if set(answers) - {None} and not means_alive and not says_dead(name):
+        report.problem(
+            f"{table.where()}: {name!r} holds yes and no, but its name does not say which is "
+            "dead; call the column dead or alive, or ignore it with --column fate="
+        )
+    pairs = zip(cells, answers, strict=True)
+    dead = np.array([says_dead(c) if a is None else a != means_alive for c, a in pairs], np.bool_)
+    caught = [in_traps or bool(_DIED_WHEN_CAUGHT.search(cell)) for cell in cells]
+    if "detector" in roles:
+        places = table.columns[roles["detector"]]
+        caught = [yes and not is_missing(place) for yes, place in zip(caught, places, strict=True)]
+    carcass = dead & ~np.array(caught, dtype=np.bool_)
+    if len(rows := np.flatnonzero(dead & ~carcass).tolist()):
+        report.note(f"{table.where(*rows)}: a detection after which the animal was dead.")
+    if len(rows := np.flatnonzero(carcass).tolist()):
+        report.warn(
+            f"{table.where(*rows)}: an animal that is found dead is not a detection, and cannot be "
+            f"detected later. If it died at the detector, write 'dead on capture' as its {name}."
+        )
+    return dead, carcass
 
 
 def _read_occasions(table: Table, roles: dict[str, int], report: Report) -> Ints:
@@ -184,7 +263,10 @@ def _read_occasions(table: Table, roles: dict[str, int], report: Report) -> Ints
     return np.nan_to_num(numbers).clip(-MOST_OCCASIONS, MOST_OCCASIONS).astype(np.int64)
 
 
-def _read_counts(table: Table, roles: dict[str, int], report: Report) -> Ints:
+def _read_counts(
+    table: Table, roles: dict[str, int], moments: Moments | None, reading: Reading
+) -> Ints:
+    report = reading.report
     if "count" not in roles:
         return np.ones(len(table), dtype=np.int64)
     counts, name = read_numbers(table, roles["count"], report), table.label(roles["count"])
@@ -196,7 +278,10 @@ def _read_counts(table: Table, roles: dict[str, int], report: Report) -> Ints:
             "column with --column count="
         ),
     )
-    report.note(
+    # Beside a time of day, a count is more often of the animals in a picture.
+    timed = moments is not None and not np.isnan(moments.seconds).all()
+    doubtful = timed and (counts > 1).any() and not reading.finder.is_chosen("count")
+    (report.warn if doubtful else report.note)(
         f"{table.source}: each row stands for {name!r} detections (--column count= counts it once)."
     )
     return np.nan_to_num(counts).clip(0, MOST_IN_A_COUNT).astype(np.int64)

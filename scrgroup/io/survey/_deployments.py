@@ -1,21 +1,102 @@
-"""Daily effort from start and end dates, less camtrapR's periods of malfunction."""
+"""Daily effort from the start and end of each deployment, less its periods of malfunction."""
 
 import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from scrgroup.core._types import Ints
-from scrgroup.io._report import Report
+from scrgroup.core._errors import InputError
+from scrgroup.core._types import Floats
+from scrgroup.io._report import Report, counted
 from scrgroup.io.survey._effort_columns import count_days
 from scrgroup.io.survey._layout import Effort
 from scrgroup.io.survey._roles import Reading
-from scrgroup.io.tables._columns import name_key
-from scrgroup.io.tables._dates import NO_DAY, iso_date, read_dates
+from scrgroup.io.tables._columns import name_key, name_words
+from scrgroup.io.tables._dates import (
+    NO_DAY,
+    SECONDS_IN_A_DAY,
+    Moments,
+    iso_date,
+    moments_of,
+    read_dates,
+    usual_offset,
+    zone_name,
+)
 from scrgroup.io.tables._table import Table
+from scrgroup.io.tables._unused import look_of
+
+_WORDS = {
+    "start": re.compile(
+        r"(start|beg[iau]n|set|deploy(ed)?$|install|placed|activat|first|on$|from$)"
+    ),
+    "end": re.compile(r"(end|stop|finish|remov|retriev|pull|collect|deactivat|last|off$|to$)"),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Deployments:
+    """For each row of a table, the (start, end) spells in which it was on, in fractional days."""
+
+    table: Table
+    spells: Sequence[list[tuple[float, float]]]
+    # The first and last day of each row's deployment, which a problem does not shorten.
+    spans: Floats
+    zone: float | None
+
+    def effort(self, detectors: Sequence[Sequence[int]]) -> Effort:
+        """Each detector, given as its rows, is on for the part of a day that any of them is."""
+        rows = [row for own in detectors for row in own if self.spans[row, 0] != NO_DAY]
+        if not rows:
+            raise InputError(f"{self.table.where(*detectors[0])}: no detector is ever on")
+        earliest, latest = rows[self.spans[rows, 0].argmin()], rows[self.spans[rows, 1].argmax()]
+        first, last = int(self.spans[earliest, 0]), int(self.spans[latest, 1])
+        days = np.arange(count_days(first, last, self.table.where(*sorted({earliest, latest}))))
+        values = np.zeros((len(detectors), len(days)))
+        for daily, own in zip(values, detectors, strict=True):
+            reached = -np.inf
+            for start, end in sorted(spell for row in own for spell in self.spells[row]):
+                start, reached = max(start, reached), max(end, reached)
+                shares = np.minimum(end - first, days + 1) - np.maximum(start - first, days)
+                daily += shares.clip(0)
+        # Days are counted from the year 1, which leaves a fraction good to nine places.
+        return Effort(values.round(8), self.table.source, first, self.zone)
+
+
+def find_period(table: Table, roles: dict[str, int], reading: Reading) -> None:
+    """Give the start and the end to columns of dates, where their names did not."""
+    lacking = [r for r in _WORDS if r not in roles and not reading.finder.is_chosen(r)]
+    dated = [
+        column
+        for column, name in enumerate(table.names)
+        if lacking
+        and reading.is_open(table, roles, column)
+        and not name_key(name).startswith("problem")
+        and look_of("", table.columns[column]) == "dates"
+    ]
+    named = {
+        role: [c for c in dated if any(map(_WORDS[role].match, name_words(table.names[c])))]
+        for role in lacking
+    }
+    found = {role: columns[0] for role, columns in named.items() if len(columns) == 1}
+    tell = reading.report.note
+    if len(set(found.values())) < len(lacking):
+        if len(dated) != len(lacking):
+            return
+        # Their order is checked row by row when they are read.
+        days = read_dates(table, dated, reading.date_order, Report(), required=False)
+        order = np.argsort([np.median(own) for own in days], kind="stable")
+        found = {role: dated[at] for role, at in zip(lacking, order, strict=True)}
+        tell = reading.report.warn
+    if found and len({*found, *roles} & {"start", "end"}) == 2:
+        roles |= found
+        choices = " ".join(f"--column {role}={table.names[c]}" for role, c in found.items())
+        names = " and ".join(f"{table.names[c]!r} as the {role}" for role, c in found.items())
+        tell(f"{table.source}: took {names} of each detector's effort ({choices}).")
 
 
 def period_columns(table: Table, roles: dict[str, int], reading: Reading) -> list[int]:
-    """The first and last day of the deployment, and then of each problem, in pairs."""
+    """The start and end of the deployment, and then of each problem, in pairs."""
     if ("start" in roles) != ("end" in roles):
         present, absent = ("start", "end") if "start" in roles else ("end", "start")
         reading.lacks(table, absent, f", or ignore the {present} with --column {present}=")
@@ -31,45 +112,56 @@ def period_columns(table: Table, roles: dict[str, int], reading: Reading) -> lis
     return columns
 
 
-def read_periods(table: Table, columns: list[int], reading: Reading) -> Effort:
-    """Effort of 1 on each day from start to end, both included, for each row of the table."""
+def read_deployments(table: Table, columns: list[int], reading: Reading) -> Deployments:
+    """A date without a time stands for its whole day."""
     report = reading.report
     days = read_dates(table, columns, reading.date_order, report, required=False)
     report.check()
-    periods = list(zip(days[::2], days[1::2], strict=True))
-    for pair, (starts, ends) in enumerate(periods):
-        _check_periods(table, columns[2 * pair : 2 * pair + 2], starts, ends, report)
-    (starts, ends), *problems = periods
-    if not starts.any():
+    written = [moments_of(own, table.columns[c]) for own, c in zip(days, columns, strict=True)]
+    zone = usual_offset(np.concatenate([moments.offsets for moments in written]))
+    local = [moments.in_zone(zone) for moments in written]
+    deployed, *problems = (
+        _read_period(table, columns[at : at + 2], local[at], local[at + 1], report)
+        for at in range(0, len(columns), 2)
+    )
+    if not local[0].days.any():
         report.problem(f"{table.where()}: no detector has a {table.label(columns[0])}")
     report.check()
-    earliest = int(np.where(starts == NO_DAY, starts.max(), starts).argmin())
-    first, latest = int(starts[earliest]), int(ends.argmax())
-    where = table.where(*sorted({earliest, latest}))
-    calendar = first + np.arange(count_days(first, int(ends[latest]), where))
-    on = (starts[:, None] <= calendar) & (calendar <= ends[:, None])
-    for starts, ends in problems:
-        on &= (calendar < starts[:, None]) | (ends[:, None] < calendar)
+    spells = [[(start, end)] for start, end in deployed.tolist()]
+    for problem in problems:
+        for row, (off, on) in enumerate(problem.tolist()):
+            parts = [p for a, b in spells[row] for p in ((a, min(b, off)), (max(a, on), b))]
+            spells[row] = [(start, end) for start, end in parts if start < end]
+    timed = any(not np.isnan(moments.seconds).all() for moments in local)
     report.note(
         f"{table.source}: a detector is on from its {table.label(columns[0])} to its "
-        f"{table.label(columns[1])}, both days included"
-        + (", except from the first to the last day of each problem." if problems else ".")
+        f"{table.label(columns[1])}, "
+        + ("with part of a day where a time is given" if timed else "both days included")
+        + (", except from the start to the end of each problem." if problems else ".")
     )
-    return Effort(on.astype(np.float64), table.source, first)
+    if zone is not None:
+        report.note(f"{table.source}: days begin at midnight in {zone_name(zone)}.")
+    if brief := int(((deployed[:, 0] == deployed[:, 1]) & (local[0].days != NO_DAY)).sum()):
+        report.warn(f"{table.source}: {counted(brief, 'row')} with no time from start to end.")
+    spans = np.column_stack([local[0].days, np.maximum(np.ceil(deployed[:, 1]) - 1, local[0].days)])
+    return Deployments(table, spells, spans, zone)
 
 
-def _check_periods(
-    table: Table, columns: list[int], starts: Ints, ends: Ints, report: Report
-) -> None:
+def _read_period(
+    table: Table, columns: list[int], starts: Moments, ends: Moments, report: Report
+) -> Floats:
     start, end = map(table.label, columns)
+    opens = starts.days + np.nan_to_num(starts.seconds / SECONDS_IN_A_DAY, nan=0)
+    closes = ends.days + np.nan_to_num(ends.seconds / SECONDS_IN_A_DAY, nan=1)
     report.each_true(
-        (starts == NO_DAY) != (ends == NO_DAY),
+        (starts.days == NO_DAY) != (ends.days == NO_DAY),
         lambda row: f"{table.where(row)}: {start} and {end} must both be filled in, or neither",
     )
     report.each_true(
-        (ends != NO_DAY) & (ends < starts),
+        (ends.days != NO_DAY) & ((ends.days < starts.days) | (closes < opens)),
         lambda row: (
-            f"{table.where(row)}: {end} ({iso_date(ends[row])}) is before "
-            f"{start} ({iso_date(starts[row])})"
+            f"{table.where(row)}: {end} ({iso_date(ends.days[row])}) is before "
+            f"{start} ({iso_date(starts.days[row])})"
         ),
     )
+    return np.column_stack([opens, closes]) * (starts.days != NO_DAY)[:, None]

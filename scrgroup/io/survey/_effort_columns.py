@@ -51,9 +51,10 @@ def read_effort_columns(table: Table, columns: list[int], reading: Reading) -> E
     if sorted(numbers) == list(range(1, len(labels) + 1)):
         return Effort(values[:, np.argsort(numbers)], table.source)
     if numbers:
-        reading.report.note(
+        reading.report.warn(
             f"{table.source}: the effort columns {labels[0]!r} to {labels[-1]!r} are not numbered "
-            f"1 to {len(labels)}, and were taken as those occasions in order."
+            f"1 to {len(labels)}, and were taken as those occasions in order. If the captures go "
+            "by the columns' own numbers, add columns of zeros for the missing occasions."
         )
     return Effort(values, table.source)
 

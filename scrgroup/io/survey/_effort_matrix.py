@@ -7,9 +7,9 @@ from scrgroup.io._files import FilePath
 from scrgroup.io._report import Report, counted, quoted
 from scrgroup.io.survey._effort_columns import find_effort_columns, read_effort_columns
 from scrgroup.io.survey._layout import Effort, Layout
-from scrgroup.io.survey._roles import Reading
+from scrgroup.io.survey._roles import DETECTOR_ROLES, Reading
 from scrgroup.io.tables._header import is_value, usual_width
-from scrgroup.io.tables._names import rows_by_name, suggestion
+from scrgroup.io.tables._names import loosely, rows_by_name, suggestion
 from scrgroup.io.tables._placeholders import is_missing
 from scrgroup.io.tables._splitting import Grid
 from scrgroup.io.tables._table import Table, read_grid, tabulate
@@ -18,18 +18,31 @@ from scrgroup.io.tables._table import Table, read_grid, tabulate
 def read_effort_matrix(path: FilePath, layout: Layout, reading: Reading) -> Effort:
     """Effort in the order of the layout's detectors."""
     report = reading.report
-    grid = read_grid(
-        path, encoding=reading.encoding, fits=lambda grid: _is_matrix(grid, layout), report=report
-    )
-    table = tabulate(grid, *_find_start(grid, layout), report)
-    named = _has_names(table, layout)
-    columns = _effort_columns(table, named, report)
+    table = _read_matrix(path, layout, reading.encoding, report)
+    named = _find_names(table, layout, reading)
+    table.account_roles(report, {} if named is None else {"detector": named})
+    columns = _effort_columns(table, named, reading)
+    table.account(report, "effort", *columns)
     effort = read_effort_columns(table, columns, reading)
-    if named:
-        return replace(effort, values=effort.values[_rows_of_detectors(table, layout, report)])
+    if named is not None:
+        return replace(effort, values=effort.values[_rows_of(table, named, layout, report)])
     _check_shape(table, len(columns), layout)
     report.note(f"{table.source} names no detectors; its rows follow those of {layout.source}.")
     return effort
+
+
+def read_header(path: FilePath, layout: Layout, reading: Reading) -> tuple[str, ...]:
+    """The names of the columns, which ``--column`` may then refer to."""
+    names = _read_matrix(path, layout, reading.encoding, Report()).names
+    reading.finder.find(names, {}, "", reading.report)
+    return names
+
+
+def _read_matrix(path: FilePath, layout: Layout, encoding: str | None, report: Report) -> Table:
+    grid = read_grid(
+        path, encoding=encoding, fits=lambda grid: _is_matrix(grid, layout), report=report
+    )
+    return tabulate(grid, *_find_start(grid, layout), report)
 
 
 def _is_matrix(grid: Grid, layout: Layout) -> bool:
@@ -61,30 +74,75 @@ def _names_occasions(cells: list[str]) -> bool:
     return not plain or len(labels[0]) == 8 or (labels == counting and len(labels) > 1)
 
 
-def _has_names(table: Table, layout: Layout) -> bool:
+def _find_names(table: Table, layout: Layout, reading: Reading) -> int | None:
+    """The column of the detectors' names: the one that holds them, or else says that it does."""
+    known = set(map(loosely, layout.names))
+    occasions = find_effort_columns(table.names)
+    others = [c for c in range(len(table.columns)) if c not in occasions] if table.names else [0]
+    # Detectors may be numbered, but a column of effort does not give most of them its own value.
+    held = {c: len(set(map(loosely, table.columns[c])) & known) for c in others}
+    fitting = [c for c in others if len(table.columns) > 1 and 2 * held[c] > max(len(table), 2)]
+    called = [c for c, name in enumerate(table.names) if "detector" in _roles_of(name, reading)]
+    if found := [c for c in called if c in fitting] or fitting or called:
+        return found[0]
     first = set(table.columns[0])
     if 2 * sum(not (is_value(cell) or is_missing(cell)) for cell in first) > len(first):
-        return True
-    if table.names and find_effort_columns(table.names):
-        return find_effort_columns(table.names)[0] > 0
-    # Detectors may be numbered, but a column of effort does not give most of them its own value.
-    return len(table.columns) > 1 and 2 * len(first & set(layout.names)) > max(len(table), 2)
+        return 0
+    return 0 if occasions and occasions[0] > 0 and not _counts_rows(table, 0) else None
 
 
-def _effort_columns(table: Table, named: bool, report: Report) -> list[int]:
-    rest = list(range(int(named), len(table.columns)))
+def _roles_of(name: str, reading: Reading) -> set[str]:
+    return reading.finder.has([name], DETECTOR_ROLES)
+
+
+def _counts_rows(table: Table, column: int) -> bool:
+    cells = [*map(loosely, table.columns[column])]
+    counting = ([str(n + first) for n in range(len(cells))] for first in (0, 1))
+    return len(table) > 3 and len(table.columns) > 1 and cells in counting
+
+
+def _effort_columns(table: Table, named: int | None, reading: Reading) -> list[int]:
+    report = reading.report
+    rest = [column for column in range(len(table.columns)) if column != named]
     while rest and not any(table.columns[rest[-1]]) and table.label(rest[-1]).startswith("column_"):
         rest.pop()
-    columns = find_effort_columns(table.names) or rest
+    if not (columns := find_effort_columns(table.names)):
+        columns = [c for c in rest if not _is_about_the_detector(table, c, reading)]
+        if table.names and len(columns) > 1:
+            report.warn(
+                f"{table.source}: {quoted(map(table.label, columns))} taken as the effort of "
+                f"occasions 1 to {len(columns)}. Name such columns by date or as effort_1, "
+                "effort_2 and so on, and set any other aside with --column unused=NAME."
+            )
     if not columns or not len(table):
         raise InputError(f"{table.source} holds no effort: it needs a column for each occasion")
+    reading.finder.find(table.names, {}, "", report)  # so that --column may name them
     if others := [table.label(column) for column in rest if column not in columns]:
         report.note(f"{table.source}: {quoted(others)} left out, not being named as occasions.")
     return columns
 
 
-def _rows_of_detectors(table: Table, layout: Layout, report: Report) -> list[int]:
-    rows = rows_by_name(table.columns[0])
+def _is_about_the_detector(table: Table, column: int, reading: Reading) -> bool:
+    """A number of the row, a coordinate or a covariate, as opposed to effort."""
+    name = table.label(column)
+    if (column == 0 and _counts_rows(table, 0)) or reading.finder.is_set_aside(name):
+        return True
+    return bool(_roles_of(name, reading) - {"effort"}) and bool(table.names)
+
+
+def _rows_of(table: Table, column: int, layout: Layout, report: Report) -> list[int]:
+    """Each detector's row. A spreadsheet may have turned its name 1 into 1.00, or 01 into 1."""
+    spellings = rows_by_name(map(loosely, layout.names))
+    by_number = {
+        key: layout.names[at[0]]
+        for key, at in spellings.items()
+        if len(at) == 1 and key.isdecimal()
+    }
+    cells, known = table.columns[column], set(layout.names)
+    names = [cell if cell in known else by_number.get(loosely(cell), cell) for cell in cells]
+    if changed := [(cell, name) for cell, name in zip(cells, names, strict=True) if cell != name]:
+        report.note(f"{table.source}: {changed[0][0]!r} is detector {changed[0][1]!r}, and so on.")
+    rows = rows_by_name(names)
     report.each(
         (name for name in rows if name not in layout.names),
         lambda name: (

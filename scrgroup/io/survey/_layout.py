@@ -1,9 +1,10 @@
 """Detectors as a file describes them, before their occasions are settled."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 
 from scrgroup.core._types import Column, Floats
+from scrgroup.io.tables._columns import name_key
 from scrgroup.io.tables._names import natural_order
 
 # 27 years of days: beyond any closed survey, and short of what a mistyped year or number gives.
@@ -12,15 +13,24 @@ MOST_OCCASIONS = 10_000
 
 @dataclass(frozen=True, eq=False)
 class Effort:
-    """Detectors by occasions or, where ``first_day`` is set, by consecutive days."""
+    """Detectors by occasions or, where ``first_day`` is set, by consecutive days.
+
+    ``zone`` is the offset from UTC, in seconds, at which those days begin, where the file says.
+    """
 
     values: Floats
     source: str
     first_day: int | None = None
+    zone: float | None = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Layout:
+    """``keys`` maps the entries of other columns, such as cameras, to their detectors.
+
+    ``lines`` says where each detector stands in its file, and ``title`` is its first comment.
+    """
+
     source: str
     names: tuple[str, ...]
     xy: Floats
@@ -28,10 +38,22 @@ class Layout:
     effort: Effort | None = None
     covariates: Mapping[str, Column]
     session: str | None = None
+    keys: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    lines: Mapping[str, str] = field(default_factory=dict)
+    title: str = ""
 
     @property
     def first_day(self) -> int | None:
         return self.effort.first_day if self.effort else None
+
+    def key_for(self, name: str, cells: Collection[str]) -> str | None:
+        """The column by which captures name these detectors: of that name, or those cells."""
+        if namesakes := [key for key in self.keys if name_key(key) == name_key(name)]:
+            return namesakes[0]
+        # Small numbers could be anything.
+        if not set(cells).isdisjoint(self.names) or all(cell.isdecimal() for cell in cells):
+            return None
+        return next((key for key, held in self.keys.items() if held.keys() >= set(cells)), None)
 
     def in_natural_order(self) -> "Layout":
         order = natural_order(self.names)

@@ -10,10 +10,15 @@ from scrgroup.io._report import Report, counted
 from scrgroup.io.survey._capture_table import Records
 from scrgroup.io.survey._effort_columns import count_days
 from scrgroup.io.survey._layout import MOST_OCCASIONS, Effort, Layout
-from scrgroup.io.tables._dates import iso_date
+from scrgroup.io.tables._dates import iso_date, usual_offset
 
 # Half a year without a detection is more often a mistyped year than part of a closed survey.
 _SUSPICIOUS_GAP = 180
+_LONGEST_CLOSED = 366
+_AS_SESSIONS = (
+    "All the dates were pooled, as if no animal came or went. For separate surveys, name their "
+    "column with --column session=NAME."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +82,10 @@ def dated_calendar(
         _note_span(records, rows, report)
         calendar = layout_calendar(layout, occasions or -(-span // length), length)
     elif layout.effort.values.shape[1] == span:
-        report.note(f"{layout.effort.source}: its columns were taken as the {span} days detected.")
+        report.warn(
+            f"{layout.effort.source}: its columns have no dates, and were taken as the {span} days "
+            "from the first detection to the last. Name the columns by date to be sure."
+        )
         calendar = layout_calendar(layout, occasions, length)
     else:
         columns = counted(layout.effort.values.shape[1], "column")
@@ -92,15 +100,30 @@ def dated_calendar(
 def _note_span(records: Records, rows: Ints, report: Report) -> None:
     ordered = rows[np.argsort(records.when[rows])]
     days = records.when[ordered]
-    report.note(
+    report.warn(
         f"No effort was given, so every detector is taken as on from the first detection "
-        f"({iso_date(days[0])}) to the end of the last occasion."
+        f"({iso_date(days[0])}) to the end of the last occasion. If some were off, give the "
+        "detectors start and end dates (--column start=NAME --column end=NAME), or give --effort."
     )
     if len(days) > 1 and (gaps := np.diff(days)).max() > _SUSPICIOUS_GAP:
         at = int(gaps.argmax())
-        report.note(
+        report.warn(
             f"{records.table.where(*ordered[at : at + 2])}: nothing was detected between "
-            f"{iso_date(days[at])} and {iso_date(days[at + 1])}; is a year mistyped?"
+            f"{iso_date(days[at])} and {iso_date(days[at + 1])}; is a year mistyped? {_AS_SESSIONS}"
+        )
+
+
+def check_zones(records: Records, rows: Ints, layout: Layout, report: Report) -> None:
+    """Times in UTC beside times in no stated zone may be a day apart."""
+    if records.moments is None or layout.effort is None or layout.first_day is None:
+        return
+    own = records.moments.take(rows.tolist())
+    zone, timed = usual_offset(own.offsets), not np.isnan(own.seconds).all()
+    if timed and {zone, layout.effort.zone} == {0, None}:
+        files = [records.table.source, layout.effort.source][:: 1 if zone == 0 else -1]
+        report.warn(
+            f"The times in {files[0]} are in UTC, but {files[1]} states no zone, and was taken to "
+            "be in UTC too. If it is in local time, write its offset, as in 2021-09-17T08:00+02:00."
         )
 
 
@@ -108,6 +131,15 @@ def note_days(calendar: Calendar, report: Report) -> None:
     if (first := calendar.recorded.first_day) is None:
         return
     span = f"{iso_date(first)} to {iso_date(first + calendar.recorded.values.shape[1] - 1)}"
+    on = np.flatnonzero(calendar.recorded.values.any(axis=0))
+    if len(on) > 1 and (gaps := np.diff(on)).max() > _SUSPICIOUS_GAP:
+        before, after = (iso_date(first + on[gaps.argmax() + step]) for step in (0, 1))
+        report.warn(
+            f"{calendar.recorded.source}: no detector was on between {before} and {after}. "
+            + _AS_SESSIONS
+        )
+    elif len(on) and on[-1] - on[0] > _LONGEST_CLOSED:
+        report.warn(f"The survey runs from {span}, which is over a year. {_AS_SESSIONS}")
     if calendar.length == 1:
         report.note(f"Each day from {span} is one occasion.")
     else:

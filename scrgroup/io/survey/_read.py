@@ -1,6 +1,7 @@
 """Reading a spatial survey from the files that a field worker has."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,24 +13,36 @@ from scrgroup.io.secr._objects import read_capthist_file, read_traps_file
 from scrgroup.io.secr._text import name_capture_fields
 from scrgroup.io.survey._animals import read_traits
 from scrgroup.io.survey._assembly import assemble, detector_type, project_layouts
-from scrgroup.io.survey._capture_table import Records, find_capture_roles, read_records
+from scrgroup.io.survey._camtrap_dp import is_package, read_package
+from scrgroup.io.survey._capture_roles import find_capture_roles, find_sessions
+from scrgroup.io.survey._capture_table import Records, read_records
 from scrgroup.io.survey._detector_table import read_layouts
+from scrgroup.io.survey._effort_matrix import read_header
 from scrgroup.io.survey._layout import Layout
 from scrgroup.io.survey._occasions import (
     Calendar,
     check_count,
+    check_zones,
     dated_calendar,
     layout_calendar,
     note_days,
 )
-from scrgroup.io.survey._pairing import as_paths, one_for_each, pair_sessions, with_effort
+from scrgroup.io.survey._pairing import (
+    as_paths,
+    one_for_each,
+    pair_sessions,
+    sessions_by_date,
+    with_effort,
+)
+from scrgroup.io.survey._places import check_places
 from scrgroup.io.survey._roles import CAPTURE_ROLES, DETECTOR_ROLES, Reading
 from scrgroup.io.survey._sessions import Draft, build_session, make_detectors
+from scrgroup.io.tables._agreement import as_marks
 from scrgroup.io.tables._columns import Choices, ColumnFinder
-from scrgroup.io.tables._dates import check_date_order
+from scrgroup.io.tables._dates import check_date_order, is_date
 from scrgroup.io.tables._table import Table, read_table
 from scrgroup.io.tables._workbook import is_workbook
-from scrgroup.scr._data import Detectors, SpatialData
+from scrgroup.scr._data import Detectors, Session, SpatialData
 
 
 def read_survey(
@@ -45,45 +58,60 @@ def read_survey(
     encoding: str | None = None,
     crs: str | None = None,
     species: str | None = None,
+    no_animal: str | int | Sequence[str | int] = (),
+    event_gap: float | None = None,
 ) -> SpatialData:
-    """Read captures and detectors from tables, secr text files, a workbook or an ``.rds`` file.
+    """Read tables, secr text files, a workbook, a Camtrap DP package or an R file.
 
     ``detectors``, ``effort`` and ``occasions`` take one value for all sessions or one for each.
     ``columns`` maps a role, such as "animal", to a column's name. ``occasion_length`` is in days.
-    Whatever was merged, inferred or left out is in the result's ``notes``.
-    docs/file-formats.md describes the formats and options.
+    ``no_animal`` gives names that mean no animal, and "" makes every entry a real name. At count
+    detectors, an animal's records within ``event_gap`` minutes of each other are one visit.
+
+    Whatever was merged, inferred or left out is in the result's ``notes``, each doubt in its
+    ``warnings``, and each column's role in its ``columns``. docs/file-formats.md has the formats.
     """
-    reading = start_reading(columns, encoding, date_order)
-    with reading.report.delivered():
-        length, counts = (
-            check_count(occasion_length, "--occasion-length"),
-            _occasion_counts(occasions),
-        )
+    reading = replace(start_reading(columns, encoding, date_order), no_animal=as_marks(no_animal))
+    length, counts = check_count(occasion_length, "--occasion-length"), _occasion_counts(occasions)
+    report, efforts = reading.report, as_paths(effort)
+    with report.delivered():
         if is_r_file(captures):
             others = [path for path in as_paths(detectors) if path != captures]
-            _refuse_options(captures, others, effort, counts, length > 1, species)
+            timed = event_gap is not None
+            _refuse_options(captures, others, effort, counts, length > 1, species, timed)
             return read_capthist_file(captures, detector, crs, reading)
         kind = detector_type(detector or "proximity")
+        _check_event_gap(event_gap, kind)
         table, layouts = _read_tables(captures, as_paths(detectors), reading)
-        layouts = with_effort(layouts, as_paths(effort), reading)
+        report.list_first(table.source)
         table = table if table.names else name_capture_fields(table, layouts, reading)
         roles = find_capture_roles(
-            table, reading, counts=kind == "count", one_occasion=counts == [1]
+            table, layouts, reading, counts=kind == "count", one_occasion=counts == [1]
         )
-        reading.finder.check_all_used(reading.report)
+        by_date = _has_dated_effort(layouts, efforts, reading) or length > 1
+        reading.finder.check_all_used(report)
         if not {"animal"} <= roles.keys() or not roles.keys() & {"detector", "x", "longitude"}:
-            reading.report.check()
-        by_date = length > 1 or any(layout.first_day for layout in layouts)
-        records = read_records(table, roles, reading, by_date=by_date, species=species)
-        report = reading.report
+            report.check()
+        records = read_records(
+            table, roles, reading, by_date=by_date, species=species, in_traps=kind == "multi"
+        )
         report.check()
+        if event_gap and (records.moments is None or np.isnan(records.moments.seconds).all()):
+            raise InputError(f"--event-gap needs dates with times, and {table.source} has none")
+        records = sessions_by_date(records, layouts, report)
         traits = read_traits(records, report)
-        drafts = _draft_sessions(records, layouts, counts, length, report)
-        sessions = [build_session(draft, traits, kind, report) for draft in drafts]
+        drafts = _draft_sessions(records, layouts, efforts, counts, length, reading)
+        sessions = [build_session(draft, traits, kind, event_gap, report) for draft in drafts]
         report.check()
-        degrees, source = _in_degrees(layouts), layouts[0].source
-        complete = [session for session in sessions if session]
-        return assemble(complete, kind, degrees=degrees, crs=crs, source=source, report=report)
+        return assemble(
+            [session for session in sessions if session],
+            kind,
+            degrees=_in_degrees(layouts),
+            crs=crs,
+            source=layouts[0].source,
+            report=report,
+            origins=[draft.layout for draft in drafts],
+        )
 
 
 def read_detectors(
@@ -104,15 +132,20 @@ def read_detectors(
     reading = start_reading(columns, encoding, date_order)
     length, report = check_count(occasion_length, "--occasion-length"), reading.report
     layouts = read_detector_files(path, reading)
-    reading.finder.check_all_used(report)
     report.check()
     if len(layouts) > 1:
         raise InputError(f"{layouts[0].source} has detectors for {len(layouts)} sessions, not one")
-    (layout,) = with_effort(layouts, as_paths(effort), reading)
+    layout = layouts[0] if effort is None else with_effort(layouts[0], effort, reading)
+    layout = layout.in_natural_order()
+    reading.finder.check_all_used(report)
     report.check()
     calendar = layout_calendar(layout, next(iter(_occasion_counts(occasions)), None), length)
+    empty = Session(
+        detectors=make_detectors(layout, calendar), animals=(), detections=np.zeros(0, int)
+    )
+    check_places(empty, layout.lines, layout.source, report)
     (detectors,), _ = project_layouts(
-        [make_detectors(layout, calendar)],
+        [empty.detectors],
         degrees=layout.degrees,
         crs=crs,
         source=layout.source,
@@ -134,8 +167,29 @@ def _occasion_counts(occasions: int | Sequence[int] | None) -> list[int]:
     return [check_count(value, "--occasions") for value in values]
 
 
+def _check_event_gap(gap: float | None, detector: str) -> None:
+    if gap is not None and not (isinstance(gap, int | float) and gap >= 0):
+        raise InputError(f"--event-gap must be a number of minutes from 0, not {gap!r}")
+    if gap is not None and detector != "count":
+        raise InputError("--event-gap goes with --detector count; others count once an occasion")
+
+
+def _has_dated_effort(layouts: list[Layout], efforts: list[FilePath], reading: Reading) -> bool:
+    if not efforts:
+        return any(layout.first_day for layout in layouts)
+    headers = [read_header(path, layouts[0], reading) for path in efforts]
+    return any(is_date(name) for header in headers for name in header)
+
+
 def _refuse_options(path: FilePath, *given: object) -> None:
-    options = ("a file of detectors", "--effort", "--occasions", "--occasion-length", "--species")
+    options = (
+        "a file of detectors",
+        "--effort",
+        "--occasions",
+        "--occasion-length",
+        "--species",
+        "--event-gap",
+    )
     if unusable := [option for option, value in zip(options, given, strict=True) if value]:
         read_bytes(path)
         raise InputError(f"{path} holds the whole survey, so leave out {' and '.join(unusable)}")
@@ -149,7 +203,15 @@ def _read_table(path: FilePath, fits: Callable[[Table], bool], reading: Reading)
 def _read_tables(
     captures: FilePath, detectors: list[FilePath], reading: Reading
 ) -> tuple[Table, list[Layout]]:
+    if is_package(captures):
+        if detectors:
+            raise InputError(
+                f"{captures} is read as a Camtrap DP package, which has its own detectors"
+            )
+        table, deployments = read_package(captures, reading)
+        return table, read_layouts(deployments, reading)
     table = _read_table(captures, reading.has_captures, reading)
+    find_sessions(table, reading)
     book, _ = split_part(captures)
     if not detectors and not (is_workbook(read_bytes(book)) and reading.has_captures(table)):
         raise InputError(f"{table.source} needs a second file that lists the detectors")
@@ -180,20 +242,32 @@ def _in_degrees(layouts: list[Layout]) -> bool:
 
 
 def _draft_sessions(
-    records: Records, layouts: list[Layout], counts: list[int], length: int, report: Report
+    records: Records,
+    layouts: list[Layout],
+    efforts: list[FilePath],
+    counts: list[int],
+    length: int,
+    reading: Reading,
 ) -> list[Draft]:
+    report = reading.report
     if not len(records.table) and not records.declared:
-        raise InputError(f"{records.table.source} has a header but no captures")
-    paired = pair_sessions(records, layouts, report)
+        raise InputError(
+            " ".join([f"{records.table.source} has a header but no captures.", *report.warnings])
+        )
+    paired, places = pair_sessions(records, layouts, efforts, reading)
     stated: Sequence[int | None] = counts or [None]
     each = one_for_each(stated, list(paired), "values of --occasions")
+    if len(set(counts)) > 1 and places != sorted(places):
+        report.warn("The values of --occasions were taken in the order of the files of detectors.")
     drafts = []
-    for (name, (rows, layout)), count in zip(paired.items(), each, strict=True):
-        calendar = _calendar(records, name, rows, layout, count, length, report)
-        note_days(calendar, report)
-        drafts.append(
-            Draft(name=name, records=records, rows=rows, layout=layout, calendar=calendar)
+    for (name, (rows, layout)), place in zip(paired.items(), places, strict=True):
+        own = replace(records, when=records.days_in(layout))
+        check_zones(own, rows, layout, report)
+        calendar = _calendar(
+            own, name, rows[own.counts[rows] > 0], layout, each[place], length, report
         )
+        note_days(calendar, report)
+        drafts.append(Draft(name=name, records=own, rows=rows, layout=layout, calendar=calendar))
     return drafts
 
 

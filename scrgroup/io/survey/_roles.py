@@ -17,9 +17,12 @@ from scrgroup.io.tables._header import is_value
 from scrgroup.io.tables._table import Table
 
 _DETECTOR = (
-    "detector detectorid trap trapid trapname station stationid stationname",
-    "site siteid sitename location locationid locationname",
+    "detector detectorid trap trapid station stationid",
+    "trapname stationname",
+    "site siteid location locationid",
+    "sitename locationname",
     "camera cameraid cam camid cameratrap",
+    "deployment deploymentid",
 )
 _COORDINATES: Synonyms = {
     "x": ("x", "utmx xutm easting east utme utmeast utmeasting xcoord coordx xcoordinate pointx"),
@@ -41,6 +44,10 @@ CAPTURE_ROLES: Synonyms = {
     **ANIMAL_ROLES,
     "species": ("species", "scientificname commonname"),
     "count": ("count counts detections ndetections",),
+    "time": ("time timeofday",),
+    "event": ("event eventid sequenceid",),
+    "seen": ("detected",),
+    "fate": ("fate",),
 }
 DETECTOR_ROLES: Synonyms = {
     "session": SESSION,
@@ -60,10 +67,15 @@ class Reading:
     finder: ColumnFinder
     encoding: str | None = None
     date_order: str | None = None
+    no_animal: tuple[str, ...] = ()
     report: Report = field(default_factory=Report)
 
     def roles(self, table: Table, synonyms: Synonyms) -> dict[str, int]:
         return self.finder.find(table.names, synonyms, table.where(), self.report)
+
+    def is_open(self, table: Table, roles: dict[str, int], column: int) -> bool:
+        """Whether a column has no role, and the user has not set it aside."""
+        return column not in roles.values() and not self.finder.is_set_aside(table.label(column))
 
     def lacks(self, table: Table, role: str, advice: str = "") -> None:
         self.report.problem(self.finder.missing(role, table.names, table.where()) + advice)

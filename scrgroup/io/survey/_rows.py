@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from scrgroup.io.survey._capture_table import NO_ANIMAL
+from scrgroup.io.survey._capture_table import ALL_ARE_ANIMALS, NO_ANIMAL
 from scrgroup.io.survey._roles import CAPTURE_ROLES
 from scrgroup.io.tables._columns import ColumnFinder, Synonyms, name_key
-from scrgroup.io.tables._placeholders import is_missing
+from scrgroup.io.tables._placeholders import is_missing, is_unknown
 from scrgroup.scr._data import Detectors, Session
 
 _FIELDS = ("session", "animal", "occasion", "detector")
@@ -24,6 +24,12 @@ def covariate_values(owner: Session | Detectors, names: list[str], index: int) -
 def capture_fields(sessions: Sequence[Session]) -> list[str]:
     grouped = any(session.groups for session in sessions)
     return [*_FIELDS, *(["group"] if grouped else []), *covariate_names(sessions)]
+
+
+def capture_comments(sessions: Sequence[Session]) -> list[str]:
+    """What keeps an animal with a name such as NA from being read back as none."""
+    vague = any(is_unknown(name) for session in sessions for name in session.animals)
+    return [ALL_ARE_ANIMALS] if vague else []
 
 
 def capture_rows(sessions: Sequence[Session]) -> Iterator[list[object]]:

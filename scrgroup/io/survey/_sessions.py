@@ -1,15 +1,16 @@
 """Joining records to a layout to make a session."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from scrgroup.core._errors import InputError
 from scrgroup.core._text import natural_key
-from scrgroup.core._types import Bools, Ints
+from scrgroup.core._types import Ints
 from scrgroup.io._report import Report, counted
 from scrgroup.io.survey._animals import Traits
 from scrgroup.io.survey._capture_table import Records
+from scrgroup.io.survey._events import repeated_events
 from scrgroup.io.survey._layout import Layout
 from scrgroup.io.survey._occasions import Calendar
 from scrgroup.io.tables._dates import iso_date
@@ -37,30 +38,39 @@ class Draft:
         return f"animal {self.records.animals[self.rows[index]]!r}"
 
     def when(self, index: int) -> str:
-        when = int(self.records.when[self.rows[index]])
+        return self.spoken(self.records.when[self.rows[index]])
+
+    def spoken(self, when: int) -> str:
         return iso_date(when) if self.records.dated else f"occasion {when}"
 
 
-def build_session(draft: Draft, traits: Traits, detector: str, report: Report) -> Session | None:
+def build_session(
+    draft: Draft, traits: Traits, detector: str, event_gap: float | None, report: Report
+) -> Session | None:
     """The session, or None with its problems added to the report."""
-    earlier, records, rows = len(report.problems), draft.records, draft.rows
+    earlier, records = len(report.problems), draft.records
+    every, draft = draft, replace(draft, rows=draft.rows[records.counts[draft.rows] > 0])
+    rows = draft.rows
     names = [records.animals[row] for row in rows.tolist()]
     first_rows = dict(zip(names[::-1], rows[::-1].tolist(), strict=True))
     index = {name: i for i, name in enumerate(sorted(first_rows, key=natural_key))}
     places = _detector_indices(draft, report)
     occasions = _occasion_indices(draft, places, report)
     detections = np.column_stack([[index[name] for name in names], occasions, places]).astype(int)
-    deaths = _deaths(draft, detections, report)
+    deaths = _deaths(every, index, report)
     if detector == "multi":
         _check_one_trap_an_occasion(draft, detections, report)
     if len(report.problems) > earlier:
         return None
+    counts = records.counts[rows]
+    if detector == "count":
+        counts[repeated_events(records, rows, detections, event_gap, report)] = 0
     own = [first_rows[name] for name in index]
     return Session(
         name=draft.name,
         detectors=make_detectors(draft.layout, draft.calendar),
         animals=tuple(index),
-        detections=np.repeat(detections, records.counts[rows], axis=0),
+        detections=np.repeat(detections, counts, axis=0),
         groups=() if traits.groups is None else tuple(traits.groups[own]),
         covariates={name: values[own] for name, values in traits.covariates.items()},
         deaths=deaths,
@@ -79,9 +89,12 @@ def make_detectors(layout: Layout, calendar: Calendar) -> Detectors:
 def _detector_indices(draft: Draft, report: Report) -> Ints:
     """Each record's detector, or -1 where it is at fault."""
     layout = draft.layout
-    if draft.records.detectors is None:
+    if draft.records.xy is not None:
         return _detectors_at_places(draft, report)
-    names = [draft.records.detectors[row] for row in draft.rows.tolist()]
+    names = draft.records.places(draft.rows, layout)
+    table, column = draft.records.table, draft.records.roles["detector"]
+    if key := layout.key_for(table.label(column), {table.columns[column][r] for r in draft.rows}):
+        report.reassign(layout.source, key, "link", "the captures name detectors by it")
     index = {name: i for i, name in enumerate(layout.names)}
     unknown: dict[str, list[int]] = {}
     for record, name in enumerate(names):
@@ -148,20 +161,26 @@ def _occasion_indices(draft: Draft, places: Ints, report: Report) -> Ints:
     return steps // calendar.length if draft.records.dated else steps
 
 
-def _deaths(draft: Draft, detections: Ints, report: Report) -> dict[int, int]:
-    animals, occasions, _ = detections.T
-    died: Bools = draft.records.died[draft.rows]
-    never = np.iinfo(np.int64).max
-    last = np.full(animals.max(initial=-1) + 1, never)
-    np.minimum.at(last, animals[died], occasions[died])
+def _deaths(draft: Draft, index: dict[str, int], report: Report) -> dict[int, int]:
+    """The occasion on which each animal died, if it was detected and the survey had not ended."""
+    records, calendar, rows = draft.records, draft.calendar, draft.rows
+    if not (died := records.died[rows]).any():
+        return {}
+    when = records.when[rows]
+    animals = np.array([index.get(records.animals[row], -1) for row in rows.tolist()])
+    last = np.full(len(index) + 1, np.iinfo(np.int64).max)
+    np.minimum.at(last, animals[died], when[died])
     report.each_true(
-        occasions > last[animals],
+        (when > last[animals]) & (records.counts[rows] > 0),
         lambda i: (
             f"{draft.where(i)}: {draft.who(i)} was detected on {draft.when(i)}, after its death "
-            f"(a negative occasion) on occasion {last[animals[i]] + 1}"
+            + "(a negative occasion) " * ("fate" not in records.roles)
+            + f"on {draft.spoken(last[animals[i]])}"
         ),
     )
-    return {animal: occasion for animal, occasion in enumerate(last.tolist()) if occasion < never}
+    first, length = (calendar.recorded.first_day or 0, calendar.length) if records.dated else (1, 1)
+    occasions = ((last[:-1] - first) // length).tolist()
+    return {animal: at for animal, at in enumerate(occasions) if at < calendar.occasions}
 
 
 def _check_one_trap_an_occasion(draft: Draft, detections: Ints, report: Report) -> None:

@@ -13,6 +13,7 @@ from scrgroup.io.secr._writer import write_secr
 from scrgroup.io.survey._effort_columns import find_effort_columns
 from scrgroup.io.survey._roles import DETECTOR_ROLES, MASK_ROLES
 from scrgroup.io.survey._rows import (
+    capture_comments,
     capture_fields,
     capture_rows,
     covariate_names,
@@ -47,7 +48,12 @@ def write_survey(data: SpatialData, folder: FilePath, *, format: str = "csv") ->
 def _write_captures(sessions: list[Session], folder: Path) -> Path:
     skipped = int([session.name for session in sessions] == ["1"])
     rows = (row[skipped:] for row in capture_rows(sessions))
-    return write_csv(folder / "captures.csv", capture_fields(sessions)[skipped:], rows)
+    return write_csv(
+        folder / "captures.csv",
+        capture_fields(sessions)[skipped:],
+        rows,
+        comments=capture_comments(sessions),
+    )
 
 
 def _write_detectors(sessions: list[Session], folder: Path) -> Path:

@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -23,10 +24,6 @@ from scrgroup.io.tables._table import Table
 
 _SEXES = {"female": "f", "male": "m", "♀": "f", "♂": "m"}
 _UNSEXED = ("u", "un", "x", "nd", "ns", "nr", "ind", "9")
-_IF_UNIDENTIFIED = (
-    " The estimate is then of the animals that can be identified. If that is a real name, give "
-    "--no-animal ''."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +41,12 @@ def first_rows(keys: Iterable[Hashable]) -> Ints:
     return np.array([first.setdefault(key, row) for row, key in enumerate(keys)], dtype=np.int64)
 
 
+def as_marks(no_animal: str | int | Iterable[str | int] | None) -> tuple[str, ...]:
+    """The ``no_animal`` option, which takes one name or several."""
+    marks = [no_animal] if isinstance(no_animal, str | int) else no_animal or ()
+    return tuple(str(mark).strip() for mark in marks)
+
+
 def unidentified_rows(
     table: Table, column: int, no_animal: Sequence[str], report: Report
 ) -> set[int]:
@@ -57,19 +60,34 @@ def unidentified_rows(
     guessed = [n for n in names if n not in stated and is_unknown(n) and "" not in no_animal]
     if absent := [name for name in no_animal if name and name not in names]:
         report.warn(f"{table.source} has no animal called {quoted(absent)} (--no-animal).")
+    if "" in guessed and _heads_its_rows(cells):
+        report.problem(
+            f"{table.where(cells.index(''))}: the animal is missing, and each name stands only "
+            "once, as if it served the rows below it; fill it in on every row"
+        )
     left_out = set()
     for marks, tell in ((stated, report.note), (guessed, report.warn)):
         if rows := [row for row, cell in enumerate(cells) if cell in marks]:
             what = " or ".join(repr(mark) if mark else "empty" for mark in marks[:MOST_LISTED])
             tell(
                 f"{table.where(*rows)}: {counted(len(rows), 'row')} left out, whose animal is "
-                f"{what}." + _IF_UNIDENTIFIED * (marks is guessed)
+                f"{what}."
+                + " The estimate is of the animals that can be identified." * (marks is guessed)
+                + " If that is a real name, give --no-animal ''."
+                * (marks is guessed and any(marks))
             )
             left_out.update(rows)
     if "" not in no_animal:
         kept = [cell for row, cell in enumerate(cells) if row not in left_out]
         _warn_of_doubtful_names(kept, table.source, report)
     return left_out
+
+
+def _heads_its_rows(cells: Sequence[str]) -> bool:
+    """Whether each label stands once, above empty cells, as merged cells do when saved as text."""
+    labels = [cell for cell in cells if cell]
+    headed = sum(bool(cell and not below) for cell, below in pairwise(cells))
+    return bool(cells[0]) and len(set(labels)) == len(labels) and headed >= max(2, len(labels) / 2)
 
 
 def _warn_of_doubtful_names(animals: Sequence[str], source: str, report: Report) -> None:
@@ -163,9 +181,8 @@ def read_sexes(table: Table, column: int, report: Report) -> Column:
             f"{table.source}: there are {len(usual)} sexes ({quoted(usual.values())}). If one "
             "means unknown, write NA in its place."
         )
-    columns = [*table.columns]
-    columns[column] = [spellings.get(cell, "") for cell in cells]
-    return read_covariate(replace(table, columns=tuple(columns)), column, report)
+    mended = table.with_column(column, [spellings.get(cell, "") for cell in cells])
+    return read_covariate(mended, column, report)
 
 
 def _sex_key(cell: str) -> str:
@@ -193,6 +210,11 @@ def read_groups(records: AnimalRows, column: int, report: Report) -> Column:
     labels = np.array([None if cell in blanks else cell for cell in cells], dtype=object)
     warn_of_look_alikes(filter(None, labels), "groups", source, report)
     groups = settle(records, labels, "group", report)
+    if len(cells) and _heads_its_rows(cells) and not is_known(groups).all():
+        report.warn(
+            f"{source}: each group is named on one row only, so no two animals share a group. If "
+            "a label is meant for the rows below it too, fill it in on every row."
+        )
     unlabelled = sorted(set(owners.tolist()) - set(owners[is_known(labels)].tolist()))
     note_unlabelled([records.animals[row] for row in unlabelled], blanks, source, report)
     return groups

@@ -76,6 +76,10 @@ class ColumnFinder:
         """Whether the user named this role's column, or turned the role off."""
         return role in self._choices
 
+    def choose(self, role: str, name: str) -> None:
+        """Settle a role for every table, as if the user had."""
+        self._choices[role] = [name]
+
     def has(self, names: Sequence[str], synonyms: Synonyms) -> set[str]:
         """The roles for which there is at least one column."""
         return {role for role in synonyms if self._candidates(names, role, synonyms)}

@@ -1,16 +1,17 @@
-"""Dates, with day-first or month-first settled for each file from all of its dates."""
+"""Dates and times, with day-first or month-first settled for each file from all of its dates."""
 
 import datetime
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from scrgroup.core._errors import InputError
-from scrgroup.core._types import Ints
+from scrgroup.core._types import Floats, Ints
 from scrgroup.io._report import Report
 from scrgroup.io.tables._placeholders import is_missing
 from scrgroup.io.tables._table import Table
@@ -24,9 +25,13 @@ _MONTH_NAMES = (
     *("july", "august", "september", "october", "november", "december"),
 )
 _MONTHS = tuple(name[:3] for name in _MONTH_NAMES)
-_TIME = re.compile(
-    r"(?:,? +|t)\d{1,2}:\d\d(:\d\d([.,]\d+)?)? ?([ap]\.?m\.?)? ?(z|[a-z]{3,4}|[-+]\d\d(:?\d\d)?)?$"
+_CLOCK = (
+    r"(?P<hour>\d{1,2}):(?P<minute>\d\d)(:(?P<second>\d\d)([.,]\d+)?)? ?((?P<half>[ap])\.?m\.?)? ?"
+    r"(?P<zone>z|[a-z]{3,4})? ?((?P<sign>[-+])(?P<hours>\d\d?)(:?(?P<minutes>\d\d))?)?$"
 )
+_TIME = re.compile(rf"(?:,? +|t){_CLOCK}")
+_TIME_ALONE = re.compile(_CLOCK)
+SECONDS_IN_A_DAY = 86_400
 # R puts an X before a column name that starts with a digit.
 _YEAR_FIRST = re.compile(r"x?(\d{4})(?:[-/.:年] ?(\d\d?)[-/.:月] ?(\d\d?)日?|(\d\d)(\d\d))")
 _YEAR_LAST = re.compile(r"x?(\d\d?)[-/.] ?(\d\d?)[-/.] ?(\d{4}|\d\d)")
@@ -54,7 +59,11 @@ def is_month(text: str) -> bool:
 
 def _readings(text: str) -> tuple[int, int]:
     """The day that the text means if day-first and if month-first, or NO_DAY."""
-    return _readings_of_date(_TIME.sub("", unicodedata.normalize("NFKC", text).casefold()))
+    return _readings_of_date(_TIME.sub("", _folded(text)))
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold().replace("−", "-")
 
 
 @lru_cache(maxsize=4096)
@@ -100,6 +109,7 @@ def settle_dates(
         order = "dmy" if day_first else "mdy"
         words = "day-first" if day_first else "month-first"
         report.note(f"{where(proof[0])}: {proof[0]!r} shows that the file's dates are {words}.")
+        _doubt_lone_proof(proof, open_to_order, order, where, report)
     elif open_to_order and order is None:
         text, days = next(iter(open_to_order.items()))
         report.problem(
@@ -107,6 +117,88 @@ def settle_dates(
             "date in the file settles it; give --date-order dmy or --date-order mdy"
         )
     return {text: days[order == "mdy"] or max(days) for text, days in readings.items()}
+
+
+def _doubt_lone_proof(
+    proof: list[str],
+    readings: dict[str, tuple[int, int]],
+    order: str,
+    where: Callable[[str], str],
+    report: Report,
+) -> None:
+    """One mistyped date can turn a fortnight in March into the 3rd of every month."""
+    others = np.array([days for text, days in readings.items() if text not in proof])
+    if len(proof) == 1 and len(others) >= 4:
+        taken, rival = np.ptp(others, axis=0)[:: 1 if order == "dmy" else -1]
+        if taken > 10 * rival:
+            report.warn(
+                f"{where(proof[0])}: {proof[0]!r} alone settles the order of day and month. The "
+                f"other dates then span {taken + 1} days, and the other way {rival + 1}. If that "
+                "date is the wrong way round, mend it."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Days, with the time and its offset from UTC in seconds, which are NaN where not written."""
+
+    days: Ints
+    seconds: Floats
+    offsets: Floats
+
+    def take(self, rows: Sequence[int]) -> "Moments":
+        return Moments(self.days[rows], self.seconds[rows], self.offsets[rows])
+
+    def in_zone(self, offset: float | None) -> "Moments":
+        """As the clocks of that zone showed them. A time without an offset is local already."""
+        if offset is None:
+            return self
+        seconds = self.seconds + np.nan_to_num(offset - self.offsets)
+        carried = np.nan_to_num(seconds // SECONDS_IN_A_DAY).astype(np.int64)
+        return Moments(self.days + carried, seconds % SECONDS_IN_A_DAY, self.offsets * 0 + offset)
+
+    @property
+    def instants(self) -> Floats:
+        """Seconds on one scale for all zones."""
+        return self.days * float(SECONDS_IN_A_DAY) + self.seconds - np.nan_to_num(self.offsets)
+
+
+def moments_of(days: Ints, cells: Sequence[str]) -> Moments:
+    """``cells`` hold the days' dates with their times, or the times alone."""
+    clocks = {cell: _clock(cell) for cell in set(cells)}
+    seconds, offsets = np.array([clocks[cell] for cell in cells]).reshape(-1, 2).T
+    # A spreadsheet writes midnight beside every date, and an offset means nothing without a time.
+    if not np.nan_to_num(seconds).any():
+        seconds = offsets = np.full(len(cells), np.nan)
+    return Moments(days, seconds, offsets)
+
+
+def _clock(text: str) -> tuple[float, float]:
+    folded = _folded(text)
+    if not (found := _TIME.search(folded) or _TIME_ALONE.match(folded)):
+        return np.nan, np.nan
+    hour = int(found["hour"])
+    if found["half"]:
+        hour = hour % 12 + 12 * (found["half"] == "p")
+    seconds = 3600 * hour + 60 * int(found["minute"]) + int(found["second"] or 0)
+    if not found["sign"]:  # a zone's name, such as CST, may mean any of several
+        return seconds, 0 if found["zone"] in ("z", "utc", "gmt") else np.nan
+    offset = 3600 * int(found["hours"]) + 60 * int(found["minutes"] or 0)
+    return seconds, -offset if found["sign"] == "-" else offset
+
+
+def usual_offset(offsets: Floats) -> float | None:
+    """The commonest, preferring a local one to UTC."""
+    written = offsets[~np.isnan(offsets)]
+    values, counts = np.unique(
+        written[written != 0] if written.any() else written, return_counts=True
+    )
+    return float(values[counts.argmax()]) if len(values) else None
+
+
+def zone_name(offset: float) -> str:
+    hours, minutes = divmod(round(abs(offset) / 60), 60)
+    return f"UTC{'-' if offset < 0 else '+'}{hours:02}:{minutes:02}" if offset else "UTC"
 
 
 def read_dates(

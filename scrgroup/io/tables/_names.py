@@ -34,20 +34,20 @@ def read_names(table: Table, column: int, role: str, report: Report) -> Sequence
 
 def suggestion(name: str, known: Sequence[str]) -> str:
     """The end of a message about an unknown name."""
-    near = [other for other in known if _loosely(other) == _loosely(name)]
+    near = [other for other in known if loosely(other) == loosely(name)]
     near = near or near_matches(name, known)
     return f"; did you mean {' or '.join(map(repr, near))}?" if near else ""
 
 
-def _loosely(name: str) -> str:
+def loosely(name: str) -> str:
     plain = unicodedata.normalize("NFKC", name).casefold()
-    return re.sub(r"(?<!\d)0+(?=\d)|\.0$|[\s_-]|\.$", "", plain)
+    return re.sub(r"(?<!\d)0+(?=\d)|[.,]0+$|[\s_-]|\.$", "", plain)
 
 
 def look_alikes(names: Iterable[str]) -> str:
     """Names that differ only in case, spacing or leading zeros, and may be one typed twice."""
     distinct = list(dict.fromkeys(names))
-    spellings = rows_by_name(map(_loosely, distinct)).values()
+    spellings = rows_by_name(map(loosely, distinct)).values()
     return listing(
         " and ".join(repr(distinct[i]) for i in rows) for rows in spellings if len(rows) > 1
     )

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from scrgroup.core._types import Column, Floats
-from scrgroup.io._report import Report
+from scrgroup.io._report import Report, counted
 from scrgroup.io.tables._names import look_alikes
 from scrgroup.io.tables._placeholders import is_missing
 from scrgroup.io.tables._table import Table
@@ -15,6 +15,7 @@ from scrgroup.io.tables._table import Table
 # Nothing measured is this large, and the squares of much larger numbers overflow.
 _LARGEST = 1e100
 _MOST_CATEGORIES = 100
+_CODES = (-99, -999, -9999, -99999, 999, 9999, 99999)
 _THOUSANDS_SPACE = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = {
@@ -64,12 +65,26 @@ def read_covariates(table: Table, columns: Iterable[int], report: Report) -> dic
             name = f"{name}_{column + 1}"
             report.note(f"{table.where()}: the second {table.label(column)!r} is now {name!r}.")
         covariates[name] = values = read_covariate(table, column, report)
+        if values.dtype != object:
+            _drop_codes(values, f"{table.source}: {name!r}", report)
         few = values.dtype == object and len(set(values)) <= _MOST_CATEGORIES
         if few and (alike := look_alikes(filter(None, values))):
             report.note(
                 f"{table.source}: values of {name!r} that look alike were kept apart: {alike}."
             )
     return covariates
+
+
+def _drop_codes(values: Floats, where: str, report: Report) -> None:
+    """-9999 far from a column's other numbers is a missing value, as GIS and loggers write it."""
+    coded = np.isin(values, _CODES)
+    others = np.abs(values[~coded & ~np.isnan(values)])
+    if len(set(others)) > 1 and (far := coded & (np.abs(values) > 5 * others.max())).any():
+        report.warn(
+            f"{where} is {values[far][0]:g} on {counted(int(far.sum()), 'row')}, far from its "
+            "other values, which was taken as missing. Write NA for a missing value."
+        )
+        values[far] = np.nan
 
 
 def read_covariate(table: Table, column: int, report: Report) -> Column:

@@ -21,7 +21,8 @@ _INLINE_COMMENT = re.compile(rf"(^|\s){COMMENT_MARK}(\s|$|[^\W\d])")
 class Table:
     """Columns of trimmed text. ``names`` is empty where the file has no header row.
 
-    ``comment`` is the last comment above the data, where some formats name their columns.
+    ``comment`` is the last comment above the data, where some formats name their columns, and
+    ``title`` the first.
     """
 
     source: str
@@ -30,6 +31,7 @@ class Table:
     lines: Sequence[int]
     header_line: int = 0
     comment: str = ""
+    title: str = ""
     separator: str | None = None
 
     def __len__(self) -> int:
@@ -60,6 +62,9 @@ class Table:
         for role, column in roles.items():
             self.account(report, role, column)
 
+    def with_column(self, column: int, cells: Sequence[str]) -> "Table":
+        return replace(self, columns=(*self.columns[:column], cells, *self.columns[column + 1 :]))
+
     def take(self, rows: Iterable[int]) -> "Table":
         kept = list(rows)
         columns = tuple([column[row] for row in kept] for column in self.columns)
@@ -89,6 +94,16 @@ def read_table(
             return False
 
     grid = read_grid(path, sheet=sheet, encoding=encoding, fits=grid_fits, report=report)
+    return _find_table(grid, is_name, report)
+
+
+def table_of(
+    content: bytes, source: str, *, encoding: str | None, is_name: IsName, report: Report
+) -> Table:
+    """As ``read_table``, for delimited text that is not a file of its own."""
+    grid = split_text(decode(content, source, encoding, report), source, report)
+    if not grid.rows:
+        raise InputError(f"{source} is empty")
     return _find_table(grid, is_name, report)
 
 
@@ -167,13 +182,15 @@ def tabulate(grid: Grid, start: int, headed: bool, report: Report) -> Table:
     width = len(names) or _data_width(grid, rows)
     cells = _even_rows(grid, rows, width, report)
     _note_commented_rows(grid, first.line if headed else first.line - 1, width, report)
+    above = [text for n, text in grid.comments if n < first.line and text] or [""]
     return Table(
         source=grid.source,
         names=tuple(names),
         columns=tuple(zip(*cells, strict=True)) if cells else ((),) * width,
         lines=[row.line for row in rows],
         header_line=first.line if headed else 0,
-        comment=next((text for n, text in reversed(grid.comments) if n < first.line and text), ""),
+        comment=above[-1],
+        title=above[0],
         separator=grid.separator,
     )
 
@@ -248,4 +265,8 @@ def _note_commented_rows(grid: Grid, after: int, width: int, report: Report) -> 
     """A name such as #12 in the first column makes a row of data look like a comment."""
     separator = grid.separator or "\t"
     lines = [n for n, x in grid.comments if n > after and len(split_line(x, separator)) == width]
-    _note_left_out(grid, lines, "a comment; put a name that starts with # in quotes", report)
+    if lines:
+        report.warn(
+            f"{grid.source}, {numbered(grid.unit, lines)}: left out as a comment; put a name that "
+            "starts with # in quotes."
+        )

@@ -3,6 +3,7 @@
 import datetime
 import io
 import unicodedata
+from typing import Any
 
 from scrgroup.core._errors import InputError
 from scrgroup.io.tables._csv import as_text
@@ -20,10 +21,7 @@ def read_sheets(content: bytes, source: str) -> dict[str, Grid]:
 
     try:
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        values = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False)
-            for name in book.sheet_names
-        }
+        values = {name: _cells_of(book.get_sheet_by_name(name)) for name in book.sheet_names}
     except CalamineError as error:
         raise InputError(
             f"{source} cannot be opened as a workbook ({error}); save the table as CSV or .xlsx"
@@ -33,6 +31,21 @@ def read_sheets(content: bytes, source: str) -> dict[str, Grid]:
         for number, row in enumerate(rows, start=1):
             _add_row(grids[name], Row(number, [_cell_text(value) for value in row]))
     return grids
+
+
+def _cells_of(sheet: Any) -> list[list[object]]:
+    """A merged cell fills its rows. A number fills its columns too; words there are a title."""
+    rows = sheet.to_python(skip_empty_area=False)
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        if top < len(rows) and left < len(rows[top]):
+            value = rows[top][left]
+            is_data = isinstance(value, int | float) and sum(x != "" for x in rows[top]) > 1
+            for row in rows[top : bottom + 1]:
+                width = len(row[left : right + 1]) if is_data else 1
+                # A title that is merged downwards would otherwise stand in several rows.
+                if row is rows[top] or any(x != "" for x in row):
+                    row[left : left + width] = [value] * width
+    return rows
 
 
 def _add_row(grid: Grid, row: Row) -> None:
