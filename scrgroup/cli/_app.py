@@ -9,7 +9,7 @@ import typer
 import scrgroup
 from scrgroup.cli import _correct, _design, _fit, _scenarios
 from scrgroup.cli._output import say
-from scrgroup.core._errors import FitError, InputError
+from scrgroup.core._errors import ScrgroupError
 
 BAD_INPUT = 2
 
@@ -58,6 +58,6 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     try:
         build_app()(arguments, prog_name="scrgroup")
-    except (InputError, FitError) as error:
+    except ScrgroupError as error:
         say(" ".join([f"Error: {error}", *getattr(error, "__notes__", ())]).strip())
         sys.exit(BAD_INPUT)

@@ -44,6 +44,10 @@ class FitError(ScrgroupError):
         return self.message
 
 
+class KernelError(ScrgroupError):
+    """The compiler gives wrong arithmetic. The data are not at fault, so all work stops."""
+
+
 class ScrgroupWarning(UserWarning):
     """Something that bears on how a result should be read."""
 

@@ -1,17 +1,19 @@
 """The one way in which kernels are compiled."""
 
-import hashlib
-import inspect
 from collections.abc import Callable
-from pathlib import Path
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.compiler_lock import global_compiler_lock
+
+from scrgroup.core._fingerprint import fingerprint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {
-    # Sums may be reordered, so that loops vectorise, but NaN and infinity keep their meaning.
+    # Sums may be reordered, so that loops vectorise. NaN and infinity keep their meaning: with
+    # "nnan" or "ninf" the compiler could remove a caller's tests for them.
     "fastmath": {"reassoc", "contract", "nsz", "arcp"},
     "error_model": "numpy",
     # Kernels are handed their work space. Without numba's runtime they count no references,
@@ -22,33 +24,54 @@ _OPTIONS = {
 
 
 def kernel(function: Function) -> Function:
-    """Compile serially and without the GIL, and cache on disk where a folder can be written."""
-    # numba's cache watches the kernel's own file only, so name it after its helpers' files too.
-    sources = b"".join(Path(name).read_bytes() for name in sorted(_source_files(function, set())))
-    function.__qualname__ += "_" + hashlib.sha256(sources).hexdigest()[:8]
-    try:
-        return cast(Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:  # numba found nowhere to keep its cache
-        return cast(Function, numba.njit(nogil=True, **_OPTIONS)(function))
+    """Compile serially and without the GIL, and cache on disk where a folder can be written.
+
+    No kernel is compiled or loaded until the compiler's arithmetic has been checked.
+    """
+    return cached(function, first=_check_arithmetic)
+
+
+def cached(function: Function, first: Callable[[], None] = lambda: None) -> Function:
+    """A kernel that calls ``first`` before it is compiled or loaded."""
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    if compiled is function:  # NUMBA_DISABLE_JIT
+        return function
+    name, compile_or_load = function.__qualname__, compiled.compile
+
+    def compile_under_own_name(signature: Any) -> Any:
+        # numba's cache watches the kernel's own file only, so the name stands for all the rest.
+        # It is given at the first call, when all that the kernel uses has been defined.
+        with global_compiler_lock:
+            first()
+            function.__qualname__ = f"{name}_{fingerprint(compiled, signature)}"
+            with suppress(RuntimeError):  # numba found nowhere to keep its cache
+                compiled.enable_caching()
+            return compile_or_load(signature)
+
+    compiled.compile = compile_under_own_name
+    return cast(Function, compiled)
 
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return _for_kernels(function)
 
 
 def inlined(function: Function) -> Function:
-    """Compile a small helper into its callers' loops. Its arguments must not be NaN."""
-    options = {**_OPTIONS, "fastmath": {"reassoc", "contract", "nsz", "arcp", "nnan"}}
-    return cast(
-        Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **options)(function)
-    )
+    """Compile a small helper into its callers' loops."""
+    return _for_kernels(function, forceinline=True)
 
 
-def _source_files(function: Callable[..., Any], found: set[str]) -> set[str]:
-    if (name := inspect.getfile(function)) not in found:
-        found.add(name)
-        for value in list(function.__globals__.values()):
-            if isinstance(value, numba.core.dispatcher.Dispatcher):
-                _source_files(value.py_func, found)
-    return found
+def as_written(function: Function) -> Function:
+    """As ``inlined``, with its arithmetic in the order given. A product and a sum may be fused."""
+    return _for_kernels(function, forceinline=True, fastmath={"contract"})
+
+
+def _for_kernels(function: Function, **options: Any) -> Function:
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS | options)(function))
+
+
+def _check_arithmetic() -> None:
+    from scrgroup.core._arithmetic_check import check_arithmetic  # itself made of kernels
+
+    check_arithmetic()

@@ -1,43 +1,42 @@
 """Arithmetic for kernels that the compiler can vectorise, as it cannot the C library's.
 
-``exp``, ``log`` and ``log1p`` have relative errors under 1e-12.
+``exp``, ``log`` and ``log1p`` have relative errors under 1e-12. Their powers of two pass through
+integers, never through the rounding of a float, so they hold however the sums are ordered.
 """
 
 import numpy as np
 
-from scrgroup.core._jit import inlined
+from scrgroup.core._jit import as_written, inlined
 from scrgroup.core._types import Floats
 
 _LN2 = 0.6931471805599453
-_TWO_52 = 4503599627370496.0
-_TWO_52_BITS = 0x4330000000000000
+_BIAS = 1023  # of a float's exponent
 _ONE_BITS = 0x3FF0000000000000
 _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 
-@inlined
+@as_written
 def exp(x: float) -> float:
-    """For x under 709. Below -600 it stays at exp(-600), so that products remain normal."""
+    """It is level below -600, so that products remain normal, and above 709. NaN counts as low."""
     x = x if x > -600.0 else -600.0
+    x = x if x < 709.0 else 709.0
     twos = np.floor(x * (1 / _LN2) + 0.5)
     r = x - twos * _LN2
     tail = 1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880 + r * (1 / 3628800))))
     series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * tail)))))
-    # Adding 2**52 leaves an integer in the low bits; moved to the exponent, it is a power of two.
-    bits = np.float64(twos + (_TWO_52 + 1023)).view(np.int64)
-    return series * np.int64(bits << 52).view(np.float64)
+    # Most processors convert vectors of floats to and from 32-bit integers only.
+    return series * np.int64((np.int32(twos) + _BIAS) << 52).view(np.float64)
 
 
-@inlined
+@as_written
 def _split(x: float) -> tuple[float, float]:
     """x as mantissa * 2**twos, with the mantissa between sqrt(1/2) and sqrt(2)."""
     bits = np.float64(x).view(np.int64) + (_ONE_BITS - _ROOT_HALF_BITS)
-    twos = np.int64((bits >> 52) | _TWO_52_BITS).view(np.float64) - (_TWO_52 + 1023)
     mantissa = np.int64((bits & 0xFFFFFFFFFFFFF) + _ROOT_HALF_BITS).view(np.float64)
-    return mantissa, twos if twos != 0 else 0.0  # the test stops 2**52 joining later sums
+    return mantissa, np.float64(np.int32((bits >> 52) - _BIAS))
 
 
-@inlined
+@as_written
 def _log_near_one(excess: float) -> float:
     z = excess / (2 + excess)
     s = z * z
@@ -45,25 +44,32 @@ def _log_near_one(excess: float) -> float:
     return z * (2 + s * (2 / 3 + s * (2 / 5 + s * (2 / 7 + s * tail))))
 
 
-@inlined
+@as_written
 def log(x: float) -> float:
     """For positive, normal x."""
     mantissa, twos = _split(x)
     return twos * _LN2 + _log_near_one(mantissa - 1)
 
 
-@inlined
+@as_written
 def log1p(x: float) -> float:
     mantissa, twos = _split(1 + x)
     return twos * _LN2 + _log_near_one(x if twos == 0 else mantissa - 1)
 
 
 @inlined
+def _in_order(bits: np.int64) -> np.int64:
+    """Between a float's bits and an integer that sorts as the float does, either way."""
+    return bits ^ 0x7FFFFFFFFFFFFFFF if bits < 0 else bits
+
+
+@inlined
 def largest(row: Floats) -> float:
-    top = row[0]
+    """By integers, as a maximum of floats vectorises only if the compiler may rule out NaN."""
+    top = _in_order(np.float64(row[0]).view(np.int64))
     for j in range(row.size):
-        top = row[j] if row[j] > top else top
-    return top
+        top = max(top, _in_order(np.float64(row[j]).view(np.int64)))
+    return np.int64(_in_order(top)).view(np.float64)
 
 
 @inlined

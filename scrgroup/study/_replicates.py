@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import scrgroup
 from scrgroup.core._analysis import Estimator
 from scrgroup.core._data import Simulation
-from scrgroup.core._errors import FitError, InputError, ScrgroupWarning
+from scrgroup.core._errors import FitError, InputError, KernelError, ScrgroupWarning
 from scrgroup.core._fit import Estimate, Fit
 from scrgroup.core._scenario import Cell
 from scrgroup.study._outcomes import (
@@ -107,6 +107,8 @@ def _series(
 
 
 def _failure(error: Exception, stage: str = "") -> Failure:
+    if isinstance(error, KernelError):
+        raise error
     if isinstance(error, FitError):
         return Failure(stage + error.reason, is_error=False)
     line = f"{type(error).__name__}: {error}".splitlines()[0][:200]
