@@ -77,6 +77,11 @@ def read_records(
     """``by_date`` prefers the dates where the table has occasions too."""
     report, animal = reading.report, roles["animal"]
     table = animal_events(table, animal, report)
+    if len(table) and not any(table.columns[animal]):
+        raise InputError(
+            f"{table.where()}: no row names an animal in {table.label(animal)!r}, and "
+            "capture-recapture needs animals that are told apart"
+        )
     dated = "date" in roles and (by_date or "occasion" not in roles)
     if "date" in roles and "occasion" in roles:
         used, unused = ("date", "occasion") if dated else ("occasion", "date")

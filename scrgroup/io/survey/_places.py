@@ -10,7 +10,7 @@ from scrgroup.io._report import MOST_LISTED, Report, counted, listing
 from scrgroup.io.tables._agreement import first_rows
 from scrgroup.scr._data import Session
 
-# In 33 real layouts, no detector is over 3 times as far from its neighbours as is usual there.
+# In 33 real layouts, the remotest detector is 3.3 times as far from others as is usual there.
 _FAR = 6
 # No animal's range is this many times as wide as the survey that was laid out to cover it.
 _IMPOSSIBLE = 10

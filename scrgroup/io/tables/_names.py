@@ -41,7 +41,9 @@ def suggestion(name: str, known: Sequence[str]) -> str:
 
 def loosely(name: str) -> str:
     plain = unicodedata.normalize("NFKC", name).casefold()
-    return re.sub(r"(?<!\d)0+(?=\d)|[.,]0+$|[\s_-]|\.$", "", plain)
+    # 2_76 and 27_6 differ, but A_1 and A1 hardly do.
+    spaced = re.sub(r"(?<=\d)[\s_-]+(?=\d)", "/", plain)
+    return re.sub(r"(?<!\d)0+(?=\d)|[.,]0+$|[\s_-]|\.$", "", spaced)
 
 
 def look_alikes(names: Iterable[str]) -> str:
