@@ -181,14 +181,22 @@ class Likelihood:
         unseen, live = step >= self._tails[some, None], self.data.kind == "live"
         lives[:, :, 0][:, unseen], lives[:, :, 1][:, unseen] = SUCCESS, FAILURE if live else NOTHING
         ending = {"live": (SUCCESS, SUCCESS), "recovery": (FAILURE, SUCCESS)}
+        # A miss tells survival from capture, and could happen even if it never did. With trap
+        # dependence it would lead to other cells than these animals have.
+        may_miss = live and not any(v.casefold() == "trap" for v in self.model.variables)
         for t in step[::-1]:
             followed = lives[0, :, 0, t] != NOTHING
             lives[:, :, :2, t + 1 :] = NOTHING
             outcomes = lives.copy()
             outcomes[:, :, :2, t] = ending.get(self.data.kind, (FAILURE, NOTHING))
-            rows = (kinds, outcomes, np.full(len(some), len(step)), self.data.counts[some])
-            logs, scores, _ = self._run(theta, rows, np.arange(len(some)), len(some), 1)
-            yield scores[followed & np.isfinite(logs)]
+            variants = [outcomes]
+            if may_miss and t:
+                variants.append(missed := outcomes.copy())
+                missed[:, :, 1, t - 1][outcomes[:, :, 1, t - 1] == SUCCESS] = FAILURE
+            for variant in variants:
+                rows = (kinds, variant, np.full(len(some), len(step)), self.data.counts[some])
+                logs, scores, _ = self._run(theta, rows, np.arange(len(some)), len(some), 1)
+                yield scores[followed & np.isfinite(logs)]
 
     def unshared_variance(self, gradient: Floats, hessian: Floats) -> float:
         """The part of a function's variance that no animal's own score carries."""
