@@ -1,16 +1,20 @@
 """Encounter histories: live recaptures, dead recoveries or known fates."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, ClassVar, Literal, Self, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias, get_args
 
 import numpy as np
 
-from scrgroup.core._data import Data
+from scrgroup.core._data import ColumnUse, Data
 from scrgroup.core._errors import InputError, choose_from, raise_problems
 from scrgroup.core._text import natural_key, paragraphs
 from scrgroup.core._types import Bools, Column, Floats, Ints, as_columns
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Kind: TypeAlias = Literal["live", "recovery", "known-fate"]
 KINDS: tuple[Kind, ...] = get_args(Kind)
@@ -36,6 +40,8 @@ class Histories(Data):
         animals: A name for each row, or none at all.
         groups: Each row's social group, None where it has no label, or none at all.
         partners: The row of the mate with which an animal was seen, or -1; None if not recorded.
+        shared_partners: Rows of two animals and an occasion, for mates of which one had several
+            then. ``partners`` has -1 for them.
         covariates: A value for each row, or for each row and occasion.
         strata: The covariates that divide animals into classes, which are MARK's "groups".
         occasions: Their names, which are 1, 2, ... unless given.
@@ -43,6 +49,8 @@ class Histories(Data):
         occasion_covariates: A value for each occasion. Survival takes that at an interval's start.
         from_m_array: Each row is one release and its first recapture, not an animal's whole life.
         notes: What a reader assumed or left out.
+        warnings: A reader's guesses that would change the estimate if they were wrong.
+        columns: What a reader did with each column of each file.
     """
 
     engine: ClassVar[str] = "cjs"
@@ -56,6 +64,7 @@ class Histories(Data):
     animals: tuple[str, ...] = ()
     groups: tuple[str | None, ...] = ()
     partners: Ints | None = None
+    shared_partners: Ints = _NOT_GIVEN
     covariates: Mapping[str, Column] = field(default_factory=dict)
     strata: tuple[str, ...] = ()
     occasions: tuple[str, ...] = ()
@@ -63,6 +72,8 @@ class Histories(Data):
     occasion_covariates: Mapping[str, Column] = field(default_factory=dict)
     from_m_array: bool = False
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    columns: tuple[ColumnUse, ...] = ()
 
     def __post_init__(self) -> None:
         seen = np.ascontiguousarray(self.seen, dtype=np.bool_)
@@ -77,6 +88,8 @@ class Histories(Data):
             "covariates": as_columns(self.covariates),
             "occasion_covariates": as_columns(self.occasion_covariates),
         }
+        shared = () if self.shared_partners is None else self.shared_partners
+        values["shared_partners"] = np.asarray(shared, dtype=np.int64).reshape(-1, 3)
         if self.partners is not None:
             values["partners"] = np.ascontiguousarray(self.partners, dtype=np.int64)
         problems = []
@@ -140,6 +153,8 @@ class Histories(Data):
             column = self.covariates.get(name)
             if column is None or column.dtype != object or column.ndim != 1 or None in column:
                 yield f"strata by {name!r} need a covariate with a text label for every animal"
+        if not ((self.shared_partners >= 0) & (self.shared_partners < (rows, rows, columns))).all():
+            yield "shared_partners needs two row numbers and an occasion, from 0, for each pair"
         if self.partners is not None:
             yield from self._partner_problems(self.partners)
 
@@ -202,9 +217,11 @@ class Histories(Data):
         for name in ("animals", "groups"):
             if labels := getattr(self, name):
                 changes[name] = tuple(labels[row] for row in chosen)
+        moved = np.full(len(self.seen) + 1, NO_PARTNER)  # the extra place maps -1 to itself
+        moved[chosen] = np.arange(len(chosen))
+        shared = np.column_stack([moved[self.shared_partners[:, :2]], self.shared_partners[:, 2]])
+        changes["shared_partners"] = shared[(shared != NO_PARTNER).all(axis=1)]
         if self.partners is not None:
-            moved = np.full(len(self.seen) + 1, NO_PARTNER)  # the extra place maps -1 to itself
-            moved[chosen] = np.arange(len(chosen))
             changes["partners"] = moved[self.partners[chosen]]
         covariates = {name: values[chosen] for name, values in self.covariates.items()}
         return replace(self, **changes, covariates=covariates)
@@ -242,6 +259,7 @@ class Histories(Data):
             lost=_NOT_GIVEN,
             surveyed=_NOT_GIVEN,
             partners=None,
+            shared_partners=_NOT_GIVEN,
             covariates={n: v if v.ndim == 1 else v[:, :-1] for n, v in part.covariates.items()},
             occasions=self.occasions[:-1],
             occasion_covariates={n: v[:-1] for n, v in self.occasion_covariates.items()},
@@ -276,8 +294,36 @@ class Histories(Data):
             parts[0] += f" ({'; '.join(f'{name}: {n:,}' for name, n in strata.items())})"
         return paragraphs([f"{title[kind]}: {', '.join(parts)}."])
 
+    def figures(self) -> dict[str, "Figure"]:
+        """The animals of each occasion, and the histories themselves."""
+        from cjs._data_figures import history_figures
+
+        return history_figures(self)
+
     def __repr__(self) -> str:
         return self.summary()
+
+
+def mate_links(data: Histories) -> Ints:
+    """Two rows and an occasion, once for each time that two animals were seen as mates."""
+    if data.partners is None:
+        return data.shared_partners
+    animal, occasion = np.nonzero(data.partners > np.arange(len(data.seen))[:, None])
+    sole = np.column_stack([animal, data.partners[animal, occasion], occasion])
+    return np.vstack([sole, data.shared_partners])
+
+
+def mate_fields(links: Collection[tuple[int, int, int]], shape: tuple[int, ...]) -> dict[str, Any]:
+    """The fields of Histories that hold these links, which ``mate_links`` gives back."""
+    distinct = sorted({(min(one, other), max(one, other), at) for one, other, at in links})
+    mates = Counter((animal, at) for *pair, at in distinct for animal in pair)
+    partners, shared = np.full(shape, NO_PARTNER), []
+    for one, other, at in distinct:
+        if mates[one, at] == mates[other, at] == 1:
+            partners[one, at], partners[other, at] = other, one
+        else:
+            shared.append((one, other, at))
+    return {"partners": partners, "shared_partners": shared}
 
 
 def as_histories(data: Any, purpose: str) -> Histories:

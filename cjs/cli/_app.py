@@ -9,6 +9,7 @@ app = typer.Typer(
     no_args_is_help=True,
     rich_markup_mode=None,
 )
+app.command("check")(_convert.check)
 app.command("fit")(_fit.fit)
 app.command("gof")(_gof.gof)
 app.command("pairs")(_pairs.pairs)

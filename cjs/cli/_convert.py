@@ -7,12 +7,19 @@ from typer import Argument, Option
 
 import cjs
 from cjs.cli._data_options import Reader, with_data
-from scrgroup.cli._output import Json, gathered_warnings, say_written, show
+from scrgroup.cli._output import Json, gathered_warnings, say_written, show, show_check
+from scrgroup.cli._survey_options import Out
 from scrgroup.core._errors import InputError
 from scrgroup.core._text import paragraphs
 
 if TYPE_CHECKING:
     from cjs._data import Histories
+
+
+@with_data
+def check(read: Reader, out: Out = None, as_json: Json = False) -> None:
+    """Show what was read: each column's role, every assumption and doubt. It fits nothing."""
+    show_check(read, as_json, out)
 
 
 @with_data
@@ -40,7 +47,7 @@ def m_array(
         "data": data.describe(),
         "notes": list(data.notes),
     }
-    show(document, "\n\n".join([_account(data, messages), *tables]), messages, as_json)
+    show(document, "\n\n".join([_account(data), *tables]), messages, as_json)
     if out is not None:
         from cjs.io._write_m_array import write_m_arrays
 
@@ -59,13 +66,12 @@ def convert(
         data = read()
         cjs.write_histories(data, out)
     document = {"file": str(out), "data": data.describe(), "notes": list(data.notes)}
-    show(document, _account(data, messages), messages, as_json)
+    show(document, _account(data), messages, as_json)
     say_written([out])
 
 
-def _account(data: "Histories", warned: list[str]) -> str:
-    notes = paragraphs(note for note in data.notes if note not in warned)
-    return f"{data.summary()}\n{notes}".rstrip()
+def _account(data: "Histories") -> str:
+    return f"{data.summary()}\n{paragraphs(data.notes)}".rstrip()
 
 
 def _refuse_input(out: Path, read: Reader) -> None:

@@ -36,7 +36,8 @@ Ldld = Annotated[
     bool | None,
     Option(
         "--ldld/--no-ldld",
-        help="Known fates have two digits an occasion [default: in .inp files only].",
+        help="Known fates have two digits an occasion [default: in .inp files only]. With "
+        "--kind live: take the recaptures from joint live and dead data.",
         show_default=False,
     ),
 ]
@@ -70,6 +71,11 @@ Pad = Annotated[bool, Option("--pad", help="Restore leading zeros that a spreads
 AnyState = Annotated[bool, Option("--any-state", help="Take any letter or digit but 0 as seen.")]
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")]
 
+NoAnimal = Annotated[
+    list[str] | None,
+    Option(metavar="ID", help="An entry that is no animal, such as 9999; '' keeps every name."),
+]
+
 _FLAGS: dict[str, tuple[Any, bool | None]] = {
     "strata": (Strata, None),
     "pool": (Pool, False),
@@ -81,6 +87,7 @@ _FLAGS: dict[str, tuple[Any, bool | None]] = {
     "occasion_length": (OccasionLength, None),
     "occasion_covariates": (OccasionCovariates, None),
     "columns": (Columns, None),
+    "no_animal": (NoAnimal, None),
     "pad": (Pad, False),
     "any_state": (AnyState, False),
     "sheet": (Sheet, None),
@@ -94,6 +101,7 @@ def read_data(file: str, flags: Mapping[str, Any]) -> "Histories":
     options = {name: flags.get(name, default) for name, (_, default) in _FLAGS.items()}
     pool = options.pop("pool")
     options["columns"] = column_choices(options["columns"])
+    options["no_animal"] = options["no_animal"] or ()
     options["intervals"] = _numbers(options["intervals"])
     data = cjs.read_histories(file, **options)
     return data.pooled() if pool else data

@@ -1,6 +1,6 @@
 """The `cjs groups` command."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -9,6 +9,9 @@ from cjs.cli._data_options import Reader, with_data
 from scrgroup.cli._output import Json, check_out, gathered_warnings, show_result
 from scrgroup.cli._survey_options import Out, Seed
 from scrgroup.core._errors import InputError
+
+if TYPE_CHECKING:
+    from cjs._data import Histories
 
 
 @with_data
@@ -43,7 +46,7 @@ def groups(
     check_out(out)
     with gathered_warnings() as messages:
         result = cjs.fit_groups(
-            read(),
+            _tracked(read) if model == "known-fate" else read(),
             model,
             method=method,
             survival=survival,
@@ -55,6 +58,16 @@ def groups(
             seed=seed,
         )
     show_result(result, messages, as_json, out)
+
+
+def _tracked(read: Reader) -> "Histories":
+    """A column of fates has to be read as known fates; bare histories are converted later."""
+    from cjs.io._fates import FATE_ROLES
+
+    with gathered_warnings():  # the result carries those of the data that it is given
+        data = read()
+    has_fates = any(use.role in FATE_ROLES for use in data.columns)
+    return read(kind="known-fate") if data.kind == "live" and has_fates else data
 
 
 def _prior(text: str) -> tuple[str, tuple[float, float]]:

@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from cjs._data import NO_PARTNER, Histories
+from cjs._data import Histories, mate_links
 from cjs.models._likelihood import Quantity
 from cjs.models._result import ModelFit, converged_model
 from cjs.models._solve import Solution
@@ -63,7 +63,7 @@ def has_groups(data: Histories) -> bool:
 
 
 def has_labels(data: Histories) -> bool:
-    return has_groups(data) or (data.partners is not None and data.partners.max() != NO_PARTNER)
+    return has_groups(data) or len(mate_links(data)) > 0
 
 
 def units_of(data: Histories) -> Ints:
@@ -77,14 +77,13 @@ def units_of(data: Histories) -> Ints:
         [row if g is None else leaders.setdefault(g, row) for row, g in enumerate(data.groups)]
         or range(rows)
     )
-    if data.partners is not None:
-        animal, occasion = np.nonzero(data.partners != NO_PARTNER)
-        if (unit[animal] != unit[mate := data.partners[animal, occasion]]).any():
-            from scipy.sparse import coo_array
-            from scipy.sparse.csgraph import connected_components
+    animal, mate, _ = mate_links(data).T
+    if (unit[animal] != unit[mate]).any():
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
 
-            links = coo_array((np.ones(len(mate)), (unit[animal], unit[mate])), shape=(rows, rows))
-            unit = connected_components(links, directed=False)[1][unit]
+        links = coo_array((np.ones(len(mate)), (unit[animal], unit[mate])), shape=(rows, rows))
+        unit = connected_components(links, directed=False)[1][unit]
     return np.unique(unit, return_inverse=True)[1]
 
 

@@ -79,7 +79,7 @@ def goodness_of_fit(
         reading=read(overall, components, data.from_m_array),
         diagnostics={"data": data.describe(), "closed": closed},
         notes=(*data.notes, *_notes(data, components, closed), *_association_notes(overall)),
-        warnings=tuple(_warnings(data)),
+        warnings=(*_warnings(data), *data.warnings),
     )
     announce(result.warnings)
     return result

@@ -81,7 +81,7 @@ class GroupFates(Estimator):
         return result.extended(
             diagnostics={**facts, "data": flocks.data.describe()},
             notes=notes,
-            warnings=data_cautions(histories, flocks),
+            warnings=(*data_cautions(histories, flocks), *histories.warnings),
         )
 
     def _sampled(

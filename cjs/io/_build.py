@@ -7,6 +7,7 @@ import numpy as np
 
 from cjs._data import Histories
 from cjs.io._codes import SEEN, UNSURVEYED, Codes
+from cjs.io._other_designs import doubt_if_like_ldld, ldld_faults
 from cjs.io._reading import Reading
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Bools, Ints
@@ -15,8 +16,6 @@ from scrgroup.io.tables._numbers import read_matrix
 from scrgroup.io.tables._table import Table
 
 MOST_ANIMALS = 10**9
-# Fewer live histories than this can look like LDLD by chance.
-_ENOUGH_TO_DOUBT = 10
 
 
 def read_frequencies(table: Table, columns: Sequence[int], report: Report) -> Ints:
@@ -46,7 +45,7 @@ def usable_rows(codes: Codes, frequencies: Ints, table: Table, reading: Reading)
         reading.report.note(f"{table.where(*rows)}: left out for a frequency of 0.")
     if len(rows := np.flatnonzero(~encountered & (animals > 0))):
         left = counted(int(animals[rows].sum()), "animal")
-        reading.warn(f"{table.where(*rows)}: {left} left out for an all-zero history.")
+        reading.report.warn(f"{table.where(*rows)}: {left} left out for an all-zero history.")
     return usable
 
 
@@ -63,55 +62,30 @@ def occasion_count(codes: Codes, table: Table, reading: Reading) -> int:
     return digits // (1 + reading.paired)
 
 
-def build(codes: Codes, table: Table, reading: Reading, **fields: Any) -> Histories:
+def build(
+    codes: Codes, table: Table, reading: Reading, *, digits_in_file: bool = False, **fields: Any
+) -> Histories:
     """``table`` has a row for each row of ``codes``, and ``fields`` go to Histories."""
     report = reading.report
     if not reading.paired:
         report.check()
         data = Histories(seen=codes == SEEN, surveyed=codes != UNSURVEYED, **fields)
-        if reading.kind != "live":
-            _warn_if_like_ldld(data, table.source, reading)
+        if reading.kind != "live" and digits_in_file:
+            doubt_if_like_ldld(data, table.source, report)
         return data
     seen, dead = codes[:, ::2] == SEEN, codes[:, 1::2] == SEEN
     surveyed = codes[:, 1::2] != UNSURVEYED
-    faults = _pair_faults(seen, dead, str(reading.kind))
+    faults = ldld_faults(seen, dead, str(reading.kind))
     faults["has a 1 and then a dot for one occasion"] = (seen & ~surveyed).any(axis=1)
-    faults["is marked as not released, which only live recaptures allow"] = fields["lost"]
+    if not reading.live_digits:
+        faults["is marked as not released, which only live recaptures allow"] = fields["lost"]
     for fault, faulty in faults.items():
         if len(rows := np.flatnonzero(faulty)):
             report.problem(f"{table.where(*rows)}: read as {reading.kind} data, the animal {fault}")
     if report.problems and reading.kind == "known-fate":
         report.problem("if the histories have one digit for each occasion, not LDLD, add --no-ldld")
     report.check()
+    if reading.live_digits:
+        report.note(f"{table.source}: the recoveries of dead animals were left out.")
+        return Histories(seen=seen, surveyed=codes[:, ::2] != UNSURVEYED, **fields)
     return Histories(seen=seen, dead=dead, surveyed=surveyed, kind=reading.kind or "live", **fields)
-
-
-def _pair_faults(seen: Bools, dead: Bools, kind: str) -> dict[str, Any]:
-    after_death = np.logical_or.accumulate(dead, axis=1)[:, :-1]
-    faults = {"is encountered after its death": ((seen | dead)[:, 1:] & after_death).any(axis=1)}
-    if kind == "known-fate":
-        return {
-            **faults,
-            "dies in an interval in which it is not watched (01)": (dead & ~seen).any(axis=1),
-        }
-    released = np.logical_or.accumulate(seen, axis=1)
-    return {
-        **faults,
-        "is found dead before any release": (dead & ~released).any(axis=1),
-        "is released twice; live recaptures with recoveries are not supported": seen.sum(axis=1)
-        > 1,
-    }
-
-
-def _warn_if_like_ldld(data: Histories, source: str, reading: Reading) -> None:
-    digits = data.seen.shape[1]
-    if digits % 2 or digits < 4 or data.counts.sum() < _ENOUGH_TO_DOUBT or (data.first % 2).any():
-        return
-    seen, dead = data.seen[:, ::2], data.seen[:, 1::2]
-    for kind in ("recovery", "known-fate"):
-        if dead.any() and not any(rows.any() for rows in _pair_faults(seen, dead, kind).values()):
-            reading.warn(
-                f"{source} was read with one digit an occasion, but every history also fits MARK's "
-                f"LDLD form; if it is that, give --kind {kind} --ldld; if not, --kind live says so."
-            )
-            return

@@ -23,7 +23,7 @@ _LENGTH = re.compile(
     r"year(?::(?P<start>1[0-2]|0?[1-9]))?|month|week|(?P<days>[1-9]\d{0,4}) *(?:d|days?)?"
 )
 # Dates that are more, or less evenly spread, are seldom each a survey of their own.
-_MOST_SURVEY_DATES, _MOST_UNEVEN = 100, 20
+_MOST_SURVEY_DATES, _MOST_UNEVEN, _SOMEWHAT_UNEVEN = 100, 20, 3
 _MOST_EMPTY = 10
 
 
@@ -35,12 +35,14 @@ class Calendar(NamedTuple):
     intervals: Floats | None = None
 
 
+def plain_labels(cells: Sequence[str]) -> list[str]:
+    """2003 for a spreadsheet's 2003.0."""
+    return [cell if cell.isdecimal() else re.sub(r"^(\d+)[.,]0+$", r"\1", cell) for cell in cells]
+
+
 def labelled_calendar(table: Table, column: int, reading: Reading) -> Calendar:
     """From a column of occasions' numbers, years or names."""
-    cells = [
-        re.sub(r"^(\d+)[.,]0+$", r"\1", cell) if not cell.isdecimal() else cell
-        for cell in table.columns[column]
-    ]
+    cells = plain_labels(table.columns[column])
     labels = sorted(set(cells), key=natural_key)
     if names := reading.occasion_names:
         return _among_names(cells, names, table, reading)
@@ -56,11 +58,18 @@ def labelled_calendar(table: Table, column: int, reading: Reading) -> Calendar:
             f"{table.where()}: the order of the occasions {quoted(labels)} is not clear; number "
             "them 1, 2, 3 and on, or list them in order with --occasions NAME,NAME,..."
         )
-    reading.report.note(
-        f"{table.source}: the occasions are {listing(labels)}, evenly spaced; --occasions lists "
-        "them, if one had no captures."
+    sure = reading.intervals is not None or _follow_on(labels)
+    (reading.report.note if sure else reading.report.warn)(
+        f"{table.source}: the occasions {listing(labels)} were taken as evenly spaced; if they "
+        "are not, give --intervals, and list any that had no captures with --occasions."
     )
     return _among_names(cells, tuple(labels), table, reading)
+
+
+def _follow_on(labels: Sequence[str]) -> bool:
+    """Whether labels such as 2003/04 or 2003-11 are successive years or successive months."""
+    years, parts = np.array([re.split(r"\D", label) for label in labels], dtype=np.float64).T
+    return bool((np.diff(years) == 1).all() or (np.diff(12 * years + parts) == 1).all())
 
 
 def _among_names(cells: Sequence[str], names: Names, table: Table, reading: Reading) -> Calendar:
@@ -80,7 +89,7 @@ def _among_names(cells: Sequence[str], names: Names, table: Table, reading: Read
 
 def _numbered_calendar(numbers: Ints, table: Table, column: int, reading: Reading) -> Calendar:
     low, high = int(numbers.min()), int(numbers.max())
-    are_years = name_key(table.label(column)) in ("year", "yr") or low > 1000
+    are_years = name_key(table.label(column)) in ("year", "yr", "month", "week") or low > 1000
     # Numbers such as 81 to 87 are years too, and do not follow 80 empty occasions.
     from_one = high <= (reading.occasion_count or max(2 * (high - low + 1), _MOST_EMPTY))
     first = 1 if low > 1 and from_one and not are_years else low
@@ -107,9 +116,15 @@ def _steps(when: Ints, name: Callable[[int], str], table: Table, reading: Readin
             f"{count}, or list the occasions that were surveyed"
         )
     if empty := sorted(set(range(count)) - set(filled.tolist())):
-        reading.report.note(
+        sure = reading.occasions or reading.kind not in (None, "live") or empty[-1] < filled[0]
+        advice = (
+            " That lowers a constant p. If there was no survey, add --fix "
+            f"'p[time={name(empty[-1])}] = 0' for each; "
+            f"--occasions {count} confirms that there was."
+        )
+        (reading.report.note if sure else reading.report.warn)(
             f"{table.source}: occasions without a row stay in, as surveys on which nothing was "
-            f"seen: {listing(map(name, empty))}."
+            f"seen: {listing(map(name, empty))}.{'' if sure else advice}"
         )
     return Calendar(when, reading.occasion_names or tuple(map(name, range(count))))
 
@@ -119,35 +134,51 @@ def dated_calendar(days: Ints, table: Table, reading: Reading) -> Calendar:
     length = (reading.occasion_length or "date").strip().casefold()
     if length == "date":
         return _survey_dates(days, table, reading)
-    if not (match := _LENGTH.fullmatch(length)):
+    names, edges = bin_edges(int(days.min()), int(days.max()), length, reading)
+    when = np.searchsorted(edges, days, side="right") - 1
+    if length == "year":
+        _warn_of_split_seasons(days, table, reading)
+    if length.startswith("year") and reading.occasion_names:
+        return _among_names([names[at] for at in when], reading.occasion_names, table, reading)
+    if (more := (reading.occasion_count or 0) - len(names)) > 0:
+        end = int(edges[-1] + more * (np.diff(edges).max() + 3))
+        names, _ = bin_edges(int(days.min()), end, length, reading)
+    return _steps(when, names.__getitem__, table, reading)
+
+
+def bin_edges(first: int, last: int, length: str, reading: Reading) -> tuple[Names, Ints]:
+    """The periods that cover these days: their names, and the first day of each and of the next."""
+    if not (match := _LENGTH.fullmatch(length := length.strip().casefold())):
         raise InputError(
             "--occasion-length takes year, year:7 (from July), month, week, a number of days, or "
-            f"date (each date is a survey), not {reading.occasion_length!r}"
+            f"date (each date is a survey), not {length!r}"
         )
     if match["days"] or length == "week":
-        size, start = int(match["days"] or 7), int(days.min())
-        reading.report.note(f"Each {size} day(s) from {iso_date(start)} are one occasion.")
-        return _steps(
-            (days - start) // size, lambda n: iso_date(start + size * int(n)), table, reading
-        )
-    distinct, index = np.unique(days, return_inverse=True)
-    dates = map(datetime.date.fromordinal, distinct.tolist())
-    months = np.array([12 * date.year + date.month - 1 for date in dates])[index]
+        size = int(match["days"] or 7)
+        reading.report.note(f"Each {size} day(s) from {iso_date(first)} are one occasion.")
+        edges = np.arange(first, last + size + 1, size)
+        return tuple(map(iso_date, edges[:-1].tolist())), edges
+    size, shift = (1, 0) if length == "month" else (12, int(match["start"] or 1) - 1)
+    low, high = (12 * d.year + d.month - 1 for d in map(datetime.date.fromordinal, (first, last)))
+    months = np.arange(low - (low - shift) % size, high + size + 1, size)
+    starts = (months - 12 * 1970).astype("datetime64[M]")
+    edges = starts.astype("datetime64[D]").astype(np.int64) + datetime.date(1970, 1, 1).toordinal()
     if length == "month":
-        first = int(months.min())
         reading.report.note("Each calendar month is one occasion.")
-        return _steps(
-            months - first,
-            lambda n: f"{(first + n) // 12}-{(first + n) % 12 + 1:02}",
-            table,
-            reading,
+        return tuple(map(str, starts[:-1])), edges
+    reading.report.note(f"Each year from 1 {datetime.date(2000, shift + 1, 1):%B} is one occasion.")
+    return tuple(map(str, months[:-1] // 12)), edges
+
+
+def _warn_of_split_seasons(days: Ints, table: Table, reading: Reading) -> None:
+    months = sorted({datetime.date.fromordinal(day).month for day in set(days.tolist())})
+    gaps = np.diff(months)
+    if months[0] == 1 and months[-1] == 12 and gaps.max() > 3 and reading.kind in (None, "live"):
+        reading.report.warn(
+            f"{table.source}: the field season runs over the new year, and calendar years cut it "
+            f"in two. --occasion-length year:{months[int(gaps.argmax()) + 1]} keeps each season "
+            "whole; year:1 confirms calendar years."
         )
-    start = int(match["start"] or 1)
-    years = (months - start + 1) // 12
-    reading.report.note(f"Each year from 1 {datetime.date(2000, start, 1):%B} is one occasion.")
-    if not reading.occasion_names:
-        return _steps(years - years.min(), lambda n: str(years.min() + n), table, reading)
-    return _among_names(list(map(str, years.tolist())), reading.occasion_names, table, reading)
 
 
 def _survey_dates(days: Ints, table: Table, reading: Reading) -> Calendar:
@@ -171,7 +202,14 @@ def _survey_dates(days: Ints, table: Table, reading: Reading) -> Calendar:
             "apart; say what makes an occasion with --occasion-length year, month, a number of "
             "days, or date if each date is a survey of its own"
         )
-    reading.report.note(f"{table.source}: each of its {len(dates)} dates is one occasion.")
+    if reading.occasion_length or not len(gaps) or gaps.max() <= _SOMEWHAT_UNEVEN * gaps.min():
+        reading.report.note(f"{table.source}: each of its {len(dates)} dates is one occasion.")
+    else:
+        reading.report.warn(
+            f"{table.source}: each of its {len(dates)} dates was taken as a survey of the whole "
+            f"population, though they are from {gaps.min()} to {gaps.max():,} days apart. "
+            "--occasion-length date confirms that; year, month or a number of days pools them."
+        )
     return Calendar(when, tuple(map(iso_date, dates.tolist())), date_intervals(dates, reading))
 
 

@@ -14,11 +14,11 @@ from scrgroup.core._errors import InputError
 from scrgroup.io._report import counted, quoted
 from scrgroup.io.tables._placeholders import is_missing
 from scrgroup.io.tables._table import Table
+from scrgroup.io.tables._unused import yes_or_no
 
 Codes: TypeAlias = NDArray[np.int8]
 UNSURVEYED, MISSED, SEEN, _STATE, _FAULTY = -1, 0, 1, 2, 3
 
-_WORDS = {"0": MISSED, "false": MISSED, "no": MISSED, "1": SEEN, "true": SEEN, "yes": SEEN}
 # What people add to keep a history as text, or to make it legible.
 _WRAPPING = re.compile(r"""^=?["']|["']$|[\s,]""")
 _SCIENTIFIC = re.compile(r"\d([.,]\d+)?[eE]\+\d+")
@@ -27,8 +27,9 @@ _SPREADSHEET_DIGITS = 15
 
 def _code(cell: str) -> int:
     word = re.sub(r"(?<=\d)[.,]0+$", "", unicodedata.normalize("NFKC", cell).casefold())
-    if word in _WORDS:
-        return _WORDS[word]
+    # A single letter may be a state.
+    if (len(word) > 1 or word.isdecimal()) and (answer := yes_or_no(word)) is not None:
+        return SEEN if answer else MISSED
     if is_missing(word):
         return UNSURVEYED
     return _STATE if word.isdecimal() or (len(word) == 1 and word.isalpha()) else _FAULTY
@@ -54,14 +55,16 @@ def spread_codes(table: Table, columns: Sequence[int], reading: Reading) -> Code
     if "" in distinct and MISSED not in meanings.values():
         meanings[""] = MISSED
         reading.report.note(f"{table.source} has no 0, so an empty cell was taken as not seen.")
-    if blanks := sorted(c for c in distinct if meanings[c] == UNSURVEYED and c != "."):
-        reading.report.note(
-            f"{table.source}: a cell with {quoted(blanks)} was taken as not surveyed, like a dot; "
-            "write 0 for an animal that was looked for and not seen."
-        )
     codes = np.empty((len(table), len(columns)), dtype=np.int8)
     for place, column in enumerate(columns):
         codes[:, place] = np.fromiter(map(meanings.__getitem__, table.columns[column]), np.int8)
+    if blanks := sorted(c for c in distinct if meanings[c] == UNSURVEYED and c != "."):
+        # Survival and recapture take no account of the time before an animal's first capture.
+        marked = np.logical_or.accumulate(codes >= SEEN, axis=1) | (len(columns) == 1)
+        (reading.report.warn if (marked & (codes == UNSURVEYED)).any() else reading.report.note)(
+            f"{table.source}: a cell with {quoted(blanks)} was taken as not surveyed. Write a dot "
+            "to confirm that, or 0 for an animal that was looked for and not seen."
+        )
 
     def describe(row: int, place: int) -> str:
         return f"{table.label(columns[place])} is {table.columns[columns[place]][row]!r}"
@@ -146,7 +149,7 @@ def _note_padding(rows: int, width: int, table: Table, reading: Reading) -> None
         "digits."
     )
     if width > _SPREADSHEET_DIGITS:
-        reading.warn(
+        reading.report.warn(
             f"{table.source}: a spreadsheet keeps only {_SPREADSHEET_DIGITS} digits of a number, "
             "so later captures may have become 0; check the longest histories against the original."
         )

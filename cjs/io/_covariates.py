@@ -1,30 +1,46 @@
 """What a table says about its animals beside their histories: sex and other covariates."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from cjs.io._reading import Reading
 from cjs.io._roles import is_among, numbered_runs, split_number
+from cjs.models._variables import BUILT_IN
 from scrgroup.core._errors import choose_from
 from scrgroup.core._types import Column
-from scrgroup.io._report import Report, quoted
+from scrgroup.io._report import Report
+from scrgroup.io.tables._agreement import read_sexes
 from scrgroup.io.tables._columns import name_key
 from scrgroup.io.tables._csv import as_text
-from scrgroup.io.tables._names import warn_of_look_alikes
 from scrgroup.io.tables._numbers import read_covariates
-from scrgroup.io.tables._placeholders import is_missing
+from scrgroup.io.tables._placeholders import is_missing, is_unknown
 from scrgroup.io.tables._table import Table
 
 _SEXES = {
     **dict.fromkeys(("f", "female", "females", "♀"), "female"),
     **dict.fromkeys(("m", "male", "males", "♂"), "male"),
-    **dict.fromkeys(("u", "unk", "unknown", "unsexed", "undetermined"), None),
 }
+# In a formula a column comes before a built-in term. These are never meant to.
+_RESERVED = ("time", "Time")
 
 
-def usual_sex(label: str) -> str | None:
-    return None if is_missing(label) else _SEXES.get(name_key(label) or label, label)
+def holds_sexes(cells: Sequence[str]) -> bool:
+    usual = [_usual_spelling(cell) in ("female", "male") for cell in cells if not is_unknown(cell)]
+    return 2 * sum(usual) > len(usual)
+
+
+def _usual_spelling(cell: str) -> str:
+    return cell if "?" in cell else _SEXES.get(name_key(cell) or cell, cell)
+
+
+def sex_labels(table: Table, column: int, report: Report) -> Column:
+    """The shared rules, with "female" and "male" as the spellings, and numbers as labels."""
+    spellings = {cell: _usual_spelling(cell) for cell in set(table.columns[column])}
+    cells = [spellings[cell] for cell in table.columns[column]]
+    alone = replace(table, names=(table.label(column),), columns=(cells,))
+    return _as_labels(read_sexes(alone, 0, report))
 
 
 def read_row_covariates(
@@ -37,19 +53,22 @@ def read_row_covariates(
     """Sex, and the columns without a role. ``factors`` and strata are text even if numbered."""
     report, labels = reading.report, [*factors, *(reading.strata or ())]
     free = [c for c in range(len(table.columns)) if c not in used and c not in roles.values()]
-    free = _selected(table, free, reading)
+    free = _selected(table, [c for c in free if not report.is_set_aside(table.label(c))], reading)
     covariates = dict(zip(free, read_covariates(table, free, report).items(), strict=True))
     for column in (*free, *([roles["group"]] if "group" in roles else [])):
         if is_among(table.label(column), labels):
             name = covariates[column][0] if column in covariates else table.label(column)
             cells = [None if is_missing(cell) else cell for cell in table.columns[column]]
             covariates[column] = name, np.array(cells, dtype=object)
-    if "sex" not in roles:
-        return dict(covariates.values())
-    others = {
-        "other_sex" if name == "sex" else name: values for name, values in covariates.values()
-    }
-    return {"sex": _read_sexes(table, roles["sex"], report), **others}
+    for column in free:
+        name, values = covariates[column]
+        detail = "in formulas, in place of the built-in term" if name in BUILT_IN else ""
+        if (name == "sex" and "sex" in roles) or (name in _RESERVED and not reading.covariates):
+            report.note(f"{table.source}: in formulas, the column {name!r} is other_{name}.")
+            covariates[column], detail = (f"other_{name}", values), f"as other_{name}"
+        table.account(report, "covariate", column, detail=detail)
+    sexes = {"sex": sex_labels(table, roles["sex"], report)} if "sex" in roles else {}
+    return sexes | dict(covariates.values())
 
 
 def _selected(table: Table, columns: list[int], reading: Reading) -> list[int]:
@@ -64,15 +83,6 @@ def _selected(table: Table, columns: list[int], reading: Reading) -> list[int]:
                 f"{choose_from(name, table.names)}"
             )
     return [c for c in columns if is_among(table.label(c), wanted) or is_among(stems[c], wanted)]
-
-
-def _read_sexes(table: Table, column: int, report: Report) -> Column:
-    cells = table.columns[column]
-    sexes = {cell: usual_sex(cell) for cell in sorted(set(cells))}
-    if others := [cell for cell, sex in sexes.items() if sex not in ("female", "male", None)]:
-        report.note(f"{table.source}: as sexes, {quoted(others)} were kept as they stand.")
-        warn_of_look_alikes(others, "sexes", table.source, report)
-    return np.array([sexes[cell] for cell in cells], dtype=object)
 
 
 def occasion_places(numbers: Collection[int], occasions: Sequence[str]) -> list[int] | None:

@@ -12,7 +12,7 @@ from scrgroup.core._errors import InputError, choose_from
 from scrgroup.io.tables._csv import as_text
 
 _DIRECTIVE = re.compile(
-    r"scrgroup (kind|form|strata|levels of [^:]+|covariates|occasions|intervals):(.*)"
+    r"scrgroup (kind|form|strata|levels of [^:]+|covariates|occasions|intervals|names):(.*)"
 )
 # These would end a comment, a record or a name.
 _RESERVED = re.compile(r'[%,;:*"\x00-\x1f]')
@@ -51,7 +51,7 @@ def with_directives(reading: Reading, comments: Iterable[str], source: str) -> R
         reading = replace(reading, strata=own_factors)
     unset = {name: value for name, value in options.items() if getattr(reading, name) is None}
     if unset:
-        names = ", ".join(name for name in unset if name != "ldld")
+        names = ", ".join(name.replace("no_animal", "names") for name in unset if name != "ldld")
         reading.report.note(f"{source}: its own comments gave the {names or 'kind'}.")
     return replace(reading, **unset, from_m_array="m-array" in stated.get("form", ()))
 
@@ -66,6 +66,8 @@ def _as_options(stated: Mapping[str, Names]) -> dict[str, Any]:
         options |= {"kind": kind, "ldld": kind != "live"}
     if "strata" in stated:
         options["strata"] = {name: stated.get(f"levels of {name}", ()) for name in stated["strata"]}
+    if stated.get("names") == ("all real",):
+        options["no_animal"] = ("",)
     if "intervals" in stated:
         options["intervals"] = [float(text) for text in stated["intervals"]]
     return options

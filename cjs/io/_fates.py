@@ -1,81 +1,216 @@
-"""How an animal's record ends: dead, not released, or neither."""
+"""How an animal's record ends: dead, not released, out of sight, or none of these."""
 
-from collections.abc import Mapping
-from typing import NamedTuple
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from cjs.io._reading import Reading
+from cjs.io._roles import as_option, free_columns
 from scrgroup.core._types import Bools, Column
-from scrgroup.io._report import Report
-from scrgroup.io.tables._columns import name_key
-from scrgroup.io.tables._placeholders import is_missing
+from scrgroup.io._report import Report, counted, quoted
+from scrgroup.io.tables._columns import name_key, name_words
+from scrgroup.io.tables._placeholders import is_unknown
 from scrgroup.io.tables._table import Table
+from scrgroup.io.tables._unused import look_of, says_dead, yes_or_no
 
-_FATES = {
-    "dead": "dead died death deadoncapture diedintrap trapdeath killed mortality founddead shot "
-    "recovered harvested",
-    "removed": "lost lossoncapture removed notreleased censored kept collected",
-    "alive": "alive live survived",
-    "released": "released release ok",
+Fate: TypeAlias = Literal["", "in hand", "found", "dead", "absent", "removed", "alive", "released"]
+
+# Each is searched for in an entry's words, run together. The first to match decides.
+_OF_THE_DEAD: Mapping[Fate, str] = {
+    "in hand": r"(on|at|in|during)(the)?(capture|trap|net|hand)|(trap|net|capture|handling)"
+    r"(death|mort)|euthani",
+    "found": r"found|recover|carcass|shot|harvest|hunt|road|poach|predat",
 }
-_YES, _NO = ("1", "y", "yes", "t", "true", "x"), ("0", "n", "no", "f", "false")
+_OF_THE_LIVING: Mapping[Fate, str] = {
+    "absent": r"^missing|disappear|emigrat|dispersed|^not(found|seen|heard|located|detected)"
+    r"|(no|lost)(signal|contact)|(signal|contact)lost|^(dropped|slipped|shed)"
+    r"|(collar|tag|transmitter|radio|battery)(fail|drop|slip|shed|off|lost|loss|dead|died)",
+    "removed": r"^(lost|lossoncapture|removed|notreleased|kept|collected)$|^(right)?censor",
+    "alive": r"^(still|found|seen|recovered)?(a?live|living|surviv)|^notdead|endofstudy|studyend",
+    "released": r"^(released?|ok|new|ringed|banded|marked|tagged|collared)$"
+    r"|^(re)?(captured?|caught|sight(ed|ing)|trap(ped)?|seen)$",
+}
+_DEATHS: tuple[Fate, ...] = ("in hand", "found", "dead")
+_LETTERS: Mapping[str, Fate] = {"a": "alive", "l": "alive", "d": "dead", "c": "removed"}
 # What yes and no mean in a column of each role.
-_ANSWERS = {
+_ANSWERS: Mapping[str, tuple[Fate, Fate]] = {
     "lost": ("removed", "released"),
     "dead": ("dead", "alive"),
+    "alive": ("alive", "dead"),
     "released": ("released", "removed"),
 }
+FATE_ROLES = ("fate", *_ANSWERS)
+_PLAIN_NAMES = ("status", "outcome", "condition", "state", "event")
+FATE_OPTIONS = (
+    "--column fate={name} for words, --column dead={name} if 1 means dead, or --column "
+    "alive={name} if 1 means alive"
+)
 
 
 class Fates(NamedTuple):
-    """For each row. ``names_deaths`` is whether the table tells the dead from the living."""
+    """For each row. ``names_deaths`` is whether the table tells the dead from the living.
+
+    Of the ``dead``, those ``in_hand`` died while being caught, and the ``found`` were carcasses.
+    """
 
     dead: Bools
+    in_hand: Bools
+    found: Bools
     removed: Bools
+    absent: Bools
+    alive: Bools
     names_deaths: bool
 
+    def mapped(self, change: Callable[[Bools], Bools]) -> "Fates":
+        dead, in_hand, found, removed, absent, alive = map(change, self[:-1])
+        return Fates(dead, in_hand, found, removed, absent, alive, self.names_deaths)
+
     def lost(self, kind: str | None) -> Bools:
-        """Among live recaptures a death ends the record; among known fates it is the datum."""
+        """Where a record ends with no death to infer from its end."""
         if kind == "recovery":
             return self.removed
         if kind == "known-fate":
-            return ~self.dead if self.names_deaths else self.removed
-        return self.dead | self.removed
+            return ~self.dead if self.names_deaths else self.removed | self.absent
+        return self.removed | (self.dead & ~self.found)
 
 
-def read_fates(table: Table, roles: Mapping[str, int], report: Report) -> Fates:
-    found = {fate: np.zeros(len(table), dtype=np.bool_) for fate in _FATES}
-    for role in ("fate", *_ANSWERS):
-        if role in roles:
-            fates = _read_column(table, roles[role], role, report)
-            for fate, rows in found.items():
-                rows |= fates == fate
-    return Fates(found["dead"], found["removed"], bool((found["dead"] | found["alive"]).any()))
+def find_fates(table: Table, roles: dict[str, int], used: Sequence[int], reading: Reading) -> Fates:
+    """Read the fates, after adding to ``roles`` a column that only its contents show to be one."""
+    taken = roles.keys() & {"fate", "dead", "alive"}
+    if not (taken or any(map(reading.finder.is_chosen, FATE_ROLES))):
+        _adopt(table, roles, free_columns(table, [*roles.values(), *used], reading), reading)
+    return _read_fates(table, roles, reading.report)
+
+
+def _adopt(table: Table, roles: dict[str, int], free: Sequence[int], reading: Reading) -> None:
+    found = [(role, c) for c in free if (role := _likely_role(table, c)) and role not in roles]
+    if not found:
+        return
+    role, column = min(found, key=lambda it: name_key(table.label(it[1])) not in _PLAIN_NAMES)
+    roles[role], name = column, table.label(column)
+    start = f"{table.source}: the column {name!r} was taken as the animal's fate"
+    if name_key(name) in _PLAIN_NAMES and max(map(len, table.columns[column])) > 1:
+        reading.report.note(f"{start}.")
+    else:
+        reading.report.warn(
+            f"{start}, for its values ({quoted(sorted(set(table.columns[column]) - {''}))}). "
+            f"--column {role}={as_option(name)} confirms that; if it is of something else, give "
+            f"--column {role}=."
+        )
+
+
+def _likely_role(table: Table, column: int) -> str | None:
+    name, cells = table.label(column), table.columns[column]
+    values = [cell for cell in set(cells) if not is_unknown(cell)]
+    if not values or len(values) > 60:
+        return None
+    if None not in map(yes_or_no, values):
+        said = _in_words(name)
+        return "dead" if said in _DEATHS else {"alive": "alive", "removed": "lost"}.get(said or "")
+    fates = set(_meanings(table, column, "fate").values())
+    named = name_key(name) in _PLAIN_NAMES or look_of(name, ["one", "other"]) == "status"
+    if None in fates or (max(map(len, values)) == 1 and not (named and "dead" in fates)):
+        return None
+    # A column of remarks names the dead alone, and they may be chicks or mates.
+    telling = not fates.isdisjoint([*_DEATHS, "alive"])
+    return "fate" if telling and (named or fates & {"alive", "released"}) else None
+
+
+def _read_fates(table: Table, roles: Mapping[str, int], report: Report) -> Fates:
+    said = [_read_column(table, roles[r], r, report) for r in FATE_ROLES if r in roles]
+
+    def rows(*fates: Fate) -> Bools:
+        marked = np.zeros(len(table), dtype=np.bool_)
+        for column in said:
+            marked |= np.isin(column, fates)
+        return marked
+
+    dead, alive = rows(*_DEATHS), rows("alive")
+    names = " and ".join(repr(table.label(roles[role])) for role in FATE_ROLES if role in roles)
+    report.each_true(
+        dead & alive,
+        lambda row: (
+            f"{table.where(row)}: by {names}, the animal is both dead and alive; mend the row, or "
+            "set one column aside with --column unused=NAME"
+        ),
+    )
+    report.check()
+    in_hand = rows("in hand") | (dead & rows("removed") & ~rows("found"))
+    telling = bool((dead | alive).any())
+    return Fates(
+        dead, in_hand, rows("found"), rows("removed") & ~dead, rows("absent"), alive, telling
+    )
 
 
 def _read_column(table: Table, column: int, role: str, report: Report) -> Column:
-    cells = table.columns[column]
-    meanings = {cell: _meaning(cell, role) for cell in set(cells)}
+    cells, name = table.columns[column], table.label(column)
+    meanings, option = _meanings(table, column, role), as_option(name)
     expected = (
-        "yes or no" if role in _ANSWERS else "released, alive, dead, not released or censored"
+        "yes or no is expected"
+        if role in _ANSWERS
+        else "alive, released, found dead, died in trap, not released or censored is expected; "
+        f"for 1 and 0, use --column dead={option}, --column alive={option} or "
+        f"--column lost={option}"
     )
-    other = "" if role in _ANSWERS else f"; for yes and no, use --column lost={table.label(column)}"
     report.each(
         (row for row, cell in enumerate(cells) if meanings[cell] is None),
         lambda row: (
-            f"{table.where(row)}: {table.label(column)} is {cells[row]!r}, where {expected} is "
-            f"expected{other} (--column {role}= makes the column a covariate)"
+            f"{table.where(row)}: {name} is {cells[row]!r}, where {expected} (--column {role}= "
+            "makes the column a covariate)"
         ),
     )
-    return np.array([meanings[cell] for cell in cells], dtype=object)
+    return np.array([meanings[cell] or "" for cell in cells])
 
 
-def _meaning(cell: str, role: str) -> str | None:
-    if is_missing(cell):
-        return ""
+def _meanings(table: Table, column: int, role: str) -> dict[str, Fate | None]:
+    in_hand = role == "lost" or _in_words(table.label(column)) == "in hand"
+    meanings = {cell: _meaning(cell, role) for cell in set(table.columns[column])}
+    return {cell: "in hand" if in_hand and it == "dead" else it for cell, it in meanings.items()}
+
+
+def _meaning(cell: str, role: str) -> Fate | None:
     word = cell.casefold().removesuffix(".0")
     if word == "-1":
         return "removed"
-    if role in _ANSWERS and word in (*_YES, *_NO):
-        return _ANSWERS[role][word in _NO]
-    return next((fate for fate, words in _FATES.items() if name_key(cell) in words.split()), None)
+    if role in _ANSWERS and (answer := word == "x" or yes_or_no(word)) is not None:
+        return _ANSWERS[role][not answer]
+    return _LETTERS.get(word) or _in_words(cell) or ("" if is_unknown(cell) else None)
+
+
+def _in_words(text: str) -> Fate | None:
+    words = "".join(name_words(text))
+    for fate, pattern in _OF_THE_LIVING.items():
+        if re.search(pattern, words) and (fate == "absent" or not says_dead(text)):
+            return "dead" if says_dead(text) and words.startswith("missing") else fate
+    if says_dead(text) or re.match(
+        r"dead|died|trapdeath|founddead|recover|harvest|hunted|predat", words
+    ):
+        return next((f for f, sign in _OF_THE_DEAD.items() if re.search(sign, words)), "dead")
+    return None
+
+
+def warn_of_deaths_after_release(table: Table, fates: Fates, column: str, report: Report) -> None:
+    """For live recaptures with one fate for each animal, which does not say when it died."""
+    option = as_option(column)
+    if len(rows := np.flatnonzero(fates.dead & ~fates.found & ~fates.in_hand)):
+        report.warn(
+            f"{table.where(*rows)}: {counted(len(rows), 'row')} marked dead were taken as deaths "
+            "at the last capture, which do not count against survival; --column "
+            f"lost={option} confirms that. If the animals died after their release, give "
+            f"--column unused={option}, or --kind known-fate if every fate is known."
+        )
+    if len(rows := np.flatnonzero(fates.found)):
+        report.warn(
+            f"{table.where(*rows)}: animals that were found dead count as released and not seen "
+            "again. Finding a carcass is no recapture, so check that their last encounter was "
+            f"alive; --column unused={option} says that it was."
+        )
+
+
+def fate_column(table: Table, roles: Mapping[str, int]) -> str:
+    """The name of the column that tells of deaths."""
+    return next(
+        (table.label(roles[r]) for r in ("fate", "dead", "alive", "lost") if r in roles), ""
+    )

@@ -47,6 +47,7 @@ def headed_layout(table: Table, reading: Reading) -> tuple[Table, Layout]:
             histories, () if reading.paired else _occasion_names([labels[c] for c in histories])
         ),
         frequencies=sizes,
+        declared=[column for column, kind in enumerate(kinds) if "COV" in kind],
         strata=frequency_factors(len(sizes), table.source, reading) if len(sizes) > 1 else {},
         factors=tuple(table.label(column) for column in factors if column not in roles.values()),
     )

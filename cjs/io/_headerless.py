@@ -8,6 +8,7 @@ from cjs.io._codes import is_binary
 from cjs.io._inp import read_fields
 from cjs.io._reading import Reading
 from scrgroup.core._errors import InputError
+from scrgroup.io.tables._header import is_value
 from scrgroup.io.tables._placeholders import is_missing
 from scrgroup.io.tables._table import Table
 
@@ -32,7 +33,17 @@ def read_headerless(table: Table, reading: Reading) -> Histories:
             f"{table.where()}: there is no header, and no histories such as 0110 come first; add "
             "a row that names the columns, such as animal,ch or animal,occasion"
         )
-    return read_fields(replace(table, columns=columns), first if named else (), reading)
+    counts = columns[1] if len(columns) > 1 else ()
+    tallied = 2 * sum(map(is_value, counts)) > len(counts)
+    if named and tallied and set(counts) - {"0", "1", "-1"} and not reading.strata:
+        reading.report.warn(
+            f"{table.source} has no header, and the number after each history was taken as a "
+            "frequency, though each row has a name. If it is a covariate, add a header; --strata "
+            "1 confirms a frequency."
+        )
+    return read_fields(
+        replace(table, columns=columns), first if named else (), reading, tallied=tallied
+    )
 
 
 def _is_history(cell: str) -> bool:
@@ -41,6 +52,8 @@ def _is_history(cell: str) -> bool:
 
 def _count_occasions(table: Table, reading: Reading) -> int:
     columns = table.columns
+    while len(columns) > 2 and not any(re.search(r"\d", cell) for cell in set(columns[-1])):
+        columns = columns[:-1]  # labels, such as a sex
     if reading.occasion_count:
         return reading.occasion_count * (1 + reading.paired)
     # Frequencies can be 0s and 1s too, but then each row has a single 1 among them.
@@ -53,8 +66,8 @@ def _count_occasions(table: Table, reading: Reading) -> int:
             f"{table.where()}: there is no header, and the last columns may not be occasions; add "
             "a header, or say with --occasions N how many columns hold the history"
         )
-    reading.report.note(
-        f"{table.source} has no header; {len(columns)} columns were taken as occasions "
-        "(--occasions N takes fewer)."
+    reading.report.warn(
+        f"{table.source} has no header, and {len(columns)} columns were taken as occasions; "
+        "--occasions N says how many are."
     )
     return len(columns)

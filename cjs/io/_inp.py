@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from cjs._data import Histories
+from cjs.io._covariates import holds_sexes
 from cjs.io._inp_records import Record
 from cjs.io._occasion_columns import OccasionColumns
 from cjs.io._reading import Reading
@@ -34,7 +35,10 @@ def read_inp_histories(
     )
     names = [record.name for record in records]
     named = all(names) and len(set(names)) == len(names)
-    return read_fields(table, names if named else (), reading, comments)
+    # MARK would count every record, whatever its comment says.
+    reading = replace(reading, no_animal=(*(reading.no_animal or ()), ""))
+    tallied = len(table.columns) > 1 or bool(reading.covariates)
+    return read_fields(table, names if named else (), reading, comments, tallied=tallied)
 
 
 def _check_widths(records: list[Record], source: str, report: Report) -> None:
@@ -56,30 +60,45 @@ def _check_widths(records: list[Record], source: str, report: Report) -> None:
 
 
 def read_fields(
-    table: Table, animals: Sequence[str], reading: Reading, comments: Sequence[str] = ()
+    table: Table,
+    animals: Sequence[str],
+    reading: Reading,
+    comments: Sequence[str] = (),
+    *,
+    tallied: bool = True,
 ) -> Histories:
-    """From unnamed columns in MARK's order."""
+    """From unnamed columns in MARK's order. Frequencies follow the history if it is ``tallied``."""
     extra = len(table.columns) - 1
-    count = _count_strata(table, reading, comments) if extra or reading.covariates else 0
-    covariates = reading.covariates or tuple(f"cov{n + 1}" for n in range(extra - count))
+    if not tallied and len(reading.covariates or range(extra)) != extra:
+        raise InputError(f"{table.where()}: --covariates needs a name for each of {extra} fields")
+    count = _count_strata(table, reading, comments) if tallied else 0
+    places = range(count + 1, extra + 1)
+    sex = next((at for at in places if holds_sexes(table.columns[at])), None)
+    covariates = reading.covariates or tuple(
+        "sex" if at == sex else f"cov{at - count}" for at in places
+    )
     if covariates and not reading.covariates:
         reading.report.note(
-            f"{table.source}: the last {counted(len(covariates), 'column')} were taken as "
-            f"covariates named {listing(covariates)}; --covariates names them."
+            f"{table.source}: the covariates after each history were named "
+            f"{listing(covariates)}; --covariates names them."
         )
+    roles = {"animal": extra + 1} if animals else {}
+    if sex is not None and covariates[sex - count - 1] == "sex":
+        roles["sex"] = sex
+    by_column = not count and (places or not reading.strata)
     layout = Layout(
-        roles={"animal": extra + 1} if animals else {},
+        roles=roles,
         occasions=OccasionColumns([0]),
         frequencies=range(1, count + 1),
-        strata=frequency_factors(max(count, 1), table.source, reading),
+        strata={} if by_column else frequency_factors(max(count, 1), table.source, reading),
         over_time=bool(reading.covariates),
+        declared=places if tallied or reading.covariates else (),
     )
     names = ("the history", *(f"frequency {n + 1}" for n in range(count)), *covariates)
     if animals:
         table, names = replace(table, columns=(*table.columns, animals)), (*names, "animal")
-    return read_wide(
-        replace(table, names=names), layout, replace(reading, strata={}, covariates=None)
-    )
+    strata = reading.strata if by_column or ("sex" in roles and not reading.strata) else {}
+    return read_wide(replace(table, names=names), layout, replace(reading, strata=strata))
 
 
 def _count_strata(table: Table, reading: Reading, comments: Sequence[str]) -> int:

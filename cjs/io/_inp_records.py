@@ -32,6 +32,13 @@ def is_inp(text: str, suffix: str) -> bool:
     return ";" in code if suffix == ".inp" else bool(_LIKE_A_RECORD.search(code))
 
 
+def without_block_comments(text: str) -> str:
+    """A table's text with blanks for the comments that begin a line, or any in a headed file."""
+    headed = re.search(r"(?im)^\W*H ?:", text)
+    pattern = _COMMENT if headed else re.compile(rf"^[ \t]*{_COMMENT.pattern}", re.DOTALL | re.M)
+    return pattern.sub(lambda match: "\n" * match[0].count("\n") or " ", text)
+
+
 def split_records(text: str, source: str, report: Report) -> tuple[list[Record], list[str]]:
     """The records, and the text of every comment."""
     code, comments = _without_comments(text, source, report)
@@ -46,8 +53,9 @@ def split_records(text: str, source: str, report: Report) -> tuple[list[Record],
     if not records:
         raise InputError(f"{source} is empty, but for comments")
     if chunks[-1].replace(_MARK, " ").strip():
-        report.note(
-            f"{source}, line {records[-1].line}: the last record has no ; (is the file whole?)."
+        report.warn(
+            f"{source}, line {records[-1].line}: the last record has no ; at its end. Check that "
+            "the file is whole, and add it."
         )
     return records, comments
 

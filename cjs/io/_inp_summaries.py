@@ -8,6 +8,7 @@ from cjs.io._cohorts import Cohort, as_count, from_cohorts
 from cjs.io._inp_records import Record
 from cjs.io._reading import Reading
 from cjs.io._strata import frequency_factors
+from scrgroup.core._data import ColumnUse
 from scrgroup.core._errors import InputError
 from scrgroup.io._report import counted
 
@@ -39,6 +40,9 @@ def read_summary(records: list[Record], source: str, reading: Reading) -> Histor
                 f"{cohort.where}: this group has {counted(len(cohort.encounters), 'interval')}, "
                 f"and the first has {len(cohorts[0].encounters)}"
             )
+    role = "releases and recoveries" if kind == "recovery" else "animals watched, and deaths"
+    for group in sorted(blocks):
+        reading.report.use(group, ColumnUse(file=source, column=f"group {group}", role=role))
     return from_cohorts(cohorts, kind, frequency_factors(len(blocks), source, reading))
 
 

@@ -7,21 +7,23 @@ import numpy as np
 
 from cjs._data import Histories, Kind
 from cjs.io._cohorts import Cohort, from_cohorts
-from cjs.io._covariates import usual_sex
+from cjs.io._covariates import sex_labels
 from cjs.io._m_array_header import Header
 from cjs.io._m_array_rows import Line, plain_label, read_lines
 from cjs.io._reading import Names, Reading
 from cjs.io._roles import split_number
 from cjs.io._strata import UNNAMED, choose_strata
+from scrgroup.core._data import ColumnUse
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Column
-from scrgroup.io._report import listing
+from scrgroup.io._report import UNUSED, Report, listing
 from scrgroup.io.tables._columns import name_key
 from scrgroup.io.tables._splitting import Grid
 from scrgroup.io.tables._table import Table
 
 
 def read_m_array(grid: Grid, header: Header, reading: Reading) -> Histories:
+    _account(grid.source, header, reading.report)
     lines = read_lines(grid, header, reading)
     source, labels = grid.source, [line.label for line in lines]
     if reading.kind == "known-fate" or reading.covariates:
@@ -41,7 +43,6 @@ def read_m_array(grid: Grid, header: Header, reading: Reading) -> Histories:
     numbers = {UNNAMED: tuple(map(str, range(len(strata))))}
     data = from_cohorts(cohorts, kind, numbers, occasions=names)
     stratum = data.covariates[UNNAMED].astype(np.int64)
-    covariates = {name: values[stratum] for name, values in _factors(header, strata).items()}
     place = Table(
         source=source,
         names=(),
@@ -49,8 +50,24 @@ def read_m_array(grid: Grid, header: Header, reading: Reading) -> Histories:
         lines=[next(x.number for x in lines if x.stratum == strata[at]) for at in stratum],
         separator=grid.separator,
     )
+    factors = _factors(header, strata, place, reading.report)
+    covariates = {name: values[stratum] for name, values in factors.items()}
     chosen = choose_strata(covariates, list(covariates), place, reading)
     return replace(data, covariates=covariates, strata=chosen)
+
+
+def _account(source: str, header: Header, report: Report) -> None:
+    roles: dict[int | None, str] = {
+        header.label: "occasion",
+        header.releases: "releases",
+        header.never: "never seen again",
+        header.total: "total",
+    }
+    roles.update((at, "encounters") for at in header.counts)
+    roles.update((at, "stratum") for at in header.factors.values())
+    for at, name in enumerate(header.cells):
+        use = ColumnUse(file=source, column=name or f"column_{at + 1}", role=roles.get(at, UNUSED))
+        report.use(at, use)
 
 
 def _as_labels(columns: list[str], labels: list[str]) -> list[str]:
@@ -71,9 +88,10 @@ def _has_idle_first_column(columns: list[str], lines: list[Line], reading: Readi
 def _infer_kind(columns: list[str], labels: list[str], source: str, reading: Reading) -> Kind:
     following = str(int(labels[0]) + 1) if labels[0].isdecimal() else None
     if labels[0] == columns[0]:
-        reading.report.note(
+        reading.report.warn(
             f"{source} was read as an m-array of dead recoveries, because its columns start on the "
-            "occasion of the first release (--kind live reads it as live recaptures)."
+            "occasion of the first release. --kind recovery confirms that, and --kind live reads "
+            "it as live recaptures."
         )
         return "recovery"
     if columns[0] in (following, *labels[1:2]):
@@ -125,10 +143,13 @@ def _occasions(lines: list[Line], names: Names, count: int) -> list[int]:
     return occasions
 
 
-def _factors(header: Header, strata: list[Names]) -> dict[str, Column]:
+def _factors(
+    header: Header, strata: list[Names], place: Table, report: Report
+) -> dict[str, Column]:
     factors = {}
     for name, cells in zip([*header.factors, UNNAMED], zip(*strata, strict=True), strict=False):
-        is_sex = name_key(name) == "sex"
-        labels = [usual_sex(cell) if is_sex else cell or None for cell in cells]
-        factors["sex" if is_sex else name] = np.array(labels, dtype=object)
+        if name_key(name) == "sex":
+            factors["sex"] = sex_labels(replace(place, columns=(cells,)), 0, report)
+        else:
+            factors[name] = np.array([cell or None for cell in cells], dtype=object)
     return factors

@@ -1,6 +1,7 @@
 """Which columns of a table hold one occasion each."""
 
 import re
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from cjs.io._reading import Names, Reading
 from cjs.io._roles import numbered_runs
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Floats
+from scrgroup.io._report import listing
 from scrgroup.io.tables._columns import name_key
 from scrgroup.io.tables._dates import is_date, iso_date, settle_dates
 from scrgroup.io.tables._table import Table
@@ -44,10 +46,31 @@ def find_occasion_columns(table: Table, reading: Reading) -> OccasionColumns:
             f"{table.where()}: each of {' and '.join(spans)} could be the occasions; choose with "
             f"--occasions {spans[0]}"
         )
-    numbers, columns = runs[0]
+    numbers, columns = _in_order(*runs[0], table, reading)
     if not _USUAL_STEM.fullmatch(name_key(table.names[columns[0]]).rstrip("0123456789")):
         reading.report.note(f"{table.where()}: the columns {spans[0]} were taken as the occasions.")
     return OccasionColumns(columns, () if reading.paired else tuple(map(str, numbers)))
+
+
+def _in_order(
+    numbers: list[int], columns: list[int], table: Table, reading: Reading
+) -> tuple[list[int], list[int]]:
+    """By their numbers, unless they are months or weeks that run over the new year."""
+    if columns == sorted(columns):
+        return numbers, columns
+    as_filed = [numbers[columns.index(column)] for column in sorted(columns)]
+    names = [table.names[column] for column in sorted(columns)]
+    falls = [(a, b) for a, b in pairwise(as_filed) if b < a]
+    wraps = falls in ([(12, 1)], [(52, 1)], [(53, 1)], [(99, 0)]) and as_filed[-1] < as_filed[0]
+    if min(numbers) > 1000 or (names == sorted(names) and not wraps):
+        reading.report.note(f"{table.where()}: the occasions were put in order of their numbers.")
+        return numbers, columns
+    order = names if wraps else [table.names[column] for column in columns]
+    reading.report.warn(
+        f"{table.where()}: the occasions' numbers do not rise from left to right, and their order "
+        f"was taken to be {listing(order)}. Give the right order with --occasions NAME,NAME,..."
+    )
+    return (as_filed, sorted(columns)) if wraps else (numbers, columns)
 
 
 def _chosen(table: Table, reading: Reading) -> list[int]:
@@ -66,6 +89,11 @@ def _by_date(table: Table, columns: list[int], reading: Reading) -> OccasionColu
         reading.report.problem(f"{table.where()}: two columns have the same date")
     reading.report.check()
     columns = sorted(columns, key=lambda column: days[table.names[column]])
+    if columns != sorted(columns):
+        reading.report.warn(
+            f"{table.where()}: the columns were put in the order of their dates, which is not "
+            "that of the file. If a date is mistyped, mend it; if not, sort the columns."
+        )
     ordered = sorted(days.values())
     if reading.paired:
         return OccasionColumns(columns)

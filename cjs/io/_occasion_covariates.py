@@ -14,6 +14,7 @@ from scrgroup.io.tables._columns import ColumnFinder
 from scrgroup.io.tables._dates import is_date, iso_date, read_dates
 from scrgroup.io.tables._numbers import read_covariates
 from scrgroup.io.tables._table import Table, read_table
+from scrgroup.io.tables._unused import look_of
 
 _ROLES = {"occasion": (*LONG_ROLES["occasion"], "date interval")}
 
@@ -28,7 +29,11 @@ def read_occasion_covariates(
             f"{table.source} needs a row that names the covariates, and rows of values"
         )
     labels = [c for c, name in enumerate(table.names) if finder.is_name(name) or not name]
+    if not labels and occasions[0] != "1":
+        labels = [c for c, cells in enumerate(table.columns) if set(occasions[:-1]) <= set(cells)]
+    table.account_roles(report, {})
     column, places = _places(table, labels, occasions, reading)
+    table.account_roles(report, {} if column is None else {"occasion": column})
     rows = [row for row, place in enumerate(places) if place is not None]
     if len(rows) < len(table):
         left = [row for row, place in enumerate(places) if place is None]
@@ -39,6 +44,9 @@ def read_occasion_covariates(
             f"{table.source} has no row for occasion {listing(absent)}, so its values are missing."
         )
     others = [c for c, name in enumerate(table.names) if c != column and name]
+    others = [c for c in others if not report.is_set_aside(table.names[c])]
+    table.account(report, "covariate of occasions", *others)
+    reading.finder.find(table.names, {}, "", report)
     covariates = {}
     for name, values in read_covariates(table.take(rows), others, report).items():
         covariates[name] = missing_like(values, len(occasions))
@@ -97,4 +105,15 @@ def _check_positions(table: Table, count: int, report: Report) -> None:
         raise InputError(
             f"{table.source} has an empty row; write NA for a missing value, or remove the row"
         )
-    report.note(f"{table.source}: its rows were taken as occasions 1 to {len(table)}, in order.")
+    start = f"{table.source}: its rows were taken as occasions 1 to {len(table)}, in order"
+    scales = [c for c, cells in enumerate(table.columns) if look_of("", cells) == "years"]
+    unsorted = any(list(table.columns[c]) != sorted(table.columns[c]) for c in scales)
+    if len(table) == count and not unsorted:
+        report.note(f"{start}.")
+        return
+    doubt = (
+        "though its years are in another"
+        if unsorted
+        else f"which suits survival; a covariate of recapture belongs to occasions 2 to {count}"
+    )
+    report.warn(f"{start}, {doubt}. Add a column named occasion to say which each row is.")

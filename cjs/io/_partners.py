@@ -1,19 +1,23 @@
 """Partners: from the names in a table to the row of each animal's mate on each occasion."""
 
+import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cjs._data import NO_PARTNER
-from scrgroup.core._types import Bools, Ints
-from scrgroup.io._report import Report, counted
+from cjs._data import mate_fields
+from cjs.io._reading import Reading
+from cjs.io._roles import as_option
+from scrgroup.core._types import Bools
+from scrgroup.io._report import Report, counted, listing, quoted
+from scrgroup.io.tables._agreement import without_company
 from scrgroup.io.tables._names import suggestion
-from scrgroup.io.tables._placeholders import is_missing
+from scrgroup.io.tables._placeholders import is_missing, is_numbered_unknown, likely_codes
 from scrgroup.io.tables._table import Table
 
 ALWAYS = -1
-_NOBODY = ("0", "none", "single", "unpaired", "alone")
 
 
 class Claim(NamedTuple):
@@ -31,24 +35,27 @@ def read_partners(
     known: Collection[str],
     seen: Bools,
     table: Table,
-    report: Report,
-) -> Ints:
-    """``seen`` marks where each of ``animals`` was seen; ``known`` has the unseen ones too."""
-    named = [c for c in claims if c.partner in known or not _is_nobody(c.partner)]
+    reading: Reading,
+) -> dict[str, Any]:
+    """The fields of Histories that hold mates.
+
+    ``seen`` marks where each of ``animals`` was seen; ``known`` has the unseen ones too.
+    """
+    report = reading.report
+    named = _of_animals([part for c in claims for part in _split(c, known)], known, table, reading)
     _check_names(named, known, table, report)
     _check_agreement(named, table, report)
     report.check()
     number = {name: row for row, name in enumerate(animals)}
-    partners = np.full(seen.shape, NO_PARTNER)
     stated = {claim[1:] for claim in named}
-    apart, one_sided = [], []
+    links, apart, one_sided = set(), [], []
     for row, animal, partner, occasion in named:
         when = np.arange(seen.shape[1]) if occasion == ALWAYS else np.array([occasion])
         own, mate = number.get(animal), number.get(partner)
         if own is None or mate is None or not len(when := when[seen[own, when] & seen[mate, when]]):
             apart.append(row)
             continue
-        partners[own, when], partners[mate, when] = mate, own
+        links |= {(own, mate, at) for at in when.tolist()}
         if (partner, animal, occasion) not in stated:
             one_sided.append(row)
     for rows, words in (
@@ -58,18 +65,49 @@ def read_partners(
         if rows:
             where = table.where(*sorted(set(rows)))
             report.note(f"{where}: {counted(len(rows), 'partner')} {words}.")
-    return partners
+    fields = mate_fields(links, seen.shape)
+    if shared := Counter((row, at) for *pair, at in fields["shared_partners"] for row in pair):
+        several = dict.fromkeys(animals[row] for (row, _), count in shared.items() if count > 1)
+        report.note(
+            f"{table.source}: {listing(several)} had more than one mate on an occasion. They all "
+            "form one cluster, and the pair methods take them as unpaired then."
+        )
+    return fields
 
 
-def _is_nobody(name: str) -> bool:
-    return is_missing(name) or name.casefold() in _NOBODY
+def _split(claim: Claim, known: Collection[str]) -> list[Claim]:
+    """A cell may name several mates, as "M1/M2" does."""
+    if claim.partner in known or not claim.partner:
+        return [claim]
+    names = re.split(r"\s*[/;,&+|]\s*| and ", claim.partner)
+    several = any(name in known for name in names)
+    return [claim._replace(partner=name) for name in names] if several else [claim]
+
+
+def _of_animals(
+    claims: list[Claim], known: Collection[str], table: Table, reading: Reading
+) -> list[Claim]:
+    """Without the entries that stand for no mate, or for one that cannot be identified."""
+    strangers = {claim.partner for claim in claims if claim.partner not in known}
+    nobody = {name for name in strangers if name == "0" or is_numbered_unknown(name)}
+    nobody |= strangers & set(reading.no_animal or ())
+    doubtful, doubts = [*sorted(strangers - nobody), *known], Report()
+    nobody |= strangers & without_company(doubtful, "mate", table.source, doubts)
+    reading.report.warn(
+        *doubts.warnings * any(name in strangers for name in likely_codes(doubtful))
+    )
+    if marks := sorted(name for name in nobody if not is_missing(name)):
+        reading.report.note(f"{table.source}: a partner of {quoted(marks)} is no partner.")
+    return [claim for claim in claims if claim.partner not in nobody]
 
 
 def _check_names(claims: list[Claim], known: Collection[str], table: Table, report: Report) -> None:
     report.each(
         (claim for claim in claims if claim.partner not in known),
         lambda claim: (
-            f"{table.where(claim.row)}: the partner {claim.partner!r} is not an animal in the file"
+            f"{table.where(claim.row)}: the partner {claim.partner!r} is not an animal in the file "
+            f"(for a mate that was never marked, write NA or give --no-animal "
+            f"{as_option(claim.partner)})"
             f"{suggestion(claim.partner, [name for name in known if name != claim.animal])}"
         ),
     )
@@ -80,13 +118,19 @@ def _check_names(claims: list[Claim], known: Collection[str], table: Table, repo
 
 
 def _check_agreement(claims: list[Claim], table: Table, report: Report) -> None:
+    """An animal may have several mates at once, if it names each of them itself."""
+    stated = {claim[1:] for claim in claims}
     first: dict[tuple[str, int], tuple[str, int]] = {}
     clashes: dict[tuple[int, int], str] = {}
     for row, animal, partner, occasion in claims:
         for one, other in ((animal, partner), (partner, animal)):
             mate, earlier = first.setdefault((one, occasion), (other, row))
-            if mate != other:
-                clashes.setdefault((earlier, row), f"{one} is paired with both {mate} and {other}")
+            if mate != other and not {(one, mate, occasion), (one, other, occasion)} <= stated:
+                clashes.setdefault(
+                    (earlier, row),
+                    f"{one} is paired with both {mate} and {other}; if that is right, give {one} "
+                    f"the partner {mate}/{other}",
+                )
     report.each(
         clashes, lambda rows: f"{table.where(*rows)}: the partners disagree: {clashes[rows]}"
     )

@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from cjs._data import KINDS, Histories
 from cjs.io._formats import read_any
 from cjs.io._occasion_covariates import read_occasion_covariates
+from cjs.io._other_designs import pool_secondary
 from cjs.io._reading import (
     Names,
     OccasionsOption,
@@ -18,11 +18,11 @@ from cjs.io._reading import (
     as_names,
     as_occasions,
 )
-from cjs.io._roles import LONG_ROLES, WIDE_ROLES
+from cjs.io._roles import LONG_ROLES, SPAN_ROLES, WIDE_ROLES
 from scrgroup.core._errors import InputError, choose_from
 from scrgroup.core._types import Floats
 from scrgroup.io._files import FilePath
-from scrgroup.io._report import listing
+from scrgroup.io._report import Report, listing
 from scrgroup.io.tables._columns import Choices, ColumnFinder
 from scrgroup.io.tables._dates import check_date_order, is_date
 
@@ -44,15 +44,18 @@ def read_histories(
     sheet: str | None = None,
     encoding: str | None = None,
     date_order: str | None = None,
+    no_animal: str | Sequence[str] = (),
 ) -> Histories:
     """Read a table, a MARK ``.inp`` file, a headed U-CARE or E-SURGE file, or an m-array.
 
-    Whatever was merged, inferred or left out is in the result's ``notes``.
+    What was merged, inferred or left out is in the result's ``notes``, each guess that would
+    change the estimate in its ``warnings``, and the role of each column in its ``columns``.
     docs/history-files.md describes the formats.
 
     Args:
         kind: "live", "recovery" or "known-fate". Histories are live unless the file says otherwise.
         ldld: Whether known fates have two digits an occasion, as by default only ``.inp`` files do.
+            With ``kind="live"``, it takes the live recaptures from joint live and dead data.
         strata: Columns of a table, as "sex,site"; or the names of an ``.inp`` file's frequencies,
             as "sex=male,female" or ``{"sex": ["male", "female"]}``.
         covariates: The names of an ``.inp`` file's last columns, or those to keep from a table.
@@ -63,6 +66,8 @@ def read_histories(
         columns: Maps a role, such as "animal", to a column's name.
         pad: Restore leading zeros that a spreadsheet dropped.
         any_state: Take any letter or digit but 0 as seen.
+        no_animal: Entries that stand for no animal, such as "9999". An empty one says that all
+            others are real names, even "NA" and "unknown".
     """
     check_date_order(date_order)
     if kind is not None and kind not in KINDS:
@@ -70,12 +75,17 @@ def read_histories(
             "for that model, use --type" if kind in ("cjs", "popan") else choose_from(kind, KINDS)
         )
         raise InputError(f"unknown --kind {kind!r}; {hint}")
-    if ldld and kind in (None, "live"):
-        raise InputError("--ldld needs --kind recovery or --kind known-fate")
+    if ldld and kind is None:
+        raise InputError("--ldld needs --kind recovery, known-fate or live")
     if ldld is False and kind == "recovery":
         raise InputError("recoveries always have two digits an occasion, so leave out --no-ldld")
+    finder = ColumnFinder(columns, WIDE_ROLES, LONG_ROLES, SPAN_ROLES)
+    nameless = [no_animal] if isinstance(no_animal, str | int) else no_animal
     reading = Reading(
-        finder=ColumnFinder(columns, WIDE_ROLES, LONG_ROLES),
+        finder=finder,
+        report=Report(finder.is_set_aside),
+        no_animal=tuple(str(name).strip() for name in nameless or ()) or None,
+        live_digits=bool(ldld) and kind == "live",
         kind=kind,
         ldld=ldld,
         strata=None if strata is None else as_factors(strata),
@@ -88,25 +98,30 @@ def read_histories(
         date_order=date_order,
         encoding=encoding,
     )
+    with reading.report.delivered():
+        return _read(path, sheet, occasion_covariates, reading)
+
+
+def _read(
+    path: FilePath, sheet: str | None, occasion_covariates: FilePath | None, reading: Reading
+) -> Histories:
     data, reading = read_any(path, sheet, reading)
-    reading.finder.check_all_used(reading.report)
-    reading.report.check()
-    changes = _timing(data, str(path), reading)
+    report = reading.report
+    report.check()
+    data = _timed(data, str(path), reading)
     if occasion_covariates is not None:
-        names = changes["occasions"]
-        changes["occasion_covariates"] = read_occasion_covariates(
-            occasion_covariates, names, reading
-        )
-    data = replace(
-        data,
-        **changes,
-        from_m_array=data.from_m_array or reading.from_m_array,
-        notes=tuple(reading.report.notes),
-    )
+        by_occasion = read_occasion_covariates(occasion_covariates, data.occasions, reading)
+        data = replace(data, occasion_covariates=by_occasion)
+    reading.finder.check_all_used(report)
+    report.check()
+    if any(reading.no_animal or ()) and not data.animals:
+        report.warn(f"{path} names no animals, so --no-animal left nothing out.")
+    from_m_array = data.from_m_array or reading.from_m_array
+    data = replace(data, from_m_array=from_m_array, **report.findings())
     return data.as_known_fates() if reading.kind == "known-fate" else data
 
 
-def _timing(data: Histories, source: str, reading: Reading) -> dict[str, Any]:
+def _timed(data: Histories, source: str, reading: Reading) -> Histories:
     count = len(data.occasions)
     if reading.occasion_count not in (None, count):
         short = (reading.occasion_count or 0) > count and not data.from_m_array
@@ -117,7 +132,9 @@ def _timing(data: Histories, source: str, reading: Reading) -> dict[str, Any]:
     names = reading.occasion_names or data.occasions
     implied = reading.intervals is None
     intervals = (
-        _implied_intervals(data, names, reading) if implied else np.asarray(reading.intervals)
+        _implied_intervals(data, names, reading)
+        if implied
+        else np.asarray(reading.intervals, dtype=np.float64)
     )
     if intervals.shape != data.intervals.shape:
         which = "between" if data.kind == "live" else "one after each of"
@@ -125,7 +142,10 @@ def _timing(data: Histories, source: str, reading: Reading) -> dict[str, Any]:
             f"--intervals has {intervals.size} values, but {source} needs {len(data.intervals)}, "
             f"{which} its {count} occasions"
         )
-    return {"occasions": names, "intervals": intervals}
+    data = replace(data, occasions=names)
+    if (intervals == 0).any():
+        return pool_secondary(data, intervals, source, reading.report)
+    return replace(data, intervals=intervals)
 
 
 def _implied_intervals(data: Histories, names: Names, reading: Reading) -> Floats:
@@ -137,7 +157,8 @@ def _implied_intervals(data: Histories, names: Names, reading: Reading) -> Float
         return data.intervals
     if data.kind != "live":
         raise InputError(f"the occasions {listing(names)} are not consecutive, so give --intervals")
-    reading.report.note(
+    sure = reading.occasions or int(names[0]) > 1000
+    (reading.report.note if sure else reading.report.warn)(
         f"The occasions' numbers give the intervals {listing(f'{gap:g}' for gap in gaps)}; "
         "--intervals gives others."
     )

@@ -1,7 +1,6 @@
 """One call of the reader: the user's options in a settled form, and the report that builds up."""
 
 import re
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -9,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from cjs._data import Kind
-from scrgroup.core._errors import InputError, ScrgroupWarning
+from scrgroup.core._errors import InputError
 from scrgroup.io._report import Report
 from scrgroup.io.survey._layout import MOST_OCCASIONS
 from scrgroup.io.survey._occasions import check_count
@@ -26,7 +25,10 @@ _RANGE = re.compile(r"(\D*)(\d{1,9}) *(?::|\.\.) *\1(\d{1,9})")
 
 @dataclass(frozen=True, kw_only=True)
 class Reading:
-    """An option is None where the user left it to the file."""
+    """An option is None where the user left it to the file.
+
+    ``live_digits`` takes the live recaptures out of LDLD histories.
+    """
 
     finder: ColumnFinder
     kind: Kind | None = None
@@ -40,6 +42,8 @@ class Reading:
     any_state: bool = False
     date_order: str | None = None
     encoding: str | None = None
+    no_animal: Names | None = None
+    live_digits: bool = False
     from_m_array: bool = False
     report: Report = field(default_factory=Report)
 
@@ -54,12 +58,8 @@ class Reading:
     @property
     def paired(self) -> bool:
         """Whether a history has two digits, L and D, for each occasion."""
-        return self.kind == "recovery" or (self.kind == "known-fate" and bool(self.ldld))
-
-    def warn(self, message: str) -> None:
-        """A note that must not be overlooked."""
-        self.report.note(message)
-        warnings.warn(message, ScrgroupWarning, stacklevel=2)
+        fates = self.kind == "known-fate" and bool(self.ldld)
+        return self.kind == "recovery" or fates or self.live_digits
 
 
 def as_names(value: str | Iterable[object], option: str) -> Names:

@@ -1,10 +1,13 @@
 """The roles that columns play in tables of histories."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from cjs.io._reading import Reading
+from scrgroup.core._errors import InputError
+from scrgroup.io.tables._agreement import unidentified_rows
 from scrgroup.io.tables._columns import ANIMAL, DATE, GROUP, OCCASION, SEX, Synonyms, name_key
+from scrgroup.io.tables._names import read_names, warn_of_look_alikes
 from scrgroup.io.tables._table import Table
 
 _OF_AN_ANIMAL: Synonyms = {
@@ -15,6 +18,7 @@ _OF_AN_ANIMAL: Synonyms = {
     "fate": ("fate",),
     "lost": ("lost loss losses lossoncapture removed censored notreleased",),
     "dead": ("dead died deadoncapture",),
+    "alive": ("alive",),
     "released": ("released",),
 }
 WIDE_ROLES: Synonyms = {
@@ -31,6 +35,11 @@ LONG_ROLES: Synonyms = {
     "seen": ("seen detected captured caught observed encountered sighted detection",),
     **_OF_AN_ANIMAL,
 }
+SPAN_ROLES: Synonyms = {
+    "entry": ("entry entrydate enter start startdate",),
+    "exit": ("exit exitdate end enddate stop",),
+    "death": ("deathdate dateofdeath",),
+}
 _NUMBERED = re.compile(r"(.*?)[ _.=-]*(\d{1,9})")
 
 
@@ -42,6 +51,59 @@ def role_names(table: Table, reading: Reading) -> list[str]:
     """The header, without the columns that ``--covariates`` keeps from having a role."""
     kept = set(reading.covariates or ()) - {"sex"}
     return ["" if name in kept else name for name in table.names]
+
+
+def free_columns(table: Table, used: Iterable[int], reading: Reading) -> list[int]:
+    """Those of which neither their name nor the user has said what they are."""
+    taken, named = set(used), [*(reading.covariates or ()), *(reading.strata or ())]
+    return [
+        column
+        for column, name in enumerate(table.names)
+        if column not in taken
+        and not reading.finder.is_set_aside(name)
+        and not is_among(name, named)
+        and not is_among((split_number(name) or (name,))[0], named)
+    ]
+
+
+def identified(table: Table, roles: Mapping[str, int], reading: Reading) -> Table:
+    """The table without the rows whose animal is a placeholder."""
+    if "animal" not in roles:
+        return table
+    # --no-animal may name a mate that has no row.
+    others = {
+        cell
+        for c, cells in enumerate(table.columns)
+        if _holds_mates(table, c, roles)
+        for cell in cells
+    }
+    others -= {"", *table.columns[roles["animal"]]}
+    no_animal = [name for name in reading.no_animal or () if name not in others]
+    if not (left_out := unidentified_rows(table, roles["animal"], no_animal, reading.report)):
+        return table
+    if len(left_out) == len(table):
+        raise InputError(
+            f"{table.where()}: {table.label(roles['animal'])!r} names no animal; name another "
+            "column with --column animal=NAME, or none with --column animal="
+        )
+    return table.take(row for row in range(len(table)) if row not in left_out)
+
+
+def animal_names(table: Table, column: int, reading: Reading) -> Sequence[str]:
+    names = read_names(table, column, "animal", reading.report)
+    if "" not in (reading.no_animal or ()):
+        warn_of_look_alikes(names, "animals' names", table.source, reading.report)
+    return names
+
+
+def _holds_mates(table: Table, column: int, roles: Mapping[str, int]) -> bool:
+    stem = (split_number(table.label(column)) or ("",))[0]
+    return column == roles.get("partner") or name_key(stem) in WIDE_ROLES["partner"][0].split()
+
+
+def as_option(name: str) -> str:
+    """A name as it has to be typed in a shell."""
+    return name if re.fullmatch(r"[\w.-]+", name) else f'"{name}"'
 
 
 def split_number(name: str) -> tuple[str, int] | None:

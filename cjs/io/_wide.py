@@ -1,7 +1,7 @@
 """Tables with a row for each animal, or for each set of animals with one history."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,26 +9,32 @@ from cjs._data import Histories
 from cjs.io._build import build, occasion_count, read_frequencies, usable_rows
 from cjs.io._codes import SEEN, Codes, packed_codes, spread_codes
 from cjs.io._covariates import join_over_time, occasion_places, read_row_covariates
-from cjs.io._fates import read_fates
+from cjs.io._fates import Fates, fate_column, find_fates, warn_of_deaths_after_release
 from cjs.io._occasion_columns import OccasionColumns, find_occasion_columns
 from cjs.io._partners import ALWAYS, Claim, read_partners
 from cjs.io._reading import Factors, Names, Reading
-from cjs.io._roles import WIDE_ROLES, find_roles, numbered_runs
+from cjs.io._roles import WIDE_ROLES, animal_names, as_option, find_roles, identified, numbered_runs
+from cjs.io._spare_columns import doubt_statuses, doubt_stray_occasions, doubt_tallies
 from cjs.io._strata import choose_strata, stratum_labels
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Bools, Column, Ints
-from scrgroup.io._report import Report
+from scrgroup.io._report import UNUSED, Report
 from scrgroup.io.tables._agreement import AnimalRows, read_groups
 from scrgroup.io.tables._columns import name_key
-from scrgroup.io.tables._names import read_names, rows_by_name, warn_of_look_alikes
+from scrgroup.io.tables._names import rows_by_name
+from scrgroup.io.tables._numbers import read_matrix
 from scrgroup.io.tables._table import Table
+
+# The share of rows, and their number, from which a match with the histories is no accident.
+_MOSTLY, _ENOUGH_ROWS = 0.8, 5
 
 
 @dataclass(frozen=True, kw_only=True)
 class Layout:
     """Where things are in a table. ``strata`` name the ``frequencies``, if there are several.
 
-    ``factors`` are columns of labels that are strata unless the user chooses others.
+    ``factors`` are columns of labels that are strata unless the user chooses others. The file
+    itself says that the ``declared`` columns are covariates.
     """
 
     roles: dict[str, int]
@@ -37,6 +43,7 @@ class Layout:
     strata: Factors = field(default_factory=dict)
     factors: Names = ()
     over_time: bool = True
+    declared: Sequence[int] = ()
 
 
 def plain_layout(table: Table, reading: Reading) -> Layout:
@@ -53,11 +60,6 @@ def plain_layout(table: Table, reading: Reading) -> Layout:
     if len(strata) == 1 and levels and set(levels) <= set(keys) and name_key(*strata) not in keys:
         frequencies = [keys.index(level) for level in levels]
         return Layout(roles=roles, occasions=occasions, frequencies=frequencies, strata=strata)
-    if "frequency" in roles and name_key(name := table.names[roles["frequency"]])[:4] != "freq":
-        reading.report.note(
-            f"{table.source}: each row stands for {name!r} animals (--column frequency= counts it "
-            "once)."
-        )
     return Layout(
         roles=roles,
         occasions=occasions,
@@ -67,13 +69,18 @@ def plain_layout(table: Table, reading: Reading) -> Layout:
 
 def read_wide(whole: Table, layout: Layout, reading: Reading) -> Histories:
     roles, report, columns = layout.roles, reading.report, layout.occasions.columns
+    _account(whole, layout, report)
     report.check()
+    whole = identified(whole, roles, reading)
     codes = (
         packed_codes(whole, columns[0], reading)
         if len(columns) == 1
         else spread_codes(whole, columns, reading)
     )
     count = occasion_count(codes, whole, reading)
+    if "frequency" in roles and not _counts_animals(whole, roles, codes, reading):
+        roles = {role: column for role, column in roles.items() if role != "frequency"}
+        layout = replace(layout, roles=roles, frequencies=())
     frequencies = read_frequencies(whole, layout.frequencies, report)
     usable = usable_rows(codes, frequencies, whole, reading)
     rows, stratum = np.nonzero(frequencies * usable[:, None])
@@ -83,32 +90,89 @@ def read_wide(whole: Table, layout: Layout, reading: Reading) -> Histories:
     if len(reading.occasion_names) == count:
         occasions = reading.occasion_names
     mates = _partner_columns(table, roles, occasions)
+    used = [*columns, *layout.frequencies, *mates, *layout.declared]
+    fates = find_fates(table, roles, used, reading)
+    _account(whole, layout, report)
+    _doubt_spare_columns(table, layout, used, codes, fates, reading)
     covariates, strata = _read_covariates(table, layout, mates, occasions, reading)
-    names = _read_animals(whole, roles, report)
+    names = _read_animals(whole, roles, reading)
     animals = tuple(names[row] for row in rows.tolist()) if names else ()
-    partners = None
-    if mates and reading.paired:
-        report.note(f"{table.source}: the partners were left out, as they need live recaptures.")
+    partners = {}
+    if mates and reading.kind not in (None, "live"):
+        table.account(report, UNUSED, *mates, detail="partners need live recaptures")
     elif mates:
+        table.account(report, "partner", *mates)
         _check_pairable(table, animals, counts, reading)
-        claims = _claims(whole, names, mates)
-        partners = read_partners(
-            claims, animals, dict.fromkeys(names), codes == SEEN, whole, report
-        )
+        claims, seen = _claims(whole, names, mates), codes[:, :: 1 + reading.paired] == SEEN
+        partners = read_partners(claims, animals, dict.fromkeys(names), seen, whole, reading)
     return build(
         codes,
         table,
         reading,
+        digits_in_file=True,
         counts=np.abs(counts),
-        lost=(counts < 0) | _lost(table, roles, codes, reading),
+        lost=(counts < 0) | _lost(table, roles, fates, codes, reading),
         animals=animals,
         groups=_read_groups(table, roles, animals, report),
-        partners=partners,
         covariates=stratum_labels(layout.strata, stratum) | covariates,
         strata=strata,
         occasions=occasions,
         intervals=layout.occasions.intervals,
+        **partners,
     )
+
+
+def _account(table: Table, layout: Layout, report: Report) -> None:
+    table.account_roles(report, layout.roles)
+    columns = layout.occasions.columns
+    table.account(report, "history" if len(columns) == 1 else "occasion", *columns)
+    labels = stratum_labels(layout.strata, np.arange(len(layout.frequencies)))
+    for at, column in enumerate(layout.frequencies):
+        detail = ", ".join(f"{name} {levels[at]}" for name, levels in labels.items())
+        table.account(report, "frequency", column, detail=detail)
+
+
+def _counts_animals(table: Table, roles: dict[str, int], codes: Codes, reading: Reading) -> bool:
+    """Whether a column named like a frequency is one, and not each animal's number of captures."""
+    report, column = reading.report, roles["frequency"]
+    name, cells = table.label(column), table.columns[column]
+    if reading.finder.is_chosen("frequency") or set(cells) <= {"1", "-1", "0"}:
+        return True
+    numbers = read_matrix(table, [column], Report(), required=False)[:, 0]
+    captures = (codes == SEEN).sum(axis=1)
+    named = "animal" in roles and bool(table.names[roles["animal"]])
+    vague, option = not name_key(name).startswith("freq"), f"--column frequency={as_option(name)}"
+    repeated = len(set(map(bytes, codes))) < len(codes)
+    matches = max((numbers == captures - first).mean() for first in (0, 1))
+    if matches > _MOSTLY and (len(table) >= _ENOUGH_ROWS or (named and vague)):
+        (report.note if named and vague and matches == 1 else report.warn)(
+            f"{table.source}: {name!r} matches the number of captures in each history, so each "
+            f"row is one animal; {option} takes it as a number of animals."
+        )
+        return False
+    if vague and named and (repeated or np.nanmax(numbers, initial=0) <= codes.shape[1]):
+        report.warn(
+            f"{table.source}: each row names an animal, so it counts once, and {name!r} is a "
+            f"covariate (--column frequency= confirms that). If a row stands for that many "
+            f"animals, give {option}."
+        )
+        return False
+    if vague:
+        (report.warn if named or repeated else report.note)(
+            f"{table.source}: each row stands for {name!r} animals; {option} confirms that, and "
+            "--column frequency= counts each row once."
+        )
+    return True
+
+
+def _doubt_spare_columns(
+    table: Table, layout: Layout, used: list[int], codes: Codes, fates: Fates, reading: Reading
+) -> None:
+    spare = doubt_statuses(table, layout.roles, used, fates, reading)
+    doubt_stray_occasions(table, layout.occasions.columns, spare, reading)
+    tallied = layout.frequencies or reading.finder.is_chosen("frequency")
+    if not tallied and not ("animal" in layout.roles and table.names[layout.roles["animal"]]):
+        doubt_tallies(table, list(map(bytes, codes)), spare, reading)
 
 
 def _read_covariates(
@@ -125,11 +189,10 @@ def _read_covariates(
     return covariates, tuple(layout.strata) or choose_strata(covariates, usual, table, reading)
 
 
-def _read_animals(table: Table, roles: dict[str, int], report: Report) -> Sequence[str]:
+def _read_animals(table: Table, roles: dict[str, int], reading: Reading) -> Sequence[str]:
     if "animal" not in roles:
         return ()
-    names = read_names(table, roles["animal"], "animal", report)
-    warn_of_look_alikes(names, "animals' names", table.source, report)
+    names, report = animal_names(table, roles["animal"], reading), reading.report
     report.each(
         (rows for name, rows in rows_by_name(names).items() if name and len(rows) > 1),
         lambda rows: (
@@ -152,12 +215,21 @@ def _read_groups(
     )
 
 
-def _lost(table: Table, roles: dict[str, int], codes: Codes, reading: Reading) -> Bools:
-    fates = read_fates(table, roles, reading.report)
+def _lost(
+    table: Table, roles: dict[str, int], fates: Fates, codes: Codes, reading: Reading
+) -> Bools:
     if reading.paired:
-        if fates.names_deaths or fates.removed.any():
-            reading.report.note(f"{table.source}: fates come from the LDLD histories alone.")
-        return np.zeros(len(table), dtype=np.bool_)
+        died, name = (codes[:, 1::2] == SEEN).any(axis=1), fate_column(table, roles)
+        reading.report.each_true(
+            (died & fates.alive) | (~died & fates.dead),
+            lambda row: (
+                f"{table.where(row)}: {name!r} and the history disagree on whether the animal "
+                f"died; mend the row, or give --column unused={as_option(name)}"
+            ),
+        )
+        return fates.removed & reading.live_digits
+    if reading.kind in (None, "live"):
+        warn_of_deaths_after_release(table, fates, fate_column(table, roles), reading.report)
     if reading.kind == "known-fate":
         reading.report.each_true(
             fates.dead & (codes[:, -1] == SEEN),

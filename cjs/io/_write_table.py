@@ -1,14 +1,16 @@
 """Histories as CSV: a row for each history, or for each encounter where there are partners."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
 
-from cjs._data import NO_PARTNER, Histories
+from cjs._data import Histories, mate_links
 from cjs.io._directives import write_directives
-from cjs.io._roles import LONG_ROLES, WIDE_ROLES
+from cjs.io._roles import LONG_ROLES, SPAN_ROLES, WIDE_ROLES
 from cjs.io._write_common import (
     flat_columns,
     has_usable_names,
@@ -18,11 +20,15 @@ from cjs.io._write_common import (
 )
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Column, Ints
-from scrgroup.io.tables._agreement import is_known
+from scrgroup.io._report import Report
+from scrgroup.io.tables._agreement import is_known, unidentified_rows
 from scrgroup.io.tables._columns import ColumnFinder, name_key
-from scrgroup.io.tables._csv import write_csv
+from scrgroup.io.tables._csv import as_text, write_csv
 from scrgroup.io.tables._header import is_value
-from scrgroup.io.tables._placeholders import is_missing
+from scrgroup.io.tables._names import look_alikes
+from scrgroup.io.tables._placeholders import is_missing, is_unknown, means_alone
+from scrgroup.io.tables._table import Table
+from scrgroup.io.tables._unused import look_of, says_dead
 
 _Columns: TypeAlias = dict[str, Sequence[Any]]
 
@@ -46,9 +52,13 @@ def write_table(data: Histories, file: Path) -> list[str]:
             stated["occasions"] = data.occasions
     if clash := [name for name in covariates if name_key(name) in own]:
         raise InputError(f"the covariate {clash[0]!r} has the name of another column; rename it")
-    finder = ColumnFinder(None, WIDE_ROLES, LONG_ROLES)
-    if any(finder.is_name(name) and name != "sex" for name in covariates):
+    finder = ColumnFinder(None, WIDE_ROLES, LONG_ROLES, SPAN_ROLES)
+    if any(_could_take_a_role(*column, finder) for column in covariates.items()):
         stated["covariates"] = list(covariates)
+    doubts, names = Report(), list(map(str, own.get("animal", ())))
+    named_rows = Table(source="", names=(), columns=(names,), lines=range(len(names)))
+    if unidentified_rows(named_rows, 0, (), doubts) or doubts.warnings or look_alikes(names):
+        stated["names"] = ["all real"]
     if data.strata != usual_strata(data):
         stated["strata"] = data.strata
     first = {name: own.pop(name) for name in ("animal", "group") if name in own}
@@ -58,6 +68,15 @@ def write_table(data: Histories, file: Path) -> list[str]:
         file, list(columns), zip(*columns.values(), strict=True), comments=write_directives(stated)
     )
     return [*lost, *_changed_labels(data)]
+
+
+def _could_take_a_role(name: str, values: Sequence[Any], finder: ColumnFinder) -> bool:
+    """Whether a reader would take this covariate for something else, or doubt it."""
+    cells = list(map(as_text, values))
+    whole = all(re.fullmatch(r"-?\d+", cell) for cell in set(cells))
+    return name != "sex" and bool(
+        finder.is_name(name) or says_dead(name) or whole or look_of(name, cells)
+    )
 
 
 def _history_rows(data: Histories, named: bool) -> tuple[_Columns, _Columns]:
@@ -72,7 +91,6 @@ def _history_rows(data: Histories, named: bool) -> tuple[_Columns, _Columns]:
 
 def _encounter_rows(data: Histories) -> tuple[_Columns, _Columns]:
     """A row with seen 0 or a dot carries a covariate's value, or marks a missed survey."""
-    assert data.partners is not None
     listed = data.seen | ~data.surveyed
     for values in data.covariates.values():
         listed = listed | (is_known(values) if values.ndim > 1 else False)
@@ -82,8 +100,12 @@ def _encounter_rows(data: Histories) -> tuple[_Columns, _Columns]:
     if data.groups:
         own["group"] = [data.groups[row] for row in animal]
     own["occasion"] = [data.occasions[at] for at in when]
+    mates = defaultdict(list)
+    for one, other, at in mate_links(data).tolist():
+        mates[one, at].append(names[other])
+        mates[other, at].append(names[one])
     own["partner"] = [
-        None if row == NO_PARTNER else names[row] for row in data.partners[animal, when]
+        "/".join(mates[key]) for key in zip(animal.tolist(), when.tolist(), strict=True)
     ]
     if (listed != data.seen).any():
         own["seen"] = np.where(data.surveyed, data.seen.astype(int).astype(str), ".")[
@@ -107,5 +129,7 @@ def _changed_labels(data: Histories) -> Iterator[str]:
             yield f"that {name!r} holds labels: they will be read as numbers"
         if blanks := sorted(label for label in map(str, labels) if is_missing(label)):
             yield f"the label {blanks[0]!r} of {name!r}, which will be read as missing"
-    if blanks := sorted(group for group in set(data.groups) if group and is_missing(group)):
+    if blanks := sorted(
+        group for group in set(data.groups) if group and (is_unknown(group) or means_alone(group))
+    ):
         yield f"the group {blanks[0]!r}, which will be read as missing"

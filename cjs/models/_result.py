@@ -159,7 +159,7 @@ def result_of(solution: Solution, estimator: str) -> ModelFit:
         status=status,
         diagnostics=diagnostics,
         notes=(*likelihood.data.notes, *_notes(solution)),
-        warnings=tuple(warnings),
+        warnings=(*warnings, *likelihood.data.warnings),
         data=likelihood.data,
         _solution=solution,
     )

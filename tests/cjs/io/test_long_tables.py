@@ -10,8 +10,8 @@ def test_years_without_rows_stay(read, texts):
     data = read("animal,year\nB,2006\nA,2003\nA,2004\nA,2004\n")
     assert (data.animals, texts(data)) == (("A", "B"), ["1100", "0001"])
     assert data.occasions == ("2003", "2004", "2005", "2006")
-    assert "nothing was seen: 2005" in data.notes[0]
-    assert "1 repeat" in data.notes[1]
+    assert "nothing was seen: 2005" in data.warnings[0]
+    assert "1 repeat" in data.notes[0]
 
 
 @pytest.mark.parametrize(
@@ -89,8 +89,12 @@ def test_a_column_that_says_whether_the_animal_was_seen(read, texts):
 
 def test_fates(read, texts):
     text = "id,year,fate\nA,2001,alive\nA,2002,alive\nA,2003,dead\nB,2001,alive\nB,2002,alive\n"
-    live = read(text)
-    assert (texts(live), live.lost.tolist()) == (["111", "110"], [True, False])
+    assert texts(read(text)) == ["11", "11"]
+    for in_hand in (
+        read(text, columns={"lost": "fate"}),
+        read(text.replace("dead", "died in trap")),
+    ):
+        assert (texts(in_hand), in_hand.lost.tolist()) == (["111", "110"], [True, False])
     assert texts(read(text, kind="known-fate")) == ["1011", "1000"]
     rings = "id,year,fate\nA,2001,released\nA,2002,shot\nB,2002,released\nB,2002,dead\nC,2001,\n"
     assert texts(read(rings, kind="recovery")) == ["1001", "0011", "1000"]

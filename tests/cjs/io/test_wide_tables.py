@@ -44,7 +44,8 @@ def test_spellings_of_the_same_histories(read, texts, text):
 def test_every_role(read):
     data = read(
         "ID,Flock,Gender,ch,Freq,fate,mass\n"
-        "01,a,f,1.1,2,,3.5\n1,a,Male,110,-3,released,\nNA,,FEMALE,010,1,dead on capture,4\n"
+        "01,a,f,1.1,2,,3.5\n1,a,Male,110,-3,released,\nNA,,FEMALE,010,1,dead on capture,4\n",
+        no_animal="",
     )
     assert data.animals == ("01", "1", "NA")
     assert data.groups == ("a", "a", None)
@@ -195,7 +196,7 @@ def test_workbooks(tmp_path, texts):
         ("bird,code\nA,11\n", {}, "--column history=NAME"),
         ("bird,code\nA,11\n", {"columns": {"history": "cod"}}, "did you mean 'code'"),
         ("ch\n111\n", {"intervals": [1, 2, 3]}, "--intervals has 3 values, but data.csv needs 2"),
-        ("ch\n111\n", {"intervals": [1, 0]}, "above zero"),
+        ("ch\n111\n", {"intervals": [1, -1]}, "above zero"),
         ("ch\n111\n", {"occasions": 4}, "--occasions gives 4"),
         ("ch\n111\n", {"occasion_length": "year"}, "--occasion-length needs"),
         ("ch\n111\n", {"kind": "recoveries"}, "did you mean 'recovery'"),

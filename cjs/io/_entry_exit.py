@@ -1,0 +1,248 @@
+"""Tables with a row for each collar or ring: when it was put on, and when and how that ended."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from cjs._data import Histories
+from cjs.io._calendar import Calendar, bin_edges
+from cjs.io._fates import FATE_OPTIONS, FATE_ROLES, Fates, find_fates
+from cjs.io._long import Encounters
+from cjs.io._reading import Reading
+from cjs.io._roles import SPAN_ROLES, WIDE_ROLES, find_roles, free_columns, identified
+from cjs.io._spare_columns import doubt_statuses
+from cjs.io._time_columns import date_columns
+from scrgroup.core._errors import InputError
+from scrgroup.core._types import Bools, Ints
+from scrgroup.io._report import Report, counted
+from scrgroup.io.survey._layout import MOST_OCCASIONS
+from scrgroup.io.tables._columns import name_words
+from scrgroup.io.tables._dates import NO_DAY, read_dates
+from scrgroup.io.tables._numbers import read_matrix
+from scrgroup.io.tables._table import Table
+from scrgroup.io.tables._unused import says_dead, warn_of_column
+
+_ROLES = {**WIDE_ROLES, **SPAN_ROLES, "history": (), "frequency": (), "partner": ()}
+_BIRTH = re.compile(r"birth|born|dob|hatch")
+_EXIT = re.compile(r"^(date)?(end|off|out|to)(date)?$|exit|last|censor|stop|final|fate|enddate")
+_ENTRY = re.compile(
+    r"start|entry|enter|captur|caught|deploy|collar|releas|tag|ring|band|mark|first"
+)
+# The typical days for which animals are followed, from which each length is short enough.
+_USUAL_LENGTHS = {"month": 120, "week": 28, "1": 0}
+_MOST_ROUNDING = 0.1
+
+
+def find_span_columns(table: Table, reading: Reading) -> dict[str, int]:
+    """The columns of entry, and of exit or death or both. Empty for another shape of table."""
+    finder = reading.finder
+    named = finder.find(table.names, {"animal": _ROLES["animal"], **SPAN_ROLES}, "", Report())
+    animal = named.pop("animal", None)
+    names = [] if animal is None else table.columns[animal]
+    # Long rows may carry each animal's dates too, but then have several rows for most animals.
+    if 2 * len(set(names)) <= len(names) and not finder.is_chosen("entry"):
+        return {}
+    free = date_columns(table, free_columns(table, named.values(), reading))
+    words = {c: "".join(name_words(table.label(c))) for c in free}
+    free = [c for c in free if not _BIRTH.search(words[c])]
+    signs = {
+        "death": lambda c: says_dead(table.label(c)) or re.search("recover|death|mort", words[c]),
+        "exit": lambda c: _EXIT.search(words[c]),
+        "entry": lambda c: _ENTRY.search(words[c]),
+    }
+    for role, fits in signs.items():
+        if role not in named and not finder.is_chosen(role) and (found := list(filter(fits, free))):
+            named[role] = found[0]
+            free.remove(found[0])
+    ends = named.keys() & {"exit", "death"}
+    lacking = ["entry"] * ("entry" not in named) + ["exit"] * (not ends)
+    if lacking and len(free) != len(lacking):
+        return {}
+    days = read_dates(table, free, "dmy", Report())
+    by_time = sorted(zip(free, days, strict=True), key=lambda it: it[1][it[1] != NO_DAY].mean())
+    named |= dict(zip(lacking, (column for column, _ in by_time), strict=False))
+    once_each = len(set(names)) == len(names)
+    declared = reading.kind in ("known-fate", "recovery") or finder.is_chosen("entry")
+    if declared and not once_each and not finder.is_chosen("entry"):
+        starts = set(zip(names, table.columns[named["entry"]], strict=True))
+        declared = len(starts) == len(names) and not lacking
+    return named if declared or (once_each and reading.kind is None) else {}
+
+
+def read_spans(whole: Table, spans: Mapping[str, int], reading: Reading) -> Histories:
+    """``reading.kind`` is "known-fate" or "recovery"."""
+    report = reading.report
+    roles = {r: c for r, c in find_roles(whole, _ROLES, reading).items() if c not in spans.values()}
+    roles |= spans
+    whole.account_roles(report, roles)
+    report.check()
+    table = identified(whole, roles, reading)
+    fates = find_fates(table, roles, (), reading)
+    whole.account_roles(report, roles)
+    dated = bool(date_columns(table, [roles["entry"]]))
+    entry, end, dead = _read_times(table, roles, fates, dated, reading)
+    for column in date_columns(
+        table,
+        doubt_statuses(table, roles, (), fates._replace(dead=dead, names_deaths=True), reading),
+    ):
+        if not _BIRTH.search(table.label(column).casefold()):
+            remedy = "Name the right ones with --column entry=NAME, exit=NAME or death=NAME"
+            warn_of_column(table, column, "holds dates", remedy, report)
+    measure = _dated_intervals if dated else _numbered_intervals
+    calendar, stop = measure(entry, end, dead, table, reading)
+    if "animal" not in roles:
+        table = replace(
+            table,
+            columns=(*table.columns, list(map(str, table.lines))),
+            names=(*table.names, "line"),
+        )
+        roles["animal"] = len(table.columns) - 1
+    rows = Encounters(table, roles["animal"], calendar, reading)
+    _check_one_life(rows, entry, end, dead, report)
+    step = np.arange(rows.shape[1])
+    first = step == calendar.when[:, None]
+    watched = (
+        first
+        if reading.kind == "recovery"
+        else (step >= calendar.when[:, None]) & (step < stop[:, None])
+    )
+    seen, died = np.zeros(rows.shape, dtype=np.bool_), np.zeros(rows.shape, dtype=np.bool_)
+    np.logical_or.at(seen, rows.animal, watched)
+    died[rows.animal[dead], stop[dead] - 1] = True
+    if not len(kept := np.flatnonzero(seen.any(axis=1))):
+        raise InputError(f"{table.source}: no animal was followed through any interval")
+    if len(brief := rows.firsts[~seen.any(axis=1)]):
+        report.note(f"{table.where(*np.sort(brief))}: left out, as followed through no interval.")
+    fields = rows.labels(kept, roles, [], reading)
+    report.check()
+    return Histories(seen=seen[kept], dead=died[kept], kind=reading.kind or "known-fate", **fields)
+
+
+def _read_times(
+    table: Table, roles: Mapping[str, int], fates: Fates, dated: bool, reading: Reading
+) -> tuple[Ints, Ints, Bools]:
+    """Each row's entry and end, and whether that end is a death."""
+    report, present = reading.report, [role for role in SPAN_ROLES if role in roles]
+    columns = [roles[role] for role in present]
+    if dated:
+        days = read_dates(table, columns, reading.date_order, report, required=False)
+        values = np.where(np.array(days) == NO_DAY, np.nan, days)
+    else:
+        values = read_matrix(table, columns, report, required=False).T
+    report.check()
+    times = dict(zip(present, values, strict=True))
+    entry, left, death = (times.get(role, np.full(len(table), np.nan)) for role in SPAN_ROLES)
+    if "death" not in roles and reading.kind != "recovery" and not roles.keys() & FATE_ROLES:
+        raise InputError(
+            f"{table.where()}: no column says which animals died; give "
+            f"{FATE_OPTIONS.format(name='NAME')}"
+        )
+    dead = fates.dead | ~np.isnan(death)
+    if reading.kind == "recovery" and not fates.names_deaths and "death" not in roles:
+        dead = ~np.isnan(left)
+    elif "lost" in roles and not fates.names_deaths and "death" not in roles:
+        dead = ~fates.removed
+    end = np.where(np.isnan(death), left, death)
+    for faulty, fault in (
+        (np.isnan(entry), f"{table.label(roles['entry'])} is missing"),
+        (dead & np.isnan(end), "the animal died, but the row does not say when"),
+        (dead & fates.alive, "the animal is alive, but has a time of death"),
+        (end < entry, "the record ends before it starts"),
+        ((np.nan_to_num(values) % 1 > 0).any(axis=0), "times must be dates or whole numbers"),
+    ):
+        if len(rows := np.flatnonzero(faulty)):
+            report.problem(f"{table.where(*rows)}: {fault}; mend the row or remove it")
+    report.check()
+    if len(rows := np.flatnonzero(left > death)):
+        report.warn(
+            f"{table.where(*rows)}: the record goes on after the death, which was taken as its "
+            "end. If the animal was seen alive later, mend the row."
+        )
+    if len(rows := np.flatnonzero(np.isnan(end))) and reading.kind != "recovery":
+        report.warn(
+            f"{table.where(*rows)}: {counted(len(rows), 'animal')} with no end were taken as "
+            "alive and followed to the latest time in the file. Give each the time at which it "
+            "was last known to be alive, in a column of exits (--column exit=NAME)."
+        )
+    end = np.where(np.isnan(end), np.nanmax(values), end)
+    return entry.astype(np.int64), end.astype(np.int64), dead
+
+
+def _dated_intervals(
+    entry: Ints, end: Ints, dead: Bools, table: Table, reading: Reading
+) -> tuple[Calendar, Ints]:
+    """The first interval in which each row is watched, and the one after its last.
+
+    Entry and censoring move to the nearest boundary, so that on average no time is won or lost.
+    """
+    recovery, typical = reading.kind == "recovery", np.median(end - entry)
+    usual = next(length for length, days in _USUAL_LENGTHS.items() if typical >= days)
+    length = reading.occasion_length or ("year" if recovery else usual)
+    if length == "date":
+        raise InputError("for entry and exit dates, --occasion-length takes year, month or days")
+    names, edges = bin_edges(int(entry.min()), int(end.max()), length, reading)
+    start, stop = (np.searchsorted(edges, days, side="right") for days in (entry, end))
+    if recovery:
+        return Calendar(start - 1, names), stop
+    nearest = (edges[:-1] + edges[1:]) / 2
+    start = np.where(
+        dead, np.minimum(np.searchsorted(nearest, entry), stop - 1), np.searchsorted(nearest, entry)
+    )
+    part = stop - 1
+    stop = np.where(dead, stop, np.searchsorted(nearest, end, side="right"))
+    # On average a death falls in the middle of its interval.
+    counted_days = edges[stop] - edges[np.minimum(start, stop)] - dead * np.diff(edges)[part] / 2
+    if (
+        abs(counted_days.sum() / max((end - entry).sum(), 1) - 1) > _MOST_ROUNDING
+        and np.diff(edges).max() > 1
+    ):
+        reading.report.warn(
+            f"{table.source}: in whole intervals, the {int((end - entry).sum()):,} days for which "
+            f"animals were followed count as {counted_days.sum():,.0f}, which biases survival. "
+            "Give a shorter --occasion-length."
+        )
+    low, high = int(start[start < stop].min(initial=len(names))), int(stop.max())
+    if (
+        high
+        and (stop == high).sum() == (dead & (stop == high)).sum()
+        and (~dead & (part == high - 1)).any()
+    ):
+        reading.report.warn(
+            f"{table.source}: the living were followed for under half of the last interval "
+            f"({names[high - 1]}), so only its deaths count there. Give a shorter "
+            "--occasion-length."
+        )
+    low = min(low, max(high - 1, 0))
+    return Calendar(np.minimum(start, max(high, 1) - 1) - low, names[low : max(high, 1)]), np.where(
+        start < stop, stop - low, 0
+    )
+
+
+def _numbered_intervals(
+    entry: Ints, end: Ints, dead: Bools, table: Table, reading: Reading
+) -> tuple[Calendar, Ints]:
+    """Numbers are checks: an animal that is dead at one died in the interval before it."""
+    if reading.occasion_length:
+        raise InputError(f"--occasion-length needs dates, and {table.source} has none")
+    stop = end + 1 if reading.kind == "recovery" else np.maximum(end, entry + dead)
+    low, high = int(entry.min()), max(int(stop.max()), int(entry.min()) + 1)
+    if high - low > MOST_OCCASIONS:
+        raise InputError(f"{table.source}: times from {low} to {high} make too many intervals")
+    calendar = Calendar(np.minimum(entry, high - 1) - low, tuple(map(str, range(low, high))))
+    return calendar, np.where(entry < stop, stop - low, 0)
+
+
+def _check_one_life(rows: Encounters, entry: Ints, end: Ints, dead: Bools, report: Report) -> None:
+    """An animal may have a row for each of its collars."""
+    death = np.full(rows.shape[0], end.max())
+    np.minimum.at(death, rows.animal[dead], end[dead])
+    report.each_true(
+        end > death[rows.animal],
+        lambda row: (
+            f"{rows.table.where(row)}: {rows.rows.animals[row]} is followed after its death on "
+            "another row; mend one of them"
+        ),
+    )
+    report.check()

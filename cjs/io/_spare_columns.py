@@ -1,0 +1,129 @@
+"""Columns that have no role, but look as if they would change the answer if they had one."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from cjs.io._fates import FATE_OPTIONS, FATE_ROLES, Fates
+from cjs.io._reading import Reading
+from cjs.io._roles import WIDE_ROLES, as_option, free_columns, is_among, numbered_runs
+from scrgroup.core._errors import InputError
+from scrgroup.core._types import Ints
+from scrgroup.io.tables._placeholders import is_unknown
+from scrgroup.io.tables._table import Table
+from scrgroup.io.tables._unused import look_of, says_dead, warn_of_column, yes_or_no
+
+_AS_COVARIATE = "; --covariates {name} says that it is a covariate"
+# So few histories can all differ by chance.
+_FEWEST_TALLIED = 4
+
+
+def varies_within(cells: Sequence[str], owners: Ints) -> bool:
+    """Whether any animal has two different entries."""
+    first: dict[int, str] = {}
+    pairs = zip(owners.tolist(), cells, strict=True)
+    return any(first.setdefault(owner, cell) != cell for owner, cell in pairs if cell)
+
+
+def doubt_statuses(
+    table: Table, roles: Mapping[str, int], used: Iterable[int], fates: Fates, reading: Reading
+) -> list[int]:
+    """Warn of columns that may hold fates, and return the spare columns that remain."""
+    others = []
+    untold = reading.kind == "known-fate" and not (reading.paired or roles.keys() & FATE_ROLES)
+    for column in free_columns(table, [*roles.values(), *used], reading):
+        name, cells = table.label(column), table.columns[column]
+        look = look_of(name, cells)
+        if not (look == "status" or says_dead(name) or (untold and look == "flag")):
+            others.append(column)
+        elif untold and look == "status" and not reading.finder.is_chosen("fate"):
+            option = as_option(name)
+            raise InputError(
+                f"{table.where()}: {name!r} may tell which animals died, but its values do not say "
+                f"how. Give {FATE_OPTIONS.format(name=option)}; if it does not, --covariates "
+                f"{option}"
+            )
+        elif not (reading.finder.is_chosen("fate") or _adds_no_death(name, cells, fates)):
+            remedy = f"If it is the animal's own, give {FATE_OPTIONS}{_AS_COVARIATE}"
+            warn_of_column(table, column, "may hold fates", remedy, reading.report)
+    return others
+
+
+def _adds_no_death(name: str, cells: Sequence[str], fates: Fates) -> bool:
+    """Such as a cause of death, beside a column of fates."""
+    filled = {cell for cell in set(cells) if not is_unknown(cell)}
+    deaths = set(filter(says_dead, filled)) or (filled if says_dead(name) else set())
+    deaths = {cell for cell in deaths if yes_or_no(cell) is not False}
+    rows = np.array([cell in deaths for cell in cells])
+    return not filled or (fates.names_deaths and not (rows & ~fates.dead).any())
+
+
+def doubt_encounter_columns(
+    table: Table, roles: Mapping[str, int], spare: Iterable[int], owners: Ints, reading: Reading
+) -> None:
+    """In long rows. What never changes for an animal cannot say when or whether it was seen."""
+    tallies = " ".join(WIDE_ROLES["frequency"]).split()
+    for column in spare:
+        name, cells = table.label(column), table.columns[column]
+        look = look_of(name, cells)
+        if is_among(name, tallies) and "0" in cells and "seen" not in roles:
+            finding = "may count sightings, of which some rows have none"
+            remedy = "Give --column seen={name} --any-state"
+        elif look not in ("flag", "dates") or not varies_within(cells, owners):
+            continue
+        elif look == "dates":
+            finding, remedy = (
+                "holds dates",
+                "If they are the encounters', give --column date={name}",
+            )
+        elif "seen" in roles and fates_are_told(roles):
+            continue
+        else:
+            finding = "holds yes or no"
+            remedy = (
+                "If it says whether the animal was seen, or dead, give --column seen={name}, "
+                "--column dead={name} or --column alive={name}"
+            )
+        warn_of_column(table, column, finding, remedy + _AS_COVARIATE, reading.report)
+
+
+def fates_are_told(roles: Mapping[str, int]) -> bool:
+    return not roles.keys().isdisjoint(FATE_ROLES)
+
+
+def doubt_stray_occasions(
+    table: Table, occasions: Sequence[int], spare: Sequence[int], reading: Reading
+) -> None:
+    """A column of 0s and 1s among the occasions, or beside them, may be one that is misnamed."""
+    if len(occasions) < 2 or reading.occasions:
+        return
+    in_runs = {at for run in numbered_runs(table.names).values() for at in run.values()}
+    for column in spare:
+        near = min(occasions) - 1 <= column <= max(occasions) + 1 and column not in in_runs
+        if near and look_of(table.label(column), table.columns[column]) == "flag":
+            remedy = "If it is an occasion, list them all with --occasions NAME,NAME,..."
+            finding = "holds 0 and 1 beside the occasions"
+            warn_of_column(table, column, finding, remedy + _AS_COVARIATE, reading.report)
+
+
+def doubt_tallies(
+    table: Table, histories: Sequence[bytes], spare: Sequence[int], reading: Reading
+) -> None:
+    """Where no two rows have the same history, whole numbers beside them may be frequencies."""
+    whole = [c for c in spare if all(re.fullmatch(r"-?\d+", x) for x in set(table.columns[c]))]
+    labels = [cells for cells in table.columns if len(set(cells)) < len(table)]
+    classes = [cells for cells in labels if not any(re.match(r"-?\d", x) for x in set(cells))]
+    rows = set(zip(histories, *classes, strict=True))
+    if len(table) < _FEWEST_TALLIED or len(rows) < len(table):
+        return
+    for column in whole:
+        if look_of(table.label(column), table.columns[column]) is None and set(
+            table.columns[column]
+        ) - {"0", "1"}:
+            remedy = (
+                "Each row counts as one animal. If it stands for that many, give --column "
+                "frequency={name}, or name several such columns as in --strata sex=male,female"
+            )
+            finding = "may hold frequencies"
+            warn_of_column(table, column, finding, remedy + _AS_COVARIATE, reading.report)
