@@ -247,7 +247,7 @@ class Histories(Data):
         watched = dead | ((self.first[:, None] <= interval) & (interval < self.last[:, None]))
         if not (kept := watched.any(axis=1)).any():
             raise InputError("no animal was followed through any interval")
-        notes = ["Each animal is taken to have died after its last 1, unless it was censored."]
+        notes = ["Each animal is taken to have died after it was last seen alive, unless censored."]
         if not kept.all():
             notes.append(f"{self.counts[~kept].sum()} animal(s) were followed through no interval.")
         part = self.subset(kept)
@@ -289,7 +289,8 @@ class Histories(Data):
         facts = self.describe()
         kind, strata = facts.pop("kind"), facts.pop("strata", {})
         title = {"live": "Live recaptures", "recovery": "Recoveries", "known-fate": "Known fates"}
-        parts = [f"{n:,} {name.replace('_', ' ')}" for name, n in facts.items() if n]
+        nouns = {name.removesuffix("s" * (n == 1)): n for name, n in facts.items() if n}
+        parts = [f"{n:,} {name.replace('_', ' ')}" for name, n in nouns.items()]
         if strata:
             parts[0] += f" ({'; '.join(f'{name}: {n:,}' for name, n in strata.items())})"
         return paragraphs([f"{title[kind]}: {', '.join(parts)}."])

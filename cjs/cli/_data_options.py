@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import cjs
-from scrgroup.cli._survey_options import Columns, DateOrder, Encoding, column_choices
+from scrgroup.cli._survey_options import Columns, DateOrder, Encoding, NoAnimal, column_choices
 from scrgroup.core._errors import InputError
 
 if TYPE_CHECKING:
@@ -71,10 +71,6 @@ Pad = Annotated[bool, Option("--pad", help="Restore leading zeros that a spreads
 AnyState = Annotated[bool, Option("--any-state", help="Take any letter or digit but 0 as seen.")]
 Sheet = Annotated[str | None, Option(metavar="NAME", help="The sheet of a workbook.")]
 
-NoAnimal = Annotated[
-    list[str] | None,
-    Option(metavar="ID", help="An entry that is no animal, such as 9999; '' keeps every name."),
-]
 
 _FLAGS: dict[str, tuple[Any, bool | None]] = {
     "strata": (Strata, None),
@@ -101,7 +97,6 @@ def read_data(file: str, flags: Mapping[str, Any]) -> "Histories":
     options = {name: flags.get(name, default) for name, (_, default) in _FLAGS.items()}
     pool = options.pop("pool")
     options["columns"] = column_choices(options["columns"])
-    options["no_animal"] = options["no_animal"] or ()
     options["intervals"] = _numbers(options["intervals"])
     data = cjs.read_histories(file, **options)
     return data.pooled() if pool else data

@@ -1,7 +1,6 @@
 """What a table says about its animals beside their histories: sex and other covariates."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -39,8 +38,7 @@ def sex_labels(table: Table, column: int, report: Report) -> Column:
     """The shared rules, with "female" and "male" as the spellings, and numbers as labels."""
     spellings = {cell: _usual_spelling(cell) for cell in set(table.columns[column])}
     cells = [spellings[cell] for cell in table.columns[column]]
-    alone = replace(table, names=(table.label(column),), columns=(cells,))
-    return _as_labels(read_sexes(alone, 0, report))
+    return _as_labels(read_sexes(table.with_column(column, cells), column, report))
 
 
 def read_row_covariates(

@@ -42,7 +42,7 @@ def find_span_columns(table: Table, reading: Reading) -> dict[str, int]:
     animal = named.pop("animal", None)
     names = [] if animal is None else table.columns[animal]
     # Long rows may carry each animal's dates too, but then have several rows for most animals.
-    if 2 * len(set(names)) <= len(names) and not finder.is_chosen("entry"):
+    if names and 2 * len(set(names)) <= len(names) and not finder.is_chosen("entry"):
         return {}
     free = date_columns(table, free_columns(table, named.values(), reading))
     words = {c: "".join(name_words(table.label(c))) for c in free}

@@ -180,7 +180,7 @@ def _meaning(cell: str, role: str) -> Fate | None:
 
 
 def _in_words(text: str) -> Fate | None:
-    words = "".join(name_words(text))
+    words = "".join(word for word in name_words(text) if word not in ("is", "was", "has"))
     for fate, pattern in _OF_THE_LIVING.items():
         if re.search(pattern, words) and (fate == "absent" or not says_dead(text)):
             return "dead" if says_dead(text) and words.startswith("missing") else fate

@@ -164,7 +164,8 @@ def _find_table(grid: Grid, reading: Reading, report: Report) -> Table:
         # A header may be all years or dates, or have a single name that is known.
         width = usual_width(grid.rows)
         for index, row in enumerate(grid.rows[:_ROWS_SEARCHED]):
-            named = any(map(is_name, row.cells)) or _names_occasions(row.cells)
+            below = [cell for later in grid.rows[index + 1 : index + 3] for cell in later.cells]
+            named = any(map(is_name, row.cells)) or _names_occasions(row.cells, below)
             if (
                 named
                 and len(row.cells) in (width, width - 1)
@@ -177,9 +178,9 @@ def _find_table(grid: Grid, reading: Reading, report: Report) -> Table:
     return table_at(grid, start, headed, report)
 
 
-def _names_occasions(cells: list[str]) -> bool:
-    if sum(map(is_date, cells)) > 1:
-        return True
+def _names_occasions(cells: list[str], below: list[str]) -> bool:
+    if (dates := sum(map(is_date, cells))) > 1:
+        return sum(map(is_date, below)) < dates
     numbers = [
         int(cells[at])
         for at in sorted(numbered_runs(cells).get("", {}).values())

@@ -34,7 +34,7 @@ def is_inp(text: str, suffix: str) -> bool:
 
 def without_block_comments(text: str) -> str:
     """A table's text with blanks for the comments that begin a line, or any in a headed file."""
-    headed = re.search(r"(?im)^\W*H ?:", text)
+    headed = re.search(r"(?<![^\s,;\"])H ?:", text)
     pattern = _COMMENT if headed else re.compile(rf"^[ \t]*{_COMMENT.pattern}", re.DOTALL | re.M)
     return pattern.sub(lambda match: "\n" * match[0].count("\n") or " ", text)
 

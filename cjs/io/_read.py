@@ -23,6 +23,7 @@ from scrgroup.core._errors import InputError, choose_from
 from scrgroup.core._types import Floats
 from scrgroup.io._files import FilePath
 from scrgroup.io._report import Report, listing
+from scrgroup.io.tables._agreement import as_marks
 from scrgroup.io.tables._columns import Choices, ColumnFinder
 from scrgroup.io.tables._dates import check_date_order, is_date
 
@@ -80,11 +81,10 @@ def read_histories(
     if ldld is False and kind == "recovery":
         raise InputError("recoveries always have two digits an occasion, so leave out --no-ldld")
     finder = ColumnFinder(columns, WIDE_ROLES, LONG_ROLES, SPAN_ROLES)
-    nameless = [no_animal] if isinstance(no_animal, str | int) else no_animal
     reading = Reading(
         finder=finder,
         report=Report(finder.is_set_aside),
-        no_animal=tuple(str(name).strip() for name in nameless or ()) or None,
+        no_animal=as_marks(no_animal) or None,
         live_digits=bool(ldld) and kind == "live",
         kind=kind,
         ldld=ldld,

@@ -79,7 +79,9 @@ def identified(table: Table, roles: Mapping[str, int], reading: Reading) -> Tabl
     }
     others -= {"", *table.columns[roles["animal"]]}
     no_animal = [name for name in reading.no_animal or () if name not in others]
-    if not (left_out := unidentified_rows(table, roles["animal"], no_animal, reading.report)):
+    left_out = unidentified_rows(table, roles["animal"], no_animal, reading.report)
+    reading.report.check()
+    if not left_out:
         return table
     if len(left_out) == len(table):
         raise InputError(

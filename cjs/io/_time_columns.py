@@ -55,9 +55,8 @@ def with_date_from_parts(table: Table, reading: Reading) -> tuple[Table, list[in
     ]
     parts = [column for column in (year, month, day) if column is not None]
     names = [f"{name} of the date" if c in parts else name for c, name in enumerate(table.names)]
-    names[year], columns = "date", [*table.columns]
-    columns[year] = dates
-    return replace(table, names=tuple(names), columns=tuple(columns)), parts
+    names[year] = "date"
+    return replace(table.with_column(year, dates), names=tuple(names)), parts
 
 
 def settle_time_roles(table: Table, roles: dict[str, int], reading: Reading) -> None:
@@ -98,7 +97,7 @@ def _compare_scales(table: Table, roles: dict[str, int], owners: Ints, reading: 
                 f"occasion={as_option(name)} confirms that. If each visit is an occasion, number "
                 "them through the whole study and give --intervals."
             )
-        elif recurs and (yearly or chosen) and look != "years":
+        elif (yearly or (recurs and chosen)) and look != "years":
             report.note(f"{table.source}: within each {own!r}, every {name!r} is pooled.")
         elif recurs or not (reading.intervals or _in_step(labels, cells)):
             remedy = (

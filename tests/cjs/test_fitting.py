@@ -219,3 +219,13 @@ def test_popan_gives_no_number_that_time_dependence_confounds():
     for time in "2345":
         row = fit.estimate("abundance", time=time)
         assert abs(row.estimate - truth.truth[row.label]) < 4 * row.se
+
+
+def test_a_rate_that_was_never_missed_is_on_a_boundary_and_still_counts():
+    perfect = cjs.fit(cjs.Histories(seen=[[1, 1, 1], [0, 1, 1]], counts=[9, 4]))
+    assert [(row.estimate, row.extra["status"]) for row in perfect.estimates] == [
+        (1, "boundary")
+    ] * 2
+    seen = [[1, 1, 1, 1], [1, 1, 0, 1], [1, 1, 1, 0], [1, 1, 0, 0]]
+    timed = cjs.fit(cjs.Histories(seen=seen, counts=[9, 4, 5, 6]), "phi ~ time; p ~ time")
+    assert timed.diagnostics["n_parameters"] == 2 * 4 - 3

@@ -1,0 +1,181 @@
+"""Dead is not alive: columns of fates, carcasses, and collars with entry and exit dates."""
+
+import datetime
+
+import numpy as np
+import pytest
+
+import cjs
+
+KNOWN = {"kind": "known-fate"}
+# A survives three intervals, B is censored after one, and C dies in its second.
+CHECKS = [("A", 1, 0), ("A", 2, 0), ("A", 3, 0), ("A", 4, 0), ("B", 1, 0), ("B", 2, 0)]
+CHECKS += [("C", 1, 0), ("C", 2, 0), ("C", 3, 1)]
+TRACKED = ["101010", "100000", "101100"]
+
+
+def checks(name, alive, dead):
+    rows = (f"{animal},{month},{dead if died else alive}\n" for animal, month, died in CHECKS)
+    return f"id,month,{name}\n{''.join(rows)}"
+
+
+@pytest.mark.parametrize(
+    ("name", "alive", "dead", "doubted"),
+    [
+        ("status", "Alive", "DEAD", False),
+        ("condition", "ok", "killed by wolves", False),
+        ("outcome", "", "mortality", False),
+        ("alive", "yes", "no", False),
+        ("fate", "A", "D", False),
+        ("status", "L", "D", True),
+        ("Zustand", "alive", "found dead", True),
+        ("is_alive", "TRUE", "FALSE", True),
+        ("mort", "0", "1", True),
+        ("survived", "1", "0", True),
+    ],
+)
+def test_fates_are_found_by_their_values(read, texts, name, alive, dead, doubted):
+    data = read(checks(name, alive, dead), **KNOWN)
+    assert texts(data) == TRACKED
+    assert bool(data.warnings) == doubted
+    assert data.columns[2].role in ("fate", "dead", "alive")
+
+
+def test_a_status_in_codes_has_to_be_explained(read, refusal, texts):
+    text = checks("status", "0", "1")
+    assert "--column dead=status if 1 means dead" in refusal(text, **KNOWN)
+    assert texts(read(text, columns={"dead": "status"}, **KNOWN)) == TRACKED
+    assert "--column dead=status" in read(text).warnings[0]
+    for option in ({"covariates": "status"}, {"columns": {"unused": "status"}}):
+        assert not read(text, **option).warnings
+    warnings = read(checks("vivo", "1", "0"), **KNOWN).warnings
+    assert any("--column alive=vivo" in warning for warning in warnings)
+    assert any("2 animals whose rows end early" in warning for warning in warnings)
+
+
+def test_a_remark_is_doubted_but_not_believed(read, texts):
+    data = read("id,year,remarks\nA,2001,\nA,2002,chick died\nA,2003,\nB,2002,\n")
+    assert texts(data) == ["111", "010"]
+    assert "--column fate=remarks" in data.warnings[0]
+    causes = "id,month,fate,cause\nA,1,alive,\nA,2,dead,shot\nB,1,alive,\nB,2,alive,\n"
+    assert not read(causes, **KNOWN).warnings
+
+
+@pytest.mark.parametrize("word", ["found dead", "dead", "Road-kill", "recovered", "shot"])
+def test_a_carcass_is_no_recapture_and_makes_no_occasion(read, texts, word):
+    living = "id,year,fate\nA,2001,new\nA,2002,recapture\nB,2001,new\nC,2003,new\n"
+    data = read(f"{living}B,2003,{word}\nA,2030,{word}\n")
+    assert (texts(data), data.lost.any()) == (["110", "100", "001"], False)
+    assert "lines 6, 7: 2 rows left out" in data.warnings[0]
+
+
+def test_a_wide_table_tells_carcasses_from_deaths_in_the_trap(read):
+    data = read("id,ch,fate\nA,110,found dead\nB,110,died in net\nC,110,dead\nD,110,missing\n")
+    assert data.lost.tolist() == [False, True, True, False]
+    assert [warning.split(":")[0][-6:] for warning in data.warnings] == ["line 4", "line 2"]
+
+
+def test_a_fate_on_all_of_an_animals_rows_says_how_it_ended(read, texts):
+    text = "id,month,fate\nA,1,dead\nA,2,dead\nB,1,alive\nB,2,alive\nB,3,alive\n"
+    data = read(text, **KNOWN)
+    assert texts(data) == ["1011", "1010"]
+    assert "on all their rows" in data.warnings[0]
+    assert texts(read(text)) == ["110", "111"]
+
+
+def test_a_death_counts_once(read, texts):
+    text = "id,year,fate\nA,1,alive\nA,2,dead\nA,3,dead\nB,1,alive\n"
+    assert texts(read(text, kind="recovery"))[0] == "100100"
+    assert texts(read(f"{text}B,2,alive\nB,3,alive\n", **KNOWN)) == ["1100", "1010"]
+
+
+def test_a_lost_signal_is_neither_a_sighting_nor_a_death(read, texts):
+    text = checks("fate", "alive", "dead") + "B,3,collar dead\nB,4,not heard\n"
+    assert texts(read(text, **KNOWN)) == TRACKED
+
+
+def test_deaths_within_the_last_occasion_count(read, refusal, texts):
+    alive = "".join(f"{x},2021-0{month}-03,alive\n" for x in "ABC" for month in (5, 6))
+    text, monthly = f"id,date,fate\n{alive}A,2021-06-25,dead\n", {"occasion_length": "month"}
+    data = read(text, **monthly, **KNOWN)
+    assert (texts(data), data.occasions) == (["1011", "1010", "1010"], ("2021-05", "2021-06"))
+    assert "the 2 others alive in it" in data.warnings[0]
+    assert "needs one more" in refusal(text, occasions=2, **monthly, **KNOWN)
+    assert texts(read(text, occasions=3, **monthly, **KNOWN)) == texts(data)
+    assert "after the last check of the living" in read(text, **KNOWN).warnings[0]
+
+
+def test_a_death_in_a_gap_goes_in_its_middle(read, texts):
+    data = read("id,week,fate\nA,1,alive\nA,6,dead\nB,1,alive\nB,6,alive\n", **KNOWN)
+    assert texts(data) == ["1010110000", "1010101010"]
+    assert "line 3: 1 animal found dead after a gap of up to 5" in data.warnings[0]
+
+
+SPANS = [
+    "id,start,end,fate\nA,2020-01-02,2020-04-01,alive\nB,2020-01-30,2020-03-05,censored\n"
+    "C,2020-01-05,2020-02-20,dead\n",
+    "Wolf ID;Born;Collared;Last fix;Status\nA;1/5/2016;2/1/2020;1/4/2020;end of study\n"
+    "B;1/5/2017;30/1/2020;5/3/2020;collar failed\nC;1/5/2018;5/1/2020;20/2/2020;poached\n",
+    "id,bis,von,dead\nA,2020-04-01,2020-01-02,0\nB,2020-03-05,2020-01-30,0\n"
+    "C,2020-02-20,2020-01-05,1\n",
+    "id,capture_date,censor_date,mortality_date\nA,2020-01-02,2020-04-01,\n"
+    "B,2020-01-30,2020-03-05,NA\nC,2020-01-05,,2020-02-20\n",
+    "id,start,end,censored\nA,2020-01-02,2020-02-01,1\nA,2020-02-01,2020-04-01,1\n"
+    "B,2020-01-30,2020-03-05,1\nC,2020-01-05,2020-02-20,0\n",
+]
+
+
+@pytest.mark.parametrize("text", SPANS)
+def test_entry_and_exit_dates(read, texts, text):
+    data = read(text, occasion_length="month", **KNOWN)
+    assert texts(data) == ["101010", "001000", "101100"]
+    assert (data.occasions, data.warnings) == (("2020-01", "2020-02", "2020-03"), ())
+
+
+def test_entry_and_exit_need_no_options_and_may_be_numbers(read, texts):
+    assert read(SPANS[0]).kind == "known-fate"
+    numbered = "id,entry,exit,dead\nA,1,4,0\nB,1,2,0\nC,1,3,1\n"
+    assert texts(read(numbered, **KNOWN)) == TRACKED
+    rings = "ring,ringed,recovered\nA,2001-06-01,2002-11-03\nB,2002-06-01,\n"
+    assert texts(read(rings, kind="recovery")) == ["1001", "0010"]
+
+
+def test_survival_from_dates_agrees_with_the_exponential_rate(read):
+    random, start = np.random.default_rng(4), datetime.date(2019, 1, 1)
+    entry, life = random.integers(300, size=600), random.exponential(500, 600).astype(int)
+    end = np.minimum(entry + life, entry + random.integers(60, 700, 600))
+    dead = end == entry + life
+    rows = (
+        f"{n},{start + datetime.timedelta(a)},{start + datetime.timedelta(b)},{int(d)}\n"
+        for n, (a, b, d) in enumerate(zip(entry.tolist(), end.tolist(), dead, strict=True), 1)
+    )
+    data = read(f"id,start,end,dead\n{''.join(rows)}", occasion_length="month", **KNOWN)
+    hazard = -np.log(cjs.fit(data).estimate("S").estimate) / (365.25 / 12)
+    # Rounding 1,200 dates by up to half a month moves the total time by about 0.2%.
+    assert hazard == pytest.approx(dead.sum() / (end - entry).sum(), rel=0.01)
+
+
+def test_intervals_too_long_for_the_collars_are_doubted(read):
+    data = read(SPANS[0].replace("04-01", "08-01"), occasion_length="year", **KNOWN)
+    assert "Give a shorter --occasion-length" in data.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("id,year,fate,dead\nA,1,alive,0\nA,2,alive,1\n", "line 3: by 'fate' and 'dead'"),
+        ("id,date,fate\nA,2020-01-05,dead\nA,2020-01-20,alive\n", "line 3: A is seen after"),
+        ("id,start,end\nA,2020-01-01,2020-05-01\n", "no column says which animals died"),
+        ("id,start,end,fate\nA,2020-06-01,2020-05-01,dead\n", "line 2: the record ends before"),
+        ("id,start,end,fate\nA,2020-06-01,,dead\nB,2020-06-01,2020-07-01,\n", "does not say when"),
+        (SPANS[0] + "C,2020-03-01,2020-04-01,alive\n", "line 5: C is followed after its death"),
+    ],
+)
+def test_conflicting_fates_are_refused(refusal, text, expected):
+    assert expected in refusal(text, **KNOWN)
+
+
+def test_a_fate_must_agree_with_an_ldld_history(refusal):
+    assert "line 3: 'fate' and the history" in refusal(
+        "ch,fate\n1011,dead\n1010,dead\n", ldld=True, **KNOWN
+    )
