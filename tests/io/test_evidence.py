@@ -53,6 +53,10 @@ class TestDatesOfEffort:
         assert "--column start=Aufbau --column end=Abbau" in only(data.warnings)
         assert survey(DATED, table, columns={"start": "Aufbau", "end": "Abbau"}).warnings == ()
 
+    def test_a_spreadsheets_day_numbers_are_named_as_the_cause(self, refusal):
+        table = two_detectors("date set,date pulled", "44269,44272.5", "44271,44275")
+        assert "a spreadsheet's day number" in refusal(DATED, table)
+
     def test_a_further_column_of_dates_is_a_doubt(self, survey):
         rows = ("2021-03-14,2021-03-17,", "2021-03-16,2021-03-20,2021-03-18")
         data = survey(DATED, two_detectors("start,end,battery died", *rows))

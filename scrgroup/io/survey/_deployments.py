@@ -72,7 +72,7 @@ def find_period(table: Table, roles: dict[str, int], reading: Reading) -> None:
         if lacking
         and reading.is_open(table, roles, column)
         and not name_key(name).startswith("problem")
-        and look_of("", table.columns[column]) == "dates"
+        and look_of(name, table.columns[column]) == "dates"
     ]
     named = {
         role: [c for c in dated if any(map(_WORDS[role].match, name_words(table.names[c])))]

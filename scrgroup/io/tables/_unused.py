@@ -55,7 +55,9 @@ def look_of(name: str, cells: Sequence[str]) -> Look | None:
     if not values:
         return None
     sample = values[:: -(-len(values) // 200)]
-    if sum(map(is_date, sample)) >= 0.8 * len(sample):
+    # A spreadsheet may have left its own numbers for the days.
+    numbered = "date" in words and all(re.fullmatch(r"[2-5]\d{4}([.,]\d+)?", v) for v in sample)
+    if numbered or sum(map(is_date, sample)) >= 0.8 * len(sample):
         return "dates"
     if few and any(says_dead(v) or _OUT_OF_STUDY.search(v.casefold()) for v in values):
         return "status"
