@@ -1,16 +1,22 @@
 """Model formulas such as ``g0 ~ bk; sigma ~ sex``."""
 
 import ast
+import keyword
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any, TypeAlias
 
 from scrgroup.core._errors import InputError, choose_from, raise_problems
 
 # formulaic would run any Python in a formula. Formulas come from files, so only these may run.
 FUNCTIONS = ("log", "sqrt", "exp", "I", "C", "factor")
 _ARITHMETIC = (ast.BinOp, ast.UnaryOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub)
+_QUOTED = re.compile("`([^`]*)`")
+_ONE_SUM = "a formula is one sum of terms, and keeps its intercept"
+# Each term's factors: how formulaic would find the value, and of what.
+Terms: TypeAlias = list[list[tuple[str, str]]]
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,8 @@ def parse_model(
         name, tilde, text = map(str.strip, part.partition("~"))
         if not (tilde and text) or "~" in text:
             problems.append(f"cannot read {part!r}; write formulas as {example!r}")
+        elif text.count("`") % 2:
+            problems.append(f"{part}: a backtick is not closed; a name in them holds no ; or ~")
         elif name not in parameters:
             problems.append(
                 f"this model has no {name!r}; its parameters are {', '.join(parameters)}"
@@ -52,23 +60,69 @@ def parse_model(
 
 @lru_cache(maxsize=256)
 def _variables(text: str) -> tuple[str, ...]:
+    """formulaic renames what is in backticks as it parses, and not always faithfully.
+
+    So the check is made with plain names in their place, and both readings must agree.
+    """
+    quoted = list(dict.fromkeys(_QUOTED.findall(text)))
+    if any(name.splitlines() != [name] for name in quoted) or re.search("['\"#]", text):
+        raise InputError(
+            "a formula holds no quotes or #, and a name in backticks is one line, not empty. If a "
+            "column is so named, rename it"
+        )
+    plain = {name: name if _is_plain(name) else f"_quoted_{n}_" for n, name in enumerate(quoted)}
+    terms = _terms(_unquoted(text, plain), {})
+    if [("literal", "1")] not in terms:
+        raise InputError(_ONE_SUM)
+    names = []
+    for method, code in (factor for term in terms for factor in term):
+        if method == "lookup":
+            names.append(code)
+        elif method == "python":
+            names += _names_in(ast.parse(code, mode="eval").body)
+    if quoted and not _reads_as(text, plain, terms):
+        raise InputError(
+            "its names in backticks cannot be told apart from what is around them. Leave the "
+            "backticks off a plain name, or rename the columns with letters, digits and _"
+        )
+    original = {stand_in: name for name, stand_in in plain.items()}
+    return tuple(dict.fromkeys(original.get(name, name) for name in names))
+
+
+def _is_plain(name: str) -> bool:
+    return name.isascii() and name.isidentifier() and not keyword.iskeyword(name)
+
+
+def _unquoted(text: str, plain: Mapping[str, str]) -> str:
+    return _QUOTED.sub(lambda name: f" {plain.get(name[1], name[0])} ", text).strip()
+
+
+def _reads_as(text: str, plain: Mapping[str, str], terms: Terms) -> bool:
+    try:
+        return _terms(text, plain) == terms
+    except InputError:
+        return False
+
+
+def _terms(text: str, plain: Mapping[str, str]) -> Terms:
+    """As formulaic reads them, with ``plain`` names in the place of others."""
     import formulaic
+
+    def read(factor: Any) -> tuple[str, str]:
+        method, code = factor.eval_method.value, factor.expr
+        if method == "python":
+            if any(map(keyword.iskeyword, _QUOTED.findall(code))):
+                return method, code  # formulaic would run it as Python's own word
+            return method, ast.unparse(ast.parse(_unquoted(code, plain), mode="eval"))
+        return method, plain.get(code, code) if method == "lookup" else code
 
     try:
         terms = formulaic.Formula(text)
-    except (formulaic.errors.FormulaicError, SyntaxError, AttributeError) as error:
-        raise InputError(f"cannot be read: {str(error).splitlines()[0]}") from error
-    if not isinstance(terms, formulaic.SimpleFormula) or "1" not in map(str, terms):
-        raise InputError("a formula is one sum of terms, and keeps its intercept")
-    names = []
-    for factor in (factor for term in terms for factor in term.factors):
-        if factor.eval_method.value == "lookup":
-            names.append(factor.expr)
-        elif factor.eval_method.value == "python":
-            quoted = re.findall("`([^`]*)`", factor.expr)
-            tree = ast.parse(re.sub("`[^`]*`", "1", factor.expr), mode="eval")
-            names += [*quoted, *_names_in(tree.body)]
-    return tuple(dict.fromkeys(names))
+        if isinstance(terms, formulaic.SimpleFormula):
+            return [[read(factor) for factor in term.factors] for term in terms]
+    except Exception as error:  # The parser raises whatever a strange text leads it into.
+        raise InputError(f"cannot be read: {str(error).partition(chr(10))[0]}") from error
+    raise InputError(_ONE_SUM)
 
 
 def _names_in(node: ast.AST) -> list[str]:

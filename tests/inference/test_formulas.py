@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from scrgroup import InputError
-from scrgroup.inference._design_matrix import Design
+from scrgroup.inference._design_matrix import Design, formula_columns
 from scrgroup.inference._formulas import parse_model
 
 
@@ -31,6 +31,48 @@ def test_variables_are_found_in_terms_functions_and_quoted_names():
 def test_only_arithmetic_is_allowed(text):
     with pytest.raises(InputError):
         formula(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "`owner's`",
+        'log(`a"b`)',
+        "I(`trap #` + x)",
+        "I(`a\nb`)",
+        "`a\u2028b`",
+        "I('`' + x.real + '`')",
+        "I(``)",
+        "`a;b`",
+        "I(`a b1` + `a b`) + I(`a b` + `a b1`)",
+        "0 + `1`",
+        "I(`True`)",
+        "I(" + "-" * 5000 + "x)",
+    ],
+    ids=lambda text: text[:30],
+)
+def test_a_name_that_formulaic_would_misread_is_refused(text):
+    with pytest.raises(InputError):
+        formula(text)
+
+
+def test_any_quoted_names_are_refused_or_give_their_own_columns():
+    rng, accepted = np.random.default_rng(1), 0
+    letters = [*"aagI1_ -.(){}[]%\\+:'#²µé"]
+    for _ in range(400):
+        first = "".join(rng.choice(letters, rng.integers(1, 4)))
+        second = first[: rng.integers(4)] + "".join(rng.choice(letters, rng.integers(1, 3)))
+        table = {first: rng.uniform(1, 2, 6), second: rng.uniform(1, 2, 6)}
+        try:
+            found = formula(f"`{first}` + log(`{first}` + 2 * `{second}`)")
+            matrix, _ = formula_columns(found, table, found.text)
+        except InputError:
+            continue
+        accepted += 1
+        assert set(found.variables) == set(table)
+        expected = [table[first], np.log(table[first] + 2 * table[second])]
+        np.testing.assert_allclose(matrix[:, 1:].T, expected, err_msg=found.text)
+    assert accepted > 100
 
 
 def test_scaling_is_undone_in_the_coefficients():
