@@ -2,13 +2,34 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint
+NEWEST_PYTHON ?= 3.13
+# BLAS's own threads would only compete with the other tests.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadfile
+# Reference answers, and a use of each library.
+QUICK_TESTS := tests/core tests/inference tests/scr/test_reference_answers.py \
+	tests/scr/test_likelihood.py tests/cjs/test_reference_fits.py tests/cjs/test_overdispersion.py \
+	tests/io/test_habitat.py tests/io/test_r_objects.py tests/report/test_pages.py
+
+.PHONY: demo test lint test-versions test-oldest test-newest test-quick
 
 demo: $(VENV)/.installed
 	$(BIN)/scrgroup run quickstart
 
 test: $(VENV)/.installed-dev
-	$(BIN)/pytest
+	$(PYTEST)
+
+test-versions: test-oldest test-newest
+
+test-oldest:
+	$(MAKE) test-quick VENV=$(VENV)-oldest OLDEST=yes
+
+test-newest:
+	@if python=$$($(PYTHON) .ci/find_python.py $(NEWEST_PYTHON)); then \
+		$(MAKE) test-quick VENV=$(VENV)-$(NEWEST_PYTHON) PYTHON="$$python"; \
+	else echo "Skipped: Python $(NEWEST_PYTHON) is not installed."; fi
+
+test-quick: $(VENV)/.installed-test
+	$(PYTEST) $(QUICK_TESTS)
 
 lint: $(VENV)/.installed-dev
 	$(BIN)/ruff check .
@@ -22,6 +43,11 @@ $(BIN)/python:
 # Python compiles what it imports anyway, and compiling everything doubles the time to install.
 $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable .
+	@touch $@
+
+$(VENV)/.installed-test: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[test]" \
+		$(if $(OLDEST),$$($(BIN)/python .ci/oldest_pins.py))
 	@touch $@
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
