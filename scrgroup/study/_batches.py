@@ -2,16 +2,17 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 import scrgroup
-from scrgroup.core._errors import FitError
+from scrgroup.core._errors import FitError, ScrgroupError
 from scrgroup.core._scenario import Cell
 from scrgroup.study._executors import Pool
 from scrgroup.study._outcomes import ByEstimator
 from scrgroup.study._replicates import run_replicates
 
 _BATCH_SECONDS = 1.0
+_LOOK_SECONDS = 2.0  # asking for the width is also how a silent cluster is found out
 Batch = tuple[int, range]
 
 
@@ -41,17 +42,18 @@ def completed(
                 running[pool.executor.submit(*task)] = batch
             if not running:
                 return
-            for future in wait(running, return_when=FIRST_COMPLETED).done:
+            for future in wait(running, _LOOK_SECONDS, FIRST_COMPLETED).done:
                 batch, (part, seconds) = running.pop(future), future.result()
                 pace.per_second = min(len(batch[1]) / max(seconds, 1e-6), 4 * pace.per_second + 1)
                 yield batch, part
-    except BrokenExecutor as error:
-        cause = str(error).splitlines()[0]
-        raise FitError(
-            "a worker died", f"a worker died, perhaps for lack of memory: {cause}"
-        ) from error
+    except ScrgroupError:
+        raise
+    except Exception as error:
+        if explained := pool.explain(error):
+            raise explained from error
+        raise
     finally:
-        for future in running:
+        for future in running if pool.stays_open else ():
             future.cancel()
 
 

@@ -1,27 +1,46 @@
 """Who runs the replicates: this process, this machine's cores, a Dask cluster, or any executor."""
 
+import logging
 import os
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future
-from contextlib import contextmanager
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
-from scrgroup.core._errors import InputError, import_extra
+from scrgroup.core._errors import FitError, InputError, import_extra
 from scrgroup.core._progress import say
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
 _CONNECT_SECONDS = 10
+_SILENT_SECONDS = 60
+
+
+def _worker_died(error: Exception) -> FitError | None:
+    """Dask's errors are known by name, as its executor may also be the user's own."""
+    cause = str(error).partition("\n")[0]
+    if type(error).__name__ == "KilledWorker":
+        cause = "every worker that tried one batch was lost, and their logs may say why"
+    elif isinstance(error, CancelledError):
+        return FitError("cancelled", "the executor cancelled the work, or was shut down.")
+    elif not isinstance(error, BrokenExecutor):
+        return None
+    return FitError("a worker died", f"a worker died, perhaps for lack of memory: {cause}.")
 
 
 class Pool(NamedTuple):
-    """``width`` gives the number of batches to keep under way; a cluster's can change."""
+    """``width`` gives the number of batches to keep under way; a cluster's can change.
+
+    ``explain`` puts a failure of the executor into words. One that ``stays_open`` is the user's.
+    """
 
     executor: Executor
     width: Callable[[], int]
+    explain: Callable[[Exception], FitError | None] = _worker_died
+    stays_open: bool = False
 
 
 class _Here(Executor):
@@ -39,7 +58,7 @@ def pool_for(
 
     workers = min(jobs or cpu_count(), max(tasks, 1))
     if executor is not None:
-        yield Pool(executor, lambda: 2 * workers)
+        yield Pool(executor, lambda: 2 * workers, stays_open=True)
     elif scheduler is not None:
         yield from _cluster(scheduler, jobs)
     elif workers == 1:
@@ -52,9 +71,17 @@ def _processes(workers: int) -> Iterator[Pool]:
     # loky starts fresh interpreters, as spawn does. It also sends classes that were defined in a
     # script or notebook, and needs no `if __name__ == "__main__"` guard there.
     from loky import ProcessPoolExecutor
+    from loky.backend.context import LokyContext
+
+    # Without psutil and pgrep, loky ends a worker by a method that it lacks, and then hangs.
+    class Killable(LokyContext.Process):  # type: ignore[misc]
+        kill = LokyContext.Process.terminate
+
+    class Context(LokyContext):  # type: ignore[misc]
+        Process = Killable
 
     pool = ProcessPoolExecutor(
-        workers, env=_ONE_THREAD, initializer=_follow, initargs=(os.getpid(),)
+        workers, context=Context(), env=_ONE_THREAD, initializer=_follow, initargs=(os.getpid(),)
     )
     try:
         yield Pool(pool, lambda: 2 * workers)
@@ -82,10 +109,37 @@ def _cluster(address: str, jobs: int | None) -> Iterator[Pool]:
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"no Dask scheduler answers at {address}: {error}") from error
-    with client:
-        if not client.nthreads():
+    lost = FitError("the scheduler was lost", f"the Dask scheduler at {address} was lost.")
+    waiting = False
+
+    def workers() -> int:
+        try:
+            return len(client.sync(client.scheduler.ncores, callback_timeout=_SILENT_SECONDS))
+        except Exception as error:  # by the stage that Dask's own closing has reached
+            raise lost from error
+
+    def width() -> int:
+        nonlocal waiting
+        if not (count := workers()) and not waiting:
             say(f"Waiting for a worker to join {address}.")
-            client.wait_for_workers(1)
-        yield Pool(
-            client.get_executor(pure=False), lambda: 2 * (jobs or len(client.nthreads()) or 1)
+        waiting = not count
+        return 2 * (jobs or count or 1)
+
+    def explain(error: Exception) -> FitError:
+        workers()
+        return _worker_died(error) or FitError(
+            "a worker failed",
+            f"a Dask worker could not run a batch ({error!r:.300}). Each needs this version of "
+            "scrgroup, and the scenario's plugins and files.",
         )
+
+    # The client would log a traceback for each thing that it cannot do without a scheduler.
+    log = logging.getLogger("distributed")
+    level = log.level
+    log.setLevel(logging.CRITICAL)
+    try:
+        yield Pool(client.get_executor(pure=False), width, explain)
+    finally:
+        with suppress(OSError):
+            client.close(timeout=_CONNECT_SECONDS)
+        log.setLevel(level)
