@@ -7,7 +7,14 @@ from typer import Argument, Option
 
 import cjs
 from cjs.cli._data_options import Reader, with_data
-from scrgroup.cli._output import Json, gathered_warnings, say_written, show, show_check
+from scrgroup.cli._output import (
+    Json,
+    check_out_file,
+    gathered_warnings,
+    say_written,
+    show,
+    show_check,
+)
 from scrgroup.cli._survey_options import Out
 from scrgroup.core._errors import InputError
 from scrgroup.core._text import paragraphs
@@ -34,9 +41,11 @@ def m_array(
     if out is not None:
         if out.suffix.lower() != ".csv":
             raise InputError(f"--out takes a file that ends in .csv, not {out}")
-        _refuse_input(out, read)
+        check_out_file(out)
     with gathered_warnings() as messages:
         data = read()
+    if out is not None:
+        _check_same_kind(out, m_array=True)
     arrays = {name: cjs.m_array(part) for name, part in data.by_stratum().items()}
     tables = [
         (f"Stratum: {name}\n" if data.strata else "") + array.summary()
@@ -61,9 +70,10 @@ def convert(
     as_json: Json = False,
 ) -> None:
     """Rewrite histories as a CSV table or a MARK .inp file."""
-    _refuse_input(out, read)
+    check_out_file(out)
     with gathered_warnings() as messages:
         data = read()
+        _check_same_kind(out, m_array=False)
         cjs.write_histories(data, out)
     document = {"file": str(out), "data": data.describe(), "notes": list(data.notes)}
     show(document, _account(data), messages, as_json)
@@ -74,10 +84,10 @@ def _account(data: "Histories") -> str:
     return f"{data.summary()}\n{paragraphs(data.notes)}".rstrip()
 
 
-def _refuse_input(out: Path, read: Reader) -> None:
-    from scrgroup.io._files import split_part
+def _check_same_kind(out: Path, *, m_array: bool) -> None:
+    """An m-array and a table of histories do not replace each other."""
+    from cjs.io._write_m_array import holds_m_arrays
 
-    for name in filter(None, (read.file, read.flags["occasion_covariates"])):
-        source, _ = split_part(name)
-        if out.exists() and source.exists() and out.samefile(source):
-            raise InputError(f"{out} is a file that is being read; write to another")
+    if out.is_file() and out.stat().st_size and holds_m_arrays(out) != m_array:
+        held = "something other than an m-array" if m_array else "an m-array"
+        raise InputError(f"{out} holds {held}; write to another file, or remove that one")

@@ -57,7 +57,7 @@ def fit(
     as_json: Json = False,
 ) -> None:
     """Estimate survival, and abundance: CJS, Jolly-Seber, recoveries or known fates."""
-    check_out(out)
+    check_out(out, "cjs")
     texts = ["; ".join([model, *(fixed or ())]) for model in models or [""]]
     if criterion and len(texts) < 2:
         raise InputError("--criterion ranks models; give --model at least twice")

@@ -31,7 +31,7 @@ def gof(
     as_json: Json = False,
 ) -> None:
     """Test the fit of the CJS model, and say what to fit next."""
-    check_out(out)
+    check_out(out, "gof")
     with gathered_warnings() as messages:
         result = cjs.goodness_of_fit(
             read(), closed=closed, permute=permute, seed=seed, **given(permutations=permutations)

@@ -43,7 +43,7 @@ def groups(
     as_json: Json = False,
 ) -> None:
     """Does losing groupmates change the survival of the rest?"""
-    check_out(out)
+    check_out(out, "group-fates")
     with gathered_warnings() as messages:
         result = cjs.fit_groups(
             _tracked(read) if model == "known-fate" else read(),

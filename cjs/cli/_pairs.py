@@ -21,7 +21,7 @@ def pairs(
     as_json: Json = False,
 ) -> None:
     """Estimate the correlations between mates, and survival that allows for them."""
-    check_out(out)
+    check_out(out, "pairs")
     with gathered_warnings() as messages:
         result = cjs.fit_pairs(read(), bootstrap=bootstrap, seed=seed)
     show_result(result, messages, as_json, out)

@@ -59,7 +59,9 @@ class GroupFateFit(Fit):
 
     def _write_more(self, folder: Path) -> Iterator[Path]:
         if self._draws:
-            self.draws.to_netcdf(folder / "draws.nc", group="posterior", engine="h5netcdf")
+            # Given a name, HDF5 would want a lock, which not every file system has.
+            with (folder / "draws.nc").open("w+b") as stream:
+                self.draws.to_netcdf(stream, group="posterior", engine="h5netcdf")
             yield folder / "draws.nc"
 
     def _account(self) -> Account:

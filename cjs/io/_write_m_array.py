@@ -1,5 +1,6 @@
 """M-arrays as one CSV table, with a column for each factor of the strata."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,6 +15,16 @@ def write_m_arrays(data: Histories, file: Path) -> Path:
     header = [*data.strata, "occasion", "released", *m_array(data).encountered_on, "never"]
     stated = {key: values for key, values in settings(data).items() if key in ("kind", "intervals")}
     return write_csv(file, header, _rows(data), comments=write_directives(stated))
+
+
+def holds_m_arrays(file: Path) -> bool:
+    """Whether it has the header that is written here, even after a spreadsheet saved it."""
+    try:
+        with file.open("rb") as stream:
+            start = stream.read(2**16)
+    except OSError:
+        return False
+    return bool(re.search(rb"(?m)\boccasion[,;]released[,;].*[,;]never\r?$", start))
 
 
 def _rows(data: Histories) -> Iterator[list[object]]:

@@ -10,6 +10,7 @@ import scrgroup
 from scrgroup.cli import _correct, _design, _fit, _scenarios
 from scrgroup.cli._output import say
 from scrgroup.core._errors import ScrgroupError
+from scrgroup.io._inputs import inputs_kept
 
 BAD_INPUT = 2
 
@@ -57,7 +58,8 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):  # an old Windows console cannot show every name
             stream.reconfigure(errors="backslashreplace")
     try:
-        build_app()(arguments, prog_name="scrgroup")
+        with inputs_kept():
+            build_app()(arguments, prog_name="scrgroup")
     except ScrgroupError as error:
         say(" ".join([f"Error: {error}", *getattr(error, "__notes__", ())]).strip())
         sys.exit(BAD_INPUT)

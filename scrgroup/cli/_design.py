@@ -24,7 +24,7 @@ Out = Annotated[
     Path | None,
     Option(help="A folder for maps, tables and the layout [default: SCENARIO-COMMAND]."),
 ]
-_SAVED = ("detectors", "scenario")
+_SAVED = ("detectors.csv", "scenario.toml")
 _SHARED_FLAGS = ("source", "pilot", "changes", "out", "as_json")
 _NO_AXES: dict[str, Any] = {"sweep": {}, "cases": {}}
 
@@ -65,7 +65,7 @@ def evaluate(
     as_json: Json = False,
 ) -> None:
     """The counts and precision to expect, for one layout or several."""
-    _check_out(out, pilot, *(layouts or ()))
+    check_out(out, "design evaluate", _SAVED)
     with gathered_warnings() as messages:
         names = _distinct([*sources, *map(str, layouts or ())])
         scenarios = [_load(source, pilot, changes) for source in sources]
@@ -100,7 +100,7 @@ def spacing(
 ) -> None:
     """Precision against spacing, detectors and occasions; the least effort for a target."""
     options = {name: value for name, value in locals().items() if name not in _SHARED_FLAGS}
-    _check_out(out, pilot)
+    check_out(out, "design spacing", _SAVED)
     with gathered_warnings() as messages:
         result = scrgroup.design_spacing(_load(source, pilot, changes, axes=False), **options)
     _show(result, messages, as_json, out, f"{Path(source).stem}-spacing")
@@ -136,7 +136,7 @@ def optimise(
 ) -> None:
     """Place detectors for the least RSE of density, allowing for groups."""
     ranges = {"sigma": sigma, "group_size": group_size, "sizes": "fixed"}  # whole sizes in a range
-    _check_out(out, pilot, fixed)
+    check_out(out, "design optimise", _SAVED)
     with gathered_warnings() as messages:
         result = scrgroup.optimise_design(
             _load(source, pilot, changes, axes=False),
@@ -149,14 +149,6 @@ def optimise(
             seed=seed,
         )
     _show(result, messages, as_json, out, f"{Path(source).stem}-optimise")
-
-
-def _check_out(out: Path | None, *inputs: Path | None) -> None:
-    check_out(out)
-    for path in filter(None, inputs) if out else ():
-        saved = path.parent if path.stem in (*_SAVED, "fit") and not path.is_dir() else path
-        if out and saved.resolve() == out.resolve():
-            raise InputError(f"--out would replace {path}; choose another folder")
 
 
 def _load(
@@ -181,7 +173,8 @@ def _distinct(paths: list[str]) -> list[str]:
         raise InputError(f"{max(paths, key=paths.count)} is given twice")
     # The files of a saved design all have the same names, so their folder tells them apart.
     files = [Path(path).absolute() for path in paths]
-    stems = [file.parent.name if file.stem in _SAVED else file.stem for file in files]
+    saved = [Path(name).stem for name in _SAVED]
+    stems = [file.parent.name if file.stem in saved else file.stem for file in files]
     return [
         stem if stems.count(stem) == 1 else path for stem, path in zip(stems, paths, strict=True)
     ]

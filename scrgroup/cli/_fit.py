@@ -99,7 +99,7 @@ def fit(
     options = shared.given(corrections=chosen, **{name: flags[name] for name in same})
     if criterion and len(models or ()) < 2:
         raise InputError("--criterion ranks models; give --model at least twice")
-    check_out(out)
+    check_out(out, estimator if estimator in ("scr", "group") else None)  # a plugin names its own
     with gathered_warnings() as messages:
         data = shared.read_data(captures, detectors, flags)
         options |= shared.habitat_options(data.crs, flags, data)

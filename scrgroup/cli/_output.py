@@ -15,6 +15,7 @@ import scrgroup
 from scrgroup.core._errors import InputError, ScrgroupError, ScrgroupWarning
 from scrgroup.core._progress import say as say
 from scrgroup.core._text import paragraphs
+from scrgroup.io._inputs import note_output
 
 if TYPE_CHECKING:
     from scrgroup.core._data import Data
@@ -116,14 +117,23 @@ def _default_figures(result: Any) -> dict[str, Any]:
     return {} if isinstance(result, scrgroup.ModelComparison) else result.figures()
 
 
-def check_out(out: Path | None) -> None:
-    """Before the work, so that none is wasted."""
+def check_out(out: Path | None, kind: str | None = None, names: Sequence[str] = ()) -> None:
+    """Before the work, so that none is wasted. The arguments are ``check_room_for_fit``'s."""
     if out is not None and out.exists() and not out.is_dir():
         raise InputError(f"--out takes a folder, and {out} is a file")
     if out is not None:
         from scrgroup.report._folders import check_room_for_fit
 
-        check_room_for_fit(out)
+        check_room_for_fit(out, kind, names)
+
+
+def check_out_file(out: Path) -> None:
+    """For a command that writes one file, of the user's naming."""
+    from scrgroup.report._staging import result_holding
+
+    note_output(out)
+    if (kind := result_holding(out)) not in (None, "examples"):
+        raise InputError(f"{out} is part of a stored {kind}; write to another file")
 
 
 def say_written(paths: Sequence[Path]) -> None:

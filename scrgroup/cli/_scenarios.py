@@ -80,14 +80,14 @@ def replay(
     """Fit one replicate of a study again, and show its result or its error in full."""
     from scrgroup.report._loading import stored_scenario
 
-    check_out(out)
+    check_out(out, "replay")
     with gathered_warnings() as messages:
         scenario = scrgroup.load_scenario(stored_scenario(Path(source)) or source)
         settings = named_settings(cell, "--cell")
         fit = _changed(scenario, changes).replay(
             replicate, cell=settings, estimator=estimator, seed=seed
         )
-    show_result(fit, messages, as_json, out)
+    show_result(fit.extended(diagnostics={"replicate": replicate}), messages, as_json, out)
 
 
 def report(

@@ -6,12 +6,13 @@ from pathlib import Path
 from typing import TypeAlias
 
 from scrgroup.core._errors import InputError, near_matches
+from scrgroup.io._inputs import note_input, note_output
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
 
 def read_bytes(path: FilePath) -> bytes:
-    file = Path(path)
+    note_input(file := Path(path))
     try:
         if file.is_dir():
             raise InputError(f"{file} is a folder, not a file")
@@ -35,7 +36,7 @@ def _similar_file(file: Path) -> str:
 
 def write_text(path: FilePath, text: str | Iterable[str]) -> Path:
     """Write UTF-8 with the line ends as given, making the folder if need be."""
-    file = Path(path)
+    note_output(file := Path(path))
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
         with file.open("w", encoding="utf-8", newline="") as stream:

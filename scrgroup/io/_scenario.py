@@ -9,7 +9,8 @@ from typing import Any
 
 from scrgroup.core._errors import InputError, choose_from
 from scrgroup.core._scenario import Scenario, build_scenario
-from scrgroup.io._files import read_bytes
+from scrgroup.io._files import read_bytes, split_part
+from scrgroup.io._inputs import note_input
 from scrgroup.io._report import Report
 from scrgroup.io.tables._decoding import decode
 
@@ -75,5 +76,7 @@ def with_full_paths(value: Any, folder: Path, key: str = "") -> Any:
         return {name: with_full_paths(item, folder, str(name)) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [with_full_paths(item, folder, key) for item in value]
-    is_path = key.rpartition(".")[2] == "file" and isinstance(value, str | os.PathLike)
-    return str(folder / value) if is_path else value
+    if key.rpartition(".")[2] != "file" or not isinstance(value, str | os.PathLike):
+        return value
+    note_input(split_part(folder / value)[0])  # even one that only a worker, or no one, will open
+    return str(folder / value)

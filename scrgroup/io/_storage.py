@@ -1,4 +1,4 @@
-"""What all stored results share: a format version, atomic writes, and one writer at a time."""
+"""What all stored results share: a format version, and atomic writes."""
 
 import os
 from collections.abc import Iterator
@@ -10,7 +10,6 @@ from scrgroup.core._errors import InputError
 
 FORMAT_VERSION = 1
 DRAFT = ".scrgroup-draft-"
-_LOCK = ".scrgroup-lock"
 
 
 def check_format(version: Any, path: Path) -> None:
@@ -32,22 +31,3 @@ def replacing(path: Path) -> Iterator[Path]:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
-
-
-@contextmanager
-def sole_writer(folder: Path) -> Iterator[None]:
-    """Make the folder and hold its lock, which the system frees even if this process is killed."""
-    import filelock
-
-    lock = filelock.FileLock(folder / _LOCK, timeout=0)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except filelock.Timeout:
-        raise InputError(f"another run is writing to {folder}; wait, or choose another") from None
-    except OSError as error:
-        raise InputError(f"{folder} cannot be used as a folder: {error.strerror}") from error
-    try:
-        yield
-    finally:
-        lock.release()

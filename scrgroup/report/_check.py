@@ -77,7 +77,7 @@ def check(data: Data) -> DataCheck:
     found: dict[str, Any] = {
         name: getattr(data, name, ()) for name in ("columns", "notes", "warnings")
     }
-    return DataCheck(estimator="check", data=data, **found)
+    return DataCheck(estimator="check", diagnostics={"engine": data.engine}, data=data, **found)
 
 
 def columns_table(columns: Iterable[ColumnUse]) -> str:

@@ -1,7 +1,7 @@
 """Results as files in a folder."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,7 +14,8 @@ from scrgroup.core._registry import find
 from scrgroup.core._text import for_json
 from scrgroup.inference._comparison import ModelComparison
 from scrgroup.io._files import FilePath, write_text
-from scrgroup.io._storage import FORMAT_VERSION, sole_writer
+from scrgroup.io._locks import sole_writer
+from scrgroup.io._storage import FORMAT_VERSION
 from scrgroup.io.tables._csv import csv_line, write_csv, write_lines
 from scrgroup.report._page import PAGE, page_contents, write_figures, write_page
 from scrgroup.report._staging import check_replaceable, publish
@@ -34,7 +35,7 @@ FIT_FILE = "fit.json"
 def save(result: Fit | ModelComparison | Study, folder: FilePath) -> list[Path]:
     """Write a result as an HTML report, JSON, CSV tables, text and figures; return the paths.
 
-    It replaces an earlier fit by the same estimator, but no other result or file.
+    It replaces an earlier fit of the same kind, but no other result or file.
     """
     folder = Path(folder)
     if isinstance(result, Study):
@@ -45,8 +46,7 @@ def save(result: Fit | ModelComparison | Study, folder: FilePath) -> list[Path]:
         ]
     if not isinstance(result, Fit | ModelComparison):
         raise InputError(f"save takes a fit, a comparison or a study, not {type(result).__name__}")
-    check_room_for_fit(folder)
-    _check_same_analysis(result.best if isinstance(result, ModelComparison) else result, folder)
+    check_room_for_fit(folder, kind_of(result.to_dict()["diagnostics"]))
     return publish(folder, "fit", lambda stage: _write_fit(result, stage))
 
 
@@ -67,21 +67,33 @@ def save_simulation(simulation: Simulation, folder: Path, file_format: str) -> l
     return publish(folder, "simulation", write)
 
 
-def check_room_for_fit(folder: Path) -> None:
+def check_room_for_fit(folder: Path, kind: str | None, names: Iterable[str] = ()) -> None:
+    """A fit replaces an earlier try at the same thing, but not a design or another analysis.
+
+    Before the work, its kind may not be known. ``names`` are files that it is sure to add.
+    """
     if (folder / STUDY_FILE).exists() or (folder / UNFINISHED / "plan.json").exists():
         raise InputError(f"{folder} holds a study; choose another folder")
-
-
-def _check_same_analysis(fit: Fit, folder: Path) -> None:
-    """A fit replaces an earlier try at the same thing, but not a design or another analysis."""
     try:
-        earlier = json.loads((folder / FIT_FILE).read_bytes())["diagnostics"]["estimator"]
+        earlier = kind_of(json.loads((folder / FIT_FILE).read_bytes())["diagnostics"])
     except (OSError, ValueError, KeyError, TypeError):
-        return  # none, or someone else's file, which is never replaced
-    if earlier != fit.estimator:
+        earlier = None  # none, or someone else's file, which is never replaced
+    if kind and earlier and earlier != kind:
         raise InputError(
             f"{folder} holds another kind of result ({earlier}); choose another folder"
         )
+    check_replaceable(folder, (FIT_FILE, "fit.txt", PAGE, *names), "fit")
+
+
+def kind_of(diagnostics: Mapping[str, Any]) -> str:
+    """Told from what a result says of itself, so that every release's folders have one."""
+    estimator = diagnostics["estimator"]
+    if "replicate" in diagnostics:
+        return "replay"
+    if estimator == "design":
+        marks = {"curves": "spacing", "best_grid": "optimise"}
+        return "design " + next((marks[key] for key in marks if key in diagnostics), "evaluate")
+    return f"{diagnostics['engine']} check" if estimator == "check" else estimator
 
 
 def check_room_for_study(folder: Path) -> None:

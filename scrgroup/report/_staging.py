@@ -1,13 +1,16 @@
-"""Put files in a folder without replacing any that scrgroup did not write."""
+"""Put files in a folder without replacing an input, or any that scrgroup did not write."""
 
 import hashlib
 import json
+import os
 import shutil
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable
 from pathlib import Path
 
 from scrgroup.core._errors import InputError
-from scrgroup.io._storage import DRAFT, replacing, sole_writer
+from scrgroup.io._inputs import note_output
+from scrgroup.io._locks import sole_writer
+from scrgroup.io._storage import DRAFT, replacing
 
 MANIFEST = ".scrgroup-files.json"
 _ARRIVING = "arriving"
@@ -15,7 +18,10 @@ _ARRIVING = "arriving"
 
 def check_replaceable(folder: Path, names: Iterable[str], kind: str) -> None:
     """A file may be replaced if it is still exactly as an earlier result of its kind left it."""
-    earlier = (files for key, files in _manifest(folder).items() if _family(key) == _family(kind))
+    manifest, names = _manifest(folder), list(names)
+    for name in [*names, *_stale(folder, manifest.get(kind, {}), names)]:
+        note_output(folder / name)
+    earlier = (files for key, files in manifest.items() if _family(key) == _family(kind))
     ours = {item for files in earlier for item in files.items()}
     for name in names:
         if (folder / name).exists() and (name, _digest(folder / name)) not in ours:
@@ -37,13 +43,8 @@ def publish(folder: Path, kind: str, write: Callable[[Path], Iterable[Path]]) ->
             manifest = _manifest(folder)
             # Declared before they move, so that a kill in between leaves no file unaccounted for.
             _record(folder, {**manifest, f"{kind} {_ARRIVING} {len(manifest)}": files})
-            for name, digest in manifest.get(kind, {}).items():
-                if (
-                    name not in files
-                    and name == Path(name).name
-                    and _digest(folder / name) == digest
-                ):
-                    (folder / name).unlink()
+            for name in _stale(folder, manifest.get(kind, {}), files):
+                (folder / name).unlink()
             for name in files:
                 (stage / name).replace(folder / name)
             kept = {
@@ -57,6 +58,19 @@ def publish(folder: Path, kind: str, write: Callable[[Path], Iterable[Path]]) ->
         finally:
             shutil.rmtree(stage, ignore_errors=True)
     return [folder / name for name in files]
+
+
+def result_holding(file: Path) -> str | None:
+    """The family of the stored result that this file is a part of, if any."""
+    file = Path(os.path.realpath(file))
+    kinds = (kind for kind, files in _manifest(file.parent).items() if file.name in files)
+    return next(map(_family, kinds), None) if file.exists() else None
+
+
+def _stale(folder: Path, earlier: dict[str, str], new: Container[str]) -> list[str]:
+    """The files of an earlier result that are unchanged, and that the new one has not."""
+    left = (name for name in earlier if name not in new and name == Path(name).name)
+    return [name for name in left if _digest(folder / name) == earlier[name]]
 
 
 def _family(kind: str) -> str:

@@ -8,12 +8,12 @@ from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
 
-from scrgroup.core._errors import FitError, InputError, raise_problems
+from scrgroup.core._errors import InputError, ScrgroupError, raise_problems
 from scrgroup.core._fit import announce
 from scrgroup.core._progress import progress_bar, say
 from scrgroup.core._scenario import Cell, Scenario
 from scrgroup.io._files import FilePath
-from scrgroup.io._storage import sole_writer
+from scrgroup.io._locks import sole_writer
 from scrgroup.study._batches import Pace, check_not_broken, completed
 from scrgroup.study._executors import pool_for
 from scrgroup.study._outcomes import ByEstimator
@@ -112,7 +112,7 @@ def _in_folder(
         try:
             _fill(store, cells, progress, workers)
             return store.plan, store.finish()
-        except (KeyboardInterrupt, OSError, FitError) as error:
+        except (KeyboardInterrupt, OSError, ScrgroupError) as error:
             kept = (
                 f"{store.done:,} of {store.plan.replicates * len(cells):,} replicates are saved in "
                 f"{folder}, and the same command resumes."

@@ -1,9 +1,9 @@
 """Where a study's replicates are kept as they come: in memory, or in a folder that can resume."""
 
 import json
-import shutil
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import Any
 
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import announce
-from scrgroup.io._storage import FORMAT_VERSION, check_format, replacing
+from scrgroup.io._storage import DRAFT, FORMAT_VERSION, check_format, replacing
 from scrgroup.study._netcdf import read_cell, read_plan, write_study
 from scrgroup.study._outcomes import ByEstimator, joined
 from scrgroup.study._parts import is_whole, read_part, span_of, write_part
@@ -93,7 +93,10 @@ class FolderStore(Store):
         for path in self._parts.glob("[0-9]*.npz"):  # before their plan, in case of a kill
             path.unlink()
         if (self._parts / "plan.json").exists():
-            shutil.rmtree(self._parts)
+            for path in (*self._parts.glob(f"{DRAFT}*"), self._parts / "plan.json"):
+                path.unlink()
+            with suppress(OSError):  # it stays if the user has put files there
+                self._parts.rmdir()
         return reader(self._file, self.plan)
 
     def _load(self, cell: int, span: range) -> ByEstimator:
@@ -120,7 +123,7 @@ def stored_plans(folder: Path) -> dict[str, Plan]:
             plans[UNFINISHED] = Plan(**document["plan"])
         except (json.JSONDecodeError, UnicodeError, KeyError, TypeError) as error:
             raise InputError(f"{header} is damaged; remove {header.parent} to go on") from error
-    elif any(header.parent.glob("[!.]*")):
+    elif any(header.parent.glob("[0-9]*.npz" if plans else "[!.]*")):
         raise InputError(f"{header.parent} was not made by scrgroup; choose another folder")
     return plans
 

@@ -17,7 +17,7 @@ from surveys import scenario as spatial_scenario
 
 import scrgroup
 from scrgroup import FitError, InputError
-from scrgroup.io._storage import sole_writer
+from scrgroup.io._locks import sole_writer
 from scrgroup.study import _batches, _runner, _store
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="uses signals and resource limits")
