@@ -17,6 +17,7 @@ _ONE_THREAD = dict.fromkeys(
 )
 _CONNECT_SECONDS = 10
 _SILENT_SECONDS = 60
+_DASK_LOGS = ("distributed", "distributed.client")
 
 
 def _worker_died(error: Exception) -> FitError | None:
@@ -134,12 +135,13 @@ def _cluster(address: str, jobs: int | None) -> Iterator[Pool]:
         )
 
     # The client would log a traceback for each thing that it cannot do without a scheduler.
-    log = logging.getLogger("distributed")
-    level = log.level
-    log.setLevel(logging.CRITICAL)
+    levels = {log: log.level for log in map(logging.getLogger, _DASK_LOGS)}
+    for log in levels:
+        log.setLevel(logging.CRITICAL)
     try:
         yield Pool(client.get_executor(pure=False), width, explain)
     finally:
         with suppress(OSError):
             client.close(timeout=_CONNECT_SECONDS)
-        log.setLevel(level)
+        for log, level in levels.items():
+            log.setLevel(level)

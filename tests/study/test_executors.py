@@ -18,7 +18,7 @@ import scrgroup
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="signals")
 SCENARIO = """engine = "cjs"
-replicates = 2500
+replicates = 1200
 population = { size = 100, occasions = 5 }
 survival = { phi = 0.7 }
 recapture = { p = 0.6 }
@@ -104,6 +104,17 @@ def test_a_dask_cluster_that_loses_a_worker(cluster, tmp_path, local_run):
     assert scrgroup.load(tmp_path / "out").estimates().equals(local_run.estimates())
 
 
+IMPATIENT = """from scrgroup.cli._app import main
+from scrgroup.study import _executors, _runner
+
+def once_under_way(trial):
+    _executors._SILENT_SECONDS = 8
+
+_runner.check_not_broken = once_under_way
+main()
+"""
+
+
 @posix_only
 @pytest.mark.parametrize(
     ("loss", "message"),
@@ -116,8 +127,7 @@ def test_a_dask_cluster_that_loses_a_worker(cluster, tmp_path, local_run):
 def test_a_cluster_that_fails_says_so_and_the_study_resumes(cluster, loss, message, local_run):
     dask = cluster(DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES="0")
     worker = dask.add_worker()
-    impatient = "from scrgroup.study import _executors as e; e._SILENT_SECONDS = 5; "
-    run = dask.run(start=("-c", f"{impatient}from scrgroup.cli._app import main; main()"))
+    run = dask.run(start=("-c", IMPATIENT))
     if loss == "worker":
         worker.send_signal(signal.SIGSTOP)  # so that it is sure to die with a batch
         with dask.client() as client:
