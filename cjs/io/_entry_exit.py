@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from cjs.io._calendar import Calendar, bin_edges
 from cjs.io._fates import FATE_OPTIONS, FATE_ROLES, Fates, find_fates
 from cjs.io._long import Encounters
 from cjs.io._reading import Reading
-from cjs.io._roles import SPAN_ROLES, WIDE_ROLES, find_roles, free_columns, identified
+from cjs.io._roles import SPAN_ROLES, WIDE_ROLES, animal_names, find_roles, free_columns, identified
 from cjs.io._spare_columns import doubt_statuses
 from cjs.io._time_columns import date_columns
 from scrgroup.core._errors import InputError
@@ -33,6 +32,8 @@ _ENTRY = re.compile(
 # The typical days for which animals are followed, from which each length is short enough.
 _USUAL_LENGTHS = {"month": 120, "week": 28, "1": 0}
 _MOST_ROUNDING = 0.1
+_FOUND = re.compile("found|recover|retriev")
+_LONG_GAP = 31
 
 
 def find_span_columns(table: Table, reading: Reading) -> dict[str, int]:
@@ -72,7 +73,7 @@ def find_span_columns(table: Table, reading: Reading) -> dict[str, int]:
 
 
 def read_spans(whole: Table, spans: Mapping[str, int], reading: Reading) -> Histories:
-    """``reading.kind`` is "known-fate" or "recovery"."""
+    """Known fates, or else recoveries if the user says so."""
     report = reading.report
     roles = {r: c for r, c in find_roles(whole, _ROLES, reading).items() if c not in spans.values()}
     roles |= spans
@@ -83,30 +84,21 @@ def read_spans(whole: Table, spans: Mapping[str, int], reading: Reading) -> Hist
     whole.account_roles(report, roles)
     dated = bool(date_columns(table, [roles["entry"]]))
     entry, end, dead = _read_times(table, roles, fates, dated, reading)
-    for column in date_columns(
-        table,
-        doubt_statuses(table, roles, (), fates._replace(dead=dead, names_deaths=True), reading),
-    ):
+    spare = doubt_statuses(table, roles, (), fates._replace(dead=dead, names_deaths=True), reading)
+    for column in date_columns(table, spare):
         if not _BIRTH.search(table.label(column).casefold()):
             remedy = "Name the right ones with --column entry=NAME, exit=NAME or death=NAME"
             warn_of_column(table, column, "holds dates", remedy, report)
-    measure = _dated_intervals if dated else _numbered_intervals
-    calendar, stop = measure(entry, end, dead, table, reading)
-    if "animal" not in roles:
-        table = replace(
-            table,
-            columns=(*table.columns, list(map(str, table.lines))),
-            names=(*table.names, "line"),
-        )
-        roles["animal"] = len(table.columns) - 1
-    rows = Encounters(table, roles["animal"], calendar, reading)
-    _check_one_life(rows, entry, end, dead, report)
-    step = np.arange(rows.shape[1])
-    first = step == calendar.when[:, None]
+    in_intervals = _dated_intervals if dated else _numbered_intervals
+    calendar, stop = in_intervals(entry, end, dead, table, reading)
+    named = "animal" in roles
+    lines = [str(line) for line in table.lines]
+    names = animal_names(table, roles["animal"], reading) if named else lines
+    rows = Encounters(table, names, calendar)
+    _check_one_life(rows, end, dead, report)
+    step, start = np.arange(rows.shape[1]), calendar.when[:, None]
     watched = (
-        first
-        if reading.kind == "recovery"
-        else (step >= calendar.when[:, None]) & (step < stop[:, None])
+        step == start if reading.kind == "recovery" else (start <= step) & (step < stop[:, None])
     )
     seen, died = np.zeros(rows.shape, dtype=np.bool_), np.zeros(rows.shape, dtype=np.bool_)
     np.logical_or.at(seen, rows.animal, watched)
@@ -116,6 +108,8 @@ def read_spans(whole: Table, spans: Mapping[str, int], reading: Reading) -> Hist
     if len(brief := rows.firsts[~seen.any(axis=1)]):
         report.note(f"{table.where(*np.sort(brief))}: left out, as followed through no interval.")
     fields = rows.labels(kept, roles, [], reading)
+    if not named:
+        del fields["animals"]
     report.check()
     return Histories(seen=seen[kept], dead=died[kept], kind=reading.kind or "known-fate", **fields)
 
@@ -160,6 +154,14 @@ def _read_times(
             f"{table.where(*rows)}: the record goes on after the death, which was taken as its "
             "end. If the animal was seen alive later, mend the row."
         )
+    found = "death" in roles and _FOUND.search(table.label(roles["death"]).casefold())
+    gap = (death - left > (_LONG_GAP if dated else 1)) & (reading.kind != "recovery")
+    if found and len(rows := np.flatnonzero(gap)):
+        end = np.where(gap, np.ceil((left + death) / 2), end)
+        report.warn(
+            f"{table.where(*rows)}: found dead long after the last sign of life, so the death was "
+            "put halfway between the two. If its time is known, write that in both columns."
+        )
     if len(rows := np.flatnonzero(np.isnan(end))) and reading.kind != "recovery":
         report.warn(
             f"{table.where(*rows)}: {counted(len(rows), 'animal')} with no end were taken as "
@@ -183,41 +185,42 @@ def _dated_intervals(
     if length == "date":
         raise InputError("for entry and exit dates, --occasion-length takes year, month or days")
     names, edges = bin_edges(int(entry.min()), int(end.max()), length, reading)
-    start, stop = (np.searchsorted(edges, days, side="right") for days in (entry, end))
-    if recovery:
-        return Calendar(start - 1, names), stop
-    nearest = (edges[:-1] + edges[1:]) / 2
-    start = np.where(
-        dead, np.minimum(np.searchsorted(nearest, entry), stop - 1), np.searchsorted(nearest, entry)
-    )
-    part = stop - 1
-    stop = np.where(dead, stop, np.searchsorted(nearest, end, side="right"))
-    # On average a death falls in the middle of its interval.
-    counted_days = edges[stop] - edges[np.minimum(start, stop)] - dead * np.diff(edges)[part] / 2
-    if (
-        abs(counted_days.sum() / max((end - entry).sum(), 1) - 1) > _MOST_ROUNDING
-        and np.diff(edges).max() > 1
-    ):
-        reading.report.warn(
-            f"{table.source}: in whole intervals, the {int((end - entry).sum()):,} days for which "
-            f"animals were followed count as {counted_days.sum():,.0f}, which biases survival. "
-            "Give a shorter --occasion-length."
+    if len(names) > MOST_OCCASIONS:
+        raise InputError(
+            f"{table.where(int(entry.argmin()), int(end.argmax()))}: from {names[0]} to "
+            f"{names[-1]} are too many intervals; mend a mistyped date, or give a longer "
+            "--occasion-length"
         )
-    low, high = int(start[start < stop].min(initial=len(names))), int(stop.max())
-    if (
-        high
-        and (stop == high).sum() == (dead & (stop == high)).sum()
-        and (~dead & (part == high - 1)).any()
-    ):
+    first, last = (np.searchsorted(edges, days, side="right") - 1 for days in (entry, end))
+    if recovery:
+        return Calendar(first, names), last + 1
+    middles, widths = (edges[:-1] + edges[1:]) / 2, np.diff(edges)
+    start = np.searchsorted(middles, entry)
+    start = np.where(dead, np.minimum(start, last), start)
+    stop = np.where(dead, last + 1, np.searchsorted(middles, end, side="right"))
+    if not (watched := start < stop).any():
+        raise InputError(
+            f"{table.source}: no animal was followed through any interval; give a shorter "
+            "--occasion-length"
+        )
+    low, high = int(start[watched].min()), int(stop[watched].max())
+    # On average a death falls in the middle of its interval.
+    rounded = (edges[stop] - edges[start] - dead * widths[last] / 2)[watched].sum()
+    followed = int((end - entry).sum())
+    if widths.max() > 1 and abs(rounded - followed) > _MOST_ROUNDING * followed:
+        reading.report.warn(
+            f"{table.source}: in whole intervals, the {followed:,} days for which animals were "
+            f"followed count as {rounded:,.0f}, which biases survival. Give a shorter "
+            "--occasion-length."
+        )
+    if dead[stop == high].all() and (~dead & (end > edges[high - 1])).any():
         reading.report.warn(
             f"{table.source}: the living were followed for under half of the last interval "
             f"({names[high - 1]}), so only its deaths count there. Give a shorter "
             "--occasion-length."
         )
-    low = min(low, max(high - 1, 0))
-    return Calendar(np.minimum(start, max(high, 1) - 1) - low, names[low : max(high, 1)]), np.where(
-        start < stop, stop - low, 0
-    )
+    calendar = Calendar(start.clip(low, high - 1) - low, names[low:high])
+    return calendar, np.where(watched, stop - low, 0)
 
 
 def _numbered_intervals(
@@ -234,7 +237,7 @@ def _numbered_intervals(
     return calendar, np.where(entry < stop, stop - low, 0)
 
 
-def _check_one_life(rows: Encounters, entry: Ints, end: Ints, dead: Bools, report: Report) -> None:
+def _check_one_life(rows: Encounters, end: Ints, dead: Bools, report: Report) -> None:
     """An animal may have a row for each of its collars."""
     death = np.full(rows.shape[0], end.max())
     np.minimum.at(death, rows.animal[dead], end[dead])

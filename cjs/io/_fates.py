@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -53,19 +53,22 @@ class Fates(NamedTuple):
     """For each row. ``names_deaths`` is whether the table tells the dead from the living.
 
     Of the ``dead``, those ``in_hand`` died while being caught, and the ``found`` were carcasses.
+    Of the rest, ``presumed_in_hand`` marks those whose column seems to tell how a capture ended.
     """
 
     dead: Bools
     in_hand: Bools
     found: Bools
+    presumed_in_hand: Bools
     removed: Bools
     absent: Bools
     alive: Bools
     names_deaths: bool
 
     def mapped(self, change: Callable[[Bools], Bools]) -> "Fates":
-        dead, in_hand, found, removed, absent, alive = map(change, self[:-1])
-        return Fates(dead, in_hand, found, removed, absent, alive, self.names_deaths)
+        marks: dict[str, Any] = self._asdict()
+        del marks["names_deaths"]
+        return self._replace(**{name: change(rows) for name, rows in marks.items()})  # type: ignore[arg-type]
 
     def lost(self, kind: str | None) -> Bools:
         """Where a record ends with no death to infer from its end."""
@@ -73,7 +76,7 @@ class Fates(NamedTuple):
             return self.removed
         if kind == "known-fate":
             return ~self.dead if self.names_deaths else self.removed | self.absent
-        return self.removed | (self.dead & ~self.found)
+        return self.removed | self.in_hand | self.presumed_in_hand
 
 
 def find_fates(table: Table, roles: dict[str, int], used: Sequence[int], reading: Reading) -> Fates:
@@ -106,7 +109,7 @@ def _likely_role(table: Table, column: int) -> str | None:
     values = [cell for cell in set(cells) if not is_unknown(cell)]
     if not values or len(values) > 60:
         return None
-    if None not in map(yes_or_no, values):
+    if None not in map(_answer, values):
         said = _in_words(name)
         return "dead" if said in _DEATHS else {"alive": "alive", "removed": "lost"}.get(said or "")
     fates = set(_meanings(table, column, "fate").values())
@@ -138,9 +141,16 @@ def _read_fates(table: Table, roles: Mapping[str, int], report: Report) -> Fates
     )
     report.check()
     in_hand = rows("in hand") | (dead & rows("removed") & ~rows("found"))
-    telling = bool((dead | alive).any())
+    of_captures = rows("released").any() or name_key(fate_column(table, roles)) in ("dead", "died")
     return Fates(
-        dead, in_hand, rows("found"), rows("removed") & ~dead, rows("absent"), alive, telling
+        dead=dead,
+        in_hand=in_hand,
+        found=rows("found"),
+        presumed_in_hand=dead & ~rows("found") & ~in_hand & of_captures,
+        removed=rows("removed") & ~dead,
+        absent=rows("absent"),
+        alive=alive,
+        names_deaths=bool((dead | alive).any()),
     )
 
 
@@ -174,9 +184,17 @@ def _meaning(cell: str, role: str) -> Fate | None:
     word = cell.casefold().removesuffix(".0")
     if word == "-1":
         return "removed"
-    if role in _ANSWERS and (answer := word == "x" or yes_or_no(word)) is not None:
+    if role in _ANSWERS and (answer := _answer(word)) is not None:
         return _ANSWERS[role][not answer]
     return _LETTERS.get(word) or _in_words(cell) or ("" if is_unknown(cell) else None)
+
+
+def _answer(cell: str) -> bool | None:
+    return cell.casefold() == "x" or yes_or_no(cell)
+
+
+def could_mean_dead(cell: str) -> bool:
+    return _meaning(cell, "fate") in _DEATHS
 
 
 def _in_words(text: str) -> Fate | None:
@@ -194,19 +212,30 @@ def _in_words(text: str) -> Fate | None:
 def warn_of_deaths_after_release(table: Table, fates: Fates, column: str, report: Report) -> None:
     """For live recaptures with one fate for each animal, which does not say when it died."""
     option = as_option(column)
-    if len(rows := np.flatnonzero(fates.dead & ~fates.found & ~fates.in_hand)):
+    if len(rows := np.flatnonzero(fates.presumed_in_hand)):
         report.warn(
             f"{table.where(*rows)}: {counted(len(rows), 'row')} marked dead were taken as deaths "
             "at the last capture, which do not count against survival; --column "
             f"lost={option} confirms that. If the animals died after their release, give "
             f"--column unused={option}, or --kind known-fate if every fate is known."
         )
-    if len(rows := np.flatnonzero(fates.found)):
+    if len(rows := np.flatnonzero(fates.dead & ~fates.in_hand & ~fates.presumed_in_hand)):
         report.warn(
-            f"{table.where(*rows)}: animals that were found dead count as released and not seen "
-            "again. Finding a carcass is no recapture, so check that their last encounter was "
-            f"alive; --column unused={option} says that it was."
+            f"{table.where(*rows)}: the dead count as released and not seen again. Finding a "
+            "carcass is no recapture, so check that their last encounter was alive; --column "
+            f"unused={option} says that it was.{if_in_hand(fates, option)}"
         )
+
+
+def if_in_hand(fates: Fates, option: str) -> str:
+    """The remedy for deaths of which the table does not say how they came about."""
+    unexplained = (fates.dead & ~fates.found & ~fates.in_hand).any()
+    return f" If they died while being caught, give --column lost={option}." if unexplained else ""
+
+
+def tells_only_of_captures(table: Table, column: int) -> bool:
+    """Such as a status of "new" or "recapture"."""
+    return set(_meanings(table, column, "fate").values()) <= {"", "released"}
 
 
 def fate_column(table: Table, roles: Mapping[str, int]) -> str:

@@ -1,5 +1,6 @@
 """Tables with a row for each encounter: an animal, and an occasion or a date."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,11 +10,11 @@ from cjs.io._build import build, occasion_count, usable_rows
 from cjs.io._calendar import Calendar
 from cjs.io._codes import MISSED, SEEN, UNSURVEYED, Codes, spread_codes
 from cjs.io._covariates import missing_like, read_row_covariates
-from cjs.io._fates import Fates, fate_column, find_fates, warn_of_deaths_after_release
+from cjs.io._fates import Fates, fate_column, find_fates, if_in_hand, warn_of_deaths_after_release
 from cjs.io._partners import Claim, read_partners
 from cjs.io._reading import Reading
 from cjs.io._roles import LONG_ROLES, animal_names, as_option, find_roles, identified
-from cjs.io._spare_columns import doubt_encounter_columns, doubt_statuses
+from cjs.io._spare_columns import doubt_encounter_columns, doubt_endings, doubt_statuses
 from cjs.io._strata import choose_strata
 from cjs.io._time_columns import moments, read_calendar, settle_time_roles, with_date_from_parts
 from scrgroup.core._errors import InputError
@@ -34,8 +35,7 @@ from scrgroup.io.tables._table import Table
 class Encounters:
     """The animal and the occasion of each row. Animals are numbered in order of their names."""
 
-    def __init__(self, table: Table, column: int, calendar: Calendar, reading: Reading) -> None:
-        names = animal_names(table, column, reading)
+    def __init__(self, table: Table, names: Sequence[str], calendar: Calendar) -> None:
         self.table, self.calendar = table, calendar
         self.rows = AnimalRows(table, names, first_rows(names))
         firsts = np.unique(self.rows.owners)
@@ -89,6 +89,12 @@ def read_long(whole: Table, reading: Reading) -> Histories:
     whole.account_roles(report, roles)
     whole.account(report, "date", *parts)
     owners = first_rows(table.columns[roles["animal"]])
+    if reading.kind == "known-fate" and len(set(owners.tolist())) == len(table):
+        raise InputError(
+            f"{table.source} has one row and one time for each animal. Known fates need a row for "
+            "each check, or the times of both entry and exit (--column entry=NAME --column "
+            "exit=NAME); where a column holds the time survived, add one of entries that is all 0"
+        )
     spare = doubt_statuses(table, roles, parts, fates, reading)
     doubt_encounter_columns(table, roles, spare, owners, reading)
     marks = (
@@ -103,7 +109,10 @@ def read_long(whole: Table, reading: Reading) -> Histories:
         table = _without_carcasses(table, roles, carcass, fates, report)
         living = ~carcass
         marks, fates, carcass = marks[living], fates.mapped(lambda x: x[living]), carcass[living]
-    rows = Encounters(table, roles["animal"], read_calendar(table, roles, reading), reading)
+    names = animal_names(table, roles["animal"], reading)
+    rows = Encounters(table, names, read_calendar(table, roles, reading))
+    if not fates.names_deaths:
+        doubt_endings(table, spare, rows.rows.owners, rows.when, reading)
     codes = _codes(rows, marks, carcass, fates, reading)
     by_animal = table.take(rows.firsts.tolist())
     occasion_count(codes, table, reading)
@@ -185,16 +194,11 @@ def _without_carcasses(
     rows, option = np.flatnonzero(carcass), as_option(fate_column(table, roles))
     if carcass.all():
         raise InputError(f"{table.source}: every row is of a dead animal, and none of a capture")
-    in_hand = (
-        f" If they died while being caught, give --column lost={option}."
-        if (carcass & ~fates.found).any()
-        else ""
-    )
     report.warn(
         f"{table.where(*rows)}: {counted(len(rows), 'row')} left out, as a dead animal is no "
-        f"recapture. Survival comes from the live encounters alone.{in_hand} For collared "
-        "animals, whose every fate is known, give --kind known-fate; for ring recoveries, --kind "
-        "recovery."
+        f"recapture. Survival comes from the live encounters alone.{if_in_hand(fates, option)} "
+        "For collared animals, whose every fate is known, give --kind known-fate; for ring "
+        "recoveries, --kind recovery."
     )
     return table.take(np.flatnonzero(~carcass).tolist())
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
-from cjs.io._fates import FATE_OPTIONS, FATE_ROLES, Fates
+from cjs.io._fates import FATE_OPTIONS, FATE_ROLES, Fates, could_mean_dead, tells_only_of_captures
 from cjs.io._reading import Reading
 from cjs.io._roles import WIDE_ROLES, as_option, free_columns, is_among, numbered_runs
 from scrgroup.core._errors import InputError
@@ -17,6 +17,7 @@ from scrgroup.io.tables._unused import look_of, says_dead, warn_of_column, yes_o
 _AS_COVARIATE = "; --covariates {name} says that it is a covariate"
 # So few histories can all differ by chance.
 _FEWEST_TALLIED = 4
+_MOST_FATES, _BY_CHANCE = 8, 0.01
 
 
 def varies_within(cells: Sequence[str], owners: Ints) -> bool:
@@ -35,6 +36,8 @@ def doubt_statuses(
     for column in free_columns(table, [*roles.values(), *used], reading):
         name, cells = table.label(column), table.columns[column]
         look = look_of(name, cells)
+        if look == "status" and tells_only_of_captures(table, column):
+            continue
         if not (look == "status" or says_dead(name) or (untold and look == "flag")):
             others.append(column)
         elif untold and look == "status" and not reading.finder.is_chosen("fate"):
@@ -77,7 +80,7 @@ def doubt_encounter_columns(
                 "holds dates",
                 "If they are the encounters', give --column date={name}",
             )
-        elif "seen" in roles and fates_are_told(roles):
+        elif "seen" in roles and roles.keys() & FATE_ROLES:
             continue
         else:
             finding = "holds yes or no"
@@ -88,8 +91,28 @@ def doubt_encounter_columns(
         warn_of_column(table, column, finding, remedy + _AS_COVARIATE, reading.report)
 
 
-def fates_are_told(roles: Mapping[str, int]) -> bool:
-    return not roles.keys().isdisjoint(FATE_ROLES)
+def doubt_endings(
+    table: Table, spare: Iterable[int], owners: Ints, when: Ints, reading: Reading
+) -> None:
+    """In any language or code, a death is a value that only ever stands on an animal's last row."""
+    first, last = np.full(len(table), when.max()), np.full(len(table), when.min())
+    np.minimum.at(first, owners, when)
+    np.maximum.at(last, owners, when)
+    later, final = when > first[owners], when == last[owners]
+    for column in spare if later.any() else ():
+        cells = table.columns[column]
+        values = [value for value in dict.fromkeys(cells) if not is_unknown(value)]
+        if len(values) > _MOST_FATES or look_of(table.label(column), cells) is not None:
+            continue
+        for value in values:
+            rows = np.array(cells, dtype=object) == value
+            count = int((rows & later).sum())
+            unlikely = final[later].mean() ** count * len(values) < _BY_CHANCE
+            if count and final[rows].all() and (unlikely or could_mean_dead(value)):
+                finding = f"has {value!r} only on animals' last rows, as a fate would"
+                remedy = "If that means dead, write dead and alive, and give --column fate={name}"
+                warn_of_column(table, column, finding, remedy + _AS_COVARIATE, reading.report)
+                break
 
 
 def doubt_stray_occasions(

@@ -20,6 +20,7 @@ from scrgroup.io.tables._agreement import first_rows
 from scrgroup.io.tables._columns import name_key, name_words
 from scrgroup.io.tables._dates import NO_DAY, is_date, is_month, iso_date, read_dates
 from scrgroup.io.tables._names import read_names, rows_by_name
+from scrgroup.io.tables._placeholders import is_missing
 from scrgroup.io.tables._table import Table
 from scrgroup.io.tables._unused import look_of, warn_of_column
 
@@ -29,7 +30,7 @@ _LONGER_PERIODS = {"session", "season", "primary"}
 _UNEVEN = 1.5
 
 
-def is_time_of_day(cells: Sequence[str]) -> bool:
+def _is_time_of_day(cells: Sequence[str]) -> bool:
     values = set(cells) - {""}
     return 2 * sum(bool(_CLOCK.fullmatch(value)) for value in values) > len(values)
 
@@ -70,7 +71,7 @@ def settle_time_roles(table: Table, roles: dict[str, int], reading: Reading) -> 
     if "occasion" in roles and not finder.is_chosen("occasion"):
         column = roles["occasion"]
         beside_a_date = "date" in roles and name_key(table.label(column)) == "time"
-        if beside_a_date or is_time_of_day(table.columns[column]):
+        if beside_a_date or _is_time_of_day(table.columns[column]):
             del roles["occasion"]
     if not roles.keys() & {"occasion", "date"}:
         raise InputError(finder.missing("occasion", table.names, table.where()))
@@ -82,7 +83,7 @@ def _compare_scales(table: Table, roles: dict[str, int], owners: Ints, reading: 
     report, chosen = reading.report, reading.finder.is_chosen("occasion")
     for other in free_columns(table, roles.values(), reading):
         column, cells = roles["occasion"], table.columns[other]
-        look, labels = look_of(table.label(other), cells), table.columns[column]
+        look, labels = look_of(table.label(other), cells), plain_labels(table.columns[column])
         if look not in ("years", "periods") or not varies_within(cells, owners):
             continue
         recurs = varies_within(cells, first_rows(labels))
@@ -99,7 +100,7 @@ def _compare_scales(table: Table, roles: dict[str, int], owners: Ints, reading: 
             )
         elif (yearly or (recurs and chosen)) and look != "years":
             report.note(f"{table.source}: within each {own!r}, every {name!r} is pooled.")
-        elif recurs or not (reading.intervals or _in_step(labels, cells)):
+        elif recurs or not (reading.intervals or _in_step(labels, plain_labels(cells))):
             remedy = (
                 f"The occasions come from {own!r}. Give --column occasion={{name}} to take them "
                 "from this column, or --intervals if they are unevenly spaced"
@@ -136,10 +137,20 @@ def moments(table: Table, roles: dict[str, int], reading: Reading) -> Ints:
         return days[0]
     if "occasion" not in roles or is_date(table.columns[roles["occasion"]][0]):
         return _required_days(table, roles.get("date", roles.get("occasion", 0)), reading)
+    _check_not_over_new_year(table, roles, reading)
     cells = plain_labels(table.columns[roles["occasion"]])
+    return _places(cells, _in_order(cells, reading))
+
+
+def _in_order(cells: Sequence[str], reading: Reading) -> list[str]:
+    """The labels as ``--occasions`` lists them, or else as they sort."""
     listed = set(cells) <= set(reading.occasion_names)
-    order = reading.occasion_names if listed else sorted(set(cells), key=natural_key)
-    return np.array(list(map({label: at for at, label in enumerate(order)}.get, cells)))
+    return list(reading.occasion_names) if listed else sorted(set(cells), key=natural_key)
+
+
+def _places(cells: Sequence[str], order: Sequence[str]) -> Ints:
+    places = {label: at for at, label in enumerate(order)}
+    return np.array([places[cell] for cell in cells])
 
 
 def _required_days(table: Table, column: int, reading: Reading) -> Ints:
@@ -167,6 +178,9 @@ def read_calendar(table: Table, roles: dict[str, int], reading: Reading) -> Cale
         return _checked_by_dates(table, roles, days, reading)
     if "date" in roles:
         table.account(report, UNUSED, roles["date"], detail="no date could be read")
+        if not all(map(is_missing, set(table.columns[roles["date"]]))):
+            remedy = "Write them as 2021-09-17, so that the occasions can be checked against them"
+            warn_of_column(table, roles["date"], "has no readable date", remedy, report)
     _check_not_over_new_year(table, roles, reading)
     return labelled_calendar(table, column, reading)
 
@@ -181,8 +195,8 @@ def _checked_by_dates(
     for days in () if stated else readings:
         if length := _part_of_the_date(name, cells, days):
             return _by_dates_alone(table, column, days, replace(reading, occasion_length=length))
-    listed = set(cells) <= set(reading.occasion_names)
-    order = list(reading.occasion_names) if listed else sorted(set(cells), key=natural_key)
+    order = _in_order(cells, reading)
+    listed = tuple(order) == reading.occasion_names
     options = [_spans(cells, days) for days in readings]
     spans = max(
         options, key=lambda it: (not _overlap(it), list(it) == [x for x in order if x in it])
@@ -200,6 +214,7 @@ def _checked_by_dates(
             raise InputError(message)
         report.warn(f"{message}.")
         return labelled_calendar(table, column, reading)
+    _warn_of_other_years(table, name, cells, readings[0], report)
     dated = list(spans)
     numbered = all(re.search(r"\d", label) for label in dated)
     if dated == [label for label in order if label in spans] and (numbered or listed):
@@ -214,13 +229,28 @@ def _checked_by_dates(
             f"{table.source}: the occasions of {name!r} were put in the order of their dates, "
             f"{listing(dated)}; --occasions confirms that order."
         )
-        when = np.array(list(map({label: at for at, label in enumerate(dated)}.get, cells)))
-        calendar = Calendar(when, tuple(dated))
+        calendar = Calendar(_places(cells, dated), tuple(dated))
     places = dict(zip(cells, calendar.when.tolist(), strict=True))
     _warn_if_uneven(
         {places[label]: span for label, span in spans.items()}, calendar, table, reading
     )
     return calendar
+
+
+def _warn_of_other_years(
+    table: Table, name: str, cells: Sequence[str], days: Ints, report: Report
+) -> None:
+    """A season may keep the year of its start, but one month does not belong to both years."""
+    if not all(re.fullmatch(r"\d{4}", cell) for cell in set(cells)) or (days == NO_DAY).any():
+        return
+    dates = (days - datetime.date(1970, 1, 1).toordinal()).astype("datetime64[D]")
+    years, months = np.divmod(dates.astype("datetime64[M]").astype(np.int64), 12)
+    other = np.array(cells, dtype=np.int64) != years + 1970
+    if len(rows := np.flatnonzero(other & np.isin(months, months[~other]))):
+        report.warn(
+            f"{table.where(*rows)}: {name!r} is not the year of the date, and was believed. Mend "
+            "the one that is wrong, or take the dates with --occasion-length year."
+        )
 
 
 def _part_of_the_date(name: str, cells: Sequence[str], days: Ints) -> str | None:
@@ -231,21 +261,8 @@ def _part_of_the_date(name: str, cells: Sequence[str], days: Ints) -> str | None
         (x, datetime.date.fromordinal(d)) for x, d in set(zip(cells, days.tolist(), strict=True))
     ]
     if all(is_month(x) for x, _ in pairs):
-        months = [
-            "jan",
-            "feb",
-            "mar",
-            "apr",
-            "may",
-            "jun",
-            "jul",
-            "aug",
-            "sep",
-            "oct",
-            "nov",
-            "dec",
-        ]
-        return "month" if all(x[:3].casefold() == months[d.month - 1] for x, d in pairs) else None
+        same = all(x[:3].casefold() == date.ctime()[4:7].casefold() for x, date in pairs)
+        return "month" if same else None
     if not all(x.isdecimal() for x, _ in pairs):
         return None
     if all(int(x) == date.month for x, date in pairs):
@@ -256,7 +273,7 @@ def _part_of_the_date(name: str, cells: Sequence[str], days: Ints) -> str | None
 def _by_dates_alone(table: Table, column: int, days: Ints, reading: Reading) -> Calendar:
     calendar, name = dated_calendar(days, table, reading), table.label(column)
     table.account(reading.report, UNUSED, column, detail="the dates give the occasions")
-    labels = [table.columns[column][row] for row in np.argsort(days, kind="stable")]
+    labels = plain_labels([table.columns[column][row] for row in np.argsort(days, kind="stable")])
     if labels[0].isdecimal() and labels != sorted(labels, key=natural_key):
         reading.report.warn(
             f"{table.source}: {name!r} starts again during the study, so the occasions come from "
@@ -308,7 +325,7 @@ def _warn_if_uneven(
 
 def _check_not_over_new_year(table: Table, roles: dict[str, int], reading: Reading) -> None:
     """Months or weeks with no year. A gap among them, or the order of the rows, shows the start."""
-    name, cells = table.label(roles["occasion"]), table.columns[roles["occasion"]]
+    name, cells = table.label(roles["occasion"]), plain_labels(table.columns[roles["occasion"]])
     cycle = {"month": 12, "week": 53}.get(name_key(name))
     if cycle is None or reading.occasions or not all(map(str.isdecimal, cells)):
         return

@@ -1,6 +1,7 @@
 """Dead is not alive: columns of fates, carcasses, and collars with entry and exit dates."""
 
 import datetime
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -71,8 +72,12 @@ def test_a_carcass_is_no_recapture_and_makes_no_occasion(read, texts, word):
 
 def test_a_wide_table_tells_carcasses_from_deaths_in_the_trap(read):
     data = read("id,ch,fate\nA,110,found dead\nB,110,died in net\nC,110,dead\nD,110,missing\n")
-    assert data.lost.tolist() == [False, True, True, False]
-    assert [warning.split(":")[0][-6:] for warning in data.warnings] == ["line 4", "line 2"]
+    assert data.lost.tolist() == [False, True, False, False]
+    assert "lines 2, 4: the dead count as released" in data.warnings[0]
+    for text in ("ch,fate\n110,dead\n110,released\n", "ch,dead\n110,1\n110,0\n"):
+        assert read(text).lost.tolist() == [True, False]
+        assert "deaths at the last capture" in read(text).warnings[0]
+    assert not read("id,year,status\nA,1,new\nA,2,recapture\n").warnings
 
 
 def test_a_fate_on_all_of_an_animals_rows_says_how_it_ended(read, texts):
@@ -165,6 +170,7 @@ def test_intervals_too_long_for_the_collars_are_doubted(read):
     [
         ("id,year,fate,dead\nA,1,alive,0\nA,2,alive,1\n", "line 3: by 'fate' and 'dead'"),
         ("id,date,fate\nA,2020-01-05,dead\nA,2020-01-20,alive\n", "line 3: A is seen after"),
+        ("id,time,status\nA,5,dead\nB,9,alive\n", "the times of both entry and exit"),
         ("id,start,end\nA,2020-01-01,2020-05-01\n", "no column says which animals died"),
         ("id,start,end,fate\nA,2020-06-01,2020-05-01,dead\n", "line 2: the record ends before"),
         ("id,start,end,fate\nA,2020-06-01,,dead\nB,2020-06-01,2020-07-01,\n", "does not say when"),
@@ -179,3 +185,33 @@ def test_a_fate_must_agree_with_an_ldld_history(refusal):
     assert "line 3: 'fate' and the history" in refusal(
         "ch,fate\n1011,dead\n1010,dead\n", ldld=True, **KNOWN
     )
+
+
+def test_a_value_that_only_ends_records_is_doubted(read):
+    def study(last, animals):
+        lives = "".join(f"a{n},{t},viu\n" for n in range(animals) for t in (1, 2, 3, 4))
+        return f"id,year,estat\n{lives}" + "".join(f"a{n},5,{last}\n" for n in range(animals))
+
+    for text in (study("trobat", 5), study("D", 1), study("recovery", 1)):
+        assert "only on animals' last rows" in read(text).warnings[0]
+    assert not read(study("trobat", 1)).warnings
+    assert not read(study("trobat", 5) + "a0,6,viu\n").warnings
+
+
+def test_a_carcass_found_long_after_the_last_fix(read, texts):
+    text = "id,collared,last_alive,found_dead\nA,2020-01-02,2020-02-10,2020-06-10\n"
+    data = read(f"{text}B,2020-01-02,2020-06-01,\n", occasion_length="month", **KNOWN)
+    assert texts(data)[0] == "1010101100"
+    assert "halfway" in data.warnings[0]
+
+
+def test_the_group_model_of_known_fates_reads_a_column_of_fates(cli):
+    rows = [
+        f"g{n % 6}a{n},g{n % 6},{t},{'dead' if t == 2 + n % 4 and n % 3 == 0 else 'alive'}\n"
+        for n in range(24)
+        for t in range(1, 3 + n % 4)
+    ]
+    Path("a.csv").write_text(f"id,pack,month,status\n{''.join(rows)}")
+    options = ("--model", "known-fate", "--method", "likelihood", "--time-effects", "none")
+    facts = cli("cjs", "groups", "a.csv", *options, "--json").json["diagnostics"]["data"]
+    assert (facts["animals"], facts["deaths"]) == (24, 8)

@@ -19,6 +19,9 @@ def table(**columns):
     ("columns", "doubt"),
     [
         ({"date": WINTER, "month": [11, 12, 1, 2]}, "starts again"),
+        ({"date": WINTER, "month": [11.0, 12.0, 1.0, 2.0]}, "starts again"),
+        ({"date": [44149, 44179, 44210, 44241], "occasion": [1, 2, 3, 4]}, "no readable date"),
+        ({"date": [f"{y}-05-01" for y in (2011, 2012, 2014, 2015)], "year": YEARS}, "not the year"),
         ({"Datum": WINTER, "period": [11, 12, 1, 2]}, "starts again"),
         ({"date": WINTER, "week": [46, 51, 2, 6]}, "order of their dates"),
         ({"date": WINTER, "visit": [3, 1, 2, 4]}, "order of their dates"),
