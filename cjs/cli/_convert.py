@@ -58,7 +58,7 @@ def m_array(
     }
     show(document, "\n\n".join([_account(data), *tables]), messages, as_json)
     if out is not None:
-        from cjs.io._write_m_array import write_m_arrays
+        from cjs.io._write import write_m_arrays
 
         say_written([write_m_arrays(data, out)])
 
@@ -86,7 +86,7 @@ def _account(data: "Histories") -> str:
 
 def _check_same_kind(out: Path, *, m_array: bool) -> None:
     """An m-array and a table of histories do not replace each other."""
-    from cjs.io._write_m_array import holds_m_arrays
+    from cjs.io._write import holds_m_arrays
 
     if out.is_file() and out.stat().st_size and holds_m_arrays(out) != m_array:
         held = "something other than an m-array" if m_array else "an m-array"

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cjs._data import Histories, Kind
-from cjs.io._build import MOST_ANIMALS
+from cjs.io._history_codes import MOST_ANIMALS
 from cjs.io._reading import Factors
 from cjs.io._strata import stratum_labels
 from scrgroup.core._errors import InputError

@@ -6,11 +6,19 @@ from typing import Any
 import numpy as np
 
 from cjs._data import Histories
-from cjs.io._build import build, occasion_count, usable_rows
 from cjs.io._calendar import Calendar
-from cjs.io._codes import MISSED, SEEN, UNSURVEYED, Codes, spread_codes
 from cjs.io._covariates import missing_like, read_row_covariates
 from cjs.io._fates import Fates, fate_column, find_fates, if_in_hand, warn_of_deaths_after_release
+from cjs.io._history_codes import (
+    MISSED,
+    SEEN,
+    UNSURVEYED,
+    Codes,
+    build,
+    occasion_count,
+    spread_codes,
+    usable_rows,
+)
 from cjs.io._partners import Claim, read_partners
 from cjs.io._reading import Reading
 from cjs.io._roles import LONG_ROLES, animal_names, as_option, find_roles, identified

@@ -1,32 +1,146 @@
-"""Tables with a row for each animal, or for each set of animals with one history."""
+"""Tables with a row for each history: plain, or headed as those of U-CARE and E-SURGE are."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from cjs._data import Histories
-from cjs.io._build import build, occasion_count, read_frequencies, usable_rows
-from cjs.io._codes import SEEN, Codes, packed_codes, spread_codes
+from cjs.io._calendar import date_intervals
 from cjs.io._covariates import join_over_time, occasion_places, read_row_covariates
 from cjs.io._fates import Fates, fate_column, find_fates, warn_of_deaths_after_release
-from cjs.io._occasion_columns import OccasionColumns, find_occasion_columns
+from cjs.io._history_codes import (
+    SEEN,
+    Codes,
+    build,
+    is_binary,
+    occasion_count,
+    packed_codes,
+    read_frequencies,
+    spread_codes,
+    usable_rows,
+)
 from cjs.io._partners import ALWAYS, Claim, read_partners
 from cjs.io._reading import Factors, Names, Reading
-from cjs.io._roles import WIDE_ROLES, animal_names, as_option, find_roles, identified, numbered_runs
+from cjs.io._roles import (
+    WIDE_ROLES,
+    animal_names,
+    as_option,
+    find_roles,
+    identified,
+    numbered_runs,
+    split_number,
+)
 from cjs.io._spare_columns import doubt_statuses, doubt_stray_occasions, doubt_tallies
-from cjs.io._strata import choose_strata, stratum_labels
+from cjs.io._strata import choose_strata, frequency_factors, stratum_labels
 from scrgroup.core._errors import InputError
-from scrgroup.core._types import Bools, Column, Ints
-from scrgroup.io._report import UNUSED, Report
+from scrgroup.core._types import Bools, Column, Floats, Ints
+from scrgroup.io._report import UNUSED, Report, listing
 from scrgroup.io.tables._agreement import AnimalRows, read_groups
 from scrgroup.io.tables._columns import name_key
+from scrgroup.io.tables._dates import is_date, iso_date, settle_dates
 from scrgroup.io.tables._names import rows_by_name
 from scrgroup.io.tables._numbers import read_matrix
 from scrgroup.io.tables._table import Table
 
+_USUAL_STEM = re.compile(
+    "[xvyothsc]?|ch|occ|occasion|time|year|yr|visit|survey|session|period|day|week|month|cap|"
+    "capture|seen|det"
+)
 # The share of rows, and their number, from which a match with the histories is no accident.
 _MOSTLY, _ENOUGH_ROWS = 0.8, 5
+_HEADING = re.compile(r"(H|S|RC|\$?COV) ?: ?(.*)", re.IGNORECASE)
+
+
+class OccasionColumns(NamedTuple):
+    columns: list[int]
+    names: Names = ()
+    intervals: Floats | None = None
+
+
+def has_occasion_columns(table: Table, reading: Reading) -> bool:
+    return bool(_chosen(table, reading) or len(_dated(table)) > 1 or _likely_runs(table))
+
+
+def _find_occasion_columns(table: Table, reading: Reading) -> OccasionColumns:
+    """Those that ``--occasions`` names, or those named by date, or the one numbered run."""
+    if columns := _chosen(table, reading):
+        return OccasionColumns(columns, () if reading.paired else reading.occasion_names)
+    if len(columns := _dated(table)) > 1:
+        return _by_date(table, columns, reading)
+    runs = [(list(run), list(run.values())) for run in _likely_runs(table)]
+    spans = [f"{table.names[columns[0]]}:{table.names[columns[-1]]}" for _, columns in runs]
+    if len(runs) > 1:
+        raise InputError(
+            f"{table.where()}: each of {' and '.join(spans)} could be the occasions; choose with "
+            f"--occasions {spans[0]}"
+        )
+    numbers, columns = _in_order(*runs[0], table, reading)
+    if not _USUAL_STEM.fullmatch(name_key(table.names[columns[0]]).rstrip("0123456789")):
+        reading.report.note(f"{table.where()}: the columns {spans[0]} were taken as the occasions.")
+    return OccasionColumns(columns, () if reading.paired else tuple(map(str, numbers)))
+
+
+def _in_order(
+    numbers: list[int], columns: list[int], table: Table, reading: Reading
+) -> tuple[list[int], list[int]]:
+    """By their numbers, unless they are months or weeks that run over the new year."""
+    if columns == sorted(columns):
+        return numbers, columns
+    as_filed = [numbers[columns.index(column)] for column in sorted(columns)]
+    names = [table.names[column] for column in sorted(columns)]
+    falls = [(a, b) for a, b in pairwise(as_filed) if b < a]
+    wraps = falls in ([(12, 1)], [(52, 1)], [(53, 1)], [(99, 0)]) and as_filed[-1] < as_filed[0]
+    if min(numbers) > 1000 or (names == sorted(names) and not wraps):
+        reading.report.note(f"{table.where()}: the occasions were put in order of their numbers.")
+        return numbers, columns
+    order = names if wraps else [table.names[column] for column in columns]
+    reading.report.warn(
+        f"{table.where()}: the occasions' numbers do not rise from left to right, and their order "
+        f"was taken to be {listing(order)}. Give the right order with --occasions NAME,NAME,..."
+    )
+    return (as_filed, sorted(columns)) if wraps else (numbers, columns)
+
+
+def _chosen(table: Table, reading: Reading) -> list[int]:
+    names = reading.occasion_names
+    return [table.names.index(name) for name in names] if set(names) <= set(table.names) else []
+
+
+def _dated(table: Table) -> list[int]:
+    return [column for column, name in enumerate(table.names) if is_date(name)]
+
+
+def _by_date(table: Table, columns: list[int], reading: Reading) -> OccasionColumns:
+    texts = [table.names[column] for column in columns]
+    days = settle_dates(texts, lambda _: table.where(), reading.date_order, reading.report)
+    if len(set(days.values())) < len(texts):
+        reading.report.problem(f"{table.where()}: two columns have the same date")
+    reading.report.check()
+    columns = sorted(columns, key=lambda column: days[table.names[column]])
+    if columns != sorted(columns):
+        reading.report.warn(
+            f"{table.where()}: the columns were put in the order of their dates, which is not "
+            "that of the file. If a date is mistyped, mend it; if not, sort the columns."
+        )
+    ordered = sorted(days.values())
+    if reading.paired:
+        return OccasionColumns(columns)
+    intervals = date_intervals(np.array(ordered), reading)
+    return OccasionColumns(columns, tuple(map(iso_date, ordered)), intervals)
+
+
+def _likely_runs(table: Table) -> list[dict[int, int]]:
+    """Numbered columns with a usual stem and 0s and 1s; failing that, with either."""
+    ranked: dict[tuple[bool, bool], list[dict[int, int]]] = {}
+    for stem, run in numbered_runs(table.names).items():
+        binary = is_binary(list(set().union(*(table.columns[c] for c in run.values()))))
+        ranked.setdefault((bool(_USUAL_STEM.fullmatch(name_key(stem))), binary), []).append(run)
+    ranked.pop((False, False), None)
+    return ranked[max(ranked)] if ranked else []
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,7 +166,7 @@ def plain_layout(table: Table, reading: Reading) -> Layout:
         roles["animal"] = 0  # R's row names
     packed = "history" in roles
     occasions = (
-        OccasionColumns([roles["history"]]) if packed else find_occasion_columns(table, reading)
+        OccasionColumns([roles["history"]]) if packed else _find_occasion_columns(table, reading)
     )
     strata = reading.strata or {}
     levels = [name_key(level) for levels in strata.values() for level in levels]
@@ -267,3 +381,49 @@ def _check_pairable(table: Table, animals: Names, counts: Ints, reading: Reading
         )
     if len(rows := np.flatnonzero(np.abs(counts) > 1)):
         raise InputError(f"{table.where(*rows)}: with partners, each row must be one animal")
+
+
+def is_heading(cell: str) -> bool:
+    return bool(_HEADING.fullmatch(cell))
+
+
+def is_headed(table: Table) -> bool:
+    return any(_split(name)[0] == "H" for name in table.names)
+
+
+def _split(name: str) -> tuple[str, str]:
+    match = _HEADING.fullmatch(name)
+    return (match[1].upper(), match[2]) if match else ("", name)
+
+
+def headed_layout(table: Table, reading: Reading) -> tuple[Table, Layout]:
+    """The table with plain names for its covariates, and where everything is."""
+    kinds, labels = zip(*map(_split, table.names), strict=True)
+    histories, sizes, censoring, factors = (
+        [column for column, found in enumerate(kinds) if found == kind]
+        for kind in ("H", "S", "RC", "$COV")
+    )
+    names = [
+        label if "COV" in kind else name
+        for name, kind, label in zip(table.names, kinds, labels, strict=True)
+    ]
+    table = replace(table, names=tuple(names))
+    # These programs' groups are strata, not social groups.
+    usual = {**WIDE_ROLES, "history": (), "frequency": (), "group": ()}
+    roles = find_roles(table, usual, reading) | ({"lost": censoring[0]} if censoring else {})
+    layout = Layout(
+        roles=roles,
+        occasions=OccasionColumns(
+            histories, () if reading.paired else _occasion_names([labels[c] for c in histories])
+        ),
+        frequencies=sizes,
+        declared=[column for column, kind in enumerate(kinds) if "COV" in kind],
+        strata=frequency_factors(len(sizes), table.source, reading) if len(sizes) > 1 else {},
+        factors=tuple(table.label(column) for column in factors if column not in roles.values()),
+    )
+    return table, layout
+
+
+def _occasion_names(labels: list[str]) -> tuple[str, ...]:
+    names = tuple(str((split_number(label) or ("", label))[1]) for label in labels)
+    return names if all(names) and 1 < len(names) == len(set(names)) else ()
