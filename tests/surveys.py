@@ -6,6 +6,8 @@ import numpy as np
 
 import scrgroup
 from scrgroup.core._settings import overridden
+from scrgroup.io._report import Report
+from scrgroup.io.secr._binomial import expand_binomial
 
 SETTINGS = {
     "engine": "scr",
@@ -35,6 +37,17 @@ def grid_mask(spacing=50, side=1200, start=0):
 
 def with_session(data, **changes):
     return replace(data, sessions=(replace(data.sessions[0], **changes),))
+
+
+def summed(data):
+    """As secr keeps a survey in a fit: each animal's total at each detector, and no more."""
+    session = data.sessions[0]
+    effort = session.detectors.effort.sum(axis=1, keepdims=True)
+    detectors, totals = replace(session.detectors, effort=effort), session.detections * [1, 0, 1]
+    session = replace(session, detectors=detectors, detections=totals, summed=True)
+    if data.detector == "proximity":
+        (session,) = expand_binomial([session], 1, "", Report())
+    return replace(data, sessions=(session,))
 
 
 def empty_session(like, name):

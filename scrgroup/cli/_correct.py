@@ -27,7 +27,9 @@ _WITH_LAYOUT = (*_WITH_EITHER, "sigma", "g0", "lambda0")
 def correct(
     file: Annotated[
         str | None,
-        Argument(metavar="[FILE]", help="A saved secr fit (.rds), or a table of estimates."),
+        Argument(
+            metavar="[FILE]", help="A saved secr fit (.rds or .RData), or a table of estimates."
+        ),
     ] = None,
     estimate: Annotated[float | None, Option(help="One estimate, in place of FILE.")] = None,
     se: Annotated[float | None, Option(help="Its standard error.")] = None,
@@ -97,6 +99,7 @@ def correct(
     scrgroup correct --estimate 2.4 --se 0.5 --chat 2
     scrgroup correct estimates.csv --array-counts 12,30,7,19,4,25
     scrgroup correct fit.rds
+    scrgroup correct fit.rds --captures captures.csv --detectors detectors.csv
     scrgroup correct estimates.csv --captures captures.csv --detectors detectors.csv
     scrgroup correct estimates.csv --detectors detectors.csv --group-size 2:10 --cohesion 0:1
     """
@@ -107,7 +110,10 @@ def correct(
         start = _starting_point(file, flags, columns)
         sources = shared.given(c_hat=c_hat, corrections=chosen_corrections(flags))
         sources |= _counts(flags, columns["counts"])
-        sources |= assumed_grouping(flags) | _survey({**flags, "columns": columns["survey"]})
+        survey = {**flags, "columns": columns["survey"]}
+        if captures and (saved := getattr(start, "data", None)):
+            survey["detector"] = detector or saved.detector
+        sources |= assumed_grouping(flags) | _survey(survey)
         result = with_test(scrgroup.correct(start, seed=seed, **sources), flags)
     show_result(result, messages, as_json, out)
 
@@ -162,7 +168,8 @@ def _starting_point(
     if file is not None and is_r_file(file):
         if stated := [*numbers, *labels]:
             raise InputError(f"a saved fit holds its own estimates; leave out --{stated[0]}")
-        return scrgroup.read_secr_fit(file, per=flags["per"] or "ha", columns=columns["survey"])
+        own = None if flags["captures"] else columns["survey"]
+        return scrgroup.read_secr_fit(file, per=flags["per"] or "ha", columns=own)
     if flags["per"]:
         raise InputError(
             "--per converts a saved fit; state a published estimate's unit with --unit"

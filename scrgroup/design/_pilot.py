@@ -62,6 +62,11 @@ def with_pilot(
             "The pilot has no estimate of grouping, so the scenario's own is kept. To get one, fit "
             "it with --correct pairwise or --estimator group."
         )
+    elif any(session.get("summed") for session in facts["data"].get("sessions", ())):
+        warnings.append(
+            "The pilot's data are sums over occasions, so its cohesion is only rough. Fit the "
+            "captures by occasion, or try a range of cohesion.strength."
+        )
     if result.detectors.type != detector:
         warnings.append(
             f"The pilot had {detector} detectors, and the scenario has {result.detectors.type}; "

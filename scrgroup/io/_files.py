@@ -58,4 +58,4 @@ def split_part(path: FilePath) -> tuple[Path, str | None]:
 
 
 def is_r_file(path: FilePath) -> bool:
-    return Path(path).suffix.lower() in (".rds", ".rda", ".rdata")
+    return split_part(path)[0].suffix.lower() in (".rds", ".rda", ".rdata")

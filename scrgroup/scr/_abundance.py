@@ -55,6 +55,11 @@ def _region_mask(solution: Solution, options: FitOptions, session: int) -> Mask:
     """The region's habitat. Beyond a buffer habitat goes on, but not beyond a mask or polygon."""
     region: BaseGeometry = options.region  # type: ignore[assignment]
     mask = solution.masks[session]
+    if mask._copies > 1:
+        raise InputError(
+            "these data overlay several arrays, so a region has no place among them; leave out "
+            "--region, and multiply D by its area"
+        )
     if options.masks:
         if (inside := within(region, mask.xy)).any():
             return mask.subset(inside)

@@ -1,7 +1,7 @@
 """Correct the intervals of estimates that already exist."""
 
 from collections.abc import Iterator
-from dataclasses import fields
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,7 @@ from scrgroup.scr._grouped._assumed import Assumed
 from scrgroup.scr._grouped._layout_arena import layout_arena
 from scrgroup.scr._grouped._recommend import with_usual_corrections
 from scrgroup.scr._result import SpatialFit
+from scrgroup.scr._sums import with_timing
 
 
 def correct(
@@ -52,7 +53,8 @@ def correct(
         detector_counts: The number of distinct animals at each detector, zeros included.
         array_counts: The number of distinct animals on each replicate array.
         effort: The effort behind each of those counts, where it is uneven.
-        data: The survey behind published estimates.
+        data: The survey behind published estimates, or the captures by occasion behind a saved
+            fit, which are checked against its own.
         group_size: An assumed mean, or a list of them for a sensitivity table and figure.
         cohesion: Assumed with it, from 0 to 1; or a list.
         sizes: Whether assumed groups are 1 + ``poisson`` in size, or all ``fixed`` at it.
@@ -116,13 +118,21 @@ def _assuming(
 
 
 def _with_survey(fit: Fit, data: SpatialData, options: dict[str, Any]) -> ExternalFit:
-    if isinstance(fit, SpatialFit | ExternalFit):
+    if isinstance(fit, SpatialFit):
         raise InputError("this fit holds its own capture data; give no others")
+    if isinstance(fit, ExternalFit):
+        if options:
+            raise InputError(f"a saved fit has its own model; leave out {', '.join(options)}")
+        timed = with_timing(fit.data, data)
+        return replace(fit, data=timed, _fitted=[]).extended(
+            diagnostics={"data": timed.describe()}, warnings=timed.warnings
+        )
     parts = {field.name: getattr(fit, field.name) for field in fields(Fit)}
     joined = ExternalFit(**parts, data=data, _options=fit_options(**options, inspect=False))
     return joined.extended(
         diagnostics={"data": data.describe()},
         notes=["The estimates are taken to come from exactly these capture data."],
+        warnings=data.warnings,
     )
 
 

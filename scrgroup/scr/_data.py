@@ -69,6 +69,10 @@ class Session:
     group, None where it has no label, and is empty if no labels were recorded. ``deaths`` maps an
     animal's index to the occasion on which it was removed. ``dates`` names the occasions (ISO
     8601), where they were days.
+
+    In a ``summed`` session only each animal's total at each detector is known, and the occasions
+    in ``detections`` mean nothing. ``overlaid`` is the number of like arrays whose captures were
+    laid on this one layout, as by secr's ``mash``.
     """
 
     name: str = "1"
@@ -79,6 +83,8 @@ class Session:
     covariates: Mapping[str, Column] = field(default_factory=dict)
     deaths: Mapping[int, int] = field(default_factory=dict)
     dates: tuple[str, ...] = ()
+    summed: bool = False
+    overlaid: int = 1
 
     def __post_init__(self) -> None:
         rows = np.asarray(self.detections, dtype=np.int64).reshape(-1, 3)
@@ -99,6 +105,8 @@ class Session:
             yield "an animal was detected where effort is zero"
         if any((occasion[animal == dead] > last).any() for dead, last in self.deaths.items()):
             yield "an animal was detected after its death"
+        if self.overlaid < 1:
+            yield "overlaid is a number of arrays, and so at least 1"
         if len(self.groups) not in (0, count):
             yield "groups needs one label, or None, for each animal"
         for name, values in self.covariates.items():
@@ -118,8 +126,11 @@ class Session:
 
     @cached_property
     def moves(self) -> Floats:
-        """The distances between each animal's successive detections at different places."""
-        animal, _, detector = self.detections.T
+        """The distances between each animal's successive detections at different places.
+
+        Sums have no order, so they give the fewest moves that could have made them.
+        """
+        animal, detector = (self.visits if self.summed else self.detections[:, ::2]).T
         steps = np.diff(self.detectors.xy[detector], axis=0)[animal[1:] == animal[:-1]]
         lengths = np.hypot(steps[:, 0], steps[:, 1])
         return lengths[lengths > 0]
@@ -189,6 +200,7 @@ class SpatialData(Data):
 
 def _describe_session(session: Session) -> dict[str, Any]:
     moves = session.moves
+    ordered = len(moves) and not session.summed
     return {
         "session": session.name,
         "detectors": len(session.detectors.names),
@@ -200,9 +212,11 @@ def _describe_session(session: Session) -> dict[str, Any]:
         "detections": len(session.detections),
         "recaptures": len(session.detections) - len(session.animals),
         "movements": len(moves),
-        "mean_movement": float(moves.mean()) if len(moves) else None,
-        "longest_movement": float(moves.max()) if len(moves) else None,
+        "mean_movement": float(moves.mean()) if ordered else None,
+        "longest_movement": float(moves.max()) if ordered else None,
         "deaths": len(session.deaths),
+        **({"summed": True} if session.summed else {}),
+        **({"overlaid": session.overlaid} if session.overlaid > 1 else {}),
     }
 
 
@@ -212,12 +226,14 @@ def _session_in_words(counts: dict[str, Any], label: str, detector: str, unit: s
 
     off = counts["detectors"] - counts["detectors_on"]
     survey = f"{label}{several('detectors')} ({detector}{f'; {off} never on' if off else ''}), "
-    survey += (
-        f"{several('occasions')}, effort {round(counts['effort'], 2):,.10g} detector-occasions"
-    )
+    survey += "summed over occasions" if counts.get("summed") else several("occasions")
+    survey += f", effort {round(counts['effort'], 2):,.10g} detector-occasions"
+    if "overlaid" in counts:
+        survey += f" on each of {counts['overlaid']} arrays"
     seen = several("animals") + (f" in {several('groups')}" if counts["groups"] else "")
-    seen += f", {several('detections')}, {several('recaptures')}, {several('movements')}"
-    if counts["movements"]:
+    seen += f", {several('detections')}, {several('recaptures')}, "
+    seen += "at least " * ("summed" in counts) + several("movements")
+    if counts["mean_movement"] is not None:
         mean, longest = (float(f"{counts[f'{k}_movement']:.3g}") for k in ("mean", "longest"))
         seen += f" (mean {mean:,g} {unit}, longest {longest:,g} {unit})"
     if counts["deaths"]:

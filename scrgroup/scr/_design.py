@@ -11,6 +11,7 @@ from scrgroup.core._types import Bools, Column, Floats, Ints
 from scrgroup.inference._design_matrix import MOST_COEFFICIENTS, Design
 from scrgroup.inference._formulas import Formula, match_variable
 from scrgroup.scr._data import Session, SpatialData
+from scrgroup.scr._sums import require_timing
 
 # What an animal has learnt: nothing, that it was caught (b), or that it was caught here (bk).
 NAIVE, CAUGHT, CAUGHT_HERE = range(3)
@@ -128,6 +129,8 @@ def _source(name: str, formula: Formula, data: SpatialData) -> tuple[Source, str
     sources += ["detector"] if key in of_detectors else []
     if len(sources) > 1:
         raise InputError(f"{formula}: {key!r} has two meanings here; rename the column")
+    if sources[0] in ("occasion", "state"):
+        require_timing(data, f"the model {formula}")
     return sources[0], key
 
 

@@ -99,6 +99,7 @@ def fit_model(data: SpatialData, options: FitOptions) -> SpatialFit:
         reported += abundance_rows(solution, options)
     estimates = [item.row for item in reported]
     about_habitat = list(place_warnings(data, options, pilot)) if options.inspect else []
+    about_habitat += dict.fromkeys(doubt for mask in options.masks for doubt in mask.warnings)
     if options.inspect and solution.interior:
         about_habitat += mask_warnings(solution, options, pilot)
     if not solution.maximum.converged:
@@ -182,6 +183,8 @@ def _fit_warnings(solution: Solution, estimates: list[Estimate]) -> Iterator[str
 def _notes(solution: Solution, options: FitOptions, estimates: list[Estimate]) -> Iterator[str]:
     for mask in solution.masks:
         yield from mask.notes
+    if any(mask._copies > 1 for mask in solution.masks):
+        yield "Areas and any N are totals over the overlaid arrays, and D is their common density."
     if solution.density.spatial:
         yield "A row of D without covariate values is the mean density over the habitat."
     if solution.conditional:

@@ -1,5 +1,6 @@
 """Simulate new surveys from a fitted model, and fit it to them again."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,6 +19,9 @@ from scrgroup.scr._model import SpatialModel
 from scrgroup.scr._simulate import Hazards, Population, survey
 from scrgroup.scr._solve import Solution, solve
 from scrgroup.scr._start import check_estimable, pilot_estimates
+from scrgroup.scr._sums import in_parts
+
+_MOST_PARTS = 100
 
 
 class Resurvey(NamedTuple):
@@ -79,15 +83,19 @@ def _session(
         if key in original.covariates
     }
     population = Population(groups, centres, traits)
+    detectors = original.detectors
+    if original.summed and model.data.detector == "count":
+        # Groupmates share an occasion's count, not a whole survey's.
+        detectors = in_parts(detectors, min(math.ceil(detectors.effort.max()), _MOST_PARTS))
     session, _ = survey(
         population,
-        original.detectors,
+        detectors,
         model.data.detector,
         lambda animals, squares: _hazards(solution, index, profiles[animals], squares),
         cohesion,
         rng,
     )
-    return replace(session, name=original.name, groups=()), centres
+    return replace(session, name=original.name, groups=(), overlaid=original.overlaid), centres
 
 
 def _hazards(solution: Solution, index: int, profiles: Ints, squares: Floats) -> Hazards:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from scrgroup.core._data import ColumnUse
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Bools, Column, Floats, as_columns
 from scrgroup.scr._tiles import Cells
@@ -16,7 +17,7 @@ class Mask:
     """Habitat cells of side ``spacing``, centred on ``xy``.
 
     ``share`` is the part of each cell that is habitat, where a boundary cuts cells. ``notes``
-    says what a reader inferred.
+    says what a reader inferred, ``warnings`` what it doubts, and ``columns`` each one's role.
     """
 
     xy: Floats
@@ -24,6 +25,9 @@ class Mask:
     share: Floats | None = None
     covariates: Mapping[str, Column] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    columns: tuple[ColumnUse, ...] = ()
+    _copies: int = 1  # the habitat of overlaid arrays is that of one, so many times over
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "xy", np.ascontiguousarray(self.xy, dtype=np.float64))
@@ -38,7 +42,11 @@ class Mask:
 
     @cached_property
     def cell_areas(self) -> Floats:
-        return self.spacing**2 * (np.ones(len(self.xy)) if self.share is None else self.share)
+        return self.spacing**2 * self._copies * self._shares
+
+    @property
+    def _shares(self) -> Floats:
+        return np.ones(len(self.xy)) if self.share is None else self.share
 
     @cached_property
     def _cells(self) -> Cells:

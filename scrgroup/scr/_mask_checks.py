@@ -85,7 +85,7 @@ def _share_beyond_edge(solution: Solution) -> float:
         hazard = solution.model.function.hazard(squares, intercept, sigma)
         seen = -np.expm1(-hazard @ session.detectors._total_effort).mean()
         if (area := effective_area(solution, index)) > 0:
-            shares.append(seen * len(rim) * mask.spacing * sigma / area)
+            shares.append(seen * len(rim) * mask.spacing * sigma * session.overlaid / area)
     return max(shares)
 
 
@@ -122,7 +122,7 @@ def _widened(solution: Solution, options: FitOptions, needed: Extent) -> Iterato
         yield Mask(
             xy=np.concatenate([mask.xy, xy]),
             spacing=mask.spacing,
-            share=np.concatenate([mask.cell_areas / mask.spacing**2, np.ones(len(xy))]),
+            share=np.concatenate([mask._shares, np.ones(len(xy))]),
             covariates={
                 name: np.concatenate([column, column[like]])
                 for name, column in mask.covariates.items()

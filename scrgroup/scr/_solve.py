@@ -90,6 +90,10 @@ def solve(
     detection_start: Floats | None = None,
     density: DensityDesign | None = None,
 ) -> Solution:
+    masks = [
+        mask if mask._copies == session.overlaid else replace(mask, _copies=session.overlaid)
+        for mask, session in zip(masks, model.data.sessions, strict=True)
+    ]
     density = density or DensityDesign(model.formulas["D"], model.data, masks)
     cells = [density.cells(session, mask) for session, mask in enumerate(masks)]
     levels = density.levels[:, : 0 if form == "conditional" else None]

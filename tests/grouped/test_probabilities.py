@@ -100,6 +100,41 @@ def test_two_members(binary, histories, cohesion):
     assert coupling.pairs_seen == pytest.approx(summed(1 - 2 * missed + both_missed))
 
 
+@COHESIONS
+def test_two_members_whose_detections_were_summed(cohesion):
+    layout = scrgroup.Detectors(names=("a", "b"), xy=LAYOUT.xy, effort=[[1] * 4, [1, 1, 0, 0]])
+    totals = [(1, 0), (3, 1), (2, 2), (4, 0), (0, 1), (3, 1)]
+    rows = [(i, t, k) for i, ys in enumerate(totals) for k, y in enumerate(ys) for t in range(y)]
+    arena = Arena(
+        Trials(layout, MASK._cells.tiles, 100), FUNCTION, True, G0, SIGMA, np.log(DENSITY), True
+    )
+    pairs = Pairs(arena, arena.trials.observed(np.array(rows), len(totals)))
+
+    def of_totals(one, other, cohesion):
+        """Over every pair of histories that has these totals."""
+        product = 1.0
+        for detector, size in enumerate((4, 2)):
+            p, c = G0 * np.exp(-squared_distances(MASK.xy, layout.xy) / 2 / SIGMA**2), cohesion**2
+            alone = np.array([1 - p[:, detector], p[:, detector]])
+            both = (1 - c) * alone[:, None] * alone + c * np.eye(2)[:, :, None] * alone
+            histories = list(itertools.product((0, 1), repeat=size))
+            product = product * sum(
+                both[first, second].prod(axis=0)
+                for first, second in itertools.product(histories, histories)
+                if sum(first) == one[detector] and (not other or sum(second) == other[detector])
+            )
+        return summed(product)
+
+    expected = [
+        of_totals(totals[i], totals[j], cohesion)
+        / (of_totals(totals[i], None, 0) * of_totals(totals[j], None, 0))
+        for i, j in pairs.animals
+    ]
+    assert len(expected) == 15
+    found = np.exp(pairs.log_ratios(couple(arena, cohesion)))
+    np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-6)
+
+
 @KINDS
 @COHESIONS
 @pytest.mark.parametrize("groups", [(0, 0, 1, 0, 2), (0, 1, 2, 1, 2)])

@@ -174,7 +174,8 @@ def test_poisson_counts_stay_counts(rds):
 
 def test_summed_counts_outside_their_fit_need_the_detector_type(rds):
     path = rds(capthist(**SUMMED))
-    assert "give --detector proximity" in read_survey(path).notes[0]
+    assert "give --detector proximity" in read_survey(path).warnings[0]
+    assert not read_survey(path, detector="count").warnings
     assert len(read_survey(path, detector="proximity").sessions[0].detections) == 4
 
 

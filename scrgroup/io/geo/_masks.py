@@ -38,7 +38,7 @@ def read_mask(
     if spacing is not None and not 0 < spacing < np.inf:
         raise InputError(f"--spacing must be above 0, not {spacing:g}")
     if is_r_file(path):
-        found = read_r_object(path)
+        found = read_r_object(path, "mask", "secr")
         mask = mask_of(found["mask"] if found.is_a("secr") else found, str(path))
         _check_agreement(spacing, mask.spacing, 0, str(path))
         return mask

@@ -16,9 +16,7 @@ def expand_binomial(
 ) -> list[Session]:
     """As in secr's ``binomN``, a ``size`` of 1 means that the effort is the number of trials."""
     report.note(
-        f"{source} holds binomial counts, which were spread over equivalent binary occasions. "
-        "Who was detected where, and how often, is as recorded; when is not, so models of time "
-        "or behaviour need the original data."
+        f"{source} holds binomial counts: who was detected where and how often, but not when."
     )
     return [_expand(session, size, source) for session in sessions]
 
@@ -29,7 +27,10 @@ def _expand(session: Session, size: int, source: str) -> Session:
     if trials * usage.shape[1] > MOST_OCCASIONS:
         raise InputError(f"{source}: its binomial sizes make over {MOST_OCCASIONS:,} occasions")
     if size == 1:
-        effort = np.clip(usage[:, :, None] - np.arange(trials), 0, 1).reshape(len(usage), -1)
+        # Equal trials, as nothing says which detections fell in a part of an occasion.
+        sizes = np.ceil(usage)[:, :, None]
+        effort = (np.arange(trials) < sizes) * usage[:, :, None] / np.maximum(sizes, 1)
+        effort = effort.reshape(len(usage), -1)
     else:
         effort = np.repeat(usage, trials, axis=1)
     animal, occasion, detector = session.detections.T
@@ -42,6 +43,7 @@ def _expand(session: Session, size: int, source: str) -> Session:
         session,
         detectors=replace(session.detectors, effort=effort),
         detections=np.column_stack([animal, occasion * trials + trial, detector]),
+        summed=trials > 1,
         # A death on the last occasion, as all are once occasions are summed, changes nothing.
         deaths={
             dead: (last + 1) * trials - 1

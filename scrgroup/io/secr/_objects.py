@@ -1,14 +1,17 @@
 """secr's ``capthist``, ``traps`` and ``mask`` objects."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
+from scrgroup.core._data import ColumnUse
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Column, Floats
 from scrgroup.io._files import FilePath
-from scrgroup.io._report import Report
+from scrgroup.io._report import Report, listing
 from scrgroup.io.secr._binomial import expand_binomial
 from scrgroup.io.secr._r_objects import RObject, describe_class, read_r_object
 from scrgroup.io.survey._assembly import assemble, detector_type
@@ -16,11 +19,14 @@ from scrgroup.io.survey._layout import Effort, Layout
 from scrgroup.io.survey._occasions import layout_calendar
 from scrgroup.io.survey._roles import ANIMAL_ROLES, Reading
 from scrgroup.io.survey._sessions import make_detectors
-from scrgroup.io.tables._agreement import note_unlabelled
+from scrgroup.io.tables._agreement import AnimalRows, read_groups, read_sexes, unidentified_rows
 from scrgroup.io.tables._csv import as_text
 from scrgroup.io.tables._names import natural_order
+from scrgroup.io.tables._table import Table
 from scrgroup.scr._data import DETECTOR_TYPES, Session, SpatialData
 from scrgroup.scr._mask import Mask
+
+_MOSTLY_FULL = 0.6
 
 
 def by_session(found: RObject) -> list[RObject]:
@@ -37,7 +43,7 @@ def session_names(capthist: RObject) -> list[str]:
 def read_capthist_file(
     path: FilePath, detector: str | None, crs: str | None, reading: Reading
 ) -> SpatialData:
-    found = read_r_object(path)
+    found = read_r_object(path, "capthist", "secr")
     if not found.is_a("secr") and not found.is_a("capthist"):
         raise InputError(f"{path} holds {describe_class(found)}, not a secr capthist or fit")
     return survey_of(found, str(path), reading, detector=detector, crs=crs)
@@ -50,11 +56,11 @@ def survey_of(
     *,
     detector: str | None = None,
     crs: str | None = None,
-    keep_names: bool = False,
+    as_fitted: bool = False,
 ) -> SpatialData:
     """The data of a capthist, or of a fit as that fit understood them.
 
-    ``keep_names`` leaves the sex and group among the covariates under R's names too.
+    ``as_fitted`` keeps every animal, and every covariate under R's name, as saved estimates need.
     """
     report, details = reading.report, found["details"]
     capthist = found["capthist"] if found.is_a("secr") else found
@@ -62,40 +68,93 @@ def survey_of(
     stored = _stored_detector(parts, source, report)
     ignore_usage = bool(details["ignoreusage"].number())
     sessions = [
-        _with_roles(_session(part, name, source, ignore_usage), source, reading, keep_names)
+        _session(part, name, source, ignore_usage)
         for part, name in zip(parts, session_names(capthist), strict=True)
     ]
+    if not as_fitted:
+        sessions = _without_placeholders(sessions, source, reading)
+    sessions = [_with_roles(session, source, reading, as_fitted) for session in sessions]
     reading.finder.check_all_used(report)
     report.check()
-    if stored == "count" and (size := _binomial_size(parts, details, detector, source, report)):
-        sessions, stored = expand_binomial(sessions, size, source, report), "proximity"
+    _note_overlay(parts, source, report)
+    if stored == "count":
+        sessions, stored = _as_counted(sessions, details, detector, source, report)
     kind = detector_type(detector or stored)
     if kind != stored:
-        report.note(f"{source} holds {stored} detectors, which were read as {kind}.")
+        if any(session.summed for session in sessions):
+            raise InputError(
+                f"{source} holds sums over the occasions of {stored} detectors, which cannot be "
+                f"read as {kind}; leave out --detector"
+            )
+        report.note(f"{source} holds {stored} detectors, which were read as {kind}, as stated.")
     return assemble(sessions, kind, crs=crs, source=source, report=report)
 
 
-def _binomial_size(
-    parts: Sequence[RObject], details: RObject, detector: str | None, source: str, report: Report
-) -> int:
-    """secr's ``binomN``, in which 0 is Poisson. A capthist taken out of its fit has lost it."""
+def _as_counted(
+    sessions: list[Session], details: RObject, detector: str | None, source: str, report: Report
+) -> tuple[list[Session], str]:
+    """Counts by secr's ``binomN``, in which 0 is Poisson. A capthist on its own has lost it."""
     size = int(details["binomN"].number())
-    summed = all(
-        part.numbers.shape[1] == 1 and part.attribute("traps").attribute("newtrap")
-        for part in parts
-    )
+    one_occasion = all(session.detectors.occasions == 1 for session in sessions)
+    summed = one_occasion and any(session.detectors.effort.max() > 1 for session in sessions)
     if summed and not details and detector == "proximity":
-        return 1
-    if summed and not size:
-        advice = "" if details else "; if the detectors were binary give --detector proximity"
-        report.note(f"{source} holds counts that are summed over occasions{advice}.")
-    return size
+        size = 1
+    if size:
+        return expand_binomial(sessions, size, source, report), "proximity"
+    if not summed:
+        return sessions, "count"
+    if details or detector:
+        report.note(f"{source} holds Poisson counts that are summed over occasions.")
+    else:
+        report.warn(
+            f"{source} holds counts that are summed over occasions, which were taken as Poisson. "
+            "If the detectors were binary give --detector proximity, and if not --detector count."
+        )
+    return [replace(session, summed=True, deaths={}) for session in sessions], "count"
+
+
+def _note_overlay(parts: Sequence[RObject], source: str, report: Report) -> None:
+    for counts in (part.attribute("n.mash").texts for part in parts):
+        if len(counts) > 1:
+            report.note(
+                f"{source} overlays {len(counts)} arrays (secr's mash), and D allows for that. "
+                f"They caught {listing(counts, 40)} animals."
+            )
+
+
+def _as_table(columns: Mapping[str, Iterable[object]], source: str) -> Table:
+    """Columns of an R object, for the rules that every table's columns go by."""
+    cells = tuple([as_text(value) for value in column] for column in columns.values())
+    rows = range(1, len(cells[0]) + 1 if cells else 1)
+    return Table(source=source, names=tuple(columns), columns=cells, lines=rows)
+
+
+def _without_placeholders(sessions: list[Session], source: str, reading: Reading) -> list[Session]:
+    names = [name for session in sessions for name in session.animals]
+    table = _as_table({"animal": names}, source)
+    rows = unidentified_rows(table, 0, getattr(reading, "no_animal", ()), reading.report)
+    return [_without(session, {names[row] for row in rows}) for session in sessions]
+
+
+def _without(session: Session, names: set[str]) -> Session:
+    kept = np.array([name not in names for name in session.animals], dtype=np.bool_)
+    if kept.all():
+        return session
+    numbers, detections = kept.cumsum() - 1, session.detections[kept[session.detections[:, 0]]]
+    return replace(
+        session,
+        animals=tuple(compress(session.animals, kept)),
+        detections=np.column_stack([numbers[detections[:, 0]], detections[:, 1:]]),
+        covariates={name: values[kept] for name, values in session.covariates.items()},
+        deaths={int(numbers[dead]): last for dead, last in session.deaths.items() if kept[dead]},
+    )
 
 
 def _stored_detector(parts: Sequence[RObject], source: str, report: Report) -> str:
     kinds = {kind for p in parts for kind in p.attribute("traps").attribute("detector").texts}
     if kinds == {"single"}:
         report.note(f"{source}: single-catch traps are treated as multi-catch, as secr does.")
+        _warn_of_full_traps(parts, source, report)
         return "multi"
     if len(kinds) != 1 or not kinds <= set(DETECTOR_TYPES):
         raise InputError(
@@ -103,6 +162,17 @@ def _stored_detector(parts: Sequence[RObject], source: str, report: Report) -> s
             f"{', '.join(DETECTOR_TYPES)} is needed"
         )
     return kinds.pop()
+
+
+def _warn_of_full_traps(parts: Sequence[RObject], source: str, report: Report) -> None:
+    """Single-catch traps act as multi-catch ones until animals often find them taken."""
+    caught = sum(np.count_nonzero(part.numbers) for part in parts)
+    traps = sum(math.prod(part.numbers.shape[1:]) for part in parts)
+    if caught > _MOSTLY_FULL * traps:
+        report.warn(
+            f"{source}: {caught / traps:.0%} of the single-catch traps were full. Treating them as "
+            "multi-catch makes g0 too low, and can bias D where density varies."
+        )
 
 
 def _session(capthist: RObject, name: str, source: str, ignore_usage: bool) -> Session:
@@ -122,6 +192,7 @@ def _session(capthist: RObject, name: str, source: str, ignore_usage: bool) -> S
             detections=np.repeat(cells, np.abs(counts[tuple(cells.T)]), axis=0),
             covariates={k: v[order] for k, v in _covariates(capthist, len(labels)).items()},
             deaths={animal: occasion for animal, occasion, _ in np.argwhere(counts < 0).tolist()},
+            overlaid=max(capthist.attribute("n.mash").numbers.size, 1),
         )
     except InputError as error:
         raise InputError(*(f"{source}: {problem}" for problem in error.problems)) from None
@@ -138,17 +209,31 @@ def _check_capthist(capthist: RObject, layout: Layout, source: str) -> None:
         raise InputError(f"{source} holds mark-resight data, which are not supported")
 
 
-def _with_roles(session: Session, source: str, reading: Reading, keep_names: bool) -> Session:
+def _with_roles(session: Session, source: str, reading: Reading, as_fitted: bool) -> Session:
     """Find the sex and the group among the covariates."""
-    names = list(session.covariates)
-    roles = reading.finder.find(names, ANIMAL_ROLES, source, reading.report)
-    found = {role: session.covariates[names[column]] for role, column in roles.items()}
-    moved = set() if keep_names else {names[column] for column in roles.values()}
+    report, table = reading.report, _as_table(session.covariates, f"{source} (animals)")
+    roles = reading.finder.find(table.names, ANIMAL_ROLES, source, report)
+    table.account(report, "animal covariate", *range(len(table.names)))
+    for role, column in roles.items():
+        table.account(report, role, column)
+    account_covariates(session.detectors.covariates, f"{source} (detectors)", "detector", report)
+    moved = set() if as_fitted else {table.names[column] for column in roles.values()}
     covariates = {name: v for name, v in session.covariates.items() if name not in moved}
-    groups = tuple(as_text(label) or None for label in found.pop("group", ()))
-    unlabelled = [name for name, group in zip(session.animals, groups, strict=False) if not group]
-    note_unlabelled(unlabelled, set(), source, reading.report)
-    return replace(session, groups=groups, covariates=found | covariates)
+    if not session.animals:
+        return replace(session, covariates=covariates)
+    groups: tuple[str | None, ...] = ()
+    if "group" in roles:
+        rows = AnimalRows(table, session.animals, np.arange(len(table)))
+        groups = tuple(read_groups(rows, roles["group"], report))
+    if "sex" in roles:
+        # A fit's own covariate stays as secr had it, or a refit would be of another model.
+        covariates = {"sex": read_sexes(table, roles["sex"], report)} | covariates
+    return replace(session, groups=groups, covariates=covariates)
+
+
+def account_covariates(names: Iterable[str], source: str, owner: str, report: Report) -> None:
+    for position, name in enumerate(names):
+        report.use(position, ColumnUse(file=source, column=name, role=f"{owner} covariate"))
 
 
 def _covariates(owner: RObject, count: int) -> dict[str, Column]:
@@ -175,7 +260,7 @@ def _layout(traps: RObject, source: str) -> Layout:
 
 
 def read_traps_file(path: FilePath) -> list[Layout]:
-    found = read_r_object(path)
+    found = read_r_object(path, "traps")
     if found.is_a("capthist") or found.is_a("secr"):
         raise InputError(f"{path} holds a whole survey; give it alone, in place of the captures")
     if not found.is_a("traps"):

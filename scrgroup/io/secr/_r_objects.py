@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from scrgroup.core._errors import InputError, import_extra
+from scrgroup.core._errors import InputError, choose_from, import_extra
 from scrgroup.core._types import Column, Floats
-from scrgroup.io._files import FilePath, read_bytes
+from scrgroup.io._files import FilePath, read_bytes, split_part
+from scrgroup.io._report import quoted
 from scrgroup.io.tables._csv import as_text
 
 _UNSPACED_OPERATORS = (":", "^", "/", "$", "::")
@@ -126,7 +127,39 @@ def _decode(node: Any) -> str | None:
         return node.value.decode("cp1252", "replace")
 
 
-def read_r_object(path: FilePath) -> RObject:
+def read_r_object(path: FilePath, *kinds: str) -> RObject:
+    """The object in a file. Of a workspace, the one named after a #, or the only one of a kind.
+
+    ``kinds`` are R classes, the most wanted first.
+    """
+    file, name = split_part(path)
+    found = _parse(file)
+    if found.kind != "LIST":
+        if name:
+            raise InputError(f"{file} holds one object, which has no name; leave out #{name}")
+        return found
+    workspace = dict(found.pairs())
+    if name:
+        if name not in workspace:
+            raise InputError(f"{file} has no object {name!r}; {choose_from(name, workspace)}")
+        return workspace[name]
+    if len(workspace) == 1:
+        return next(iter(workspace.values()))
+    for kind in kinds:
+        names = [name for name, value in workspace.items() if value.is_a(kind)]
+        if len(names) == 1:
+            return workspace[names[0]]
+        if names:
+            raise InputError(
+                f"{file} holds {len(names)} objects of class {kind} ({quoted(names)}); name one, "
+                f"as in {file}#{names[0]}"
+            )
+    raise InputError(
+        f"{file} holds no object of class {' or '.join(kinds)} among {quoted(workspace)}"
+    )
+
+
+def _parse(path: FilePath) -> RObject:
     content = read_bytes(path)
     rdata = import_extra("rdata", extra="r", purpose="Reading .rds files")
     try:
@@ -135,15 +168,10 @@ def read_r_object(path: FilePath) -> RObject:
             found = RObject(rdata.parser.parse_data(content).object)
     except Exception as error:  # The parser raises whatever a damaged file leads it into.
         raise InputError(
-            f"{path} cannot be read as an R object. Either it was not written by saveRDS, or it "
-            "holds R internals, as a fit with smooth terms does; then save fit$capthist alone"
+            f"{path} cannot be read as an R object. Either it was not written by saveRDS or save, "
+            "or it holds R internals, as a fit with smooth terms does; then save fit$capthist alone"
         ) from error
-    if found.kind != "LIST":
-        return found
-    workspace = dict(found.pairs())
-    if len(workspace) != 1:
-        raise InputError(f"{path} is a workspace of several objects; save one with saveRDS")
-    return next(iter(workspace.values()))
+    return found
 
 
 def describe_class(found: RObject) -> str:

@@ -10,6 +10,7 @@ from scrgroup.core._errors import InputError
 from scrgroup.core._text import natural_key
 from scrgroup.core._types import Floats, Ints
 from scrgroup.io._files import FilePath
+from scrgroup.io._report import Report
 from scrgroup.io.secr._objects import by_session, mask_of, session_names, survey_of
 from scrgroup.io.secr._r_objects import RObject, describe_class, read_r_object
 from scrgroup.io.survey._roles import ANIMAL_ROLES, Reading
@@ -40,7 +41,7 @@ _DETECTION_FUNCTIONS = {
 _ARGUMENTS = ("groups", "hcov", "timecov", "sessioncov", "dframe")
 _DETAILS = (
     *("userdist", "userDfn", "Dfn", "Dlambda", "relativeD", "externalqx", "externalpdot"),
-    *("param", "centred", "unmash", "contrasts", "maxdistance", "miscparm", "newdetector"),
+    *("param", "centred", "contrasts", "maxdistance", "miscparm", "newdetector"),
 )
 
 
@@ -50,8 +51,9 @@ class SecrFit:
 
     ``collapsed`` is true where secr summed the occasions, so that ``data`` no longer says when
     animals were detected. ``covariance`` is NaN where secr computed none. ``factor_levels`` gives
-    R's order of each factor's levels, the reference first. ``unsupported`` names whatever changes
-    the meaning of the model and has no field here.
+    R's order of the levels of each factor that detection may use, and ``mask_levels`` of those
+    that density may. secr's D is the sum over ``arrays_in_density`` overlaid arrays.
+    ``unsupported`` names whatever changes the meaning of the model and has no field here.
     """
 
     data: SpatialData
@@ -64,6 +66,8 @@ class SecrFit:
     links: dict[str, str]
     fixed: dict[str, float]
     factor_levels: dict[str, tuple[str, ...]]
+    mask_levels: dict[str, tuple[str, ...]]
+    arrays_in_density: int
     coefficient_names: tuple[str, ...]
     coefficients: Floats
     covariance: Floats
@@ -75,14 +79,15 @@ class SecrFit:
 
 def read_secr_facts(path: FilePath, *, columns: Choices | None = None) -> SecrFit:
     """Read the result of ``secr.fit``. ``columns`` may name the group or sex covariate."""
-    fit, source = read_r_object(path), str(path)
+    fit, source = read_r_object(path, "secr"), str(path)
     if not fit.is_a("secr"):
         hint = "; `scrgroup fit` takes capture data" if fit.is_a("capthist") else ""
         raise InputError(
             f"{source} holds {describe_class(fit)}, not one model fitted by secr.fit{hint}"
         )
-    reading = Reading(finder=ColumnFinder(columns, ANIMAL_ROLES))
-    data = survey_of(fit, source, reading, keep_names=True)
+    finder = ColumnFinder(columns, ANIMAL_ROLES)
+    reading = Reading(finder=finder, report=Report(finder.is_set_aside))
+    data = survey_of(fit, source, reading, as_fitted=True)
     names, coefficients = tuple(fit["betanames"].texts), fit["fit"]["par"].numbers.ravel()
     if not names or len(names) != len(coefficients):
         raise InputError(f"{source} holds a secr model without estimates; did the fit fail?")
@@ -91,7 +96,7 @@ def read_secr_facts(path: FilePath, *, columns: Choices | None = None) -> SecrFi
         covariance = np.full((len(names),) * 2, np.nan)
     fixed = {name: value.number() for name, value in fit["fixed"].items().items()}
     formulas = {k: _right_side(v) for k, v in fit["model"].items().items() if k not in fixed}
-    code = int(fit["detectfn"].number())
+    code, parts = int(fit["detectfn"].number()), by_session(fit["capthist"])
     return SecrFit(
         data=data,
         collapsed=bool(details["fastproximity"].number()),
@@ -102,7 +107,9 @@ def read_secr_facts(path: FilePath, *, columns: Choices | None = None) -> SecrFi
         formulas=formulas,
         links={name: link.text for name, link in fit["link"].items().items()},
         fixed=fixed,
-        factor_levels=_factor_levels(fit),
+        factor_levels=_factor_levels(fit, [*parts, *(p.attribute("traps") for p in parts)]),
+        mask_levels=_factor_levels(fit, by_session(fit["mask"])),
+        arrays_in_density=max(_arrays_in_density(fit)),
         coefficient_names=names,
         coefficients=coefficients,
         covariance=covariance,
@@ -129,15 +136,27 @@ def _secr_order(fit: RObject) -> list[str]:
     return session_names(fit["capthist"])
 
 
-def _factor_levels(fit: RObject) -> dict[str, tuple[str, ...]]:
-    parts = by_session(fit["capthist"])
-    owners = [*parts, *(part.attribute("traps") for part in parts), *by_session(fit["mask"])]
-    levels = {"session": tuple(_secr_order(fit))}
-    for owner in owners:
-        for name, values in owner.attribute("covariates").items().items():
-            if values.levels:
-                levels.setdefault(name, tuple(values.levels))
-    return levels
+def _factor_levels(fit: RObject, owners: list[RObject]) -> dict[str, tuple[str, ...]]:
+    """R makes a factor of text, with its levels in alphabetical order."""
+    found: dict[str, list[str]] = {"session": _secr_order(fit)}
+    texts = set()
+    frames = [*(owner.attribute("covariates") for owner in owners), fit["sessioncov"]]
+    for name, values in (item for frame in frames for item in frame.items().items()):
+        if values.kind == "STR":
+            texts.add(name)
+        found.setdefault(name, []).extend(values.texts if values.kind == "STR" else values.levels)
+    return {
+        name: tuple(dict.fromkeys(sorted(levels, key=str.casefold) if name in texts else levels))
+        for name, listed in found.items()
+        if (levels := [level for level in listed if level])
+    }
+
+
+def _arrays_in_density(fit: RObject) -> set[int]:
+    """By session. With ``unmash`` secr has divided by them already, and a CL fit has no D."""
+    if fit["details"]["unmash"].number() or fit["CL"].number():
+        return {1}
+    return {max(p.attribute("n.mash").numbers.size, 1) for p in by_session(fit["capthist"])}
 
 
 def _parameter_index(fit: RObject) -> dict[str, tuple[int, ...]]:
@@ -167,6 +186,8 @@ def _unsupported(fit: RObject) -> Iterator[str]:
     details = fit["details"]
     yield from (name for name in _ARGUMENTS if fit[name])
     yield from (f"details${name}" for name in _DETAILS if _is_set(details[name]))
+    if len(_arrays_in_density(fit)) > 1:
+        yield "sessions that mash different numbers of arrays"
     if details["nmix"].number() > 1:
         yield "finite mixtures"
     if not np.isnan(details["fixedbeta"].numbers).all():
@@ -186,8 +207,6 @@ def _unsupported(fit: RObject) -> Iterator[str]:
 
 def _unsupported_data(capthist: RObject, size: int) -> Iterator[str]:
     traps = capthist.attribute("traps")
-    if capthist.attribute("n.mash"):
-        yield "mashed sessions"
     if capthist.attribute("timevaryingcov") or traps.attribute("timevaryingcov"):
         yield "time-varying covariates"
     if traps.attribute("detector").text != "count" or size == 0:

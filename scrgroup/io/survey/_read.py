@@ -191,7 +191,7 @@ def _refuse_options(path: FilePath, *given: object) -> None:
         "--event-gap",
     )
     if unusable := [option for option, value in zip(options, given, strict=True) if value]:
-        read_bytes(path)
+        read_bytes(split_part(path)[0])
         raise InputError(f"{path} holds the whole survey, so leave out {' and '.join(unusable)}")
 
 

@@ -87,6 +87,10 @@ def unreadable(sessions: Sequence[Session], detector: str) -> Iterator[str]:
     covariates = [name for name in covariate_names(sessions) if name != "sex"]
     for name in mistaken_for_roles(covariates, roles, present=capture_fields(sessions)):
         yield f"the animal covariate {name!r} would be read back as something else; rename it"
+    if detector != "count" and any(session.summed for session in sessions):
+        yield "these data are sums over occasions, and a file would give each detection a false one"
+    if any(session.overlaid > 1 for session in sessions):
+        yield "these data overlay several arrays, and a file would pass them off as one"
     for session in sessions:
         yield from (f"session {session.name}: {problem}" for problem in _unreadable(session))
 

@@ -13,9 +13,12 @@ from scrgroup.scr._estimates import log_density
 from scrgroup.scr._grouped._trials import Arena, Trials
 from scrgroup.scr._model import SpatialModel
 from scrgroup.scr._solve import Solution, merged_cells, resolving_spacing
+from scrgroup.scr._sums import in_parts
 from scrgroup.scr._tiles import Cells
 
 NEGLIGIBLE_SHAPE = 1e-7
+# A Poisson total is the limit of a binomial one over ever more and shorter trials.
+_TRIALS_PER_DETECTION = 50
 
 
 def obstacle(model: SpatialModel) -> str | None:
@@ -54,12 +57,15 @@ def arenas(solution: Solution, method: str) -> list[Arena]:
         cells = solution.likelihood.cells[index]
         (cells,) = merged_cells([cells], 1.8 * resolving_spacing(model, sigma, most)) or [cells]
         reach = model.function.reach(sigma, NEGLIGIBLE_SHAPE)
+        detectors = session.detectors
+        if session.summed and model.data.detector == "count":
+            detectors = in_parts(detectors, max(_TRIALS_PER_DETECTION * most, detectors.occasions))
         trials = Trials(
-            session.detectors,
+            detectors,
             cells.tiles,
             radius(session, cells, reach, np.arange(len(session.animals))),
         )
-        binary = model.data.detector == "proximity"
+        binary = model.data.detector == "proximity" or session.summed
         results.append(
             Arena(
                 trials,
@@ -68,6 +74,7 @@ def arenas(solution: Solution, method: str) -> list[Arena]:
                 intercept,
                 sigma,
                 _log_density(solution, index, cells),
+                session.summed,
             )
         )
     return results

@@ -29,6 +29,7 @@ from scrgroup.scr._habitat import within
 from scrgroup.scr._result import SpatialFit
 
 FEWEST_REFITS = 39
+_WIDEST_LINK_SE = 5.0  # an interval of eight orders of magnitude
 
 
 class Bootstrap(Correction):
@@ -49,35 +50,48 @@ class Bootstrap(Correction):
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
         model = ordinary_model(fit, "the bootstrap correction")
         aggregation, cohesion = self._grouping(model)
-        errors: list[Floats] = []
+        refits: list[Floats | None] = []
         with progress_bar(
             "Bootstrap", self.simulations, shown=None if self.progress else False
         ) as advance:
             for _ in range(self.simulations):
-                errors += _errors(model, aggregation, cohesion, rng)
+                refits += _errors(model, aggregation, cohesion, rng)
                 advance(1)
+        errors = [refit for refit in refits if refit is not None]
+        runaways = len(refits) - len(errors)
         if len(errors) < FEWEST_REFITS:
             raise FitError(
                 "too few bootstrap refits",
-                f"only {len(errors)} of {self.simulations} surveys simulated from the fit could be "
-                "fitted, so there is no bootstrap interval",
+                f"only {len(errors)} of {self.simulations} surveys simulated from the fit gave "
+                f"estimates ({runaways} more ran away), so there is no bootstrap interval. Try a "
+                "simpler model, or more --simulations",
             )
         # The half-width that 95% of errors stay within. An SD would follow the few wild refits.
         halves = np.sort(np.abs(errors), axis=0)[math.ceil(0.95 * (len(errors) + 1)) - 1]
         effects = [Effect(factor) for factor in np.maximum((halves / Z_95) ** 2, 1).tolist()]
         facts: dict[str, Any] = {"simulations": self.simulations, "fitted": len(errors)}
+        facts["runaway"] = runaways
         facts |= {"aggregation": aggregation.model_dump(), "cohesion": cohesion.model_dump()}
-        lost = self.simulations - len(errors)
-        caution = (
-            f"{lost} of {self.simulations} bootstrap surveys could not be fitted, and were left "
-            "out."
-        )
         return fit.extended(
             estimates=widened(fit, model, effects, self.kind),
             diagnostics={"bootstrap": facts},
             notes=[self._note(aggregation, cohesion, len(errors)), *stand_in_notes(fit)],
-            warnings=[caution] if lost > 0.05 * self.simulations else [],
+            warnings=self._cautions(self.simulations - len(refits), runaways),
         )
+
+    def _cautions(self, unfitted: int, runaways: int) -> Iterator[str]:
+        if unfitted > 0.05 * self.simulations:
+            yield (
+                f"{unfitted} of {self.simulations} bootstrap surveys could not be fitted, and were "
+                "left out."
+            )
+        # Fewer could not have moved a limit of the interval.
+        if runaways > 0.025 * self.simulations:
+            yield (
+                f"In {runaways} of {self.simulations} bootstrap refits an estimate ran away, as "
+                "when a class of animals has no recaptures. They were left out, so the interval is "
+                "for surveys that can support this model. So many suggest a simpler one."
+            )
 
     def _grouping(self, model: SpatialFit) -> tuple[Aggregation, Cohesion]:
         aggregation, cohesion = self.aggregation, self.cohesion
@@ -108,8 +122,11 @@ class Bootstrap(Correction):
 
 def _errors(
     model: SpatialFit, aggregation: Aggregation, cohesion: Cohesion, rng: np.random.Generator
-) -> Iterator[Floats]:
-    """One simulated survey's errors, in the original standard errors, if it can be fitted."""
+) -> Iterator[Floats | None]:
+    """One simulated survey's errors, in the original standard errors, if it can be fitted.
+
+    None stands for a refit that ran away: its data do not fix something that the real data do.
+    """
     options = model._options
     simulated = simulate_from(
         model._solution, options.distribution == "fixed", rng, aggregation, cohesion
@@ -120,6 +137,9 @@ def _errors(
     if model._reported[-1].row.parameter == "N_realised":
         again += abundance_rows(solution, options)
     if len(again) != len(model._reported):  # the survey caught no animal of some level
+        return
+    if any(_ran_away(old.row, new.row) for old, new in zip(model._reported, again, strict=True)):
+        yield None
         return
     region = options.region
     present = iter(
@@ -133,6 +153,11 @@ def _errors(
             for old, new in zip(model._reported, again, strict=True)
         ]
     )
+
+
+def _ran_away(row: Estimate, again: Estimate) -> bool:
+    fixed = math.isfinite(row.link_se) and row.parameter != "N_realised"
+    return fixed and not again.link_se < max(_WIDEST_LINK_SE, 3 * row.link_se)
 
 
 def _error(row: Estimate, again: Estimate) -> float:

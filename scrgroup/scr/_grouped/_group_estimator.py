@@ -26,6 +26,7 @@ from scrgroup.scr._grouped._widen import few_groups_warning
 from scrgroup.scr._options import FitOptions
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr._start import check_estimable
+from scrgroup.scr._sums import require_timing
 
 
 class GroupEstimator(SpatialEstimator):
@@ -48,6 +49,7 @@ class GroupEstimator(SpatialEstimator):
 
     def fit_survey(self, data: SpatialData, options: FitOptions) -> SpatialFit:
         check_estimable(data)
+        require_timing(data, "the group estimator")
         groups = [
             np.unique(g, return_inverse=True)[1] for g in group_indices(data, "the group estimator")
         ]

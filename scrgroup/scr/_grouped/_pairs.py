@@ -4,6 +4,9 @@ Two members' outcomes in a trial are one draw with probability c = cohesion squa
 independent. Against independence, that multiplies the probability of equal outcomes y by
 1 - c + c / Pr(y), and of unequal ones by 1 - c. Starting from two empty histories, a pair then
 costs its own detections. Only animals whose centres can lie in the same tile are paired.
+
+Where only the totals y and z over K trials are known, the factor is its mean over all the ways of
+placing them, in which the number of trials that hold both is hypergeometric.
 """
 
 import math
@@ -28,6 +31,7 @@ class Coupling(NamedTuple):
     both_missed: Floats  # by slot: the log factor for two empty outcomes
     halves: Floats  # by tile: each member's part of the log weight and of two empty histories
     pairs_seen: float  # the expected number of animals seen with a given groupmate
+    sizes: Ints  # the trials of each type where records are their totals, and otherwise empty
 
 
 def couple(arena: Arena, cohesion: float) -> Coupling:
@@ -37,13 +41,15 @@ def couple(arena: Arena, cohesion: float) -> Coupling:
     neither = np.exp(total - 2 * tables.exposure)
     both = arena.seen**2 - neither * np.expm1(-total)
     halves = (tables.log_weights + total) / 2 - tables.exposure
-    return Coupling(sharing, both_missed, halves, float((arena.weights * both).sum()))
+    sizes = arena.trials.repeats if arena.summed else np.empty(0, np.int64)
+    return Coupling(sharing, both_missed, halves, float((arena.weights * both).sum()), sizes)
 
 
 class Pairs:
     """The nearby pairs within each of several surveys of equal size, laid end to end."""
 
     def __init__(self, arena: Arena, records: Records, surveys: int = 1) -> None:
+        records = arena.trials.totals(records) if arena.summed else records
         self._arena, self._records = arena, records
         self._posteriors = found = posteriors(arena, records, scored=False)
         animals = len(found.log_intensities)
@@ -69,7 +75,7 @@ class Pairs:
         results, arena = np.empty(len(self.animals)), self._arena
         shared = np.empty((np.diff(self._records.starts).max(initial=0), 2), np.int64)
         given = arena.trials.slots, arena.tables, coupling, self._records, self._posteriors
-        _log_ratios(*given, self.animals, self._rows, np.empty(TILE), shared, results)
+        _log_ratios(*given, self.animals, self._rows, np.empty((3, TILE)), shared, results)
         return results
 
 
@@ -108,7 +114,8 @@ def _set_halves(
             for record in range(records.starts[animal], records.starts[animal + 1]):
                 slot = slot_of(slots, records.types[record], tile)
                 add_scaled(row, records.counts[record], tables.marks[slot])
-                add_scaled(row, -1.0, coupling.both_missed[slot])
+                trials = records.counts[record] if len(coupling.sizes) else 1.0
+                add_scaled(row, -trials, coupling.both_missed[slot])
             shift = found.log_intensities[animal]
             for j in range(row.size):
                 row[j] -= shift
@@ -129,6 +136,66 @@ def _find_shared(records: Records, first: int, second: int, shared: Ints) -> tup
             count, unequal = count + 1, unequal - 1 - equal
         one, other = one + (mine <= theirs), other + (theirs <= mine)
     return count, unequal
+
+
+@inlined
+def _find_shared_totals(records: Records, first: int, second: int, shared: Ints) -> tuple[int, int]:
+    """List the types in which both were seen. Count them, and the fewest unequal outcomes."""
+    one, one_end = records.starts[first], records.starts[first + 1]
+    other, other_end = records.starts[second], records.starts[second + 1]
+    count, unequal = 0, int(records.counts[one:one_end].sum())
+    unequal += int(records.counts[other:other_end].sum())
+    while one < one_end and other < other_end:
+        mine, theirs = records.trials[one], records.trials[other]
+        if mine == theirs:
+            shared[count, 0], shared[count, 1] = one, other
+            count += 1
+            unequal -= 2 * int(min(records.counts[one], records.counts[other]))
+        one, other = one + (mine <= theirs), other + (theirs <= mine)
+    return count, unequal
+
+
+@inlined
+def _log_choose(n: float, k: float) -> float:
+    return math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
+
+
+@helper
+def _add_shared_totals(
+    slots: Slots,
+    tables: Tables,
+    coupling: Coupling,
+    records: Records,
+    shared: Ints,
+    tile: int,
+    work: Floats,
+) -> None:
+    """Add to the first row of ``work`` the log of a sum over the trials that may hold both."""
+    sharing, row, together, total = coupling.sharing, work[0], work[1], work[2]
+    for place in range(len(shared)):
+        type_ = records.types[shared[place, 0]]
+        slot, size = slot_of(slots, type_, tile), float(coupling.sizes[type_])
+        mine, theirs = records.counts[shared[place, 0]], records.counts[shared[place, 1]]
+        marks, hazards, missed = (
+            tables.marks[slot],
+            tables.hazards[slot],
+            coupling.both_missed[slot],
+        )
+        for j in range(row.size):
+            log_chance = marks[j] - hazards[j]
+            together[j] = log(sharing + (1 - sharing) * exp(log_chance)) - log_chance + missed[j]
+        least, most = int(max(mine + theirs - size, 0.0)), int(min(mine, theirs))
+        for both in range(least, most + 1):
+            weight = _log_choose(mine, both) + _log_choose(size - mine, theirs - both)
+            weight += 2 * (most - both) * math.log1p(-sharing) - _log_choose(size, theirs)
+            if both == least:
+                for j in range(row.size):
+                    total[j] = weight + both * together[j]
+            else:
+                for j in range(row.size):
+                    term = weight + both * together[j]
+                    total[j] = max(total[j], term) + log(1 + exp(-abs(total[j] - term)))
+        add_scaled(row, 1.0, total)
 
 
 @helper
@@ -168,15 +235,19 @@ def _log_ratios(
     found: Posteriors,
     pairs: Ints,
     rows: Floats,
-    work: Floats,
+    spare: Floats,
     shared: Ints,
     results: Floats,
 ) -> None:
     _set_halves(slots, tables, coupling, records, found, rows)
-    log_apart = math.log1p(-coupling.sharing)
+    log_apart, summed, work = math.log1p(-coupling.sharing), len(coupling.sizes) > 0, spare[0]
     for pair in range(len(pairs)):
         first, second = pairs[pair, 0], pairs[pair, 1]
-        count, unequal = _find_shared(records, first, second, shared) if log_apart else (0, 0)
+        count, unequal = 0, 0
+        if log_apart and summed:
+            count, unequal = _find_shared_totals(records, first, second, shared)
+        elif log_apart:
+            count, unequal = _find_shared(records, first, second, shared)
         one, other = found.starts[first], found.starts[second]
         total, shift = 0.0, -1e300 if count else 0.0
         while one < found.starts[first + 1] and other < found.starts[second + 1]:
@@ -186,7 +257,11 @@ def _log_ratios(
             elif mine == theirs:  # shared detections can make it too large to hold
                 copy(work, rows[one, 0])
                 add_scaled(work, 1.0, rows[other, 0])
-                _add_shared(slots, tables, coupling, records, shared[:count], mine, work)
+                both = shared[:count]
+                if summed:
+                    _add_shared_totals(slots, tables, coupling, records, both, mine, spare)
+                else:
+                    _add_shared(slots, tables, coupling, records, both, mine, work)
                 top = max(shift, largest(work))
                 total, shift = total * exp(shift - top), top
                 for j in range(work.size):

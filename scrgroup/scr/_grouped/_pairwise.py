@@ -27,11 +27,17 @@ from scrgroup.scr._grouped._widen import (
 )
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr._solve import Solution
+from scrgroup.scr._sums import USE_RAW_CAPTURES, is_summed
 
 DRAWS = 10_000
 _LEAST_LISTED = 0.01
 _MANY_ANIMALS = 500  # above which each simulated survey takes a noticeable time
 _FEWEST_DF = 4.0  # the curvature need not be negative where groupmates are on their upper bound
+_FROM_SUMS = (
+    "These data are sums over occasions. They show animals that share a range, but not whether "
+    "they were detected at the same time, so pairwise estimates cohesion only roughly and can "
+    f"miss small or loose groups. {USE_RAW_CAPTURES}."
+)
 
 
 class Pairwise(Correction):
@@ -90,6 +96,7 @@ class Pairwise(Correction):
             warnings=[
                 *(few_groups_warning(groups) if found.groupmates >= 1 else ()),
                 *_sessions_disagree(sessions, model._solution.likelihood.counts, found),
+                *([_FROM_SUMS] if is_summed(model.data) else ()),
             ],
         )
 

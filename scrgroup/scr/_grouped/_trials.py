@@ -99,6 +99,15 @@ class Trials:
         owners, trials = np.divmod(keys, self.count)
         return self.records(owners, trials, counts, animals)
 
+    def totals(self, records: Records) -> Records:
+        """With each history's counts summed over the trials of a type, and put on the first."""
+        histories = len(records.starts) - 1
+        owners = np.repeat(np.arange(histories), np.diff(records.starts))
+        keys = owners * self.count + self.firsts[records.types]
+        keys, which = np.unique(keys, return_inverse=True)
+        counts = np.bincount(which, records.counts, len(keys)).astype(np.int64)
+        return self.records(*np.divmod(keys, self.count), counts, histories)
+
     def records(self, owners: Ints, trials: Ints, counts: Ints, histories: int) -> Records:
         """From rows that are sorted by owner and then by trial."""
         starts = owners.searchsorted(np.arange(histories + 1))
@@ -141,6 +150,7 @@ class Arena:
     intercept: float
     sigma: float
     log_density: Floats | float
+    summed: bool = False  # only the totals over each type's binary trials are known
 
     @cached_property
     def tables(self) -> Tables:
