@@ -38,6 +38,7 @@ BUILT_IN = {
     "reader": {
         "area": "scrgroup.io.geo._sites:read_area",
         "crs": "scrgroup.io.geo._sites:working_crs",
+        "points": "scrgroup.io.geo._sites:place_coordinates",
         "sites": "scrgroup.io.geo._sites:read_sites",
     },
     "writer": {"scr": "scrgroup.io.survey._writers:write_survey"},

@@ -50,13 +50,24 @@ def scenario_text(survey: Survey, file: str) -> str:
 
 def _changes(survey: Survey, detectors: Mapping[str, Any]) -> dict[str, Any]:
     scenario = survey.scenario
-    kept = {"type": scenario.detectors.type, "occasions": survey.layout.occasions}
+    kept: dict[str, Any] = {"type": scenario.detectors.type, "occasions": survey.layout.occasions}
+    # The new scenario is in the working system throughout, so it cannot keep other coordinates.
+    reprojected = getattr(scenario.crs, "stated", None)
     if scenario._ground.allows(survey.layout.xy).all():  # or else they would clip it
         limits = {"region", "exclude"}
         kept |= scenario.detectors.model_dump(mode="json", include=limits, exclude_none=True)
+        if reprojected:
+            tables = {name: getattr(scenario.detectors, name) for name in limits & kept.keys()}
+            kept |= {
+                name: {"polygon": table.read(scenario.crs).wkt}
+                for name, table in tables.items()
+                if table != "habitat"
+            }
     changes: dict[str, Any] = {"detectors": {**detectors, **kept}, "sweep": {}, "cases": {}}
     if scenario.crs:
-        changes["habitat.crs"] = scenario.crs
+        changes["habitat.crs"] = str(scenario.crs)
+    if reprojected and scenario.habitat.crs and not scenario.habitat.buffer:
+        changes |= {"habitat.file": None, "habitat.polygon": scenario.shape.wkt}
     if scenario.habitat.buffer and scenario.population.size:  # the area follows the layout
         changes |= {"population.size": None, "population.density": scenario.truth["D"]}
     return changes

@@ -24,6 +24,7 @@ from scrgroup.design._search import STAGES
 from scrgroup.design._survey import MOST_DETECTORS, Survey, own_values
 from scrgroup.io._files import FilePath
 from scrgroup.io.geo._sites import read_sites
+from scrgroup.scr._area_settings import in_working_system
 from scrgroup.scr._data import Detectors
 from scrgroup.scr._ground import numbered
 from scrgroup.scr._habitat import within
@@ -145,7 +146,7 @@ def _fixed_sites(fixed: Any, survey: Survey) -> Sites:
             raise InputError("fixed sites must be a file, Detectors or a list of [x, y]") from None
         if not len(xy):
             return Sites((), xy)
-        fixed = numbered(xy, "F")
+        fixed = numbered(in_working_system(xy, survey.scenario.crs), "F")
     return Sites(fixed.names, fixed.xy)
 
 

@@ -10,6 +10,7 @@ from shapely.geometry.base import BaseGeometry
 from scrgroup.core._errors import InputError
 from scrgroup.core._registry import find
 from scrgroup.core._settings import Settings, SettingsError
+from scrgroup.core._types import Floats
 from scrgroup.scr._data import Detectors
 from scrgroup.scr._habitat import buffered
 
@@ -21,6 +22,11 @@ def _as_wkt(polygon: Any) -> Any:
         except (TypeError, ValueError):
             raise ValueError("needs at least three [x, y] corners, or a polygon as WKT") from None
     return shapely.to_wkt(polygon, -1) if isinstance(polygon, BaseGeometry) else polygon
+
+
+def in_working_system(xy: Floats, crs: str | None) -> Floats:
+    """Coordinates that a scenario spells out are in its stated system, which may be another."""
+    return find("reader", "points")(xy, crs=crs) if getattr(crs, "stated", None) else xy
 
 
 class AreaSettings(Settings):
@@ -38,7 +44,7 @@ class AreaSettings(Settings):
         return self
 
     def read(self, crs: str | None) -> BaseGeometry:
-        """A file is brought into the scenario's coordinate system."""
+        """In the system that the scenario is worked in."""
         if self.file is not None:
             return find("reader", "area")(self.file, crs=crs)
         if (shape := shapely.from_wkt(self.polygon, on_invalid="ignore")) is None:
@@ -46,7 +52,11 @@ class AreaSettings(Settings):
         if not (shape.is_valid and shape.area > 0):
             fault = "it has no area" if shape.is_valid else shapely.is_valid_reason(shape)
             raise SettingsError(("polygon", f"is not a usable polygon: {fault}"))
-        return shapely.force_2d(shape)
+        return shapely.transform(shape, lambda xy: in_working_system(xy, crs))
+
+    def working_crs(self, stated: str | None) -> str | None:
+        place = self.file or shapely.get_coordinates(self.read(None))
+        return find("reader", "crs")(place, stated=stated, area=True)
 
 
 class HabitatSettings(AreaSettings):
@@ -70,10 +80,12 @@ class HabitatSettings(AreaSettings):
 
     @cached_property
     def known_crs(self) -> str | None:
-        """The one that is stated, or else the file's."""
-        if self.crs is None and self.file is None:
+        """The system to work in, as far as the habitat tells. A buffer has no place to tell by."""
+        if self.buffer or (self.crs is None and self.file is None):
             return None
-        return find("reader", "crs")(self.file, stated=self.crs)
+        if self.width:
+            return find("reader", "crs")(None, stated=self.crs)
+        return self.working_crs(self.crs)
 
     @cached_property
     def fixed_shape(self) -> BaseGeometry | None:

@@ -18,6 +18,17 @@ DetectorType: TypeAlias = Literal["proximity", "count", "multi"]
 DETECTOR_TYPES: tuple[DetectorType, ...] = get_args(DetectorType)
 
 
+class Projection(str):
+    """The code of the system, in true metres, in which a survey is worked.
+
+    It carries what is needed to place other files beside the survey: its ``centre``, and the
+    ``stated`` system of the user's coordinates, where that is another (feet, say).
+    """
+
+    centre: tuple[float, float]
+    stated: str | None
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Detectors:
     """A layout of detectors, with the effort at each (rows) on each occasion (columns)."""

@@ -12,7 +12,7 @@ from scrgroup.core._errors import InputError
 from scrgroup.core._registry import find
 from scrgroup.core._settings import Settings, SettingsError, frozen
 from scrgroup.core._types import Floats
-from scrgroup.scr._area_settings import AreaSettings
+from scrgroup.scr._area_settings import AreaSettings, in_working_system
 from scrgroup.scr._data import Detectors, DetectorType
 from scrgroup.scr._ground import Ground, numbered, subset
 from scrgroup.scr._patterns import MOST_DETECTORS, Pattern
@@ -47,8 +47,11 @@ class SiteSettings(Settings):
 
     def read(self, crs: str | None, letter: str, occasions: int | None = None) -> Detectors:
         if self.points:
-            return numbered(np.array(self.points), letter)
+            return numbered(in_working_system(np.array(self.points), crs), letter)
         return find("reader", "sites")(self.file, crs=crs, occasions=occasions)
+
+    def working_crs(self, stated: str | None) -> str | None:
+        return find("reader", "crs")(self.file or np.array(self.points), stated=stated)
 
 
 class DetectorSettings(SiteSettings):
@@ -140,9 +143,11 @@ class DetectorSettings(SiteSettings):
         return Pattern(**{name: value for name, value in values.items() if value is not None})
 
     @property
-    def files(self) -> list[str]:
+    def places(self) -> list[AreaSettings | SiteSettings]:
+        """The tables that hold coordinates, or name a file of them."""
         tables = (self.region, self.candidates, self, self.exclude)
-        return [file for table in tables if (file := getattr(table, "file", None))]
+        keys = ("file", "polygon", "points")
+        return [table for table in tables if any(getattr(table, key, None) for key in keys)]  # type: ignore[misc]
 
     def ground(self, habitat: BaseGeometry | None, crs: str | None) -> Ground:
         if self.region == "habitat" and habitat is None:

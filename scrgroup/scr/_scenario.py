@@ -117,10 +117,14 @@ class SpatialScenario(Scenario):
 
     @cached_property
     def crs(self) -> str | None:
-        """The projection of the coordinates, where it is stated or a file tells it."""
-        if self.habitat.known_crs or not self.habitat.buffer:
+        """The system, in true metres, in which it is worked, if one is stated or a file has one."""
+        stated = self.habitat.crs
+        if not self.habitat.buffer:
             return self.habitat.known_crs
-        return next(filter(None, map(find("reader", "crs"), self.detectors.files)), None)
+        found = (t.working_crs(stated) for t in self.detectors.places if stated or t.file)
+        return next(filter(None, found), None) or (
+            stated and find("reader", "crs")(None, stated=stated)
+        )
 
     @cached_property
     def _ground(self) -> Ground:
@@ -203,7 +207,12 @@ class SpatialScenario(Scenario):
 
     @property
     def notes(self) -> tuple[str, ...]:
-        notes = []
+        notes: list[str | None] = []
+        if self.habitat.crs not in (None, self.crs):
+            notes.append(
+                f"{self.habitat.crs} does not measure metres on the ground here, so the scenario "
+                f"is worked in {self.crs}, as are the coordinates of any layout that is written."
+            )
         if self.population.distribution == "fixed":
             notes.append(self.aggregation.remainder_note(int(self.animals)))
         if outside := (~within(self.shape, self.layout.xy)).sum():

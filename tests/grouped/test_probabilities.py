@@ -106,7 +106,13 @@ def test_two_members_whose_detections_were_summed(cohesion):
     totals = [(1, 0), (3, 1), (2, 2), (4, 0), (0, 1), (3, 1)]
     rows = [(i, t, k) for i, ys in enumerate(totals) for k, y in enumerate(ys) for t in range(y)]
     arena = Arena(
-        Trials(layout, MASK._cells.tiles, 100), FUNCTION, True, G0, SIGMA, np.log(DENSITY), True
+        Trials(layout, MASK._cells.tiles, 100),
+        FUNCTION,
+        True,
+        G0,
+        SIGMA,
+        np.log(DENSITY),
+        summed=True,
     )
     pairs = Pairs(arena, arena.trials.observed(np.array(rows), len(totals)))
 

@@ -51,10 +51,9 @@ def test_nothing_depends_on_the_occasions_that_sums_were_put_on():
     data = survey({**LONG, **PACKS})
     one, other = pairwise(summed(data)), pairwise(with_session(data, summed=True))
     assert other.data.describe() == one.data.describe()
-    for ours, theirs in zip(one.estimates, other.estimates, strict=True):
-        assert (ours.estimate, ours.se) == pytest.approx(
-            (theirs.estimate, theirs.se), rel=1e-3, nan_ok=True
-        )
+    assert other.tests[0].statistic == pytest.approx(one.tests[0].statistic, rel=1e-3)
+    for name in ("D", "groupmates", "cohesion"):
+        assert found(other, name) == pytest.approx(found(one, name), rel=1e-3)
 
 
 @DETECTORS

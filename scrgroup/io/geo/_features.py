@@ -1,7 +1,6 @@
 """Named shapes from GPX, GeoJSON, WKT and GIS files."""
 
 import json
-import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,7 +12,7 @@ from shapely.geometry.base import BaseGeometry
 from scrgroup.core._errors import InputError, import_extra
 from scrgroup.io._files import FilePath, is_r_file, read_bytes, split_part
 from scrgroup.io._report import Report
-from scrgroup.io.geo._habitat import GIS_SUFFIXES, WKT_START, read_gis, read_shape_text
+from scrgroup.io.geo._habitat import GIS_SUFFIXES, holds_shapes, read_gis, read_shape_text
 from scrgroup.io.geo._projection import WGS84
 from scrgroup.io.survey._roles import DETECTOR_ROLES
 from scrgroup.io.tables._columns import name_key
@@ -40,10 +39,7 @@ def holds_features(path: FilePath) -> bool:
         return True
     if is_r_file(file) or is_workbook(content):
         return False
-    text = _text(file)
-    return bool(
-        re.match(r"\s*[{\[`]", text) or re.search(rf"{WKT_START.pattern}[\sZM]*\(", text, re.I)
-    )
+    return holds_shapes(_text(file))
 
 
 def read_features(path: FilePath) -> Features:

@@ -14,42 +14,78 @@ from shapely.geometry import shape
 from shapely.geometry.base import BaseGeometry
 
 from scrgroup.core._errors import InputError, import_extra
-from scrgroup.core._types import Floats
-from scrgroup.io._files import FilePath, read_bytes, split_part
+from scrgroup.io._files import FilePath, is_r_file, read_bytes, split_part
 from scrgroup.io._report import Report, counted, quoted, warn_notes
-from scrgroup.io.geo._coordinates import in_degree_range, is_small_and_remote
-from scrgroup.io.geo._projection import LOCAL, WGS84, is_on_earth, parse_crs, transform
+from scrgroup.io.geo._alignment import credible_system, is_geographic, move_into
+from scrgroup.io.geo._coordinates import in_degree_range
+from scrgroup.io.geo._corners import read_corners
+from scrgroup.io.geo._projection import WGS84, is_on_earth, parse_crs
 from scrgroup.io.tables._decoding import decode
+from scrgroup.io.tables._workbook import is_workbook
 
 GIS_SUFFIXES = (".shp", ".shx", ".dbf", ".gpkg", ".kml", ".kmz", ".gml", ".fgb", ".zip")
 _BEYOND_ANY_MAP = 1e12
 WKT_START = re.compile(
     r"(?:SRID=(\d+);\s*)?\b((?:MULTI)?(?:POLYGON|LINESTRING)|GEOMETRYCOLLECTION)\b", re.I
 )
-# The names under which GeoJSON declares degrees, which need no library to be understood.
-_DEGREE_NAMES = re.compile(r"(CRS:?84|EPSG:+4326)$", re.I)
+_LONGEST_EDGE = 0.5  # in degrees; a longer one bends visibly when it is projected
 
 
 def read_habitat(path: FilePath, *, crs: str | None = None) -> Polygon | MultiPolygon:
     """The union of the polygons in a GeoJSON, WKT, shapefile or GeoPackage (``file.gpkg#layer``).
 
-    ``crs`` is that of the survey. Whatever was repaired, projected or left out is given as a
-    ``ScrgroupWarning``.
+    A table of corners serves too. ``crs`` is that of the survey: pass the data's own. Whatever was
+    repaired, projected or left out is given as a ``ScrgroupWarning``.
     """
-    (file, layer), report = split_part(path), Report()
-    content, source = read_bytes(file), str(file)
-    if file.suffix.lower() in GIS_SUFFIXES:
-        shapes, own_crs = read_gis(file, layer)
-    else:
-        # Only coordinates are used, and every code page writes those alike.
-        shapes, own_crs = read_shape_text(decode(content, source, "latin-1", report), source)
-    polygons = _polygons(shapes, source, report)
-    polygons = _in_survey_units(polygons, own_crs, crs, source, report)
+    report, source = Report(), str(split_part(path)[0])
+    polygons, own = read_polygons(path, report)
+    if crs is None or is_on_earth(crs):
+        own = credible_system(shapely.get_coordinates(polygons), own, crs, source, report)
+        if is_geographic(own, source):
+            polygons = [_with_short_edges(polygon) for polygon in polygons]
+        move = move_into(shapely.get_coordinates(polygons), own, crs, source, report)
+        polygons = [shapely.transform(polygon, move.__call__) for polygon in polygons]
     habitat = shapely.union_all([_repaired(polygon, source, report) for polygon in polygons])
     if not isinstance(habitat, Polygon | MultiPolygon) or habitat.area == 0:
         raise InputError(f"{source}: the habitat has no area")
     warn_notes(report)
     return habitat
+
+
+def read_polygons(path: FilePath, report: Report) -> tuple[list[Polygon], str | None]:
+    """As they stand in a file, with the system that it declares."""
+    file, layer = split_part(path)
+    content, source = read_bytes(file), str(file)
+    if is_r_file(file):
+        raise InputError(f"{source} is an R object; a secr mask goes with --mask")
+    if file.suffix.lower() in GIS_SUFFIXES:
+        shapes, own = read_gis(file, layer)
+        return _polygons(shapes, source, report), own
+    # Only coordinates are used, and every code page writes those alike.
+    text = "" if is_workbook(content) else decode(content, source, "latin-1", Report())
+    if not holds_shapes(text):
+        return read_corners(path, report)
+    shapes, own = read_shape_text(text, source)
+    return _polygons(shapes, source, report), own
+
+
+def holds_shapes(text: str) -> bool:
+    """Whether text is GeoJSON or WKT, and not a table that has a column called polygon."""
+    text = _without_comments(text)
+    wkt = re.search(rf"{WKT_START.pattern}[\sZM]*(\(|EMPTY)", text, re.I)
+    return text.lstrip().startswith(("{", "[")) or bool(wkt)
+
+
+def _without_comments(text: str) -> str:
+    return re.sub(r"(?m)^\s*(```|#|//|/\*).*$", "", text)
+
+
+def _with_short_edges(polygon: Polygon) -> Polygon:
+    """Edges are straight in degrees, and take the short way across the 180th meridian."""
+    longitudes = shapely.get_coordinates(polygon.exterior)[:, 0]
+    if np.abs(np.diff(longitudes)).max() > 180:
+        polygon = shapely.transform(polygon, lambda xy: xy + (xy[:, :1] < 0) * [360, 0])
+    return shapely.segmentize(polygon, _LONGEST_EDGE) if polygon.is_valid else polygon
 
 
 def read_gis(file: Path, layer: str | None) -> tuple[list[BaseGeometry], str | None]:
@@ -78,14 +114,12 @@ def _polygon_layer(layers: list[list[str]], file: Path) -> str | None:
 
 
 def read_shape_text(text: str, source: str) -> tuple[list[BaseGeometry], str | None]:
-    text = re.sub(r"(?m)^\s*(```|#|//|/\*).*$", "", text)
+    text = _without_comments(text)
     if text.lstrip().startswith(("{", "[")):
         return _read_geojson(text, source)
     matches = list(WKT_START.finditer(text))
     if not matches:
-        raise InputError(
-            f"{source} holds no polygon as GeoJSON or WKT; a table of cells goes with --mask"
-        )
+        raise InputError(f"{source} holds no shape as GeoJSON or WKT")
     shapes, end = [], 0
     for match in matches:
         if match.start() >= end:
@@ -118,7 +152,7 @@ def _read_geojson(text: str, source: str) -> tuple[list[BaseGeometry], str | Non
         with np.errstate(invalid="ignore"):
             shapes = [shape(geometry) for geometry in _geometries(document)]
         name = isinstance(document, dict) and (document.get("crs") or {}).get("properties", {})
-        return shapes, str(name["name"]) if name else None
+        return shapes, str(name["name"]) if name else _system_of_geojson(shapes)
     except json.JSONDecodeError as error:
         raise InputError(f"{source}, line {error.lineno}: not valid JSON ({error.msg})") from error
     except (AttributeError, LookupError, TypeError, ValueError, shapely.errors.ShapelyError) as e:
@@ -126,6 +160,15 @@ def _read_geojson(text: str, source: str) -> tuple[list[BaseGeometry], str | Non
             f"{source} is not valid GeoJSON, in which a polygon has a type and rings of [x, y] "
             f"numbers ({type(e).__name__}: {e})"
         ) from e
+
+
+def _system_of_geojson(shapes: list[BaseGeometry]) -> str | None:
+    """Degrees, as RFC 7946 says; but not for larger numbers, or a grid drawn from the origin."""
+    xy = shapely.get_coordinates(shapes)
+    if not len(xy) or not in_degree_range(xy):
+        return None
+    at_origin = (xy.min(axis=0) <= 0).all() and (xy.max(axis=0) >= 0).all()
+    return None if at_origin and np.ptp(xy[:, 0]) <= 180 else WGS84
 
 
 def _geometries(node: Any) -> Iterator[Any]:
@@ -148,7 +191,7 @@ def _parts(geometry: BaseGeometry | None) -> Iterator[BaseGeometry]:
 
 def _polygons(shapes: list[BaseGeometry], source: str, report: Report) -> list[Polygon]:
     if broken := sum(geometry is None for geometry in shapes):
-        report.note(f"{source}: {counted(broken, 'feature')} without a usable shape left out.")
+        report.warn(f"{source}: {counted(broken, 'feature')} without a usable shape left out.")
     parts = [shapely.force_2d(part) for geometry in shapes for part in _parts(geometry)]
     if not (np.abs(shapely.get_coordinates(parts)) < _BEYOND_ANY_MAP).all():
         raise InputError(f"{source}: a coordinate is missing or absurdly large")
@@ -168,37 +211,6 @@ def _polygons(shapes: list[BaseGeometry], source: str, report: Report) -> list[P
 def _repaired(polygon: Polygon, source: str, report: Report) -> BaseGeometry:
     if polygon.is_valid:
         return polygon
-    report.note(f"{source}: a polygon was repaired ({shapely.is_valid_reason(polygon)}).")
+    report.warn(f"{source}: a polygon was repaired ({shapely.is_valid_reason(polygon)}).")
     parts = _parts(shapely.make_valid(polygon))
     return MultiPolygon([part for part in parts if isinstance(part, Polygon)])
-
-
-def _in_survey_units(
-    polygons: list[Polygon], own: str | None, crs: str | None, source: str, report: Report
-) -> list[Polygon]:
-    if crs is not None and not is_on_earth(crs):
-        return polygons
-    xy = shapely.get_coordinates(polygons)
-    degrees = lies_in_degrees(xy, own, crs, source)
-    if crs is None and degrees:
-        raise InputError(
-            f"{source} is in degrees, and the projection of the detectors' coordinates is unknown; "
-            f"state it with --crs (such as EPSG:32736), or give --crs {LOCAL} if both are on a "
-            "grid of your own"
-        )
-    old = own or (WGS84 if degrees else None)
-    # GeoJSON may declare degrees by default, and still hold the survey's own coordinates.
-    if crs is None or old is None or (not degrees and _DEGREE_NAMES.search(old)):
-        return polygons
-    if np.allclose(transform(xy, old, crs, source), xy, rtol=0, atol=1e-3):
-        return polygons
-    report.note(f"{source} was projected from {parse_crs(old).name} to {parse_crs(crs).name}.")
-    return [shapely.transform(p, lambda xy: transform(xy, old, crs, source)) for p in polygons]
-
-
-def lies_in_degrees(xy: Floats, own: str | None, crs: str | None, source: str) -> bool:
-    if not in_degree_range(xy):
-        return False
-    if own is not None:
-        return bool(_DEGREE_NAMES.search(own) or parse_crs(own, source).is_geographic)
-    return crs is not None or is_small_and_remote(xy)

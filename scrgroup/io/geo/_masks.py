@@ -1,5 +1,6 @@
 """Reading a habitat mask, whose spacing has to be recovered from its points."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -8,19 +9,23 @@ from scrgroup.core._errors import InputError
 from scrgroup.core._types import Floats
 from scrgroup.io._files import FilePath, is_r_file
 from scrgroup.io._report import Report
+from scrgroup.io.geo._alignment import Move, move_into
 from scrgroup.io.geo._coordinates import Points, in_degree_range, looks_like_degrees, read_points
 from scrgroup.io.geo._lattice import find_lattice
-from scrgroup.io.geo._projection import LOCAL, WGS84, is_on_earth, transform
-from scrgroup.io.secr._objects import mask_of
+from scrgroup.io.geo._projection import LOCAL, WGS84, is_on_earth
+from scrgroup.io.secr._objects import account_covariates, mask_of
 from scrgroup.io.secr._r_objects import read_r_object
 from scrgroup.io.survey._roles import MASK_ROLES, Reading
-from scrgroup.io.tables._columns import Choices, ColumnFinder
+from scrgroup.io.tables._columns import Choices, ColumnFinder, name_words
 from scrgroup.io.tables._numbers import read_covariates, read_numbers
 from scrgroup.io.tables._table import Table, read_table
+from scrgroup.io.tables._unused import warn_of_column, yes_or_no
 from scrgroup.scr._mask import Mask
 
 # A stated spacing may be rounded by this share, which moves a density by twice as much.
 _SPACING_TOLERANCE = 0.002
+_EXTRAS = ("share", "spacing")
+_SUITABLE = re.compile(r"(non|un)?(hab|suit)|mask|includ|exclud|valid|inside|land$|water|avail")
 
 
 def read_mask(
@@ -34,32 +39,68 @@ def read_mask(
     """Read the centres of habitat cells, ``x y [covariates]``, or a secr mask in ``.rds``.
 
     ``crs`` is that of the survey. A spacing that was inferred is stated in the mask's ``notes``.
+    ``spacing`` is in metres, whatever the unit of the coordinates.
     """
     if spacing is not None and not 0 < spacing < np.inf:
         raise InputError(f"--spacing must be above 0, not {spacing:g}")
-    if is_r_file(path):
-        found = read_r_object(path, "mask", "secr")
-        mask = mask_of(found["mask"] if found.is_a("secr") else found, str(path))
-        _check_agreement(spacing, mask.spacing, 0, str(path))
-        return mask
-    reading = Reading(finder=ColumnFinder(columns, MASK_ROLES), encoding=encoding)
+    finder = ColumnFinder(columns, MASK_ROLES)
+    reading = Reading(finder=finder, encoding=encoding, report=Report(finder.is_set_aside))
+    with reading.report.delivered():
+        mask = (_from_r if is_r_file(path) else _from_table)(path, spacing, crs, reading)
+    return replace(mask, **reading.report.findings())
+
+
+def _from_r(path: FilePath, given: float | None, crs: str | None, reading: Reading) -> Mask:
+    found, source = read_r_object(path, "mask", "secr"), str(path)
+    mask = mask_of(found["mask"] if found.is_a("secr") else found, source)
+    account_covariates(mask.covariates, source, "mask", reading.report)
+    move = move_into(mask.xy, None, crs, source, reading.report)
+    spacing = mask.spacing * move.scale(mask.xy)
+    _check_agreement(given, spacing, 0, source)
+    return replace(mask, xy=move(mask.xy), spacing=given or spacing)
+
+
+def _from_table(path: FilePath, given: float | None, crs: str | None, reading: Reading) -> Mask:
     table, report = _read_cells(path, reading), reading.report
     roles = reading.roles(table, MASK_ROLES)
     points = read_points(table, roles, reading)
     share = _read_share(table, roles, report)
-    spacing = _stated_spacing(table, roles, spacing, report)
     reading.finder.check_all_used(report)
     if points is None or report.problems:
         raise InputError(*report.problems)
-    xy = _in_survey_units(points, crs, table.source, report)
+    xy, move = _placed(points, crs, table.source, report)
     _check_duplicates(table, xy, report)
-    if spacing is None or "spacing" not in roles:
-        spacing = _settle_spacing(table, xy, spacing, report)
-    used = {*points.columns, roles.get("share"), roles.get("spacing")}
-    others = (column for column in range(len(table.columns)) if column not in used)
+    scale = move.scale(xy)
+    if "spacing" in roles:
+        spacing = _stated_spacing(table, roles["spacing"], report) * scale
+        _check_agreement(given, spacing, 0, table.source)
+    else:
+        spacing = _settle_spacing(table, xy, given, scale, report)
+    used = {role: at for role, at in roles.items() if at in points.columns or role in _EXTRAS}
+    table.account_roles(report, used)
+    others = [
+        column
+        for column in range(len(table.columns))
+        if column not in used.values() and not report.is_set_aside(table.label(column))
+    ]
     covariates = read_covariates(table, others, report)
-    notes = tuple(report.notes)
-    return Mask(xy=xy, spacing=spacing, share=share, covariates=covariates, notes=notes)
+    table.account(report, "mask covariate", *others)
+    _warn_of_non_habitat(table, others, report)
+    return Mask(xy=move(xy), spacing=given or spacing, share=share, covariates=covariates)
+
+
+def _warn_of_non_habitat(table: Table, columns: list[int], report: Report) -> None:
+    """SPACECAP and its like list every cell of a rectangle, and mark the habitat with a 1."""
+    for column in columns:
+        cells, name = table.columns[column], table.label(column)
+        answers = set(map(yes_or_no, cells))
+        alone = len(table.columns) == 3 and not table.header_line and name == "V1"
+        if answers == {True, False} and (alone or any(map(_SUITABLE.match, name_words(name)))):
+            remedy = (
+                "Every cell was taken as habitat. If 0 marks cells that are not, remove their rows "
+                "or call the column habitat_share"
+            )
+            warn_of_column(table, column, "may mark which cells are habitat", remedy, report)
 
 
 def _read_cells(path: FilePath, reading: Reading) -> Table:
@@ -96,34 +137,33 @@ def _read_share(table: Table, roles: dict[str, int], report: Report) -> Floats |
     return share
 
 
-def _stated_spacing(
-    table: Table, roles: dict[str, int], given: float | None, report: Report
-) -> float | None:
-    if "spacing" not in roles:
-        return given
-    values = read_numbers(table, roles["spacing"], report)
+def _stated_spacing(table: Table, column: int, report: Report) -> float:
+    values = read_numbers(table, column, report)
     if not (values == values[0]).all() or values[0] <= 0:
         report.problem(f"{table.where()}: every cell needs the same spacing, above 0")
     report.check()
-    _check_agreement(given, values[0], 0, table.source)
     return float(values[0])
 
 
-def _in_survey_units(points: Points, crs: str | None, source: str, report: Report) -> Floats:
+def _placed(points: Points, crs: str | None, source: str, report: Report) -> tuple[Floats, Move]:
+    """The cells on a plane, where their lattice can be found, and the move that then remains."""
+    xy = points.xy
     if crs is not None and not is_on_earth(crs):
-        return points.xy
-    if crs is not None and (points.degrees or in_degree_range(points.xy)):
-        report.note(f"{source}: the cells were projected from longitude and latitude to {crs}.")
-        return transform(points.xy, WGS84, crs, source)
-    if points.degrees or looks_like_degrees(points.xy):
+        return xy, Move()
+    if crs is not None and (points.degrees or in_degree_range(xy)):
+        return move_into(xy, WGS84, crs, source, report)(xy), Move()
+    if points.degrees or looks_like_degrees(xy):
         raise InputError(
             f"{source}: the cells seem to be in degrees, and the survey's projection is unknown; "
             f"state it with --crs, or give --crs {LOCAL} if both are on a grid of your own"
         )
-    return points.xy
+    return xy, move_into(xy, None, crs, source, report)
 
 
-def _settle_spacing(table: Table, xy: Floats, given: float | None, report: Report) -> float:
+def _settle_spacing(
+    table: Table, xy: Floats, given: float | None, scale: float, report: Report
+) -> float:
+    """In metres, of which there are ``scale`` to a unit of the coordinates."""
     source, lattice = table.source, find_lattice(xy)
     if lattice is None:
         fault = f"{source}: the points are not on a square lattice"
@@ -135,13 +175,13 @@ def _settle_spacing(table: Table, xy: Floats, given: float | None, report: Repor
         report.note(f"{fault}; each stands for a square of side {given:g}, as stated.")
         return given
     _check_duplicates(table, np.round((xy - xy[0]) / lattice.spacing), report)
-    _check_agreement(given, lattice.spacing, lattice.doubt, source)
+    spacing = lattice.spacing * scale
+    _check_agreement(given, spacing, lattice.doubt * scale, source)
     if given is None:
         report.note(
-            f"{source}: the spacing of its {len(xy):,} cells was inferred to be "
-            f"{lattice.spacing:.10g}."
+            f"{source}: the spacing of its {len(xy):,} cells was inferred to be {spacing:.10g}."
         )
-    return given or lattice.spacing
+    return spacing
 
 
 def _check_duplicates(table: Table, places: Floats, report: Report) -> None:

@@ -1,5 +1,6 @@
 """Bringing coordinates into metres."""
 
+from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
@@ -9,15 +10,26 @@ from scrgroup.core._errors import InputError, import_extra
 from scrgroup.core._types import Floats
 from scrgroup.io._report import Report
 from scrgroup.io.geo._coordinates import looks_like_degrees
+from scrgroup.scr._data import Projection
 
 # Declares a grid of the user's own, which is never taken for degrees.
 LOCAL = "local"
 WGS84 = "EPSG:4326"
 _MOST_DISTORTION = 0.01
+# Degrees of arc beyond a system's area of use. A country may use one UTM zone throughout.
+_LEEWAY_EAST, _LEEWAY_NORTH = 10, 5
 
 
 def _pyproj() -> ModuleType:
     return import_extra("pyproj", extra="geo", purpose="Projecting coordinates")
+
+
+def can_project() -> bool:
+    try:
+        _pyproj()
+    except InputError:
+        return False
+    return True
 
 
 def is_on_earth(crs: str | None) -> bool:
@@ -27,18 +39,22 @@ def is_on_earth(crs: str | None) -> bool:
 def parse_crs(crs: str, origin: str = "--crs") -> Any:
     pyproj = _pyproj()
     try:
-        return pyproj.CRS.from_user_input(crs)
+        return pyproj.CRS.from_user_input(str(crs))
     except pyproj.exceptions.CRSError:
         raise InputError(
             f"{origin}: {crs!r} is not a known coordinate system; give a code such as EPSG:32736"
         ) from None
 
 
+@lru_cache(maxsize=32)
+def _transformer(old: str, new: str) -> Any:
+    return _pyproj().Transformer.from_crs(parse_crs(old), parse_crs(new), always_xy=True)
+
+
 def transform(xy: Floats, old: str, new: str, source: str) -> Floats:
     pyproj = _pyproj()
     try:
-        transformer = pyproj.Transformer.from_crs(parse_crs(old), parse_crs(new), always_xy=True)
-        moved = np.column_stack(transformer.transform(*xy.T.tolist()))
+        moved = np.column_stack(_transformer(str(old), str(new)).transform(*xy.T.tolist()))
     except pyproj.exceptions.ProjError:
         moved = np.full_like(xy, np.inf)
     if not np.isfinite(moved).all():
@@ -53,7 +69,8 @@ def to_metres(
     xy: Floats, *, degrees: bool, crs: str | None, source: str, report: Report
 ) -> tuple[Floats, str | None]:
     """The coordinates to work in, and their system. ``degrees`` says they are named as such."""
-    geographic = crs is not None and is_on_earth(crs) and parse_crs(crs).is_geographic
+    stated = getattr(crs, "stated", None) or crs
+    geographic = stated is not None and is_on_earth(stated) and parse_crs(stated).is_geographic
     if crs is not None and not is_on_earth(crs):
         return xy, LOCAL
     if not degrees and not geographic and looks_like_degrees(xy):
@@ -62,11 +79,14 @@ def to_metres(
             f"which distances mean nothing. If x is longitude and y latitude, give --crs {WGS84} "
             f"to have them projected; if they are a grid of your own, give --crs {LOCAL}"
         )
-    old = WGS84 if degrees and not geographic else crs
+    old = WGS84 if degrees and not geographic else stated
     if old is None:
         return xy, None
-    lonlat = transform(xy, old, WGS84, source)
-    new = crs if crs and _measures_metres(crs, lonlat, source) else _utm_zone(lonlat, source)
+    if isinstance(crs, Projection) and not degrees:  # further sites, beside a known survey
+        from scrgroup.io.geo._alignment import move_into
+
+        return move_into(xy, None, crs, source, report)(xy), crs
+    new = working_system(xy, old, crs, source, report)
     if new == old:
         return xy, new
     report.note(
@@ -76,14 +96,90 @@ def to_metres(
     return transform(xy, old, new, source), new
 
 
-def _measures_metres(crs: str, lonlat: Floats, source: str) -> bool:
+def working_system(
+    xy: Floats, own: str, stated: str | None, source: str, report: Report
+) -> Projection:
+    """For points in ``own``: the stated system or else theirs, if true in metres; or else UTM."""
+    lonlat = check_place(xy, own, source)
+    if stated and parse_crs(own).is_geographic:
+        _check_inside(lonlat, stated, source)
+    true = (crs for crs in (stated, own) if crs and measures_metres(crs, lonlat, source))
+    new = Projection(next(true, None) or _utm_zone(lonlat, source))
+    x, y = np.median(transform(xy, own, new, source), axis=0).tolist()
+    new.centre, new.stated = (x, y), None if (stated or own) == new else str(stated or own)
+    ends = lonlat[[*lonlat.argmin(axis=0), *lonlat.argmax(axis=0)]]
+    if (worst := _distortion(new, ends, source)) > 2 * _MOST_DISTORTION:
+        report.warn(
+            f"{source}: {parse_crs(new).name} stretches distances by up to {worst:.0%} over so "
+            "wide an area. Name a projection that suits it with --crs."
+        )
+    return new
+
+
+def check_place(xy: Floats, crs: str, source: str) -> Floats:
+    """The points' longitudes and latitudes, unless they cannot be in this system."""
+    if lies_in(xy, crs):
+        return transform(xy, crs, WGS84, source)
+    x, y = np.median(xy, axis=0)
+    swapped = "; they would fit with x and y swapped" * lies_in(xy[:, ::-1], crs)
+    raise InputError(
+        f"{source}: coordinates such as ({x:.10g}, {y:.10g}) cannot be in {parse_crs(crs).name}"
+        f"{swapped}; check --crs or the file's own projection, and that x is the longitude or "
+        f"easting. For a grid of your own, give --crs {LOCAL}"
+    )
+
+
+def lies_in(xy: Floats, crs: str) -> bool:
+    try:
+        return _is_inside(transform(xy, crs, WGS84, ""), crs)
+    except InputError:
+        parse_crs(crs)
+        return False
+
+
+def _check_inside(lonlat: Floats, crs: str, source: str) -> None:
+    if not _is_inside(lonlat, crs):
+        longitude, latitude = np.median(lonlat, axis=0)
+        swapped = "; it would be inside with the two swapped" * _is_inside(lonlat[:, ::-1], crs)
+        raise InputError(
+            f"{source}: longitude {longitude:g}, latitude {latitude:g} is far outside the area of "
+            f"{parse_crs(crs).name}{swapped}. Check the order and signs of the two, and --crs"
+        )
+
+
+def _is_inside(lonlat: Floats, crs: str) -> bool:
+    """Whether most points are in or near the area that a system is meant for."""
+    longitude, latitude = lonlat.T
+    if np.abs(latitude).max() > 90:
+        return False
+    system = parse_crs(crs)
+    # A .prj file does not hold its system's area, but the registered system does.
+    code = None if system.area_of_use else system.to_authority()
+    if (area := (parse_crs(":".join(code)) if code else system).area_of_use) is None:
+        return True
+    half = ((area.east - area.west) % 360 or 360) / 2
+    east = np.abs((longitude - area.west - half + 180) % 360 - 180) - half
+    north = np.maximum(area.south - latitude, latitude - area.north)
+    near = (east * np.cos(np.radians(latitude)) < _LEEWAY_EAST) & (north < _LEEWAY_NORTH)
+    return bool(near.mean() >= 0.5)
+
+
+def measures_metres(crs: str, lonlat: Floats, source: str) -> bool:
     """False for degrees and feet, and for a projection such as Web Mercator that stretches."""
     if not parse_crs(crs).is_projected:
         return False
-    steps = transform(lonlat[:1], WGS84, crs, source) + np.array([[0, 0], [100, 0], [0, 100]])
-    start, *ends = transform(steps, crs, WGS84, source)
-    globe = _pyproj().Geod(ellps="WGS84")
-    return all(abs(globe.inv(*start, *end)[2] / 100 - 1) < _MOST_DISTORTION for end in ends)
+    middle = lonlat[[np.abs(lonlat - np.median(lonlat, axis=0)).sum(axis=1).argmin()]]
+    return _distortion(crs, middle, source) < _MOST_DISTORTION
+
+
+def _distortion(crs: str, lonlat: Floats, source: str) -> float:
+    """The most by which a unit of the system differs from a metre on the ground."""
+    xy, globe = transform(lonlat, WGS84, crs, source), _pyproj().Geod(ellps="WGS84")
+    start, *ends = (
+        transform(xy + np.array(step), crs, WGS84, source).T.tolist()
+        for step in ((0, 0), (100, 0), (0, 100))
+    )
+    return max(abs(length / 100 - 1) for end in ends for length in globe.inv(*start, *end)[2])
 
 
 def _utm_zone(lonlat: Floats, source: str) -> str:

@@ -9,13 +9,15 @@ import shapely
 from shapely.geometry.base import BaseGeometry
 
 from scrgroup.core._errors import InputError
+from scrgroup.core._fit import announce
 from scrgroup.core._types import Floats
 from scrgroup.io._files import FilePath
 from scrgroup.io._report import Report, counted, warn_notes
+from scrgroup.io.geo._alignment import credible_system, is_geographic, move_into
 from scrgroup.io.geo._coordinates import in_degree_range
 from scrgroup.io.geo._features import Features, holds_features, read_features
-from scrgroup.io.geo._habitat import lies_in_degrees, read_habitat
-from scrgroup.io.geo._projection import LOCAL, WGS84, is_on_earth, parse_crs, to_metres, transform
+from scrgroup.io.geo._habitat import read_habitat, read_polygons
+from scrgroup.io.geo._projection import WGS84, can_project, is_on_earth, parse_crs, working_system
 from scrgroup.io.survey._read import read_detector_files, read_detectors, start_reading
 from scrgroup.scr._data import Detectors
 from scrgroup.scr._ground import numbered
@@ -37,50 +39,66 @@ def read_area(path: FilePath, *, crs: str | None) -> BaseGeometry:
         return read_habitat(path, crs=crs)
 
 
-def working_crs(path: FilePath | None, *, stated: str | None = None) -> str | None:
-    """The stated system; or a file's own, if that is in metres; or for degrees their UTM zone."""
-    if stated is not None:
-        return _checked(stated)
-    assert path is not None
+def place_coordinates(xy: Floats, *, crs: str) -> Floats:
+    """Coordinates that a scenario spells out, in the system that it is worked in."""
     with _in_a_scenario():
-        xy, own, degrees = _placement(path)
-    if degrees:
-        return to_metres(xy, degrees=True, crs=own, source=str(path), report=Report())[1]
-    try:
-        kept = own and to_metres(xy, degrees=False, crs=own, source="", report=Report())[1] == own
-    except InputError:  # its coordinates still serve as they are
-        return None
-    return own if kept else None
+        return move_into(xy, None, crs, "the scenario", Report())(xy)
 
 
-def _checked(crs: str) -> str:
-    try:
-        import pyproj  # noqa: F401
-    except ImportError:  # it is asked for when something has to be projected
-        return crs
-    if is_on_earth(crs) and parse_crs(crs, "crs").axis_info[0].unit_name != "metre":
+def working_crs(
+    place: FilePath | Floats | None, *, stated: str | None = None, area: bool = False
+) -> str | None:
+    """The system, in true metres, for a scenario that lies where a file or some points do.
+
+    It is the stated one, or else the file's own, or else their UTM zone. ``area`` says that the
+    file holds polygons.
+    """
+    if stated is not None and not (is_on_earth(stated) and can_project()):
+        return stated  # the library is asked for when something has to be projected
+    if place is None:
+        return stated and _in_metres(stated)
+    report = Report()
+    with _in_a_scenario():
+        if isinstance(place, np.ndarray):
+            xy, own, source = place, None, "the scenario"
+        else:
+            (xy, own), source = _placement(place, area), str(place)
+            own = credible_system(xy, own, stated, source, Report()) if len(xy) else None
+        if not len(xy) or not (old := own or stated) or not (can_project() or is_geographic(old)):
+            return stated
+        crs = working_system(xy, old, stated, source, report)
+    announce(doubt.replace("--crs", SETTING) for doubt in report.warnings)
+    return crs
+
+
+def _in_metres(crs: str) -> str:
+    if parse_crs(crs, "crs").axis_info[0].unit_name != "metre":
         raise InputError(
-            f"crs: {crs} is not in metres. Give the projection to work in, such as EPSG:32736, or "
-            "leave it out: files in longitude and latitude are projected for you"
+            f"crs: {crs} is not in metres, and the scenario has no coordinates to project from it. "
+            "Give the projection to work in, such as EPSG:32736, or leave it out"
         )
     return crs
 
 
-def _placement(path: FilePath) -> tuple[Floats, str | None, bool]:
-    """A file's coordinates, the system that it declares, and whether they are in degrees."""
+def _placement(path: FilePath, area: bool = False) -> tuple[Floats, str | None]:
+    """A file's coordinates, and the system that it declares."""
+    if area:
+        polygons, own = read_polygons(path, Report())
+        return shapely.get_coordinates(polygons), own
     if not holds_features(path):
         reading = start_reading(None, None, None)
         layout = read_detector_files(path, reading)[0]
         reading.report.check()
-        return layout.xy, None, layout.degrees
+        # Without such names, numbers that could be degrees are for the table's reader to judge.
+        unclear = not layout.degrees and in_degree_range(layout.xy)
+        return layout.xy[: 0 if unclear else None], WGS84 if layout.degrees else None
     features = read_features(path)
     xy = shapely.get_coordinates(features.shapes)
     if not (len(xy) and np.isfinite(xy).all()):
-        return xy, None, False
+        return xy[:0], None
     # Polygons may be small and near the origin on a grid of the user's own; waypoints are not.
     points = features.is_json and (shapely.get_dimensions(features.shapes) == 0).all()
-    own = features.crs or (WGS84 if points and in_degree_range(xy) else None)
-    return xy, own, lies_in_degrees(xy, own, None, str(path))
+    return xy, features.crs or (WGS84 if points and in_degree_range(xy) else None)
 
 
 def read_sites(path: FilePath, *, crs: str | None, occasions: int | None = None) -> Detectors:
@@ -88,16 +106,12 @@ def read_sites(path: FilePath, *, crs: str | None, occasions: int | None = None)
     with _in_a_scenario():
         if not holds_features(path):
             return read_detectors(path, occasions=occasions, crs=crs)
-        sites = _named_points(read_features(path), str(path))
-        _, own, degrees = _placement(path)
+        sites, report = _named_points(read_features(path), str(path)), Report()
         xy = sites.xy
-        if degrees and crs is None:
-            raise InputError(
-                f"{path} is in degrees, and the projection of the habitat is unknown; state it as "
-                f"{SETTING} (such as EPSG:32736), or as {LOCAL} for a grid of your own"
-            )
-        if crs and is_on_earth(crs) and (degrees or (own and parse_crs(own).is_projected)):
-            xy = transform(xy, own or WGS84, crs, str(path))
+        if crs is None or is_on_earth(crs):
+            own = credible_system(xy, _placement(path)[1], crs, str(path), report)
+            xy = move_into(xy, own, crs, str(path), report)(xy)
+    announce(report.warnings)
     return replace(sites, xy=xy, effort=np.ones((len(xy), occasions or 1)))
 
 

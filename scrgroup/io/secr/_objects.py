@@ -132,7 +132,7 @@ def _as_table(columns: Mapping[str, Iterable[object]], source: str) -> Table:
 def _without_placeholders(sessions: list[Session], source: str, reading: Reading) -> list[Session]:
     names = [name for session in sessions for name in session.animals]
     table = _as_table({"animal": names}, source)
-    rows = unidentified_rows(table, 0, getattr(reading, "no_animal", ()), reading.report)
+    rows = unidentified_rows(table, 0, reading.no_animal, reading.report)
     return [_without(session, {names[row] for row in rows}) for session in sessions]
 
 

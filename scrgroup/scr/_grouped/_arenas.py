@@ -74,7 +74,7 @@ def arenas(solution: Solution, method: str) -> list[Arena]:
                 intercept,
                 sigma,
                 _log_density(solution, index, cells),
-                session.summed,
+                summed=session.summed,
             )
         )
     return results

@@ -4,7 +4,7 @@ A *trial* is one detector on one occasion. Those of one detector and effort form
 *slot* is a type with a tile that lies near it, and tables have a row of cells for each slot.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -150,7 +150,8 @@ class Arena:
     intercept: float
     sigma: float
     log_density: Floats | float
-    summed: bool = False  # only the totals over each type's binary trials are known
+    # Whether only the totals over each type's binary trials are known.
+    summed: bool = field(default=False, kw_only=True)
 
     @cached_property
     def tables(self) -> Tables:

@@ -1,0 +1,145 @@
+"""Bringing a polygon, a mask or sites into the survey's coordinates, whatever their file says."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from scrgroup.core._errors import InputError
+from scrgroup.core._types import Floats
+from scrgroup.io._report import Report
+from scrgroup.io.geo._coordinates import in_degree_range, is_small_and_remote
+from scrgroup.io.geo._projection import (
+    LOCAL,
+    WGS84,
+    can_project,
+    check_place,
+    is_on_earth,
+    lies_in,
+    measures_metres,
+    parse_crs,
+    transform,
+    working_system,
+)
+from scrgroup.scr._data import Projection
+
+# The names under which GeoJSON declares degrees, which need no library to be understood.
+_DEGREE_NAMES = re.compile(r"(CRS:?84|EPSG:+4326)$", re.I)
+_NEAR = 50_000  # metres
+
+
+class Move(NamedTuple):
+    """From one system to another, for the coordinates of one file."""
+
+    old: str | None = None
+    new: str | None = None
+    swapped: bool = False
+    source: str = ""
+
+    def __call__(self, xy: Floats) -> Floats:
+        xy = xy[:, ::-1] if self.swapped else xy
+        if self.old is None or self.new is None or self.old == self.new:
+            return xy
+        return transform(xy, self.old, self.new, self.source)
+
+    def scale(self, xy: Floats) -> float:
+        """The side of a square whose area is that of one old unit squared, about these points."""
+        if self.old == self.new:
+            return 1.0
+        xy = xy[:: 1 + len(xy) // 1000]
+        (a, b), (c, d) = ((self(xy + step) - self(xy)).T for step in np.eye(2))
+        return float(np.sqrt(np.abs(a * d - b * c).mean()))
+
+
+def is_geographic(crs: str | None, source: str = "") -> bool:
+    if crs is None or _DEGREE_NAMES.search(crs):
+        return crs is not None
+    return can_project() and bool(parse_crs(crs, source).is_geographic)
+
+
+def credible_system(
+    xy: Floats, own: str | None, crs: str | None, source: str, report: Report
+) -> str | None:
+    """The system that a file declares, unless its coordinates cannot be in it."""
+    if own is None:
+        degrees = in_degree_range(xy) and (crs is not None or is_small_and_remote(xy))
+        return WGS84 if degrees else None
+    if is_geographic(own, source):
+        if np.abs(xy).max() <= 360:
+            return own
+        report.warn(
+            f"{source} says that it is in degrees, but coordinates such as {np.abs(xy).max():.0f} "
+            "cannot be, so they were taken as the survey's own. If not, mend its projection."
+        )
+        return None
+    if is_small_and_remote(xy):
+        report.warn(
+            f"{source} says that it is projected, but its coordinates are those of degrees, and "
+            "were taken as longitude and latitude. If not, mend its projection."
+        )
+        return WGS84
+    return own
+
+
+def move_into(xy: Floats, own: str | None, crs: str | None, source: str, report: Report) -> Move:
+    """How to reach the survey's system ``crs`` from ``own``, which is None if the file has none."""
+    if crs is None:
+        _check_usable_as_it_is(xy, own, source, report)
+    if crs is None or not is_on_earth(crs) or (own is None and not can_project()):
+        return Move()
+    if not isinstance(crs, Projection):
+        crs = working_system(xy, own or crs, crs, source, report)
+    move = _likeliest(xy, own, crs, source, report)
+    if move.old is None or np.allclose(move._replace(swapped=False)(xy), xy, rtol=0, atol=1e-3):
+        return Move(swapped=move.swapped)
+    report.note(f"{source} was projected from {parse_crs(move.old).name} to {parse_crs(crs).name}.")
+    return move
+
+
+def _check_usable_as_it_is(xy: Floats, own: str | None, source: str, report: Report) -> None:
+    if own is None:
+        return
+    fault = "degrees" if is_geographic(own, source) else ""
+    if not fault and not can_project():
+        report.warn(f"{source}: {own} was taken to be in true metres; the geo extra would check.")
+    elif not fault and not measures_metres(own, check_place(xy, own, source), source):
+        fault = f"{parse_crs(own).name}, which does not measure metres on the ground"
+    if fault:
+        raise InputError(
+            f"{source} is in {fault}, and the projection of the detectors' coordinates is unknown; "
+            f"state it with --crs (such as EPSG:32736), or give --crs {LOCAL} if both are on a "
+            "grid of your own"
+        )
+
+
+def _likeliest(xy: Floats, own: str | None, crs: Projection, source: str, report: Report) -> Move:
+    """What the file says, unless that puts it far from the survey and another reading does not."""
+    survey = [*filter(None, [crs.stated, str(crs)])]
+    usual = [Move(old, crs, False, source) for old in ([own] if own else survey)]
+    others = [move._replace(swapped=True) for move in usual]
+    if own and not is_geographic(own):
+        others += [Move(old, crs, False, source) for old in survey]
+    for moves in (usual, others):
+        move = min(moves, key=lambda move: _distance(move, xy, crs))
+        if _distance(move, xy, crs) > _NEAR:
+            continue
+        if moves is others:
+            how = "x and y swapped" if move.swapped else "its stated projection ignored"
+            report.warn(
+                f"{source} lies far from the survey as it stands, and on it with {how}, so it was "
+                "read that way. Mend the file."
+            )
+        return move
+    check_place(xy, own or survey[0], source)
+    return usual[0]
+
+
+def _distance(move: Move, xy: Floats, crs: Projection) -> float:
+    """From the middle of the survey to the box around the moved points."""
+    if not lies_in(xy[:, ::-1] if move.swapped else xy, move.old or crs):
+        return np.inf
+    try:
+        offsets = move(xy) - crs.centre
+    except InputError:
+        return np.inf
+    return float(np.hypot(*np.clip(0, offsets.min(axis=0), offsets.max(axis=0))))
