@@ -41,7 +41,7 @@ def correct(
     ] = None,
     scale: Annotated[
         str | None,
-        Option(metavar="log|logit", help="[default: logit for g0, p0, p and phi, otherwise log]"),
+        Option(metavar="log|logit", help="[default: by its name and its limits]"),
     ] = None,
     unit: Annotated[str | None, Option(metavar="TEXT", help="To show beside it.")] = None,
     c_hat: shared.CHat = None,
@@ -154,7 +154,8 @@ def _columns_by_file(choices: Mapping[str, list[str]]) -> dict[str, dict[str, li
         part = (
             "estimates" if role in ESTIMATE_ROLES else "counts" if role in COUNT_ROLES else "survey"
         )
-        parts[part][role] = names
+        for file in parts if role == "unused" else [part]:
+            parts[file][role] = names
     return parts
 
 
@@ -181,7 +182,10 @@ def _starting_point(
     if file is None and "estimate" in numbers:
         if "level" in labels and "lower" not in numbers:
             raise InputError("--level is that of --lower and --upper; the results are always 95%")
-        return scrgroup.published(**numbers, **labels)
+        from scrgroup.inference._published import published_unnamed
+
+        state = scrgroup.published if "parameter" in labels else published_unnamed
+        return state(**numbers, **labels)
     raise InputError("give either a FILE, or --estimate with --se or with --lower and --upper")
 
 

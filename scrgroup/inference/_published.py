@@ -6,13 +6,11 @@ from dataclasses import replace
 from statistics import NormalDist
 from typing import Any
 
-from scrgroup.core._errors import InputError, choose_from, raise_problems
+from scrgroup.core._errors import raise_problems
 from scrgroup.core._fit import Estimate, Fit, Link
-from scrgroup.core._text import first_word
 from scrgroup.inference._intervals import Z_95, in_range, link_se_of, stretched, to_link, wald
+from scrgroup.inference._scales import infer_scale, named_scale, scale_matters, scale_of_limits
 
-_PROBABILITIES = ("g0", "p0", "p", "phi", "s", "survival", "psi", "occupancy", "probability")
-_SCALES: dict[str, Link] = {"log": "log", "logit": "logit", "identity": "identity"}
 _DISAGREEMENT = 1.25
 
 
@@ -31,16 +29,18 @@ def published(
     """An estimate with its SE, its interval or both, ready for ``correct``.
 
     ``scale`` is ``log`` for a density or other positive quantity and ``logit`` for a probability.
-    By default g0, p0, p, phi, S, psi, survival and occupancy are probabilities. ``level`` is the
-    interval's, which is converted to 95%.
+    By default it follows from the name (survival, ``1:Phi``, g0), or else from the skew of the
+    interval. ``level`` is the interval's, which is converted to 95%.
     """
-    scale = scale or ("logit" if first_word(parameter) in _PROBABILITIES else "log")
-    if scale not in _SCALES:
-        raise InputError(f"unknown scale {scale!r}; {choose_from(scale, _SCALES)}")
-    link, level = _SCALES[scale], level / 100 if level > 1 else level
+    warnings: list[str] = []
+    if scale:
+        link = named_scale(scale)
+    else:
+        link, warnings = infer_scale(parameter, estimate, se, lower, upper)
+    level = level / 100 if level > 1 else level
     raise_problems(_problems(parameter, estimate, se, lower, upper, level, link))
     labels: dict[str, Any] = {"unit": unit, "at": dict(at or {})}
-    notes, warnings = [f"{parameter} is taken to be normal on the {link} scale."], []
+    notes = [f"{parameter} is taken to be normal on the {link} scale."]
     quantile = NormalDist().inv_cdf((1 + level) / 2)
     if lower is not None and upper is not None and in_range(lower, link) and in_range(upper, link):
         link_se = (to_link(upper, link) - to_link(lower, link)) / (2 * quantile)
@@ -72,6 +72,21 @@ def published(
     )
 
 
+def published_unnamed(estimate: float, **stated: Any) -> Fit:
+    """An estimate without a name is a density, unless its scale or its limits say otherwise."""
+    se, lower, upper, scale = (stated.get(key) for key in ("se", "lower", "upper", "scale"))
+    shown = named_scale(scale) if scale else scale_of_limits(estimate, lower, upper)
+    if shown == "logit":
+        fit = published(estimate, **{**stated, "parameter": "probability", "scale": "logit"})
+        doubt = "An estimate without a name was taken as a probability, as its limits are a logit's"
+    else:
+        fit = published(estimate, **stated)
+        doubt = "An estimate without a name was taken as a density, though it may be a probability"
+        if shown or stated.get("unit") or not scale_matters(estimate, se, lower, upper):
+            return fit
+    return fit if scale else fit.extended(warnings=[f"{doubt}. Name it with --parameter."])
+
+
 def joined(fits: Sequence[Fit]) -> Fit:
     """Several published estimates as one Fit."""
     rows = tuple(row for fit in fits for row in fit.estimates)
@@ -98,7 +113,8 @@ def _problems(
 ) -> Iterator[str]:
     if not in_range(estimate, link):
         bounds = {"log": "above 0", "logit": "between 0 and 1", "identity": "finite"}[link]
-        yield f"on the {link} scale {parameter} must be {bounds}, not {estimate:g} (--scale)"
+        fault = f"on the {link} scale {parameter} must be {bounds}, not {estimate:g} (--scale)"
+        yield fault + "; divide a percentage by 100" * (link == "logit" and 1 < estimate < 100)
     if se is not None and not 0 < se < math.inf:
         yield f"the SE must be above 0, not {se:g}"
     if (lower is None) != (upper is None):

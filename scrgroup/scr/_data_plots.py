@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
@@ -44,7 +45,9 @@ def _plot_map(data: SpatialData, sessions: Sequence[Session]) -> Figure:
     for panel, session in zip(axes, sessions, strict=True):
         detectors, animals = session.detectors, session.animals_per_detector
         xy, used = detectors.xy, animals > 0
-        animal, _, place = session.detections.T
+        animal, _, place = session.detections[
+            : 0 if session.summed else None
+        ].T  # sums have no order
         steps = np.column_stack([place[:-1], place[1:]])[animal[:-1] == animal[1:]]
         lines = list(xy[np.unique(np.sort(steps), axis=0)])
         panel.add_collection(
@@ -79,10 +82,12 @@ def _plot_effort(data: SpatialData, sessions: Sequence[Session]) -> Figure:
     scale = Normalize(0, max(1, *(session.detectors.effort.max() for session in data.sessions)))
     for panel, session in zip(axes, sessions, strict=True):
         names, effort = session.detectors.names, session.detectors.effort
+        if session.summed:
+            panel.set_axis_off()
+            panel.text(0.5, 0.5, "summed over occasions", ha="center", transform=panel.transAxes)
+            continue
         extent = (0.5, effort.shape[1] + 0.5, len(names) - 0.5, -0.5)
-        image = panel.imshow(
-            effort, _EFFORT, scale, aspect="auto", interpolation="nearest", extent=extent
-        )
+        panel.imshow(effort, _EFFORT, scale, aspect="auto", interpolation="nearest", extent=extent)
         occasion, place = np.unique(session.detections[:, 1:], axis=0).T
         panel.plot(occasion + 1, place, ".", color="black", ms=3, label="detection")
         rows = range(0, len(names), -(-len(names) // (_MOST_ROW_NAMES if len(axes) == 1 else 12)))
@@ -90,6 +95,7 @@ def _plot_effort(data: SpatialData, sessions: Sequence[Session]) -> Figure:
         panel.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
         days = f" ({session.dates[0]} to {session.dates[-1]})" if session.dates else ""
         panel.set(xlabel=f"occasion{days}", ylabel="detector")
+    image = ScalarMappable(scale, _EFFORT)
     figure.colorbar(image, ax=axes, label="effort (white is off)", shrink=0.6, aspect=30)
     shared_legend(figure)
     return figure

@@ -22,6 +22,7 @@ from scrgroup.scr._start import check_estimable, pilot_estimates
 from scrgroup.scr._sums import in_parts
 
 _MOST_PARTS = 100
+_RUNAWAY = 1000  # animals in the habitat for each that was seen
 
 
 class Resurvey(NamedTuple):
@@ -71,6 +72,12 @@ def _session(
     expected = cell_densities(solution, index) * cells.areas
     if not (total := expected.sum()) > 0:
         return original, np.empty((0, 2))  # a session that the conditional likelihood found empty
+    if not solution.interior and total > _RUNAWAY * max(len(original.animals), 1):
+        raise FitError(
+            "density ran away",
+            "this fit's density has run away, as when a class of animals has no recaptures, so no "
+            "survey can be simulated from it. Fit a simpler model",
+        )
     groups = aggregation.divide(round(total), rng) if fixed else aggregation.populate(total, rng)
     cell = rng.choice(len(cells.xy), len(groups.sizes), p=expected.sum(axis=0) / total)
     profiles = rng.choice(len(expected), len(groups.index), p=expected.sum(axis=1) / total)

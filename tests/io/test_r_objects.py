@@ -8,6 +8,7 @@ import rdata
 from rdata.conversion.to_r import build_r_list, build_r_object
 from rdata.parser import RObject, RObjectType
 
+import scrgroup
 from scrgroup.core._errors import InputError
 from scrgroup.io.geo._masks import read_mask
 from scrgroup.io.secr._saved_fit import read_secr_facts
@@ -242,3 +243,102 @@ def test_objects_that_cannot_be_used(rds, save, monkeypatch):
     monkeypatch.setitem(sys.modules, "rdata", None)
     with pytest.raises(InputError, match=r"\.\[r\]"):
         read_survey("text.rds")
+
+
+def factor(levels, ordered=False):
+    return r([1, 2], levels=levels, class_=["ordered", "factor"] if ordered else "factor")
+
+
+def density_fit(suffixes, values, cover, **changes):
+    """A fit of D ~ cover, with these coefficients."""
+    cells = {"x": [0.0, 10.0], "y": [0.0, 0.0]}
+    parts = {
+        "mask": frame(cells, "mask", spacing=10.0, area=0.01, covariates={"cover": cover}),
+        "model": {"D": call("~", "cover" if suffixes else 1.0), "lambda0": call("~", 1.0)},
+        "parindx": {"D": list(range(1, len(values) + 1)), "lambda0": len(values) + 1},
+        "betanames": ["D", *(f"D.cover{suffix}" for suffix in suffixes), "lambda0"],
+        "fit": {"par": [*values, -2.0], "value": 89.5, "code": 1},
+        "beta.vcv": np.eye(len(values) + 1) / 100,
+    }
+    return fit(**(parts | changes))
+
+
+def densities(path):
+    rows = scrgroup.read_secr_fit(path).estimates
+    return {row.at.get("cover"): row.estimate for row in rows if row.parameter == "D"}
+
+
+LEVELS = ["wood", "grass", "scrub"]
+TREATMENT = ["grass", "scrub"], np.log([4, 1 / 4, 1 / 2])
+
+
+def test_levels_keep_their_names_however_r_coded_them(rds):
+    right = pytest.approx({"wood": 4, "grass": 1, "scrub": 2})
+    assert densities(rds(density_fit(*TREATMENT, factor(LEVELS)))) == right
+    # The columns of contr.poly(3) are (-1, 0, 1) / sqrt(2) and (1, -2, 1) / sqrt(6).
+    slopes = np.log([2, 2 / 4, 4 * 2]) / np.sqrt([1, 2, 6])
+    assert densities(rds(density_fit([".L", ".Q"], slopes, factor(LEVELS, True)))) == right
+    at_traps = capthist(COUNTS, **{"covariates_": {"cover": factor(["grass", "scrub"])}})
+    assert densities(rds(density_fit(*TREATMENT, factor(LEVELS), capthist=at_traps))) == right
+    as_text = density_fit(["wood"], np.log([1, 4]), ["wood", "grass"])
+    assert densities(rds(as_text)) == pytest.approx({"grass": 1, "wood": 4})
+
+
+def test_a_coding_that_is_not_known_gives_coefficients_and_no_density(rds):
+    assert densities(rds(density_fit(["1", "2"], [1.0, 0.5, 0.2], factor(LEVELS)))) == {}
+
+
+def mashed(arrays):
+    counts = np.array(COUNTS, dtype=float)
+    return r(counts, class_="capthist", traps=traps("multi"), n_mash=[1.0] * arrays)
+
+
+def test_density_is_that_of_one_of_the_mashed_arrays(rds):
+    assert read_survey(rds(mashed(4))).sessions[0].overlaid == 4
+    plain = [], [np.log(8)], [1.0, 2.0]
+    assert densities(rds(density_fit(*plain, capthist=mashed(4)))) == pytest.approx({None: 2})
+    divided = density_fit(*plain, capthist=mashed(4), details={"unmash": True})
+    assert densities(rds(divided)) == pytest.approx({None: 8})
+    uneven = r({"a": mashed(4), "b": mashed(2)}, class_="capthist")
+    path = rds(density_fit(*plain, capthist=uneven))
+    assert densities(path) == {}
+    assert "unmash = TRUE" in scrgroup.read_secr_fit(path).warnings[0]
+
+
+def test_a_workspace_gives_its_only_object_of_a_kind_or_the_one_that_is_named(rds):
+    objects = {"ch": capthist(COUNTS), "fine": mask(5.0), "coarse": mask(20.0), "n": r(3.0)}
+    saved = rds(build_r_list([(symbol(name), value) for name, value in objects.items()]))
+    path = saved.rename(saved.with_name("work.RData"))
+    assert read_survey(path).sessions[0].animals == ("a", "b")
+    assert read_mask(f"{path}#coarse").spacing == 20
+    with pytest.raises(InputError, match=r"'fine', 'coarse'.*work\.RData#fine"):
+        read_mask(path)
+    with pytest.raises(InputError, match=r"no object 'corse'.*coarse"):
+        read_mask(f"{path}#corse")
+    with pytest.raises(InputError, match="no object of class secr among 'ch'"):
+        read_secr_facts(path)
+
+
+def test_placeholders_in_an_object_are_no_sex_group_or_animal(rds):
+    covariates = {"sex": ["U", "F"], "pack": ["unknown", "q"], "mass": [3.0, 4.0]}
+    path = rds(capthist(COUNTS, covariates=covariates))
+    data = read_survey(path)
+    assert data.sessions[0].covariates["sex"].tolist() == ["F", None]
+    assert data.sessions[0].groups == ("q", None)
+    roles = {use.column: use.role for use in data.columns}
+    assert roles == {"sex": "sex", "pack": "group", "mass": "covariate"}
+    (session,) = read_survey(path, no_animal=["a"]).sessions
+    assert (session.animals, session.deaths) == (("b",), {})
+    assert session.covariates["mass"].tolist() == [3]
+
+
+def test_raw_captures_are_taken_beside_a_saved_fit(rds, save, cli):
+    saved = rds(fit({"binomN": 1.0, "fastproximity": True}, capthist=capthist(**SUMMED)))
+    save("detectors.csv", "detector,x,y,usage\nA,0,0,110\nB,30,0,111\n")
+    rows = "animal,occasion,detector\nb,2,B\nb,3,B\na,2,A\n"
+    line = "correct", saved, "--chat", 2, "--detectors", "detectors.csv", "--json", "--captures"
+    (session,) = cli(*line, save("c.csv", rows + "a,3,B\n")).json["diagnostics"]["data"]["sessions"]
+    assert (session["occasions"], "summed" in session) == (3, False)
+    refused = cli(*line, save("c.csv", rows))
+    assert refused.code == 2
+    assert "not the captures behind the fit" in refused.err

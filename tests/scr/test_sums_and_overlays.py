@@ -162,18 +162,29 @@ def test_sessions_may_overlay_different_numbers_of_arrays():
         scrgroup.fit(both, buffer=300, region=shapely.box(0, 0, 600, 600))
 
 
-def test_refits_that_run_away_are_reported_and_do_not_set_the_interval():
-    data = survey({"population.size": 22, "detection.g0": 0.15})
-    (session,) = data.sessions
-    sexes = np.array(["F", "M"], dtype=object)[np.arange(len(session.animals)) % 2]
+def bootstrap_by_sex(males):
+    """``males`` picks them from the animals, in order of their numbers of detections."""
+    data = survey({"population.size": 40})
+    order = np.bincount(data.sessions[0].detections[:, 0]).argsort(kind="stable")
+    sexes = np.full(len(order), "F", dtype=object)
+    sexes[order[males]] = "M"
     bootstrap = {"kind": "bootstrap", "simulations": 99, "cohesion": "independent"}
     bootstrap["aggregation"] = {"kind": "poisson", "size": 2}
-    fit = scrgroup.fit(
+    return scrgroup.fit(
         with_session(data, covariates={"sex": sexes}),
         mask=grid_mask(75),
         model="g0 ~ sex",
         corrections=[bootstrap],
     )
+
+
+def test_nothing_is_simulated_from_a_fit_that_ran_away():
+    with pytest.raises(scrgroup.FitError, match="density has run away"):
+        bootstrap_by_sex([0, 1])
+
+
+def test_refits_that_run_away_are_reported_and_do_not_set_the_interval():
+    fit = bootstrap_by_sex([0, 1, -2])
     assert fit.diagnostics["bootstrap"]["runaway"] > 5
     assert any("ran away" in warning for warning in fit.warnings)
     row = next(row for row in fit.estimates if row.label == "D" and row.correction == "bootstrap")

@@ -90,8 +90,9 @@ def move_into(xy: Floats, own: str | None, crs: str | None, source: str, report:
     if not isinstance(crs, Projection):
         crs = working_system(xy, own or crs, crs, source, report)
     move = _likeliest(xy, own, crs, source, report)
-    if move.old is None or np.allclose(move._replace(swapped=False)(xy), xy, rtol=0, atol=1e-3):
-        return Move(swapped=move.swapped)
+    unprojected = Move(swapped=move.swapped)
+    if move.old is None or np.allclose(move(xy), unprojected(xy), rtol=0, atol=1e-3):
+        return unprojected
     report.note(f"{source} was projected from {parse_crs(move.old).name} to {parse_crs(crs).name}.")
     return move
 

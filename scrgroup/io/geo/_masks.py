@@ -53,7 +53,7 @@ def read_mask(
 def _from_r(path: FilePath, given: float | None, crs: str | None, reading: Reading) -> Mask:
     found, source = read_r_object(path, "mask", "secr"), str(path)
     mask = mask_of(found["mask"] if found.is_a("secr") else found, source)
-    account_covariates(mask.covariates, source, "mask", reading.report)
+    account_covariates(mask.covariates, source, reading.report)
     move = move_into(mask.xy, None, crs, source, reading.report)
     spacing = mask.spacing * move.scale(mask.xy)
     _check_agreement(given, spacing, 0, source)
@@ -84,7 +84,7 @@ def _from_table(path: FilePath, given: float | None, crs: str | None, reading: R
         if column not in used.values() and not report.is_set_aside(table.label(column))
     ]
     covariates = read_covariates(table, others, report)
-    table.account(report, "mask covariate", *others)
+    table.account(report, "covariate", *others)
     _warn_of_non_habitat(table, others, report)
     return Mask(xy=move(xy), spacing=given or spacing, share=share, covariates=covariates)
 

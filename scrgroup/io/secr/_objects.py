@@ -213,10 +213,10 @@ def _with_roles(session: Session, source: str, reading: Reading, as_fitted: bool
     """Find the sex and the group among the covariates."""
     report, table = reading.report, _as_table(session.covariates, f"{source} (animals)")
     roles = reading.finder.find(table.names, ANIMAL_ROLES, source, report)
-    table.account(report, "animal covariate", *range(len(table.names)))
+    table.account(report, "covariate", *range(len(table.names)))
     for role, column in roles.items():
         table.account(report, role, column)
-    account_covariates(session.detectors.covariates, f"{source} (detectors)", "detector", report)
+    account_covariates(session.detectors.covariates, f"{source} (detectors)", report)
     moved = set() if as_fitted else {table.names[column] for column in roles.values()}
     covariates = {name: v for name, v in session.covariates.items() if name not in moved}
     if not session.animals:
@@ -231,9 +231,9 @@ def _with_roles(session: Session, source: str, reading: Reading, as_fitted: bool
     return replace(session, groups=groups, covariates=covariates)
 
 
-def account_covariates(names: Iterable[str], source: str, owner: str, report: Report) -> None:
+def account_covariates(names: Iterable[str], source: str, report: Report) -> None:
     for position, name in enumerate(names):
-        report.use(position, ColumnUse(file=source, column=name, role=f"{owner} covariate"))
+        report.use(position, ColumnUse(file=source, column=name, role="covariate"))
 
 
 def _covariates(owner: RObject, count: int) -> dict[str, Column]:

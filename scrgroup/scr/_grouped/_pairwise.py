@@ -35,8 +35,8 @@ _MANY_ANIMALS = 500  # above which each simulated survey takes a noticeable time
 _FEWEST_DF = 4.0  # the curvature need not be negative where groupmates are on their upper bound
 _FROM_SUMS = (
     "These data are sums over occasions. They show animals that share a range, but not whether "
-    "they were detected at the same time, so pairwise estimates cohesion only roughly and can "
-    f"miss small or loose groups. {USE_RAW_CAPTURES}."
+    "they were detected at the same time, so pairwise estimates cohesion only roughly, and with it "
+    f"the intervals of the detection parameters. {USE_RAW_CAPTURES}."
 )
 
 
