@@ -133,7 +133,7 @@ def _write_table(data: Histories, file: Path) -> list[str]:
     if clash := [name for name in covariates if name_key(name) in own]:
         raise InputError(f"the covariate {clash[0]!r} has the name of another column; rename it")
     finder = ColumnFinder(None, WIDE_ROLES, LONG_ROLES, SPAN_ROLES)
-    if any(_could_take_a_role(*column, finder) for column in covariates.items()):
+    if any(_could_take_a_role(*column, own, finder) for column in covariates.items()):
         stated["covariates"] = list(covariates)
     doubts, names = Report(), list(map(str, own.get("animal", ())))
     named_rows = Table(source="", names=(), columns=(names,), lines=range(len(names)))
@@ -150,13 +150,15 @@ def _write_table(data: Histories, file: Path) -> list[str]:
     return [*lost, *_changed_labels(data)]
 
 
-def _could_take_a_role(name: str, values: Sequence[Any], finder: ColumnFinder) -> bool:
+def _could_take_a_role(
+    name: str, values: Sequence[Any], own: _Columns, finder: ColumnFinder
+) -> bool:
     """Whether a reader would take this covariate for something else, or doubt it."""
     cells = list(map(as_text, values))
-    whole = all(re.fullmatch(r"-?\d+", cell) for cell in set(cells))
-    return name != "sex" and bool(
-        finder.is_name(name) or says_dead(name) or whole or look_of(name, cells)
-    )
+    look = look_of(name, cells)
+    tally = not own.keys() & {"animal", "freq"} and all(re.fullmatch(r"-?\d+", c) for c in cells)
+    doubted = look == "status" or says_dead(name) or (tally and look is None)
+    return name != "sex" and bool(finder.is_name(name) or doubted or (look and "ch" not in own))
 
 
 def _history_rows(data: Histories, named: bool) -> tuple[_Columns, _Columns]:

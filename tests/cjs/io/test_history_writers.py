@@ -110,6 +110,13 @@ def test_plain_data_give_plain_files(tmp_path):
     assert pairs.read_text() == "animal,sex,occasion,partner\nM,male,1,\nM,male,2,F\nF,female,2,M\n"
 
 
+def test_ordinary_covariates_need_no_comment(tmp_path):
+    data = cjs.Histories(
+        seen=[[1, 1]] * 2, animals=("a", "b"), covariates={"w": [7, 9], "b": [0, 1]}
+    )
+    assert cjs.write_histories(data, tmp_path / "a.csv").read_text().startswith("animal,ch,w,b\n")
+
+
 def test_what_cannot_be_kept_is_named(tmp_path):
     data = with_field_details(with_partners(random_histories(1, "live"), 1), 1)
     data = replace(data, occasion_covariates={"rain": np.ones(len(data.occasions))})
