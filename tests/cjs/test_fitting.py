@@ -157,7 +157,8 @@ def test_a_c_hat_gives_qaicc_and_scales_the_tests(data):
         ("pi ~ 1", "add 'p ~ mixture'"),
         ("pent ~ 1; p ~ trap", "POPAN cannot use trap"),
         ("pent ~ 1; phi ~ weight", "POPAN cannot use weight"),
-        ("phi ~ __import__('os')", "only names"),
+        ("phi ~ __import__('os')", "no quotes"),
+        ("phi ~ __import__(os)", "only names"),
     ],
 )
 def test_bad_models(data, model, message):
