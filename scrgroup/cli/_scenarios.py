@@ -80,7 +80,7 @@ def replay(
     """Fit one replicate of a study again, and show its result or its error in full."""
     from scrgroup.report._loading import stored_scenario
 
-    check_out(out, "replay")
+    check_out(out)
     with gathered_warnings() as messages:
         scenario = scrgroup.load_scenario(stored_scenario(Path(source)) or source)
         settings = named_settings(cell, "--cell")

@@ -1,7 +1,9 @@
 """Results as files in a folder."""
 
 import json
+import math
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -46,7 +48,8 @@ def save(result: Fit | ModelComparison | Study, folder: FilePath) -> list[Path]:
         ]
     if not isinstance(result, Fit | ModelComparison):
         raise InputError(f"save takes a fit, a comparison or a study, not {type(result).__name__}")
-    check_room_for_fit(folder, kind_of(result.to_dict()["diagnostics"]))
+    diagnostics = result.to_dict()["diagnostics"]
+    check_room_for_fit(folder, None if _replays(diagnostics, folder) else kind_of(diagnostics))
     return publish(folder, "fit", lambda stage: _write_fit(result, stage))
 
 
@@ -74,15 +77,27 @@ def check_room_for_fit(folder: Path, kind: str | None, names: Iterable[str] = ()
     """
     if (folder / STUDY_FILE).exists() or (folder / UNFINISHED / "plan.json").exists():
         raise InputError(f"{folder} holds a study; choose another folder")
-    try:
-        earlier = kind_of(json.loads((folder / FIT_FILE).read_bytes())["diagnostics"])
-    except (OSError, ValueError, KeyError, TypeError):
-        earlier = None  # none, or someone else's file, which is never replaced
-    if kind and earlier and earlier != kind:
+    if kind and (stored := _stored_diagnostics(folder)) and (earlier := kind_of(stored)) != kind:
         raise InputError(
             f"{folder} holds another kind of result ({earlier}); choose another folder"
         )
     check_replaceable(folder, (FIT_FILE, "fit.txt", PAGE, *names), "fit")
+
+
+def _stored_diagnostics(folder: Path) -> dict[str, Any]:
+    """Empty if there is no fit, or someone else's file, which is never replaced."""
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        found = dict(json.loads((folder / FIT_FILE).read_bytes())["diagnostics"])
+        return found if "estimator" in found else {}
+    return {}
+
+
+def _replays(diagnostics: Mapping[str, Any], folder: Path) -> bool:
+    """The first release did not mark its replays, so one is known only by being made again."""
+    new, old = diagnostics.get("loglik"), _stored_diagnostics(folder).get("loglik")
+    if not (isinstance(new, float) and isinstance(old, float)):
+        return False
+    return kind_of(diagnostics) == "replay" and math.isclose(new, old, rel_tol=1e-8)
 
 
 def kind_of(diagnostics: Mapping[str, Any]) -> str:
@@ -93,7 +108,7 @@ def kind_of(diagnostics: Mapping[str, Any]) -> str:
     if estimator == "design":
         marks = {"curves": "spacing", "best_grid": "optimise"}
         return "design " + next((marks[key] for key in marks if key in diagnostics), "evaluate")
-    return f"{diagnostics['engine']} check" if estimator == "check" else estimator
+    return f"{diagnostics.get('engine')} check" if estimator == "check" else estimator
 
 
 def check_room_for_study(folder: Path) -> None:

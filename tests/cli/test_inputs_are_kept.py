@@ -103,10 +103,9 @@ def test_each_command_keeps_to_its_own_kind_of_folder(run):
         "goodness-of-fit": "cjs gof birds.inp",
         "pairs": "cjs pairs birds.csv",
         "group-fates": "cjs groups flocks.csv",
-        None: "replay small.toml",
     }
     for own, command in commands.items():
-        for folder in filter(None, commands):
+        for folder in commands:
             # The record has no list of files, so even the right kind stops, at the next check.
             why = "has been changed since" if folder == own else "another kind of result"
             outcome = run(f"{command} --out {folder}")
@@ -129,6 +128,15 @@ def test_new_results_have_the_kinds_that_their_commands_expect(run, monkeypatch)
         "cjs fit birds.inp": "cjs",
     }.items():
         assert kind_of(run(f"{line} --json").json["diagnostics"]) == kind
+
+
+def test_a_replay_replaces_no_fit_of_other_data(run):
+    scrgroup.save(scrgroup.load_scenario("small.toml").replay(0), "r")  # unmarked, as a release's
+    before, outcome = contents(), run("replay small.toml --replicate 1 --out r")
+    assert (outcome.code, "another kind of result (scr)" in outcome.err) == (2, True)
+    assert contents() == before
+    assert [run(f"replay small.toml --replicate {n} --out r").code for n in (0, 1)] == [0, 0]
+    assert_refused_at_once(run, "fit captures.csv detectors.csv --out r", "result (replay)")
 
 
 def test_from_python_too(run):
