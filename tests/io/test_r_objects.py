@@ -288,6 +288,13 @@ def test_a_coding_that_is_not_known_gives_coefficients_and_no_density(rds):
     assert densities(rds(density_fit(["1", "2"], [1.0, 0.5, 0.2], factor(LEVELS)))) == {}
 
 
+def test_the_columns_of_a_curve_are_not_levels(rds):
+    names = ["D", "D.poly(z, 2)1", "D.poly(z, 2)2", "lambda0"]
+    model = {"D": call("~", call("poly", "z", 2.0)), "lambda0": call("~", 1.0)}
+    rows = scrgroup.read_secr_fit(rds(fit(model=model, betanames=names))).estimates
+    assert [row.parameter for row in rows] == names
+
+
 def mashed(arrays):
     counts = np.array(COUNTS, dtype=float)
     return r(counts, class_="capthist", traps=traps("multi"), n_mash=[1.0] * arrays)

@@ -105,7 +105,8 @@ def _suffixes(saved: SecrFit, name: str, term: str) -> list[str]:
 def _contrasts(saved: SecrFit, name: str, term: str) -> dict[str, Floats]:
     """For a lone factor, each level's weights on the coefficients, whose names show its coding."""
     suffixes, levels = _suffixes(saved, name, term), _levels(saved, name).get(term)
-    if not all(suffixes) or len(suffixes) != len(saved.parameter_index[name]) - 1:
+    lone = re.fullmatch(r"[\w.]+", term) and len(suffixes) == len(saved.parameter_index[name]) - 1
+    if not lone or not all(suffixes):
         return {}
     if levels and suffixes == _polynomial_names(len(levels)):
         return dict(zip(levels, _polynomial_contrasts(len(levels)), strict=True))

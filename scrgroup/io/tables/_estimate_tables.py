@@ -127,7 +127,7 @@ def _label_columns(table: Table, found: Mapping[str, int], report: Report) -> li
             remedy = "It only labels the rows. For an SE or a limit give, say, --column se={name}"
             warn_of_column(table, column, "may hold a statistic", remedy, report)
     if labels:
-        report.note(f"{table.source}: {quoted(map(table.label, labels))} only label the rows.")
+        report.note(f"{table.source}: rows are labelled by {quoted(map(table.label, labels))}.")
     return labels
 
 
