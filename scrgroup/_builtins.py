@@ -1,7 +1,7 @@
 """Where the built-in plugins live. Addresses, like entry points, load nothing until needed."""
 
 BUILT_IN = {
-    "engine": {"scr": "scrgroup.scr._scenario:SpatialScenario"},
+    "engine": {"scr": "scrgroup.scr.simulation._scenario:SpatialScenario"},
     "aggregation": {
         "solitary": "scrgroup.dependence._sizes:Solitary",
         "fixed": "scrgroup.dependence._sizes:FixedSize",
@@ -19,20 +19,20 @@ BUILT_IN = {
     },
     "estimator": {
         "scr": "scrgroup.scr._estimator:ScrEstimator",
-        "group": "scrgroup.scr._grouped._group_estimator:GroupEstimator",
+        "group": "scrgroup.scr.group_model._estimator:GroupEstimator",
     },
     "correction": {
         "none": "scrgroup.core._analysis:NoCorrection",
-        "fletcher": "scrgroup.scr._fletcher:Fletcher",
-        "fletcher-model": "scrgroup.scr._fletcher:FletcherModel",
-        "pairwise": "scrgroup.scr._grouped._pairwise:Pairwise",
-        "cluster": "scrgroup.scr._grouped._cluster:Cluster",
-        "bootstrap": "scrgroup.scr._grouped._bootstrap:Bootstrap",
-        "assumed": "scrgroup.scr._grouped._assumed:Assumed",
-        "arrays": "scrgroup.scr._replicate_counts:Arrays",
-        "sessions": "scrgroup.scr._replicate_counts:Sessions",
+        "fletcher": "scrgroup.scr.corrections._c_hats:Fletcher",
+        "fletcher-model": "scrgroup.scr.corrections._c_hats:FletcherModel",
+        "pairwise": "scrgroup.scr.corrections._pairwise:Pairwise",
+        "cluster": "scrgroup.scr.corrections._cluster:Cluster",
+        "bootstrap": "scrgroup.scr.corrections._bootstrap:Bootstrap",
+        "assumed": "scrgroup.scr.corrections._assumed:Assumed",
+        "arrays": "scrgroup.scr.corrections._c_hats:Arrays",
+        "sessions": "scrgroup.scr.corrections._c_hats:Sessions",
         "c-hat": "scrgroup.inference._overdispersion:GivenCHat",
-        "overdispersion-test": "scrgroup.scr._overdispersion_test:OverdispersionTest",
+        "overdispersion-test": "scrgroup.scr.corrections._c_hats:OverdispersionTest",
     },
     # Scenarios name files, and engines may not import the readers that lie above them.
     "reader": {

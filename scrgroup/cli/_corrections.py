@@ -59,7 +59,7 @@ def _bootstrap(flags: Mapping[str, Any]) -> dict[str, Any]:
     size, strength = listed_values(flags, "group_size"), listed_values(flags, "cohesion")
     if len(size or ()) > 1 or len(strength or ()) > 1:
         raise InputError("the bootstrap takes one group size and one cohesion, not a range")
-    from scrgroup.scr._grouped._bootstrap import FEWEST_REFITS
+    from scrgroup.scr.corrections._bootstrap import FEWEST_REFITS
 
     if flags["simulations"] is not None and flags["simulations"] < FEWEST_REFITS:
         raise InputError(f"the bootstrap needs --simulations of at least {FEWEST_REFITS}")

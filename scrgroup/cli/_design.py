@@ -162,7 +162,7 @@ def _load(
 
 
 def _on_layout(scenario: "Scenario", file: Path) -> "Scenario":
-    from scrgroup.design._handover import with_detector_file
+    from scrgroup.design._result import with_detector_file
 
     return with_detector_file(scenario, file)
 

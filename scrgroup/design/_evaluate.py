@@ -1,17 +1,72 @@
-"""What to expect from one layout, or from several side by side."""
+"""What to expect from one layout or several, and simulated surveys to check it against."""
 
+import math
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
-from scrgroup.core._errors import InputError
-from scrgroup.core._fit import announce
+import numpy as np
+
+from scrgroup.core._analysis import Estimator
+from scrgroup.core._data import Data
+from scrgroup.core._errors import InputError, ScrgroupWarning
+from scrgroup.core._fit import Fit, Statistic, announce
+from scrgroup.core._metrics import Metric, estimate_metrics, proportion, root_mean_square
 from scrgroup.core._scenario import Scenario
 from scrgroup.core._sweep import CASE
+from scrgroup.core._types import Floats
 from scrgroup.design._forecast import Forecast
+from scrgroup.design._forecast_text import forecast_tables, percent, setting
+from scrgroup.design._planned_survey import Survey, spatial
 from scrgroup.design._result import Design, design
-from scrgroup.design._survey import Survey, spatial
-from scrgroup.design._words import forecast_tables, percent, setting
+from scrgroup.scr.simulation._scenario import SpatialScenario
+from scrgroup.study._runner import run
+from scrgroup.study._study import Study
+
+_COUNTS = ("animals", "groups", "recaptures", "movements")
+
+
+class _Tally(Estimator):
+    """What a survey recorded, whether or not it can be fitted."""
+
+    kind = "tally"
+
+    def fit(self, data: Data, rng: np.random.Generator) -> Fit:
+        (session,) = data.describe()["sessions"]
+        counts = tuple(Statistic(name=name, value=session[name] or 0) for name in _COUNTS)
+        return Fit(estimator=self.kind, statistics=counts)
+
+
+def ordinary_study(scenario: SpatialScenario, surveys: int, **options: Any) -> Study:
+    """Layouts in one habitat meet the same populations, which sharpens their comparison."""
+    analysis = {"analysis.estimators": ["scr", _Tally()], "analysis.corrections": ["none"]}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ScrgroupWarning)  # failures are counted in the result
+        return run(scenario.replace({**analysis, "labels": {}}), replicates=surveys, **options)
+
+
+def simulated_facts(study: Study) -> dict[str, Any]:
+    rows, (fits, _), truth = study.estimates(), study.replicates, study.scenario.truth
+    facts = {name: rows.estimate[rows.parameter == name].mean() for name in _COUNTS}
+    metrics = {"failed": proportion(np.arange(fits["attempted"]) >= fits["fitted"])}
+    for name in ("D", "sigma"):
+        values = rows[rows.parameter == name][["estimate", "se", "lower", "upper"]].to_numpy().T
+        found, true = {}, truth.get(name)
+        if values.shape[1] > 1 and true:
+            found = estimate_metrics(*values, truth=true)
+            found |= {"rse": _sd_of_log(values[0]), "relative_rmse": found["rmse"].scaled(1 / true)}
+        for key in ("rse", "relative_rmse", "relative_bias", "coverage"):
+            metrics[f"{key}_{name}"] = found.get(key, Metric(math.nan, math.nan))
+    for key, metric in metrics.items():
+        facts |= {key: metric.value, f"{key}_mcse": metric.mcse}
+    return {"surveys": fits["attempted"], **facts, "failures": fits["failures"]}
+
+
+def _sd_of_log(estimates: Floats) -> Metric:
+    logs = np.log(estimates)
+    return root_mean_square(logs - logs.mean()).scaled(math.sqrt(len(logs) / (len(logs) - 1)))
+
 
 MOST_LAYOUTS = 500
 _MANY_FAILURES = 0.05
@@ -44,8 +99,6 @@ def evaluate_design(
         raise InputError(f"from 1 to {MOST_LAYOUTS} layouts can be compared, not {len(forecasts)}")
     rows = [{"layout": f.name, "cell": f.cell, **f.facts()} for f in forecasts]
     for row, forecast in zip(rows, forecasts, strict=True) if simulations else ():
-        from scrgroup.design._confirm import ordinary_study, simulated_facts
-
         options = {"seed": forecast.seed, "jobs": jobs, "progress": progress}
         study = ordinary_study(forecast.survey.scenario, simulations, **options)
         row["simulation"] = simulated_facts(study)

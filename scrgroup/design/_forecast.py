@@ -8,9 +8,17 @@ from statistics import NormalDist
 from typing import Any
 
 from scrgroup.core._fit import Estimate
-from scrgroup.design._counts import Counts, expected_counts, expected_groups
-from scrgroup.design._precision import DENSITY, INTERCEPT, SIGMA, Precision, predict
-from scrgroup.design._survey import Survey
+from scrgroup.design._planned_survey import Survey
+from scrgroup.design._precision import (
+    DENSITY,
+    HEIGHT,
+    SIGMA,
+    Counts,
+    Precision,
+    expected_counts,
+    expected_groups,
+    predict,
+)
 from scrgroup.inference._intervals import Z_95, wald
 from scrgroup.scr._options import UNITS, intercept_unit
 
@@ -64,10 +72,10 @@ class Forecast:
         units, height = UNITS[scenario.population.per], scenario.detection.intercept
         for index, name, value, unit in (
             (DENSITY, "D", scenario.truth["D"], units.density_name),
-            (INTERCEPT, curve.intercept, height, intercept_unit(curve.intercept)),
+            (HEIGHT, curve.intercept, height, intercept_unit(curve.intercept)),
             (SIGMA, "sigma", self.survey.sigma, units.length_name),
         ):
-            link = curve.link if index == INTERCEPT else "log"
+            link = curve.link if index == HEIGHT else "log"
             for correction in ("none", "pairwise"):
                 spread = self.rse(index, grouped=correction != "none")
                 row = wald(name, value, spread, link, correction=correction, unit=unit, at=at)

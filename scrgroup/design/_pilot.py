@@ -9,11 +9,11 @@ from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Fit, announce
 from scrgroup.core._scenario import Scenario
 from scrgroup.core._settings import is_given, overridden
+from scrgroup.dependence._stated_sizes import sizes_with_groupmates
 from scrgroup.io._files import FilePath, read_bytes
 from scrgroup.io._scenario import load_scenario, read_settings, with_full_paths
-from scrgroup.scr._detection import detection_function
-from scrgroup.scr._grouped._grouping import sizes_with_groupmates
 from scrgroup.scr._options import UNITS
+from scrgroup.scr.observation._detection import detection_function
 
 
 def with_pilot(

@@ -14,8 +14,8 @@ from shapely.plotting import patch_from_polygon
 from scrgroup.core._figures import COLOURS, GREY, panels, plain, shared_legend, style
 from scrgroup.core._types import Floats
 from scrgroup.design._forecast import Forecast
-from scrgroup.design._survey import Survey
-from scrgroup.design._words import percent
+from scrgroup.design._forecast_text import percent
+from scrgroup.design._planned_survey import Survey
 from scrgroup.scr._options import UNITS
 
 _MOST_MAPS = 12
@@ -57,18 +57,18 @@ def _extent(survey: Survey) -> tuple[Floats, Floats]:
 
 
 def _draw_map(panel: Axes, survey: Survey, fixed: Floats | None) -> Any:
-    (low, high), ground = _extent(survey), survey.scenario._ground
+    (low, high), allowed = _extent(survey), survey.scenario._allowed
     pixels = (np.indices((_PIXELS, _PIXELS)).reshape(2, -1).T + 0.5) / _PIXELS
     seen = -np.expm1(-survey.exposure_at(low + pixels * (high - low))).reshape(_PIXELS, -1).T
     extent = low[0], high[0], low[1], high[1]
     image = panel.imshow(seen, origin="lower", extent=extent, cmap="YlGnBu", vmin=0, vmax=1)
     image.set_clip_path(_outline(panel, survey.shape, edgecolor="black", label="habitat"))
-    if ground.region is not None and not ground.region.equals(survey.shape):
-        _outline(panel, ground.region, edgecolor=GREY, ls="--", label="region for detectors")
-    if ground.excluded is not None:
-        _outline(panel, ground.excluded, edgecolor=GREY, hatch="///", label="no-go area")
-    if ground.sites is not None:
-        panel.plot(*ground.sites.xy.T, ".", color=GREY, ms=1.5, label="candidate")
+    if allowed.region is not None and not allowed.region.equals(survey.shape):
+        _outline(panel, allowed.region, edgecolor=GREY, ls="--", label="region for detectors")
+    if allowed.excluded is not None:
+        _outline(panel, allowed.excluded, edgecolor=GREY, hatch="///", label="no-go area")
+    if allowed.sites is not None:
+        panel.plot(*allowed.sites.xy.T, ".", color=GREY, ms=1.5, label="candidate")
     size = 5 if len(survey.layout.xy) <= 200 else 2.5
     look: dict[str, Any] = {"ls": "", "mec": "white", "mew": 0.6}
     panel.plot(*survey.layout.xy.T, marker="o", color=COLOURS[1], ms=size, label="detector", **look)

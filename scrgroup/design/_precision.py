@@ -5,23 +5,158 @@ scores is simulated, which leaves little Monte Carlo error in the variance of D.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from scrgroup.core._analysis import seeded
-from scrgroup.core._types import Floats
-from scrgroup.design._counts import both_seen, expected_counts
-from scrgroup.design._pairs import PairSampler
-from scrgroup.design._survey import Survey
-from scrgroup.design._traps import TrapArena
-from scrgroup.scr._grouped._design_effect import Moments, family_moments
-from scrgroup.scr._grouped._posterior import posteriors
-from scrgroup.scr._grouped._sampling import Families, Sampler
-from scrgroup.scr._grouped._trials import Arena
+from scrgroup.core._types import Floats, Ints
+from scrgroup.dependence._aggregation import Aggregation
+from scrgroup.design._planned_survey import Survey
+from scrgroup.design._traps import TabulatedTraps
+from scrgroup.scr.simulation._population import scatter_members
+from scrgroup.scr.trials._posteriors import posteriors
+from scrgroup.scr.trials._score_moments import Families, Moments, Sampler, family_moments
+from scrgroup.scr.trials._tables import Records, TabulatedSurvey
 
-INTERCEPT, SIGMA, DENSITY, AREA = range(4)
+_SIZES_DRAWN = 50_000
+
+
+class Counts(NamedTuple):
+    animals: float
+    recaptures: float
+    movements: float
+
+    @property
+    def rule_of_thumb_rse(self) -> float:
+        """Efford and Boulanger's rule, for a Poisson number of independent animals."""
+        fewest = min(self.animals, self.recaptures)
+        return 1 / math.sqrt(fewest) if fewest > 1e-9 else math.inf
+
+
+def expected_counts(survey: Survey) -> Counts:
+    """A recapture is a movement unless two draws from the animal's detectors are the same one."""
+    tabulated, trials = survey.tabulated, survey.tabulated.trials
+    hazards, exposure = tabulated.tables.hazards, tabulated.tables.exposure
+    chances, shares = _trial_chances(tabulated)
+    detections = trials.total(chances * shares) if tabulated.binary else exposure
+    recaptures = tabulated.weights * np.maximum(detections - tabulated.seen, 0)
+    efforts = survey.layout._total_effort[trials.slots.detectors][trials.slot_types, None]
+    squares = trials.total(hazards**2 * (efforts / trials.slot_efforts))
+    moving = np.maximum(1 - squares / (exposure**2 + 1e-300), 0)
+    return Counts(
+        tabulated.expected_seen, float(recaptures.sum()), float((recaptures * moving).sum())
+    )
+
+
+def expected_groups(survey: Survey) -> float:
+    """The groups of which any member is seen."""
+    tabulated, (sizes, shares) = survey.tabulated, _size_classes(survey.aggregation)
+    seen = [(tabulated.weights * any_seen).sum() for any_seen in _any_seen(survey, sizes)]
+    return float(shares @ seen / survey.aggregation.mean_size)
+
+
+def both_seen(survey: Survey) -> float:
+    """The expected number of animals that are seen and whose given groupmate is seen too."""
+    (either,) = _any_seen(survey, np.array([2.0]))
+    return float((survey.tabulated.weights * (2 * survey.tabulated.seen - either)).sum())
+
+
+def _any_seen(survey: Survey, sizes: Floats) -> Iterator[Floats]:
+    """For each size, the chance in each cell. Members share a centre."""
+    tabulated, alone = survey.tabulated, 1 - survey.cohesion
+    if alone == 1 or sizes.max() == 1:
+        yield from (-np.expm1(-size * tabulated.tables.exposure) for size in sizes.tolist())
+        return
+    p, shares = _trial_chances(tabulated)
+    with np.errstate(divide="ignore"):
+        # One member is missed, if the group's own draw succeeds and if it fails.
+        success, failure = np.log(alone * (1 - p)), np.log1p(-alone * p)
+    for size in sizes.tolist():
+        missed = p * np.exp(size * success) + (1 - p) * np.exp(size * failure)
+        yield -np.expm1(tabulated.trials.total(shares * np.log(missed.clip(1e-300, 1))))
+
+
+def _trial_chances(tabulated: TabulatedSurvey) -> tuple[Floats, Floats | float]:
+    """The chance of a detection in each slot's trial, and the slot's share of that trial."""
+    hazards = tabulated.tables.hazards
+    if not isinstance(tabulated, TabulatedTraps):
+        return -np.expm1(-hazards), 1.0
+    total = tabulated.on_occasion(hazards)
+    return -np.expm1(-total), hazards / total
+
+
+def _size_classes(aggregation: Aggregation) -> tuple[Floats, Floats]:
+    """The mean size and the share of groups, in classes that widen with size."""
+    sizes = aggregation.draw_sizes(_SIZES_DRAWN, np.random.default_rng(0))
+    classes = np.unique(np.floor(2.5 * np.log(sizes)), return_inverse=True)[1]
+    numbers = np.bincount(classes)
+    return np.bincount(classes, sizes) / numbers, numbers / _SIZES_DRAWN
+
+
+class PairSampler(Sampler):
+    """Where two share a trial's draw, they share as many events as their hazards allow."""
+
+    def __init__(self, survey: Survey) -> None:
+        super().__init__(survey.tabulated)
+        self._survey, tiles = survey, survey.tabulated.trials.tiles
+        self._xy = np.column_stack([tiles.x.ravel(), tiles.y.ravel()])
+        self._competing = isinstance(survey.tabulated, TabulatedTraps)
+
+    def families(self, seen: int, cohesion: float, rng: np.random.Generator) -> Families:
+        tabulated = self._tabulated
+        first, weights = self._centres(seen / 2, rng)
+        cells = np.column_stack([first, self._mates(first, rng)]).ravel()
+        # Either member could have been the one that was drawn, which bounds the weights.
+        favour = np.sqrt(tabulated.seen.ravel()[cells]).reshape(-1, 2)
+        weights = weights * favour[:, 0] / favour.mean(axis=1)
+
+        events = rng.poisson(tabulated.tables.exposure.ravel()[cells])
+        owner, trial = self._scatter(cells, events, rng)
+        draw = np.unique(self._unit(owner // 2, trial), return_inverse=True)[1]
+        shared = (rng.random(len(draw)) < cohesion**2)[draw]
+        ratio = self._hazard(cells[owner ^ 1], trial) / self._hazard(cells[owner], trial)
+        common = shared & (rng.random(len(trial)) < ratio)
+        # The second member's common events give way to copies of the first's.
+        kept, copied = np.flatnonzero(~common | (owner % 2 == 0)), common & (owner % 2 == 0)
+        source = np.concatenate([kept, np.flatnonzero(copied)])
+        owner = np.concatenate([owner[kept], owner[copied] + 1])
+        members, records = self._records(owner, trial[source], rng.random(len(trial))[source])
+        return Families(records, members // 2, weights, 2)
+
+    def _mates(self, cells: Ints, rng: np.random.Generator) -> Ints:
+        """The step from a member to its group's centre is that from the centre to a member."""
+        if not (spread := self._survey.aggregation.spread):
+            return cells
+        xy = self._xy[cells]
+        for _ in range(2):
+            xy = scatter_members(xy, self._survey.shape, spread, rng)
+        return KDTree(self._xy).query(xy)[1]
+
+    def _unit(self, owner: Ints, trial: Ints) -> Ints:
+        """A key for each draw: a trial, or a whole occasion where traps compete."""
+        trials = self._tabulated.trials
+        width = max(trials.count, self._survey.layout.occasions)
+        return owner * width + (trials.occasions[trial] if self._competing else trial)
+
+    def _hazard(self, cells: Ints, trial: Ints) -> Floats:
+        steps = self._xy[cells] - self._survey.layout.xy[self._tabulated.trials.places[trial]]
+        return self._survey.hazard((steps**2).sum(axis=1)) + 1e-300
+
+    def _records(self, owner: Ints, trial: Ints, times: Floats) -> tuple[Ints, Records]:
+        trials = self._tabulated.trials
+        if self._tabulated.binary:  # only the earliest event of each draw is recorded
+            order = times.argsort()
+            earliest = order[np.unique(self._unit(owner, trial)[order], return_index=True)[1]]
+            owner, trial = owner[earliest], trial[earliest]
+        keys, counts = np.unique(owner * trials.count + trial, return_counts=True)
+        members, owners = np.unique(keys // trials.count, return_inverse=True)
+        return members, trials.records(owners, keys % trials.count, counts, len(members))
+
+
+HEIGHT, SIGMA, DENSITY, AREA = range(4)
 _DRAWS, _BATCHES = 60_000, 12
 _WELL_KNOWN = 0.002
 _NO_MOVEMENTS = 0.01
@@ -53,17 +188,17 @@ _UNKNOWN = Precision(np.full(4, np.inf), np.zeros(4))
 
 def predict(survey: Survey, seed: int, *, only_density: bool = False) -> Precision:
     """With ``only_density`` it stops early if the RSE of D is already known well."""
-    arena, rng, mates = survey.arena, seeded(seed), survey.aggregation.groupmates
+    tabulated, rng, mates = survey.tabulated, seeded(seed), survey.aggregation.groupmates
     if expected_counts(survey).movements < _NO_MOVEMENTS:  # a fit needs at least one
         return _UNKNOWN
-    simple = not (isinstance(arena, TrapArena) or survey.aggregation.spread)
-    sampler = Sampler(arena) if simple else PairSampler(survey)
-    cohesion, draws = survey.cohesion if mates else 0.0, _batch_size(arena)
+    simple = not (isinstance(tabulated, TabulatedTraps) or survey.aggregation.spread)
+    sampler = Sampler(tabulated) if simple else PairSampler(survey)
+    cohesion, draws = survey.cohesion if mates else 0.0, _batch_size(tabulated)
     together = both_seen(survey) if mates and not survey.aggregation.spread else None
     batches: list[Moments] = []
     for size in (_BATCHES // 3, _BATCHES)[not only_density :]:
         while len(batches) < size:
-            batches.append(_moments(arena, sampler.families(draws, cohesion, rng)))
+            batches.append(_moments(tabulated, sampler.families(draws, cohesion, rng)))
         others = [
             _precision(survey, batches[:left] + batches[left + 1 :], together).rse(mates)
             for left in range(size)
@@ -74,9 +209,9 @@ def predict(survey: Survey, seed: int, *, only_density: bool = False) -> Precisi
     return _precision(survey, batches, together)._replace(error=error)
 
 
-def _moments(arena: Arena, families: Families) -> Moments:
+def _moments(tabulated: TabulatedSurvey, families: Families) -> Moments:
     """A freak movement can hold much information, which next to no real survey would get."""
-    scores = posteriors(arena, families.records, scored=True).scores
+    scores = posteriors(tabulated, families.records, scored=True).scores
     if len(scores):
         expected = families.weights[families.group_of] / families.size
         mean = np.average(scores, axis=0, weights=expected)
@@ -84,20 +219,20 @@ def _moments(arena: Arena, families: Families) -> Moments:
         freak = squares > _FREAK**2 * np.average(squares, weights=expected)
         if freak.sum() * expected.mean() < _SELDOM:
             scores[freak] = mean
-    return family_moments(arena, families, scores)
+    return family_moments(tabulated, families, scores)
 
 
-def _batch_size(arena: Arena) -> int:
+def _batch_size(tabulated: TabulatedSurvey) -> int:
     # Long histories are slow to draw, and leave D less to gain from more of them.
-    events = (arena.weights * arena.tables.exposure).sum() / arena.expected_seen
+    events = (tabulated.weights * tabulated.tables.exposure).sum() / tabulated.expected_seen
     share = min(1, max(_MOST_EVENTS_A_DRAW / events, 0.02))
     # Where few animals are seen, most of those drawn would be wasted.
-    share *= min(1, 50 * arena.seen.max())
+    share *= min(1, 50 * tabulated.seen.max())
     return max(round(share * _DRAWS / _BATCHES), 20)
 
 
 def _precision(survey: Survey, batches: Sequence[Moments], together: float | None) -> Precision:
-    arena, seen = survey.arena, survey.arena.expected_seen
+    tabulated, seen = survey.tabulated, survey.tabulated.expected_seen
     drawn = Moments(*np.mean(np.array(batches), axis=0))
     if not (drawn_seen := drawn.information[-1, -1]) > 0:
         return _UNKNOWN
@@ -108,7 +243,9 @@ def _precision(survey: Survey, batches: Sequence[Moments], together: float | Non
     if not np.linalg.eigvalsh(own[:2, :2])[0] > 1e-6 * seen / _FLAT:
         return _UNKNOWN
     # log D is log(number seen) less log(effective area), whose slopes these are.
-    area_slopes = -np.einsum("tc,tpc->p", arena.weights * (1 - arena.seen), arena.slopes.base)
+    area_slopes = -np.einsum(
+        "tc,tpc->p", tabulated.weights * (1 - tabulated.seen), tabulated.slopes.base
+    )
     influences = np.zeros((4, 3))
     influences[:2, :2] = np.linalg.inv(own[:2, :2])
     influences[2:] = -area_slopes / seen @ influences[:2]

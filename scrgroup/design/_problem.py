@@ -1,7 +1,8 @@
-"""What a search for a layout is asked: so many detectors, where they may go, and for what."""
+"""What a search for a layout is asked, and the best regular grid to measure it against."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -12,13 +13,13 @@ from scipy.spatial import KDTree
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Floats
 from scrgroup.dependence._aggregation import Aggregation
-from scrgroup.design._criterion import Goal, risk
+from scrgroup.design._planned_survey import Survey, common_effort
 from scrgroup.design._precision import AREA, DENSITY, predict
-from scrgroup.design._search import Search, goal_for
-from scrgroup.design._survey import Survey, common_effort
+from scrgroup.design._search import Search, gaps, goal_for
+from scrgroup.design._search_kernels import Goal, risk
 from scrgroup.scr._data import Detectors
-from scrgroup.scr._ground import numbered, subset
-from scrgroup.scr._patterns import Pattern
+from scrgroup.scr.simulation._allowed_sites import numbered, subset
+from scrgroup.scr.simulation._regular_layouts import Pattern
 
 # In simulations of sparse surveys, this multiple ranked layouts much as their RMSE did.
 CAUTION = 16.0
@@ -59,7 +60,7 @@ class Problem:
     @cached_property
     def sites(self) -> Detectors:
         """The candidates, or else a fine lattice, less any too near a fixed or an earlier site."""
-        sites = self.survey.scenario._ground.sites or self._lattice()
+        sites = self.survey.scenario._allowed.sites or self._lattice()
         tree, free = KDTree(sites.xy), np.ones(len(sites.xy), np.bool_)
         for place in self.fixed.xy:
             free[tree.query_ball_point(place, self.least_gap)] = False
@@ -90,16 +91,16 @@ class Problem:
         return float(min(_SAFE_GAP * min(self.sigmas), 0.9 * widest))
 
     def _lattice(self) -> Detectors:
-        ground = self.survey.scenario._ground
-        if ground.shape is None:
+        allowed = self.survey.scenario._allowed
+        if allowed.shape is None:
             raise InputError(
                 "a buffer follows the detectors, so nothing says where they may go. Give a "
                 "polygon as the habitat or as detectors.region, or list detectors.candidates"
             )
-        area = ground.shape.area
+        area = allowed.shape.area
         spacing = min(math.sqrt(area / max(_USUAL_SITES, 4 * self.count)), min(self.sigmas) / 2)
         spacing = max(spacing, math.sqrt(area / _MOST_SITES))
-        return Pattern(layout="grid", spacing=self.site_spacing or spacing).place(ground)
+        return Pattern(layout="grid", spacing=self.site_spacing or spacing).place(allowed)
 
     def running(self, xy: Floats) -> Survey:
         effort = np.tile(common_effort(self.survey.layout), (len(xy), 1))
@@ -127,3 +128,54 @@ class Problem:
                 score = Score(risk.py_func(variance, of_area, CAUTION), math.sqrt(variance))  # type: ignore[attr-defined]
                 scores.append((sigma, aggregation, score))
         return scores
+
+
+_PLACEMENTS = 16
+_SPACINGS = 10
+_FINALISTS = 3
+_MOST_NODES = 12_000
+
+
+def best_grid(problem: Problem, rng: np.random.Generator) -> tuple[Pattern, Floats] | None:
+    """Square or hexagonal, at any spacing, angle and offset. Its places follow the fixed sites.
+
+    The quick criterion picks a few by their RSE, and the full prediction one of those.
+    """
+    grids = list(_grids(problem, rng))
+    if not grids:
+        return None
+    fixed, free = len(problem.fixed.xy), problem.free
+    places, index = np.unique(np.concatenate([xy for _, xy in grids]), axis=0, return_inverse=True)
+    search, goal = problem.search_over(places), problem.goal
+    values = [
+        search.value(np.append(np.arange(fixed), fixed + sites), goal)
+        for sites in index.reshape(-1, free)
+    ]
+    finalists = [
+        (grids[at][0], np.concatenate([problem.fixed.xy, grids[at][1]]))
+        for at in np.argsort(values)[:_FINALISTS].tolist()
+    ]
+    return min(finalists, key=lambda grid: problem.score(problem.running(grid[1])).rse)
+
+
+def _grids(problem: Problem, rng: np.random.Generator) -> Iterator[tuple[Pattern, Floats]]:
+    allowed, sigma = problem.survey.scenario._allowed, float(np.mean(problem.sigmas))
+    placements = int(np.clip(_MOST_NODES // (_SPACINGS * problem.free), 2, _PLACEMENTS))
+    for turn in range(placements):
+        pattern = Pattern(layout=("grid", "hexagonal")[turn % 2], count=problem.free)
+        if turn > 1:
+            x, y = (round(v, 6) for v in rng.uniform(-2 * sigma, 2 * sigma, 2).tolist())
+            pattern = replace(pattern, angle=float(rng.integers(90)), offset=(x, y))
+        try:
+            widest = min(pattern.settled(allowed).spacing or math.inf, 4 * sigma)
+        except InputError:  # the candidates are too few to stand in for a grid
+            continue
+        for spacing in (widest * (1 - np.linspace(0, 0.9, _SPACINGS) ** 1.5)).tolist():
+            with suppress(InputError):
+                spaced = replace(pattern, spacing=spacing)
+                xy = spaced.place(allowed).xy
+                if (
+                    gaps(np.concatenate([xy, problem.fixed.xy]))[: len(xy)].min()
+                    >= problem.least_gap
+                ):
+                    yield spaced, xy

@@ -9,10 +9,8 @@ from scipy.spatial import KDTree
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Floats, Ints
 from scrgroup.dependence._aggregation import Aggregation
-from scrgroup.design._anneal import Links, Moves, State, anneal, occupy
-from scrgroup.design._criterion import Goal
-from scrgroup.design._moments import SUMS, TOTALS
-from scrgroup.design._survey import Survey
+from scrgroup.design._planned_survey import Survey
+from scrgroup.design._search_kernels import SUMS, TOTALS, Goal, Links, Moves, State, anneal, occupy
 
 STAGES = 25
 _JUMPS, _NUDGES, _NEIGHBOURS = 3, 5, 20

@@ -1,7 +1,7 @@
 """Precision against spacing, detectors and occasions, and the least effort for a target."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from typing import Any
 
@@ -10,13 +10,15 @@ import numpy as np
 from scrgroup.core._fit import announce
 from scrgroup.core._progress import progress_bar
 from scrgroup.core._scenario import Scenario
-from scrgroup.design._family import Family, Plan, least
+from scrgroup.core._text import number, paragraphs
 from scrgroup.design._forecast import Forecast
+from scrgroup.design._forecast_text import COUNTS, RSE, SIZE, length, percent, setting, table
+from scrgroup.design._planned_survey import MOST_DETECTORS, Survey, own_values
 from scrgroup.design._result import Design, design
-from scrgroup.design._spacing_words import spacing_blocks, spacing_verdict, target_verdict
-from scrgroup.design._survey import MOST_DETECTORS, own_values
+from scrgroup.design._similar_layouts import Plan, SimilarLayouts, least
 from scrgroup.design._target import Target, plan_facts, rse_floor, ways_to_target
-from scrgroup.scr._layout_settings import MOST_OCCASIONS
+from scrgroup.io._report import counted
+from scrgroup.scr.simulation._layout_settings import MOST_OCCASIONS
 
 _SPACINGS = 16
 _USUAL_LIMIT = 4  # times the scenario's detectors and occasions
@@ -55,30 +57,30 @@ def design_spacing(
     given = locals()
     target = Target(**{name: given[name] for name in Target.model_fields})
     survey, notes = own_values(scenario)
-    family = Family(survey, scenario.seed if seed is None else seed)
-    most = max_detectors or min(_USUAL_LIMIT * family.count, MOST_DETECTORS)
-    longest = max_occasions or min(_USUAL_LIMIT * family.own.occasions, MOST_OCCASIONS)
-    counts = sorted({c for c in map(family.rounded, _ladder(family.count, most)) if c <= most})
+    similar = SimilarLayouts(survey, scenario.seed if seed is None else seed)
+    most = max_detectors or min(_USUAL_LIMIT * similar.count, MOST_DETECTORS)
+    longest = max_occasions or min(_USUAL_LIMIT * similar.own.occasions, MOST_OCCASIONS)
+    counts = sorted({c for c in map(similar.rounded, _ladder(similar.count, most)) if c <= most})
     floor, groups = rse_floor(survey)
     searched = bool(counts and target.rse and target.rse > floor)
 
     def rows(plans: Iterable[Plan]) -> list[dict[str, Any]]:
-        return [facts for plan in plans if (facts := plan_facts(family, plan, target))]
+        return [facts for plan in plans if (facts := plan_facts(similar, plan, target))]
 
     with progress_bar("Layouts", 3 + searched * (len(counts) + 3), shown=progress) as advance:
-        spaced, best = _spacing_curve(family)
+        spaced, best = _spacing_curve(similar)
         curves = {"spacing": rows(spaced)}
         advance(1)
-        curves["detectors"] = rows(family.best(count, family.own.occasions) for count in counts)
+        curves["detectors"] = rows(similar.best(count, similar.own.occasions) for count in counts)
         advance(1)
-        durations = _ladder(family.own.occasions, longest)
-        curves["occasions"] = rows(family.own._replace(occasions=n) for n in durations)
+        durations = _ladder(similar.own.occasions, longest)
+        curves["occasions"] = rows(similar.own._replace(occasions=n) for n in durations)
         advance(1)
-        ways = ways_to_target(family, target, counts, longest, advance) if searched else []
-    chosen = family.forecast([*ways, best.get("pairwise", family.own)][0])
+        ways = ways_to_target(similar, target, counts, longest, advance) if searched else []
+    chosen = similar.forecast([*ways, best.get("pairwise", similar.own)][0])
     assert chosen is not None
     facts: dict[str, Any] = {
-        "own": rows([family.own])[0],
+        "own": rows([similar.own])[0],
         "best_spacing": {name: plan.spacing for name, plan in best.items()},
         "at_best_spacing": dict(zip(best, rows(best.values()), strict=True)),
         "rse_floor": floor,
@@ -91,14 +93,14 @@ def design_spacing(
         facts["target"] = {"rse": target.rse, "reached": bool(ways), **limits, "ways": rows(ways)}
         if not ways:
             nearest = min(
-                (family.rse(family.best(n, longest)) for n in counts[-3:]), default=math.inf
+                (similar.rse(similar.best(n, longest)) for n in counts[-3:]), default=math.inf
             )
             warnings.append(target_verdict(survey, target, facts, nearest))
     tables = {f"curve-{name}": curve for name, curve in facts["curves"].items()}
     result = design(
         [chosen],
         facts,
-        notes=[*notes, *family.notes],
+        notes=[*notes, *similar.notes],
         warnings=warnings,
         _verdict=spacing_verdict(survey, target, facts),
         _blocks=spacing_blocks(survey, target, facts),
@@ -119,15 +121,15 @@ def _ladder(own: int, most: int) -> list[int]:
     return sorted({*apart, min(own, most), most})
 
 
-def _spacing_curve(family: Family) -> tuple[list[Plan], dict[str, Plan]]:
+def _spacing_curve(similar: SimilarLayouts) -> tuple[list[Plan], dict[str, Plan]]:
     """The plans along it, and the best under each criterion."""
-    spacings = family.spacings(family.count, _SPACINGS) if family.spaced else []
+    spacings = similar.spacings(similar.count, _SPACINGS) if similar.spaced else []
 
     def plan(spacing: float) -> Plan:
-        return Plan(family.count, spacing, family.own.occasions)
+        return Plan(similar.count, spacing, similar.own.occasions)
 
     def value(name: str, spacing: float) -> float:
-        forecast = family.forecast(plan(spacing))
+        forecast = similar.forecast(plan(spacing))
         return _CRITERIA[name](forecast) if forecast else math.inf
 
     halvings = {"pairwise": 2, "none": 2, "rule_of_thumb": 6}  # the last is exact, and has a kink
@@ -135,3 +137,113 @@ def _spacing_curve(family: Family) -> tuple[list[Plan], dict[str, Plan]]:
     return list(map(plan, spacings)), {
         n: plan(s) for n, s in best.items() if value(n, s) < math.inf
     }
+
+
+_BEST = {
+    "pairwise": "allowing for groups",
+    "none": "for independent animals",
+    "rule_of_thumb": "by the rule of thumb",
+}
+
+
+def spacing_blocks(survey: Survey, target: Target, facts: Mapping[str, Any]) -> list[str]:
+    own = facts["own"]
+    spacing = {"spacing": ("spacing", lambda value: number(value, 3) if value else "-")}
+    results = {
+        **{name: COUNTS[name] for name in ("animals", "groups", "recaptures")},
+        **RSE,
+        **({"power": ("power", percent)} if target.decline else {}),
+    }
+    curves = {
+        "spacing": (
+            f"RSE of D by spacing, for {own['detectors']:,} detectors and "
+            f"{counted(own['occasions'], 'occasion')}",
+            {**spacing, **results, "rule of thumb": ("rule_of_thumb_rse", percent)},
+        ),
+        "detectors": (
+            "By the number of detectors, each at its best spacing",
+            {"detectors": SIZE["detectors"], **spacing, **results},
+        ),
+        "occasions": (
+            "By the number of occasions, for the scenario's own layout",
+            {"occasions": SIZE["occasions"], **results},
+        ),
+    }
+    blocks = [table(curves[n][0], rows, curves[n][1]) for n, rows in facts["curves"].items()]
+    blocks.append(paragraphs(_findings(survey, facts)))
+    if ways := facts.get("target", {}).get("ways"):
+        columns = {**SIZE, **spacing, "effort": ("effort", "{:,}".format)}
+        columns |= {"cost": ("cost", "{:,.0f}".format)} if target.priced else {}
+        shown = {
+            "RSE of D": RSE["with groups"],
+            **({"power": results["power"]} if target.decline else {}),
+        }
+        shown[""] = ("own_layout", lambda is_own: "own layout" * is_own)
+        ordered = sorted(ways, key=lambda row: row["detectors"])
+        blocks.append(table(f"Ways to reach {_aim(target)}", ordered, {**columns, **shown}))
+        blocks.append(paragraphs([_cheapest(survey, target, facts["target"])]))
+    return [setting(survey), *blocks]
+
+
+def spacing_verdict(survey: Survey, target: Target, facts: Mapping[str, Any]) -> list[str]:
+    found = list(_findings(survey, facts))[:2]
+    if facts.get("target", {}).get("ways"):
+        found.append(f"The target was {_aim(target)}. {_cheapest(survey, target, facts['target'])}")
+    return found
+
+
+def _findings(survey: Survey, facts: Mapping[str, Any]) -> Iterator[str]:
+    yield f"The scenario's own layout has an RSE of {percent(facts['own']['rse_D_pairwise'])}."
+    for name, row in facts["at_best_spacing"].items():
+        spacings = [point["spacing"] for point in facts["curves"]["spacing"]]
+        end = {min(spacings): ", the closest tried", max(spacings): ", the widest tried"}
+        yield (
+            f"Best spacing {_BEST[name]}: {length(row['spacing'], survey)} "
+            f"({row['spacing'] / survey.sigma:.2f} sigma"
+            f"{end.get(row['spacing'], '')}), where the RSE "
+            f"with groups is {percent(row['rse_D_pairwise'])}."
+        )
+    if facts["rse_floor"]:
+        yield f"If every animal were seen, the RSE would still be {percent(facts['rse_floor'])}."
+
+
+def _aim(target: Target) -> str:
+    rse = f"an RSE of {percent(target.rse or 0)}"
+    if not target.decline:
+        return rse
+    return f"{target.power:.0%} power to detect a decline of {target.decline:.0%} ({rse})"
+
+
+def _cheapest(survey: Survey, target: Target, found: Mapping[str, Any]) -> str:
+    best, what = found["ways"][0], "cost" if target.priced else "effort"
+    apart = f" {length(best['spacing'], survey)} apart" if best["spacing"] else ""
+    duration = counted(best["occasions"], "occasion")
+    text = f"Least {what}: {best['detectors']:,} detectors{apart} for {duration}."
+    if any(best[name] == found[f"max_{name}"] for name in ("detectors", "occasions")):
+        text += " That is at the limit of the search."
+    close = [way["detectors"] for way in found["ways"] if way[what] <= 1.05 * best[what]]
+    if min(close) < max(close):
+        text += f" Ways with {min(close):,} to {max(close):,} detectors come within 5% of it."
+    return text
+
+
+def target_verdict(survey: Survey, target: Target, facts: Mapping[str, Any], nearest: float) -> str:
+    """Why the target was not reached."""
+    floor, found = facts["rse_floor"], facts["target"]
+    if floor >= found["rse"]:
+        what = "groups" if survey.aggregation.groupmates else "animals"
+        groups = facts["groups_in_habitat"]
+        needed = math.ceil(groups * (floor / found["rse"]) ** 2)
+        power = f", and the power {target.power_at(floor):.0%}" if target.decline else ""
+        return (
+            f"No effort can reach {_aim(target)}, because the area holds too few {what}: about "
+            f"{groups:,.0f}, where it takes at least {needed:,}. If every animal were seen, the "
+            f"RSE would still be {percent(floor)}{power}. The number now in the area can be known "
+            'better; for that, set population.distribution = "fixed".'
+        )
+    best = f" The best there is {percent(nearest)}." if nearest < math.inf else ""
+    return (
+        f"No layout with up to {found['max_detectors']:,} detectors and "
+        f"{counted(found['max_occasions'], 'occasion')} reaches {_aim(target)}.{best} To search "
+        "further, raise --max-detectors or --max-occasions."
+    )

@@ -10,10 +10,10 @@ from pydantic import Field, model_validator
 
 from scrgroup.core._errors import InputError
 from scrgroup.core._settings import Settings
-from scrgroup.design._family import Family, Plan
-from scrgroup.design._survey import MOST_DETECTORS, Survey
-from scrgroup.scr._habitat import buffered
-from scrgroup.scr._layout_settings import MOST_OCCASIONS
+from scrgroup.design._planned_survey import MOST_DETECTORS, Survey
+from scrgroup.design._similar_layouts import Plan, SimilarLayouts
+from scrgroup.scr.habitat._mask import buffered
+from scrgroup.scr.simulation._layout_settings import MOST_OCCASIONS
 
 _NORMAL = NormalDist()
 
@@ -77,17 +77,17 @@ def rse_floor(survey: Survey) -> tuple[float, float]:
     """The RSE if every animal were seen, and the groups there are. Open country sets no floor."""
     scenario, area = survey.scenario, survey.shape.area
     if buffer := scenario.habitat.buffer:
-        if (ground := scenario._ground).sites is not None:
-            area = buffered(ground.sites.xy, buffer).area
+        if (allowed := scenario._allowed).sites is not None:
+            area = buffered(allowed.sites.xy, buffer).area
         else:
-            area = math.inf if ground.shape is None else ground.shape.buffer(buffer).area
+            area = math.inf if allowed.shape is None else allowed.shape.buffer(buffer).area
     animals, aggregation = survey.density * area, survey.aggregation
     floor = 0.0 if survey.fixed else math.sqrt((1 + aggregation.groupmates) / animals)
     return floor, animals / aggregation.mean_size
 
 
 def ways_to_target(
-    family: Family,
+    similar: SimilarLayouts,
     target: Target,
     counts: Sequence[int],
     longest: int,
@@ -98,73 +98,73 @@ def ways_to_target(
     plans: dict[int, Plan | None] = {}
 
     def cost(plan: Plan) -> tuple[float, int, float]:
-        count = plan.detectors or family.count  # of equal efforts, fewer detectors are easier
-        return target.cost(count, plan.occasions), count, family.rse(plan)
+        count = plan.detectors or similar.count  # of equal efforts, fewer detectors are easier
+        return target.cost(count, plan.occasions), count, similar.rse(plan)
 
     for count in counts:
-        plans[count] = _shortest_at_best_spacing(family, count, longest, wanted)
+        plans[count] = _shortest_at_best_spacing(similar, count, longest, wanted)
         advance(1)
     for _ in range(3):
         if found := [plan for plan in plans.values() if plan]:
-            for count in _either_side(family, sorted(plans), min(found, key=cost).detectors or 0):
-                plans[count] = _shortest_at_best_spacing(family, count, longest, wanted)
+            for count in _either_side(similar, sorted(plans), min(found, key=cost).detectors or 0):
+                plans[count] = _shortest_at_best_spacing(similar, count, longest, wanted)
         advance(1)
-    own = family.own._replace(occasions=longest)
+    own = similar.own._replace(occasions=longest)
     ways = [*plans.values()]
-    if family.count <= counts[-1]:
-        ways.append(_confirmed(family, _shortest(family, own, wanted), longest, wanted))
+    if similar.count <= counts[-1]:
+        ways.append(_confirmed(similar, _shortest(similar, own, wanted), longest, wanted))
     return sorted(filter(None, ways), key=cost)
 
 
-def _either_side(family: Family, counts: list[int], best: int) -> Iterator[int]:
+def _either_side(similar: SimilarLayouts, counts: list[int], best: int) -> Iterator[int]:
     at = counts.index(best)
-    halfway = {family.rounded((best + other) // 2) for other in counts[max(at - 1, 0) : at + 2]}
+    halfway = {similar.rounded((best + other) // 2) for other in counts[max(at - 1, 0) : at + 2]}
     yield from sorted(count for count in halfway - set(counts) if count <= counts[-1])
 
 
 def _shortest_at_best_spacing(
-    family: Family, count: int, longest: int, wanted: float
+    similar: SimilarLayouts, count: int, longest: int, wanted: float
 ) -> Plan | None:
-    plan = _shortest(family, family.best(count, longest), wanted)
+    plan = _shortest(similar, similar.best(count, longest), wanted)
     for _ in range(3):  # a shorter survey wants closer detectors
-        shorter = _shortest(family, family.best(count, plan.occasions), wanted)
+        shorter = _shortest(similar, similar.best(count, plan.occasions), wanted)
         if shorter.occasions == plan.occasions:
             break
         plan = shorter
-    return _confirmed(family, plan, longest, wanted)
+    return _confirmed(similar, plan, longest, wanted)
 
 
-def _shortest(family: Family, plan: Plan, wanted: float) -> Plan:
+def _shortest(similar: SimilarLayouts, plan: Plan, wanted: float) -> Plan:
     """By bisection on the rough RSE. A plan that falls short is returned as it is."""
 
     def enough(occasions: int) -> bool:
-        return family.rough_rse(plan._replace(occasions=occasions)) <= wanted
+        return similar.rough_rse(plan._replace(occasions=occasions)) <= wanted
 
     return plan._replace(occasions=bisect_left(range(plan.occasions), True, lo=1, key=enough))
 
 
-def _confirmed(family: Family, plan: Plan, longest: int, wanted: float) -> Plan | None:
+def _confirmed(similar: SimilarLayouts, plan: Plan, longest: int, wanted: float) -> Plan | None:
     """The fewest occasions by the full prediction, which the rough one guides to them."""
     short, enough = 0, longest + 1
     while enough - short > 1 + enough // 100:
-        if (rse := family.rse(plan)) <= wanted:
+        if (rse := similar.rse(plan)) <= wanted:
             enough = plan.occasions
         else:
             short = plan.occasions
         guess = longest
         if 0 < rse < math.inf:
-            aim = wanted * family.rough_rse(plan) / rse
-            guess = _shortest(family, plan._replace(occasions=longest), aim).occasions
+            aim = wanted * similar.rough_rse(plan) / rse
+            guess = _shortest(similar, plan._replace(occasions=longest), aim).occasions
         step = 1 + short // 100
         plan = plan._replace(occasions=min(max(guess, short + step), enough - 1))
     if enough > longest:
         plan = plan._replace(occasions=longest)
-        return plan if family.rse(plan) <= wanted else None
+        return plan if similar.rse(plan) <= wanted else None
     return plan._replace(occasions=enough)
 
 
-def plan_facts(family: Family, plan: Plan, target: Target) -> dict[str, Any] | None:
-    if (forecast := family.forecast(plan)) is None:
+def plan_facts(similar: SimilarLayouts, plan: Plan, target: Target) -> dict[str, Any] | None:
+    if (forecast := similar.forecast(plan)) is None:
         return None
     facts = {"spacing": plan.spacing, "own_layout": plan.detectors is None, **forecast.facts()}
     facts["effort"] = facts["detectors"] * facts["occasions"]

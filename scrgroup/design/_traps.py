@@ -11,7 +11,7 @@ import numpy as np
 
 from scrgroup.core._types import Floats, Ints
 from scrgroup.scr._data import Detectors
-from scrgroup.scr._grouped._trials import Arena, Slopes, Tables
+from scrgroup.scr.trials._tables import Slopes, Tables, TabulatedSurvey
 
 
 def occasion_kinds(layout: Detectors) -> Ints:
@@ -20,7 +20,7 @@ def occasion_kinds(layout: Detectors) -> Ints:
 
 
 @dataclass(frozen=True, eq=False)
-class TrapArena(Arena):
+class TabulatedTraps(TabulatedSurvey):
     """Its trials must be divided by ``occasion_kinds``."""
 
     layout: Detectors

@@ -1,18 +1,25 @@
-"""From a maximum to the rows that are reported: density, the intercept and sigma."""
+"""From a maximum to what it implies: parameters, density, numbers and expected counts."""
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Estimate, Link
-from scrgroup.core._types import Bools, Floats
+from scrgroup.core._types import Bools, Floats, Ints
 from scrgroup.inference._design_matrix import Design
-from scrgroup.inference._intervals import from_link, link_se_of, wald
-from scrgroup.scr._mask import Mask
+from scrgroup.inference._intervals import from_link, link_se_of, wald, with_link_se
 from scrgroup.scr._options import FitOptions, intercept_unit
-from scrgroup.scr._solve import Solution
+from scrgroup.scr.habitat._mask import Mask, polygon_mask, within
+from scrgroup.scr.likelihood._solve import Solution
+from scrgroup.scr.observation._detection import squared_distances
+from scrgroup.scr.observation._parameter_classes import CAUGHT, NAIVE
+
+if TYPE_CHECKING:
+    from shapely.geometry.base import BaseGeometry
 
 
 class Reported(NamedTuple):
@@ -163,3 +170,177 @@ def coefficient_table(solution: Solution, options: FitOptions) -> list[dict[str,
             value += math.log(options.units.area) if name == "D" else 0
             table.append({"name": name, "estimate": value, "se": solution.variance.se(gradient)})
     return table
+
+
+_SURELY_ALL = 0.05  # of an animal
+
+
+def effective_area(solution: Solution, session: int) -> float:
+    """The area whose animals, at the mean density, would number as many as are expected seen."""
+    if solution.conditional:
+        inverse_areas, _ = inverse_effective_areas(solution, session)
+        return 1 / inverse_areas.mean() if len(inverse_areas) else math.nan
+    return _expected_seen(solution, session, None)[0] / math.exp(log_density(solution, session)[0])
+
+
+def abundance_rows(solution: Solution, options: FitOptions) -> Iterator[Reported]:
+    """N in the region, or else in the whole habitat."""
+    sessions = solution.model.data.sessions
+    for index, session in enumerate(sessions):
+        at = {"session": session.name} if len(sessions) > 1 else {}
+        region = None if options.region is None else _region_mask(solution, options, index)
+        density = density_estimate(solution, options, index, mask=region)
+        area = (region or solution.masks[index]).area / options.units.area
+        expected = wald(
+            "N_expected",
+            density.row.estimate * area,
+            density.row.link_se,
+            "log",
+            unit="animals",
+            at=at,
+        )
+        yield density._replace(row=expected)
+        yield density._replace(row=_realised(solution, options, index, region, expected))
+
+
+def _region_mask(solution: Solution, options: FitOptions, session: int) -> Mask:
+    """The region's habitat. Beyond a buffer habitat goes on, but not beyond a mask or polygon."""
+    region: BaseGeometry = options.region  # type: ignore[assignment]
+    mask = solution.masks[session]
+    if mask._copies > 1:
+        raise InputError(
+            "these data overlay several arrays, so a region has no place among them; leave out "
+            "--region, and multiply D by its area"
+        )
+    if options.masks:
+        if (inside := within(region, mask.xy)).any():
+            return mask.subset(inside)
+    elif (habitat := region if options.habitat is None else region & options.habitat).area:
+        return polygon_mask(habitat, mask.spacing)
+    raise InputError("the region lies outside the habitat; are they in the same projection?")
+
+
+def _realised(
+    solution: Solution, options: FitOptions, session: int, region: Mask | None, expected: Estimate
+) -> Estimate:
+    """The detected animals whose centres lie in the region, plus those expected to be missed."""
+    count, whole = solution.likelihood.counts[session], solution.masks[session]
+    inside, inside_gradient = np.ones(count), np.zeros(solution.likelihood.size)
+    if region is not None:
+        inside, inside_gradient = _chances_inside(solution, session, region)
+    seen, seen_gradient = _expected_seen(solution, session, region)
+    missed = max(expected.estimate - seen, 0.0)
+    row = replace(expected, parameter="N_realised", estimate=inside.sum() + missed)
+    if count - inside.sum() < _SURELY_ALL:
+        # Efford and Fewster (2013): take the Poisson variance of N out of the variance of E(N).
+        row = replace(row, estimate=count + missed, floor=float(count))
+        variance = expected.se**2 - expected.estimate
+        if options.distribution == "fixed":  # the habitat's share of it was never there
+            variance += expected.estimate * (region or whole).area / whole.area
+    else:
+        gradient = expected.estimate * log_density(solution, session, region)[1]
+        gradient += inside_gradient - seen * seen_gradient
+        variance = missed + float(inside @ (1 - inside)) + solution.variance.se(gradient) ** 2
+        if solution.conditional and count:  # D is then no coefficient, and n varies too
+            variance += missed**2 / count
+    excess = row.estimate - row.floor
+    known = excess > 0 and variance > 0
+    return with_link_se(row, link_se_of(excess, math.sqrt(variance), "log") if known else math.nan)
+
+
+def _expected_seen(solution: Solution, session: int, region: Mask | None) -> tuple[float, Floats]:
+    """The expected number seen of the animals in a region, and the gradient of its log."""
+    values, gradients = _log_integrals(solution, session, region)
+    if solution.conditional:
+        profiles = solution.model.detection.sessions[session].animal_profiles
+        whole, whole_gradients = solution.log_integrals(session)
+        shares = np.exp(values - whole)[profiles]
+        gradient = shares @ (gradients - whole_gradients)[profiles] / max(shares.sum(), 1e-300)
+        return shares.sum(), gradient
+    level, split = solution.likelihood.levels[session], solution.likelihood.split
+    gradient = np.concatenate([gradients[0, :split], level])
+    return math.exp(values[0] + solution.log_level(session)), gradient
+
+
+def _chances_inside(solution: Solution, session: int, region: Mask) -> tuple[Floats, Floats]:
+    """The chance that each detected animal's centre is in the region; their sum's gradient."""
+    rows = solution.model.histories[session].of_animal
+    values, gradients = _log_integrals(solution, session, region)
+    whole, whole_gradients = solution.log_integrals(session)
+    chances = np.exp(np.minimum(values - whole, 0))[rows]
+    return chances, chances @ (gradients - whole_gradients)[rows]
+
+
+def _log_integrals(solution: Solution, session: int, region: Mask | None) -> tuple[Floats, Floats]:
+    if region is None:
+        return solution.log_integrals(session)
+    cells = solution.density.cells(session, region)
+    integrate = solution.model.integrator(solution.model.histories[session].terms, cells)
+    return solution.split_rows(integrate(solution.coefficients))
+
+
+_CELLS_AT_ONCE = 256
+_NEGLIGIBLE_SHAPE = 1e-12
+
+
+def cell_densities(solution: Solution, session: int) -> Floats:
+    """Animals per squared unit, with a row for each animal profile and a column for each cell."""
+    cells, likelihood = solution.likelihood.cells[session], solution.likelihood
+    if solution.conditional:
+        design = solution.model.detection.sessions[session]
+        inverse_areas, _ = inverse_effective_areas(solution, session)
+        totals = np.bincount(design.animal_profiles, inverse_areas, design.profile_count)
+        return np.outer(totals, np.ones(len(cells.xy)))
+    over_space = solution.coefficients[len(solution.detection_coefficients) : likelihood.split]
+    return np.exp(solution.log_level(session) + cells.covariates @ over_space)[None]
+
+
+def expected_counts(solution: Solution, session: int) -> Floats:
+    """The expected number of distinct animals at each detector."""
+    cells = solution.likelihood.cells[session]
+    xy = solution.model.data.sessions[session].detectors.xy
+    animals = cell_densities(solution, session) * cells.areas
+    reach = solution.model.function.reach(solution.parameters[1].max(), _NEGLIGIBLE_SHAPE)
+    counts = np.zeros(len(xy))
+    for part in np.array_split(cells.order(), -(-len(cells.xy) // _CELLS_AT_ONCE)):
+        centres = cells.xy[part]
+        in_range = (xy > centres.min(axis=0) - reach) & (xy < centres.max(axis=0) + reach)
+        near = np.flatnonzero(in_range.all(axis=1))
+        squares = squared_distances(centres, xy[near])
+        for profile, weights in enumerate(animals[:, part]):
+            counts[near] += weights @ _chance_of_visit(solution, session, profile, near, squares)
+    return counts
+
+
+def _chance_of_visit(
+    solution: Solution, session: int, profile: int, near: Ints, squares: Floats
+) -> Floats:
+    """The chance that an animal in each cell is ever detected at each of some detectors.
+
+    Traps compete as they would without ``bk``, which makes that one case approximate.
+    """
+    model, (intercepts, sigmas) = solution.model, solution.parameters
+    design = model.detection.sessions[session]
+    effort = model.data.sessions[session].detectors.effort[near]
+    multi = model.data.detector == "multi"
+    if not (multi or design.learns or design.varies_by_occasion):
+        effort = effort.sum(axis=1, keepdims=True)
+    known: dict[bytes, Floats] = {}
+
+    def chances(occasion: int, state: int) -> tuple[Floats, Floats]:
+        """Of detection at each detector, and at any."""
+        classes = design.classes_at(profile, occasion, state)[near]
+        if (key := classes.tobytes()) not in known:
+            known[key] = model.function.hazard(squares, intercepts[classes], sigmas[classes])
+        hazard = known[key] * effort[:, occasion]
+        total = hazard.sum(axis=1, keepdims=True) + 1e-300
+        anywhere = -np.expm1(-total)
+        return hazard * (anywhere / total) if multi else -np.expm1(-hazard), anywhere
+
+    visited, never_caught = np.zeros(squares.shape), np.ones((len(squares), 1))
+    for occasion in range(effort.shape[1]):
+        here, anywhere = chances(occasion, NAIVE)
+        once_caught = chances(occasion, CAUGHT)[0] if design.learns else here
+        visited += never_caught * here + (1 - never_caught - visited) * once_caught
+        never_caught *= 1 - anywhere
+    return visited

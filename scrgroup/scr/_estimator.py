@@ -17,19 +17,15 @@ from scrgroup.core._references import BORCHERS_2008
 from scrgroup.inference._comparison import information_criteria
 from scrgroup.inference._intervals import with_link_se
 from scrgroup.inference._optimise import Maximum
-from scrgroup.scr._abundance import abundance_rows, effective_area
 from scrgroup.scr._data import SpatialData
-from scrgroup.scr._detection import detection_function
-from scrgroup.scr._estimates import coefficient_table, estimate_rows
-from scrgroup.scr._likelihood import Form
-from scrgroup.scr._mask_checks import mask_warnings
-from scrgroup.scr._mask_choice import Extent, solve_on_habitat
-from scrgroup.scr._model import SpatialModel, spatial_formulas
+from scrgroup.scr._estimates import abundance_rows, coefficient_table, effective_area, estimate_rows
+from scrgroup.scr._habitat_fit import Extent, mask_warnings, place_warnings, solve_on_habitat
 from scrgroup.scr._options import FitOptions
-from scrgroup.scr._place_checks import place_warnings
 from scrgroup.scr._result import SpatialFit
-from scrgroup.scr._solve import Solution
-from scrgroup.scr._start import check_estimable, pilot_estimates
+from scrgroup.scr.likelihood._log_likelihood import Form
+from scrgroup.scr.likelihood._model import SpatialModel, spatial_formulas
+from scrgroup.scr.likelihood._solve import Solution, check_estimable, pilot_estimates
+from scrgroup.scr.observation._detection import detection_function
 
 _NEAR_CERTAIN = 0.95
 _FEW_MOVEMENTS = 5

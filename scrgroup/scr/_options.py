@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 from scrgroup.core._errors import choose_from, raise_problems
-from scrgroup.scr._detection import FUNCTIONS
-from scrgroup.scr._mask import Mask
+from scrgroup.scr.habitat._mask import Mask
+from scrgroup.scr.observation._detection import FUNCTIONS
 
 if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry

@@ -9,11 +9,10 @@ from scrgroup.core._fit import Fit
 from scrgroup.core._text import number, paragraphs, text_table
 from scrgroup.core._types import Floats
 from scrgroup.scr._data import SpatialData
-from scrgroup.scr._estimates import Reported
-from scrgroup.scr._expected import cell_densities, expected_counts
-from scrgroup.scr._mask import Mask
+from scrgroup.scr._estimates import Reported, cell_densities, expected_counts
 from scrgroup.scr._options import FitOptions
-from scrgroup.scr._solve import Solution
+from scrgroup.scr.habitat._mask import Mask
+from scrgroup.scr.likelihood._solve import Solution
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -61,8 +60,7 @@ class SpatialFit(Fit):
         return pd.DataFrame(self.diagnostics["pairwise"]["pairs"], columns=columns)
 
     def figures(self) -> dict[str, "Figure"]:
-        from scrgroup.scr._grouped._plots import groupmates_figure
-        from scrgroup.scr._plots import fit_figures
+        from scrgroup.scr._plots import fit_figures, groupmates_figure
 
         return {**super().figures(), **fit_figures(self), **groupmates_figure(self, self.data)}
 

@@ -14,8 +14,8 @@ from scipy.spatial.distance import pdist
 import scrgroup
 from scrgroup import InputError
 from scrgroup.design import _optimise
+from scrgroup.design._planned_survey import Survey
 from scrgroup.design._search import Search, goal_for
-from scrgroup.design._survey import Survey
 
 SMALL = """
 engine = "scr"
@@ -35,7 +35,7 @@ def small(tmp_path, monkeypatch):
     monkeypatch.setattr(_optimise, "_FEWEST_STEPS", 500)
     monkeypatch.setattr(_optimise, "_STEPS_A_DETECTOR", 50)
     monkeypatch.setattr("scrgroup.design._precision._DRAWS", 6000)
-    monkeypatch.setattr("scrgroup.design._grids._PLACEMENTS", 4)
+    monkeypatch.setattr("scrgroup.design._problem._PLACEMENTS", 4)
     (tmp_path / "small.toml").write_text(SMALL)
     return scrgroup.load_scenario(tmp_path / "small.toml")
 

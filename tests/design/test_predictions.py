@@ -9,8 +9,8 @@ import pytest
 from shared_files import SHARED, needs_shared
 
 import scrgroup
+from scrgroup.design._planned_survey import Survey
 from scrgroup.design._search import Search, goal_for
-from scrgroup.design._survey import Survey
 
 BASE = {
     "engine": "scr",

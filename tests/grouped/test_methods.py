@@ -224,9 +224,9 @@ def test_the_formula_the_bootstrap_and_a_layout_alone_agree_with_simulation():
 
 @pytest.mark.parametrize("detector", ["proximity", "count"])
 def test_with_groups_of_one_the_group_likelihood_is_the_ordinary_one(detector):
-    from scrgroup.scr._grouped._group_likelihood import GroupLikelihood, Sighted
-    from scrgroup.scr._grouped._group_tables import GroupRecords
-    from scrgroup.scr._grouped._trials import Trials
+    from scrgroup.scr.group_model._likelihood import GroupLikelihood, Sighted
+    from scrgroup.scr.group_model._size_tables import GroupRecords
+    from scrgroup.scr.trials._tables import Trials
 
     data, mask = survey({"detectors.type": detector}), grid_mask()
     ordinary, grouped = (

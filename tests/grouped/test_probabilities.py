@@ -9,13 +9,12 @@ from scipy import stats
 
 import scrgroup
 from scrgroup.dependence._aggregation import Groups
-from scrgroup.scr._detection import detection_function, squared_distances
-from scrgroup.scr._grouped._design_effect import score_moments
-from scrgroup.scr._grouped._group_likelihood import GroupLikelihood, Sighted
-from scrgroup.scr._grouped._group_tables import GroupRecords, Hazards, size_tables
-from scrgroup.scr._grouped._pairs import Pairs, couple
-from scrgroup.scr._grouped._sampling import Sampler
-from scrgroup.scr._grouped._trials import Arena, Trials
+from scrgroup.scr.corrections._pair_ratios import Pairs, couple
+from scrgroup.scr.group_model._likelihood import GroupLikelihood, Sighted
+from scrgroup.scr.group_model._size_tables import GroupRecords, Hazards, size_tables
+from scrgroup.scr.observation._detection import detection_function, squared_distances
+from scrgroup.scr.trials._score_moments import Sampler, score_moments
+from scrgroup.scr.trials._tables import TabulatedSurvey, Trials
 
 LAYOUT = scrgroup.Detectors(names=("a", "b"), xy=[[0, 0], [1.5, 0.5]], effort=[[1, 1], [0.5, 0]])
 TRIALS = [(0, 0), (1, 0), (0, 1)]  # occasion, detector
@@ -73,8 +72,8 @@ def session_of(histories):
     )
 
 
-def arena_of(binary):
-    return Arena(
+def tabulate(binary):
+    return TabulatedSurvey(
         Trials(LAYOUT, MASK._cells.tiles, 100), FUNCTION, binary, G0, SIGMA, np.log(DENSITY)
     )
 
@@ -86,9 +85,9 @@ def summed(by_cell):
 @KINDS
 @COHESIONS
 def test_two_members(binary, histories, cohesion):
-    arena = arena_of(binary)
-    pairs = Pairs(arena, arena.trials.observed(session_of(histories).detections, 5))
-    coupling = couple(arena, cohesion)
+    tabulated = tabulate(binary)
+    pairs = Pairs(tabulated, tabulated.trials.observed(session_of(histories).detections, 5))
+    coupling = couple(tabulated, cohesion)
     alone = [summed(enumerated([history], binary, 0)) for history in histories]
     expected = [
         summed(enumerated([histories[i], histories[j]], binary, cohesion)) / (alone[i] * alone[j])
@@ -105,7 +104,7 @@ def test_two_members_whose_detections_were_summed(cohesion):
     layout = scrgroup.Detectors(names=("a", "b"), xy=LAYOUT.xy, effort=[[1] * 4, [1, 1, 0, 0]])
     totals = [(1, 0), (3, 1), (2, 2), (4, 0), (0, 1), (3, 1)]
     rows = [(i, t, k) for i, ys in enumerate(totals) for k, y in enumerate(ys) for t in range(y)]
-    arena = Arena(
+    tabulated = TabulatedSurvey(
         Trials(layout, MASK._cells.tiles, 100),
         FUNCTION,
         True,
@@ -114,7 +113,7 @@ def test_two_members_whose_detections_were_summed(cohesion):
         np.log(DENSITY),
         summed=True,
     )
-    pairs = Pairs(arena, arena.trials.observed(np.array(rows), len(totals)))
+    pairs = Pairs(tabulated, tabulated.trials.observed(np.array(rows), len(totals)))
 
     def of_totals(one, other, cohesion):
         """Over every pair of histories that has these totals."""
@@ -137,7 +136,7 @@ def test_two_members_whose_detections_were_summed(cohesion):
         for i, j in pairs.animals
     ]
     assert len(expected) == 15
-    found = np.exp(pairs.log_ratios(couple(arena, cohesion)))
+    found = np.exp(pairs.log_ratios(couple(tabulated, cohesion)))
     np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-6)
 
 
@@ -145,10 +144,10 @@ def test_two_members_whose_detections_were_summed(cohesion):
 @COHESIONS
 @pytest.mark.parametrize("groups", [(0, 0, 1, 0, 2), (0, 1, 2, 1, 2)])
 def test_whole_groups(binary, histories, cohesion, groups):
-    arena, groups = arena_of(binary), np.array(groups)
-    records = GroupRecords.of(session_of(histories), groups, arena.trials)
+    tabulated, groups = tabulate(binary), np.array(groups)
+    records = GroupRecords.of(session_of(histories), groups, tabulated.trials)
     log_chances, seen = size_tables(
-        Hazards(arena.trials, arena.tables.hazards), records, binary, cohesion, 5
+        Hazards(tabulated.trials, tabulated.tables.hazards), records, binary, cohesion, 5
     )
     for size in range(1, 6):
         assert seen[size - 1] == pytest.approx(
@@ -165,7 +164,7 @@ def test_whole_groups(binary, histories, cohesion, groups):
 
 @pytest.mark.parametrize("dispersion", [(), (0.4,)])
 def test_the_group_likelihood_sums_over_sizes(dispersion):
-    groups, trials, excess, cohesion = np.array([0, 0, 1, 0, 2]), arena_of(True).trials, 0.2, 0.6
+    groups, trials, excess, cohesion = np.array([0, 0, 1, 0, 2]), tabulate(True).trials, 0.2, 0.6
     records = GroupRecords.of(session_of(BINARY), groups, trials)
     likelihood = GroupLikelihood([Sighted(trials, records)], FUNCTION, True)
     point = np.array(
@@ -237,7 +236,7 @@ def test_simulated_moments_are_the_enumerated_ones(cohesion):
         for one, other in itertools.product(ALL_SEEN, repeat=2)
     )
     rng = np.random.default_rng(1)
-    runs = np.array([score_moments(arena_of(True), cohesion, 10_000, rng)[:2] for _ in range(40)])
+    runs = np.array([score_moments(tabulate(True), cohesion, 10_000, rng)[:2] for _ in range(40)])
     error = runs.std(axis=0, ddof=1) / np.sqrt(40)
     np.testing.assert_array_less(np.abs(runs.mean(axis=0) - [information, shared]), 4.5 * error)
     assert error.max() < 0.02 * np.abs(information).max()
@@ -245,12 +244,12 @@ def test_simulated_moments_are_the_enumerated_ones(cohesion):
 
 @pytest.mark.parametrize("binary", [True, False])
 def test_sampled_solitary_histories_have_their_probabilities(binary):
-    arena = arena_of(binary)
-    records = Sampler(arena).solitary(30_000, np.random.default_rng(1))
+    tabulated = tabulate(binary)
+    records = Sampler(tabulated).solitary(30_000, np.random.default_rng(1))
     table = np.zeros((30_000, 3), int)
     table[np.repeat(np.arange(30_000), np.diff(records.starts)), records.trials] = records.counts
     expected = (
-        np.array([summed(enumerated([h], binary, 0)) for h in ALL_SEEN]) / arena.expected_seen
+        np.array([summed(enumerated([h], binary, 0)) for h in ALL_SEEN]) / tabulated.expected_seen
     )
     for history, share in zip(ALL_SEEN, expected, strict=True):
         assert stats.binomtest((table == history).all(axis=1).sum(), 30_000, share).pvalue > 1e-4

@@ -6,7 +6,7 @@ import pytest
 from scrgroup.core._errors import InputError
 from scrgroup.io.geo._masks import read_mask
 from scrgroup.io.survey._writers import write_mask
-from scrgroup.scr._mask import Mask
+from scrgroup.scr.habitat._mask import Mask
 
 
 def lattice(dx, dy=None, side=20):

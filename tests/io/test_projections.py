@@ -147,8 +147,8 @@ def test_a_scenario_is_worked_in_metres(system, save):
 
 @pytest.mark.parametrize("system", [FEET, MERCATOR])
 def test_a_layout_that_is_written_reads_back_in_its_place(system, save):
-    from scrgroup.design._handover import scenario_text
-    from scrgroup.design._survey import own_values
+    from scrgroup.design._planned_survey import own_values
+    from scrgroup.design._result import scenario_text
 
     habitat, region = {"polygon": park(system).wkt, "crs": system}, park(system).buffer(-1000).wkt
     made = scenario(habitat, region={"polygon": region})

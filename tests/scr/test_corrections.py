@@ -8,7 +8,7 @@ from surveys import grid_mask, scenario, sessions_of, survey, untidy_survey, wit
 
 import scrgroup
 from scrgroup import InputError
-from scrgroup.scr._from_fit import simulate_from
+from scrgroup.scr.simulation._from_fit import simulate_from
 
 CLONES = {
     "aggregation": {"kind": "fixed", "size": 4},

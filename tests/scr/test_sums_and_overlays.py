@@ -9,7 +9,7 @@ from scipy import stats
 from surveys import grid_mask, scenario, sessions_of, summed, survey, with_session
 
 import scrgroup
-from scrgroup.scr._sums import with_timing
+from scrgroup.scr._summed_occasions import with_timing
 
 MASK = grid_mask()
 LONG = {"detectors.occasions": 10, "detection.g0": 0.1, "population.size": 60}

@@ -20,7 +20,7 @@ from scrgroup.io.tables._columns import Choices, ColumnFinder, name_words
 from scrgroup.io.tables._numbers import read_covariates, read_numbers
 from scrgroup.io.tables._table import Table, read_table
 from scrgroup.io.tables._unused import warn_of_column, yes_or_no
-from scrgroup.scr._mask import Mask
+from scrgroup.scr.habitat._mask import Mask
 
 # A stated spacing may be rounded by this share, which moves a density by twice as much.
 _SPACING_TOLERANCE = 0.002

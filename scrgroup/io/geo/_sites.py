@@ -20,7 +20,7 @@ from scrgroup.io.geo._habitat import read_habitat, read_polygons
 from scrgroup.io.geo._projection import WGS84, can_project, is_on_earth, parse_crs, working_system
 from scrgroup.io.survey._read import read_detector_files, read_detectors, start_reading
 from scrgroup.scr._data import Detectors
-from scrgroup.scr._ground import numbered
+from scrgroup.scr.simulation._allowed_sites import numbered
 
 SETTING = "habitat.crs"
 

@@ -24,7 +24,7 @@ from scrgroup.io.tables._csv import as_text
 from scrgroup.io.tables._names import natural_order
 from scrgroup.io.tables._table import Table
 from scrgroup.scr._data import DETECTOR_TYPES, Session, SpatialData
-from scrgroup.scr._mask import Mask
+from scrgroup.scr.habitat._mask import Mask
 
 _MOSTLY_FULL = 0.6
 

@@ -16,9 +16,9 @@ from scrgroup.inference._intervals import from_link, wald
 from scrgroup.io._files import FilePath
 from scrgroup.io.secr._saved_fit import SecrFit, read_secr_facts
 from scrgroup.io.tables._columns import Choices
-from scrgroup.scr._detection import FUNCTIONS
-from scrgroup.scr._external import ExternalFit
 from scrgroup.scr._options import UNITS, FitOptions, intercept_unit
+from scrgroup.scr.corrections._external_fit import ExternalFit
+from scrgroup.scr.observation._detection import FUNCTIONS
 
 _LINKS: dict[str, Link] = {"log": "log", "logit": "logit", "identity": "identity"}
 _RECAST_DENSITY = (

@@ -16,7 +16,7 @@ from scrgroup.io.secr._r_objects import RObject, describe_class, read_r_object
 from scrgroup.io.survey._roles import ANIMAL_ROLES, Reading
 from scrgroup.io.tables._columns import Choices, ColumnFinder
 from scrgroup.scr._data import SpatialData
-from scrgroup.scr._mask import Mask
+from scrgroup.scr.habitat._mask import Mask
 
 # By secr's code number.
 _DETECTION_FUNCTIONS = {

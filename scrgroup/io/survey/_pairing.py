@@ -22,7 +22,7 @@ from scrgroup.io.survey._roles import Reading
 from scrgroup.io.tables._dates import iso_date
 from scrgroup.io.tables._names import rows_by_name, suggestion
 from scrgroup.scr._data import SpatialData
-from scrgroup.scr._mask import Mask
+from scrgroup.scr.habitat._mask import Mask
 
 Item = TypeVar("Item")
 Paired = dict[str, tuple[Ints, Layout]]

@@ -24,7 +24,7 @@ from scrgroup.io.survey._rows import (
 )
 from scrgroup.io.tables._csv import write_csv
 from scrgroup.scr._data import Detectors, Session, SpatialData
-from scrgroup.scr._mask import Mask
+from scrgroup.scr.habitat._mask import Mask
 
 FORMATS = ("csv", "secr")
 

@@ -1,1 +1,0 @@
-"""Inference that allows for groups: pairwise, cluster, bootstrap and the group likelihood."""

@@ -1,0 +1,309 @@
+"""Choose the habitat that was not given, and check that which was, against the estimates."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from scrgroup.core._errors import InputError
+from scrgroup.core._text import number
+from scrgroup.core._types import Bools, Floats, Ints
+from scrgroup.scr._data import Detectors, SpatialData
+from scrgroup.scr._estimates import effective_area, log_density
+from scrgroup.scr._options import FitOptions
+from scrgroup.scr.habitat._mask import (
+    MOST_CELLS,
+    Mask,
+    TooManyCellsError,
+    buffer_mask,
+    buffered,
+    check_cell_count,
+    polygon_mask,
+    within,
+)
+from scrgroup.scr.likelihood._log_likelihood import Form
+from scrgroup.scr.likelihood._model import SpatialModel
+from scrgroup.scr.likelihood._solve import Pilot, Solution, resolving_spacing, solve
+from scrgroup.scr.observation._detection import squared_distances
+
+if TYPE_CHECKING:
+    from shapely.geometry.base import BaseGeometry
+
+_MOST_REFITS = 4
+_FEWEST_CELLS = 10
+
+
+class Extent(NamedTuple):
+    """The buffer, where one bounds the habitat, and the spacing."""
+
+    buffer: float | None
+    spacing: float
+
+
+def solve_on_habitat(
+    model: SpatialModel, options: FitOptions, form: Form, pilot: Pilot
+) -> tuple[Solution, Extent]:
+    if options.masks:
+        masks = _given_masks(model, options)
+        _check_overlap(model, masks, pilot)
+        return solve(model, masks, form, pilot), Extent(None, masks[0].spacing)
+    needed = needed_extent(model, pilot, np.array([pilot.intercept]), np.array([pilot.sigma]))
+    start = None
+    for _ in range(_MOST_REFITS):
+        extent = _chosen(needed, options)
+        masks = _make_masks(model, options, extent)
+        _check_overlap(model, masks, pilot)
+        solution = solve(model, masks, form, pilot, start)
+        needed = needed_extent(model, pilot, *solution.parameters)
+        better = _chosen(needed, options)
+        wide_enough = (extent.buffer or 0) >= 0.8 * (better.buffer or 0)
+        if wide_enough and extent.spacing <= 1.3 * better.spacing:
+            break
+        start = solution.detection_coefficients if solution.interior else None
+    return solution, extent
+
+
+def needed_extent(model: SpatialModel, pilot: Pilot, intercepts: Floats, sigmas: Floats) -> Extent:
+    """Far enough that an animal there is next to never seen, and fine enough to resolve centres."""
+    sigmas = sigmas.clip(pilot.sigma / 4, pilot.sigma * 10)  # an estimate may have run away
+    effort = max(session.detectors._total_effort.max() for session in model.data.sessions)
+    share = 1e-4 / min(max(1.0, intercepts.max() * effort), 1e4)
+    spacing = resolving_spacing(model, sigmas.min(), pilot.most_detections)
+    return Extent(model.function.reach(sigmas.max(), share), spacing)
+
+
+def _chosen(needed: Extent, options: FitOptions) -> Extent:
+    buffer = options.buffer
+    if buffer is None and options.habitat is None:
+        buffer = float(f"{1.15 * (needed.buffer or 0):.2g}")
+    if options.spacing:
+        return Extent(buffer, options.spacing)
+    if options.habitat is None or buffer:
+        # A narrow buffer cuts the curve off where it is high, so its edge needs resolving too.
+        spacing = min(needed.spacing, (buffer or 0) / 8)
+    else:
+        spacing = min(needed.spacing, math.sqrt(options.habitat.area) / 20)
+    # Few distinct values, so that the replicates of a study share their masks.
+    power = 10.0 ** math.floor(math.log10(spacing))
+    steps = (1, 1.25, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
+    return Extent(buffer, max(s * power for s in steps if s * power <= spacing * (1 + 1e-9)))
+
+
+def mask_around(detectors: Detectors, options: FitOptions, extent: Extent) -> Mask:
+    on = detectors.xy[detectors.ever_on] if detectors.ever_on.any() else detectors.xy
+    if options.habitat is None:
+        return buffer_mask(on, extent.buffer or 0, extent.spacing)
+    habitat = options.habitat & buffered(on, extent.buffer) if extent.buffer else options.habitat
+    if habitat.area == 0:
+        raise InputError(APART)
+    return polygon_mask(habitat, extent.spacing)
+
+
+def _make_masks(model: SpatialModel, options: FitOptions, extent: Extent) -> list[Mask]:
+    try:
+        masks = [mask_around(session.detectors, options, extent) for session in model.data.sessions]
+    except TooManyCellsError as error:
+        if options.spacing:
+            raise
+        raise InputError(
+            f"the habitat needs over {MOST_CELLS:,} cells at the spacing of {extent.spacing:g} "
+            "that these animals' movements call for. Is it in the detectors' units? If it is far "
+            "larger than the survey, narrow it with a buffer"
+        ) from error
+    if min(len(mask.xy) for mask in masks) < _FEWEST_CELLS:
+        raise InputError(
+            f"a spacing of {extent.spacing:g} leaves under {_FEWEST_CELLS} habitat cells. Is it "
+            "in the same unit as the coordinates?"
+        )
+    return masks
+
+
+def _given_masks(model: SpatialModel, options: FitOptions) -> list[Mask]:
+    sessions = len(model.data.sessions)
+    if len(options.masks) not in (1, sessions):
+        raise InputError(f"give one mask, or one for each of the {sessions} sessions")
+    masks = [m if options.habitat is None else _clipped(m, options.habitat) for m in options.masks]
+    return masks * (sessions // len(masks))
+
+
+def _clipped(mask: Mask, habitat: "BaseGeometry") -> Mask:
+    if (inside := within(habitat, mask.xy)).all():
+        return mask
+    if not inside.any():
+        raise InputError("no cell of the mask lies in the habitat; are they in one projection?")
+    note = f"{(~inside).sum():,} mask cells lie outside the habitat, and were left out."
+    return replace(mask.subset(inside), notes=(*mask.notes, note))
+
+
+APART = (
+    "detectors lie far outside the habitat. Are the habitat and the detectors in the same "
+    "projection and units, with x and y the same way round?"
+)
+
+
+def _check_overlap(model: SpatialModel, masks: list[Mask], pilot: Pilot) -> None:
+    reach = model.function.reach(pilot.sigma, 1e-9)
+    for session, mask in zip(model.data.sessions, masks, strict=True):
+        places = session.detectors.xy[session.detections[:, 2]]
+        for values, cells in zip(places.T, mask.xy.T, strict=True):
+            if ((values < cells.min() - reach) | (values > cells.max() + reach)).any():
+                raise InputError(APART)
+
+
+TOLERATED_BIAS = 0.01
+_MOST_RIM_CELLS = 1000
+
+
+def mask_warnings(solution: Solution, options: FitOptions, pilot: Pilot) -> Iterator[str]:
+    needed = needed_extent(solution.model, pilot, *solution.parameters)
+    unit = options.units.length_name
+    sigma = f"sigma of {number(solution.parameters[1].max(), 3)} {unit}"
+    has_edge = options.buffer or (options.masks and options.habitat is None)
+    declared = options.masks and all(mask.share is not None for mask in options.masks)
+    if has_edge and not declared and _share_beyond_edge(solution) > TOLERATED_BIAS / 2:
+        bias = _bias(solution, _widened(solution, options, needed), pilot)
+        if not abs(bias) <= TOLERATED_BIAS:
+            remedy = f"a buffer of {number(needed.buffer or 0, 2)} {unit}"
+            yield (
+                f"The {'buffer' if options.buffer else 'mask'} is too small for a {sigma}: "
+                f"{_in_words(bias, remedy)}. Widen it; or, if its edge is a "
+                "real limit, such as a fence or a shore, declare that as habitat "
+                "(--habitat)."
+            )
+    if (spacing := max(mask.spacing for mask in solution.masks)) > 2 * needed.spacing:
+        factor = min(int(np.ceil(spacing / needed.spacing)), 6)
+        bias = _bias(solution, (divided(mask, factor) for mask in solution.masks), pilot)
+        if not abs(bias) <= TOLERATED_BIAS:
+            yield (
+                f"A mask spacing of {spacing:g} {unit} is too coarse for a {sigma}: "
+                f"{_in_words(bias, f'a spacing of {spacing / factor:.3g} {unit}')}."
+            )
+
+
+def _in_words(bias: float, remedy: str) -> str:
+    if np.isnan(bias):
+        return f"D may be far off, and a trial with {remedy} gave no estimate to compare"
+    return f"D is {abs(bias):.1%} {'higher' if bias > 0 else 'lower'} than with {remedy}"
+
+
+def _bias(solution: Solution, masks: Iterator[Mask], pilot: Pilot) -> float:
+    """Relative to a refit on better masks, with both averaged over the original habitat."""
+    form: Form = "conditional" if solution.conditional else "poisson"
+    start = solution.detection_coefficients
+    try:
+        better = solve(solution.model, list(masks), form, pilot, start, solution.density)
+    except TooManyCellsError:
+        return np.nan
+    if not better.interior:
+        return np.nan
+    before = solution
+    if solution.likelihood.form != form:
+        before = solve(solution.model, solution.masks, form, pilot, start)
+    totals = [
+        sum(np.exp(log_density(fit, s, mask)[0]) for s, mask in enumerate(solution.masks))
+        for fit in (before, better)
+    ]
+    return totals[0] / totals[1] - 1
+
+
+def _share_beyond_edge(solution: Solution) -> float:
+    """Generously, the animals seen from a band one sigma wide at the edge, as a share of all."""
+    shares, (intercept, sigma) = [0.0], (values.max() for values in solution.parameters)
+    for index, (session, mask) in enumerate(
+        zip(solution.model.data.sessions, solution.masks, strict=True)
+    ):
+        rim = mask.xy[_rim(mask)]
+        sample = rim[:: max(int(sigma / mask.spacing / 2), 1, len(rim) // _MOST_RIM_CELLS)]
+        squares = squared_distances(sample, session.detectors.xy)
+        hazard = solution.model.function.hazard(squares, intercept, sigma)
+        seen = -np.expm1(-hazard @ session.detectors._total_effort).mean()
+        if (area := effective_area(solution, index)) > 0:
+            shares.append(seen * len(rim) * mask.spacing * sigma * session.overlaid / area)
+    return max(shares)
+
+
+def _lattice_keys(xy: Floats, mask: Mask) -> Ints:
+    steps = np.rint((xy - mask.xy[0]) / mask.spacing).astype(np.int64)
+    return (steps[:, 0] << 32) + steps[:, 1]
+
+
+def _rim(mask: Mask) -> Bools:
+    """The cells that lack a neighbour on some side."""
+    keys = _lattice_keys(mask.xy, mask)
+    order = keys.argsort()
+    keys, rim = keys[order], np.empty(len(keys), np.bool_)
+    across = keys + np.array([[1 << 32], [-1 << 32]])
+    rim[order] = (keys.take(keys.searchsorted(across), mode="clip") != across).any(axis=0)
+    breaks = np.flatnonzero(np.diff(keys) != 1)
+    rim[order[breaks]] = rim[order[breaks + 1]] = True
+    return rim
+
+
+def _widened(solution: Solution, options: FitOptions, needed: Extent) -> Iterator[Mask]:
+    """Each mask with cells added out to the needed buffer, like the nearest in covariates."""
+    from scipy.spatial import KDTree
+
+    for session, mask in zip(solution.model.data.sessions, solution.masks, strict=True):
+        if options.buffer and mask.spacing < needed.spacing / 4:  # its own lattice would be vast
+            yield mask_around(session.detectors, options, needed)
+            continue
+        xy = buffer_mask(session.detectors.xy, needed.buffer or 0, mask.spacing, mask.xy[0]).xy
+        xy = xy[~np.isin(_lattice_keys(xy, mask), _lattice_keys(mask.xy, mask))]
+        if options.habitat is not None:
+            xy = xy[within(options.habitat, xy)]
+        like = KDTree(mask.xy).query(xy)[1] if solution.density.uses_covariates else None
+        yield Mask(
+            xy=np.concatenate([mask.xy, xy]),
+            spacing=mask.spacing,
+            share=np.concatenate([mask._shares, np.ones(len(xy))]),
+            covariates={
+                name: np.concatenate([column, column[like]])
+                for name, column in mask.covariates.items()
+                if like is not None
+            },
+        )
+
+
+def divided(mask: Mask, factor: int) -> Mask:
+    check_cell_count(len(mask.xy) * factor**2, mask.spacing / factor)
+    offsets = (np.indices((factor, factor)).reshape(2, -1).T + 0.5) / factor - 0.5
+    return Mask(
+        xy=(mask.xy[:, None] + offsets * mask.spacing).reshape(-1, 2),
+        spacing=mask.spacing / factor,
+        share=None if mask.share is None else mask.share.repeat(factor**2),
+        covariates={name: column.repeat(factor**2) for name, column in mask.covariates.items()},
+    )
+
+
+_LEAST_SIGMA = 3
+
+
+def place_warnings(data: SpatialData, options: FitOptions, pilot: Pilot) -> Iterator[str]:
+    sessions, unit = data.sessions, options.units.length_name
+    if unit == "m" and pilot.sigma < _LEAST_SIGMA:
+        yield (
+            f"Sigma is under {_LEAST_SIGMA} m. If the coordinates are not in metres, D's unit is "
+            "wrong: convert them, or use --per unit2."
+        )
+    if options.habitat is None and options.region is None:
+        return
+    import shapely
+
+    used = shapely.points(
+        np.concatenate([s.detectors.xy[s.animals_per_detector > 0] for s in sessions])
+    )
+    if options.habitat is not None:
+        gaps = shapely.distance(used, options.habitat)
+        if outside := (gaps > pilot.sigma / 4).sum():
+            yield (
+                f"{outside} detector(s) with detections lie outside the habitat, by up to "
+                f"{number(gaps.max(), 2)} {unit}. If animals live there too, D and sigma are "
+                "wrong. For N in part of the habitat, use --region."
+            )
+    if (
+        options.region is not None
+        and shapely.distance(used, options.region).min() > 10 * pilot.sigma
+    ):
+        yield "The region lies far from every detector, so its N is a guess. Is it misplaced?"

@@ -1,0 +1,165 @@
+"""The bootstrap correction: simulate groups from the fit, and refit as if they were not."""
+
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from pydantic import Field
+
+from scrgroup.core._analysis import Correction
+from scrgroup.core._errors import FitError, InputError, raise_problems
+from scrgroup.core._fit import AnyFit, Estimate
+from scrgroup.core._progress import progress_bar
+from scrgroup.core._types import Floats
+from scrgroup.dependence._aggregation import Aggregation, AggregationChoice
+from scrgroup.dependence._cohesion import Cohesion, CohesionChoice
+from scrgroup.dependence._correlations import SharedDraw
+from scrgroup.dependence._stated_sizes import sizes_with_groupmates
+from scrgroup.inference._intervals import Z_95, in_range, to_link
+from scrgroup.inference._sandwich import Effect
+from scrgroup.scr._estimates import abundance_rows, estimate_rows
+from scrgroup.scr._result import SpatialFit
+from scrgroup.scr.corrections._external_fit import stand_in_notes
+from scrgroup.scr.corrections._pairwise import Association
+from scrgroup.scr.corrections._widening import ordinary_model, widened
+from scrgroup.scr.habitat._mask import within
+from scrgroup.scr.simulation._from_fit import refit, simulate_from
+from scrgroup.scr.trials._of_fit import obstacle, tabulate_fit
+
+FEWEST_REFITS = 39
+_WIDEST_LINK_SE = 5.0  # an interval of eight orders of magnitude
+
+
+class Bootstrap(Correction):
+    """Simulates groups from the fit and refits. Grouping is stated, or estimated by pairwise."""
+
+    kind = "bootstrap"
+    scope = "scr"
+    described = (
+        "The bootstrap correction refitted surveys of grouped animals that were simulated from the "
+        "fit."
+    )
+
+    simulations: int = Field(default=199, ge=FEWEST_REFITS, le=100_000)
+    aggregation: AggregationChoice | None = None
+    cohesion: CohesionChoice | None = None
+    progress: bool = False
+
+    def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
+        model = ordinary_model(fit, "the bootstrap correction")
+        aggregation, cohesion = self._grouping(model)
+        refits: list[Floats | None] = []
+        with progress_bar(
+            "Bootstrap", self.simulations, shown=None if self.progress else False
+        ) as advance:
+            for _ in range(self.simulations):
+                refits += _errors(model, aggregation, cohesion, rng)
+                advance(1)
+        errors = [refit for refit in refits if refit is not None]
+        runaways = len(refits) - len(errors)
+        if len(errors) < FEWEST_REFITS:
+            raise FitError(
+                "too few bootstrap refits",
+                f"only {len(errors)} of {self.simulations} surveys simulated from the fit gave "
+                f"estimates ({runaways} more ran away), so there is no bootstrap interval. Try a "
+                "simpler model, or more --simulations",
+            )
+        # The half-width that 95% of errors stay within. An SD would follow the few wild refits.
+        halves = np.sort(np.abs(errors), axis=0)[math.ceil(0.95 * (len(errors) + 1)) - 1]
+        effects = [Effect(factor) for factor in np.maximum((halves / Z_95) ** 2, 1).tolist()]
+        facts: dict[str, Any] = {"simulations": self.simulations, "fitted": len(errors)}
+        facts["runaway"] = runaways
+        facts |= {"aggregation": aggregation.model_dump(), "cohesion": cohesion.model_dump()}
+        return fit.extended(
+            estimates=widened(fit, model, effects, self.kind),
+            diagnostics={"bootstrap": facts},
+            notes=[self._note(aggregation, cohesion, len(errors)), *stand_in_notes(fit)],
+            warnings=self._cautions(self.simulations - len(refits), runaways),
+        )
+
+    def _cautions(self, unfitted: int, runaways: int) -> Iterator[str]:
+        if unfitted > 0.05 * self.simulations:
+            yield (
+                f"{unfitted} of {self.simulations} bootstrap surveys could not be fitted, and were "
+                "left out."
+            )
+        # Fewer could not have moved a limit of the interval.
+        if runaways > 0.025 * self.simulations:
+            yield (
+                f"In {runaways} of {self.simulations} bootstrap refits an estimate ran away, as "
+                "when a class of animals has no recaptures. They were left out, so the interval is "
+                "for surveys that can support this model. So many suggest a simpler one."
+            )
+
+    def _grouping(self, model: SpatialFit) -> tuple[Aggregation, Cohesion]:
+        aggregation, cohesion = self.aggregation, self.cohesion
+        if aggregation is None or cohesion is None:
+            if what := obstacle(model._solution.model):
+                raise InputError(
+                    f"grouping cannot be estimated with {what}, so the bootstrap correction needs "
+                    "it stated (--group-size and --cohesion). With group labels, the cluster "
+                    "correction needs neither"
+                )
+            found = Association(tabulate_fit(model._solution, self.kind), model.data.sessions).fit()
+            aggregation = aggregation or sizes_with_groupmates(found.groupmates)
+            cohesion = cohesion or SharedDraw(strength=found.cohesion)
+        raise_problems(cohesion.problems(aggregation.largest_size, []))
+        return aggregation, cohesion
+
+    def _note(self, aggregation: Aggregation, cohesion: Cohesion, fitted: int) -> str:
+        size, bond = (
+            "stated" if given else "estimated" for given in (self.aggregation, self.cohesion)
+        )
+        strength = math.sqrt(max(cohesion.correlation_between(0.5, 0.5), 0))
+        return (
+            f"bootstrap: from {fitted} refits of surveys with groups of "
+            f"{aggregation.mean_size:.3g} on average ({size}) and a cohesion of {strength:.2f} "
+            f"({bond}). It takes these as known."
+        )
+
+
+def _errors(
+    model: SpatialFit, aggregation: Aggregation, cohesion: Cohesion, rng: np.random.Generator
+) -> Iterator[Floats | None]:
+    """One simulated survey's errors, in the original standard errors, if it can be fitted.
+
+    None stands for a refit that ran away: its data do not fix something that the real data do.
+    """
+    options = model._options
+    simulated = simulate_from(
+        model._solution, options.distribution == "fixed", rng, aggregation, cohesion
+    )
+    if (solution := refit(simulated.data, model._solution)) is None:
+        return
+    again = list(estimate_rows(solution, options))
+    if model._reported[-1].row.parameter == "N_realised":
+        again += abundance_rows(solution, options)
+    if len(again) != len(model._reported):  # the survey caught no animal of some level
+        return
+    if any(_ran_away(old.row, new.row) for old, new in zip(model._reported, again, strict=True)):
+        yield None
+        return
+    region = options.region
+    present = iter(
+        len(xy) if region is None else within(region, xy).sum() for xy in simulated.centres
+    )
+    yield np.array(
+        [
+            (new.row.estimate - next(present)) / old.row.se
+            if old.row.parameter == "N_realised"
+            else _error(old.row, new.row)
+            for old, new in zip(model._reported, again, strict=True)
+        ]
+    )
+
+
+def _ran_away(row: Estimate, again: Estimate) -> bool:
+    fixed = math.isfinite(row.link_se) and row.parameter != "N_realised"
+    return fixed and not again.link_se < max(_WIDEST_LINK_SE, 3 * row.link_se)
+
+
+def _error(row: Estimate, again: Estimate) -> float:
+    if in_range(row.estimate, row.link) and in_range(again.estimate, row.link):
+        return (to_link(again.estimate, row.link) - to_link(row.estimate, row.link)) / row.link_se
+    return math.inf

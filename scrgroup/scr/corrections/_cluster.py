@@ -1,0 +1,123 @@
+"""The cluster correction: a sandwich variance over labelled groups, for any model."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from scrgroup.core._analysis import Correction
+from scrgroup.core._fit import AnyFit
+from scrgroup.core._references import BELL_2002
+from scrgroup.core._types import Floats, Ints
+from scrgroup.inference._sandwich import Effect, Sandwich, count_clusters
+from scrgroup.scr._estimates import Reported, log_density, reported_sessions
+from scrgroup.scr._group_labels import group_indices, unlabelled_warning
+from scrgroup.scr._result import SpatialFit
+from scrgroup.scr.corrections._external_fit import stand_in_notes
+from scrgroup.scr.corrections._widening import (
+    few_groups_warning,
+    ordinary_model,
+    takes_n_as_fixed,
+    widened,
+)
+from scrgroup.scr.likelihood._solve import Solution
+
+
+class Cluster(Correction):
+    """Treats labelled groups as the independent units, whatever the dependence within them.
+
+    It never gives a standard error or an interval smaller than the ordinary one.
+    """
+
+    kind = "cluster"
+    scope = "scr"
+    described = (
+        "The cluster correction is a sandwich variance over labelled groups, reduced in bias and "
+        "with its own degrees of freedom (Bell and McCaffrey 2002)."
+    )
+    references = (BELL_2002,)
+
+    def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
+        model = ordinary_model(fit, "the cluster correction")
+        by_session = group_indices(model.data, "the cluster correction")
+        groups = np.concatenate(by_session)
+        count = count_clusters(groups)
+        scores, information = (
+            np.concatenate(p) for p in zip(*_by_animal(model._solution), strict=True)
+        )
+        sandwich = Sandwich(scores, information, groups)
+        effects = [_effect(model, sandwich, item, groups) for item in model._reported]
+        note = (
+            f"cluster: the {count} labelled groups are taken as the independent units. Dependence "
+            "between groups, or between mislabelled groupmates, is not seen."
+        )
+        return fit.extended(
+            estimates=widened(fit, model, effects, self.kind),
+            diagnostics={"cluster": {"groups": count}},
+            notes=[note, *stand_in_notes(fit)],
+            warnings=[*_few_groups(model._solution, by_session), *unlabelled_warning(model.data)],
+        )
+
+
+def _effect(model: SpatialFit, sandwich: Sandwich, item: Reported, groups: Ints) -> Effect:
+    counts, direct = model._solution.likelihood.counts, None
+    if item.shares is not None:
+        direct = np.zeros(len(groups))
+        direct[sum(counts[: item.session]) :][: len(item.shares)] = item.shares
+    variance, ordinary, df = sandwich.spread(item.gradient, direct)
+    factor = variance / ordinary if ordinary > 0 else 1.0
+    if takes_n_as_fixed(model, item) and ordinary > 0:
+        # Where nearly all were seen this divides small differences, so hold it to what clones give.
+        # Groupmates that were not seen are not counted, which errs on the wide side.
+        clones = float((np.bincount(groups) ** 2).sum()) / len(groups)
+        lost = _lost_to_fixed_n(model._solution, sandwich, item, direct)
+        rest = (variance - lost * clones) / max(ordinary - lost, 1e-12)
+        factor = min(max(rest, 0.0), max(clones, factor))
+    return Effect.never_narrowing(factor, df)
+
+
+def _few_groups(solution: Solution, by_session: Sequence[Ints]) -> Iterator[str]:
+    """For each density that is reported."""
+    for index, at in reported_sessions(solution):
+        groups = np.unique(by_session[index] if at else np.concatenate(by_session))
+        yield from few_groups_warning(len(groups), f" in session {at['session']}" if at else "")
+
+
+def _lost_to_fixed_n(
+    solution: Solution, sandwich: Sandwich, item: Reported, direct: Floats | None
+) -> float:
+    """The variance from a Poisson N: each session's summed influence squared, over N."""
+    parts = np.split(
+        sandwich.influences(item.gradient, direct), np.cumsum(solution.likelihood.counts)
+    )
+    return sum(
+        parts[session].sum() ** 2 / (math.exp(log_density(solution, session)[0]) * mask.area)
+        for session, mask in enumerate(solution.masks)
+        if len(parts[session])
+    )
+
+
+def _by_animal(solution: Solution) -> Iterator[tuple[Floats, Floats]]:
+    """Each session's animals' scores, and their parts of the Poisson or conditional information."""
+    likelihood, split, size = (
+        solution.likelihood,
+        solution.likelihood.split,
+        solution.likelihood.size,
+    )
+    sessions, unclaimed = [], np.zeros((size, size))
+    for index, rows in enumerate(solution.maximum.last.detail):
+        _, gradients = solution.split_rows(rows)
+        gradients[:, split:] = likelihood.levels[index]
+        hessians = np.zeros((len(rows), size, size))
+        hessians[:, :split, :split] = rows[:, 1 + split :].reshape(-1, split, split)
+        own = solution.model.histories[index].of_animal
+        if solution.conditional:
+            seen = solution.model.detection.sessions[index].animal_profiles
+            yield gradients[own] - gradients[seen], hessians[seen] - hessians[own]
+        else:
+            expected = np.exp(rows[0, 0] + solution.log_level(index))
+            # What the number seen tells belongs to no one animal, so the session's share it.
+            number = expected * (hessians[0] + np.outer(gradients[0], gradients[0]))
+            unclaimed += 0 if len(own) else number / sum(likelihood.counts)
+            sessions.append((gradients[own], number / max(len(own), 1) - hessians[own]))
+    yield from ((scores, information + unclaimed) for scores, information in sessions)

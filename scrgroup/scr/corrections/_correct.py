@@ -1,0 +1,175 @@
+"""Correct the intervals of estimates that already exist."""
+
+from collections.abc import Iterator
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scrgroup.core._analysis import corrected, seeded
+from scrgroup.core._errors import InputError, raise_problems
+from scrgroup.core._fit import Fit, announce
+from scrgroup.core._types import Floats
+from scrgroup.inference._overdispersion import (
+    DETECTOR_BLIND_SPOT,
+    GivenCHat,
+    c_hat_note,
+    fletcher_c_hat,
+    with_c_hat,
+    with_replicate_c_hat,
+)
+from scrgroup.scr._data import Detectors, SpatialData
+from scrgroup.scr._fitting import Corrections, fit_options, resolve_corrections
+from scrgroup.scr._result import SpatialFit
+from scrgroup.scr._summed_occasions import with_timing
+from scrgroup.scr.corrections._assumed import Assumed, tabulate_layout
+from scrgroup.scr.corrections._external_fit import ExternalFit
+from scrgroup.scr.corrections._recommend import with_usual_corrections
+
+
+def correct(
+    fit: Fit,
+    *,
+    c_hat: float | None = None,
+    detector_counts: ArrayLike | None = None,
+    array_counts: ArrayLike | None = None,
+    effort: ArrayLike | None = None,
+    data: SpatialData | None = None,
+    group_size: ArrayLike | None = None,
+    cohesion: ArrayLike | None = None,
+    sizes: str = "poisson",
+    detectors: Detectors | None = None,
+    corrections: Corrections | None = None,
+    seed: int = 1,
+    **options: Any,
+) -> Fit:
+    """A new Fit with corrected intervals beside the original ones, for each source given.
+
+    Args:
+        fit: From ``published``, ``read_estimates``, ``read_secr_fit`` or ``fit``.
+        c_hat: A variance inflation factor from elsewhere.
+        detector_counts: The number of distinct animals at each detector, zeros included.
+        array_counts: The number of distinct animals on each replicate array.
+        effort: The effort behind each of those counts, where it is uneven.
+        data: The survey behind published estimates, or the captures by occasion behind a saved
+            fit, which are checked against its own.
+        group_size: An assumed mean, or a list of them for a sensitivity table and figure.
+        cohesion: Assumed with it, from 0 to 1; or a list.
+        sizes: Whether assumed groups are 1 + ``poisson`` in size, or all ``fixed`` at it.
+        detectors: The layout and effort, for an assumed grouping without capture data.
+        corrections: Those that need the survey. With no other source, the default is as in ``fit``.
+        seed: For corrections that simulate.
+        options: With ``data``, those of ``fit``, for a model to stand in for yours. With
+            ``detectors``, those about habitat and detection, and ``detector``, ``sigma`` and ``g0``
+            or ``lambda0`` where these are not among the estimates.
+    """
+    rng = seeded(seed)
+    if not fit._assumes_independence:
+        raise InputError(
+            f"the {fit.estimator} estimator allows for groups itself; it takes no correction"
+        )
+    if (effort is not None) and (detector_counts is None) == (array_counts is None):
+        raise InputError("effort goes with one set of counts, by detector or by array")
+    if data is not None:
+        fit = _with_survey(fit, data, options)
+    elif options and detectors is None:
+        raise InputError(f"{', '.join(options)} would have no effect without capture data")
+    sources = (c_hat, detector_counts, array_counts, group_size, cohesion, detectors)
+    if corrections is None and all(source is None for source in sources):
+        if not isinstance(fit, SpatialFit | ExternalFit):
+            raise InputError(
+                "a correction needs a c-hat (--chat), animals per detector (--detector-counts) or "
+                "per array (--array-counts), the capture data (--captures and --detectors), or the "
+                "layout with an assumed grouping (--detectors, --group-size and --cohesion)"
+            )
+        fit = with_usual_corrections(fit, rng)
+    if c_hat is not None:
+        fit = GivenCHat(value=c_hat).apply(fit, rng)
+    if detector_counts is not None:
+        fit = _by_detectors(fit, *_observed_and_expected(detector_counts, effort))
+    if array_counts is not None:
+        fit = with_replicate_c_hat(fit, *_observed_and_expected(array_counts, effort), 1, "arrays")
+    if any(source is not None for source in (group_size, cohesion, detectors)):
+        stated = {"group_size": group_size, "cohesion": cohesion}
+        assumed = Assumed(sizes=sizes, **{k: v for k, v in stated.items() if v is not None})
+        fit = _assuming(fit, assumed, detectors, options, rng)
+    fit = corrected(fit, resolve_corrections(corrections or ()), rng)
+    announce(fit.warnings)
+    return fit
+
+
+def _assuming(
+    fit: Fit,
+    assumed: Assumed,
+    detectors: Detectors | None,
+    options: dict[str, Any],
+    rng: np.random.Generator,
+) -> Fit:
+    if isinstance(fit, SpatialFit | ExternalFit) and detectors is None:
+        return assumed.apply(fit, rng)
+    if isinstance(fit, SpatialFit | ExternalFit) or detectors is None:
+        raise InputError(
+            "an assumed grouping needs either the layout (--detectors) or capture data"
+        )
+    fixed = fit_options(distribution=options.get("distribution", "poisson")).distribution == "fixed"
+    return assumed.on_layout(fit, tabulate_layout(fit, detectors, **options), fixed, rng)
+
+
+def _with_survey(fit: Fit, data: SpatialData, options: dict[str, Any]) -> ExternalFit:
+    if isinstance(fit, SpatialFit):
+        raise InputError("this fit holds its own capture data; give no others")
+    if isinstance(fit, ExternalFit):
+        if options:
+            raise InputError(f"a saved fit has its own model; leave out {', '.join(options)}")
+        timed = with_timing(fit.data, data)
+        return replace(fit, data=timed, _fitted=[]).extended(
+            diagnostics={"data": timed.describe()}, warnings=timed.warnings
+        )
+    parts = {field.name: getattr(fit, field.name) for field in fields(Fit)}
+    joined = ExternalFit(**parts, data=data, _options=fit_options(**options, inspect=False))
+    return joined.extended(
+        diagnostics={"data": data.describe()},
+        notes=["The estimates are taken to come from exactly these capture data."],
+        warnings=data.warnings,
+    )
+
+
+def _by_detectors(fit: Fit, observed: Floats, expected: Floats | None) -> Fit:
+    c_hat = fletcher_c_hat(observed, expected)
+    against = "their mean" if expected is None else "their effort"
+    note = c_hat_note("fletcher", c_hat, f"animals at {len(observed)} detectors, against {against}")
+    result = with_c_hat(fit, c_hat, "fletcher", [note, DETECTOR_BLIND_SPOT])
+    if observed.all() and observed.mean() < 3:
+        caution = "No count is zero. If detectors that saw nothing were left out, c-hat is too low."
+        return result.extended(warnings=[caution])
+    return result
+
+
+def _observed_and_expected(
+    counts: ArrayLike, effort: ArrayLike | None
+) -> tuple[Floats, Floats | None]:
+    try:
+        observed = np.asarray(counts, dtype=np.float64)
+        weights = None if effort is None else np.asarray(effort, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise InputError("counts and effort must be lists of numbers") from None
+    raise_problems(_count_problems(observed, weights))
+    if weights is None:
+        return observed, None
+    return observed[weights > 0], weights[weights > 0] * observed.sum() / weights.sum()
+
+
+def _count_problems(observed: Floats, effort: Floats | None) -> Iterator[str]:
+    if observed.ndim != 1 or len(observed) < 2:
+        yield "c-hat needs a list of at least two counts"
+    elif not (np.isfinite(observed) & (observed >= 0) & (observed == np.rint(observed))).all():
+        yield "counts of animals must be whole numbers, and not negative"
+    elif not observed.any():
+        yield "every count is zero, so c-hat is undefined"
+    elif effort is None:
+        return
+    elif effort.shape != observed.shape or not (np.isfinite(effort) & (effort >= 0)).all():
+        yield f"effort needs a number, not negative, for each of the {len(observed)} counts"
+    elif observed[effort == 0].any():
+        yield "animals were counted where effort is zero"

@@ -1,0 +1,3 @@
+"""The exact likelihood of labelled groups."""
+
+__all__: list[str] = []

@@ -1,0 +1,132 @@
+"""The Poisson, binomial and conditional log-likelihoods, from the kernel's integrals.
+
+Coefficients come in the order: intercept, sigma, density over space, density by session. The
+kernel deals with all but the last kind.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from scrgroup.core._types import Floats
+from scrgroup.inference._optimise import Evaluation
+from scrgroup.scr.habitat._cells import Cells
+from scrgroup.scr.likelihood._model import SpatialModel
+
+Form: TypeAlias = Literal["poisson", "binomial", "conditional"]
+# Holds N at the number seen, to within a millionth, when the maximum lies below it.
+_BOUND_STIFFNESS = 1e9
+
+
+class LogLikelihood:
+    """A model's log-likelihood on given cells. Its ``detail`` is each session's integrals."""
+
+    def __init__(
+        self, model: SpatialModel, cells: Sequence[Cells], levels: Floats, form: Form
+    ) -> None:
+        self.form, self.levels, self.cells = form, levels, cells
+        self.bounded = False
+        self.constant = sum(histories.constant for histories in model.histories)
+        self.counts = [len(session.animals) for session in model.data.sessions]
+        self.integrators = [
+            model.integrator(histories.terms, part)
+            for histories, part in zip(model.histories, cells, strict=True)
+        ]
+        self.split = self.integrators[0].size
+        self.size = self.split + levels.shape[1]
+        self._density = slice(model.detection.matrix.shape[1], self.split)
+        self._weights = []
+        for histories, design in zip(model.histories, model.detection.sessions, strict=True):
+            weights = np.bincount(histories.of_animal, minlength=design.profile_count).astype(float)
+            if form != "poisson":  # these divide each animal by its chance of being seen
+                weights[: design.profile_count] -= np.bincount(design.animal_profiles, minlength=1)
+            self._weights.append(weights)
+
+    def __call__(self, coefficients: Floats) -> Evaluation:
+        return self.assemble(coefficients, self.integrals(coefficients))
+
+    def integrals(self, coefficients: Floats) -> list[Floats]:
+        return [integrate(coefficients) for integrate in self.integrators]
+
+    def assemble(self, coefficients: Floats, integrals: list[Floats]) -> Evaluation:
+        split, value = self.split, self.constant
+        gradient, hessian = np.zeros(self.size), np.zeros((self.size, self.size))
+        for session, rows in enumerate(integrals):
+            total = self._weights[session] @ rows
+            value += total[0]
+            gradient[:split] += total[1 : 1 + split]
+            hessian[:split, :split] += total[1 + split :].reshape(split, split)
+            if self.form != "conditional":
+                number = self._poisson if self.form == "poisson" else self._binomial
+                value += number(session, coefficients, rows[0], gradient, hessian)
+        return Evaluation(
+            value if math.isfinite(value) else -math.inf, gradient, hessian, integrals
+        )
+
+    def log_population(
+        self, session: int, coefficients: Floats, cells: Cells | None = None
+    ) -> tuple[float, Floats, Floats]:
+        """The log of the expected number of animals in some cells, with its derivatives."""
+        cells, level, density = cells or self.cells[session], self.levels[session], self._density
+        gradient, hessian = np.zeros(self.size), np.zeros((self.size, self.size))
+        gradient[self.split :] = level
+        weights = cells.areas
+        if cells.covariates.size:
+            weights = weights * np.exp(cells.covariates @ coefficients[density])
+            gradient[density] = weights @ cells.covariates / weights.sum()
+            centred = cells.covariates - gradient[density]
+            hessian[density, density] = (centred.T * weights) @ centred / weights.sum()
+        return math.log(weights.sum()) + level @ coefficients[self.split :], gradient, hessian
+
+    def _log_seen(self, session: int, coefficients: Floats, row: Floats) -> tuple[float, Floats]:
+        level = self.levels[session]
+        value = row[0] + level @ coefficients[self.split :]
+        return value, np.concatenate([row[1 : 1 + self.split], level])
+
+    def _poisson(
+        self, session: int, coefficients: Floats, row: Floats, gradient: Floats, hessian: Floats
+    ) -> float:
+        split, count, level = self.split, self.counts[session], self.levels[session]
+        log_seen, slope = self._log_seen(session, coefficients, row)
+        seen = math.exp(min(log_seen, 100))
+        gradient[split:] += count * level
+        gradient -= seen * slope
+        hessian -= seen * slope[:, None] * slope
+        hessian[:split, :split] -= seen * row[1 + split :].reshape(split, split)
+        return count * (level @ coefficients[split:]) - seen
+
+    def _binomial(
+        self, session: int, coefficients: Floats, row: Floats, gradient: Floats, hessian: Floats
+    ) -> float:
+        """log[N! / (N - n)! p^n (1 - p)^(N - n)], as a function of u = log N and v = log p."""
+        from scipy.special import digamma, zeta
+
+        split, count = self.split, self.counts[session]
+        u, du, ddu = self.log_population(session, coefficients)
+        log_seen, slope = self._log_seen(session, coefficients, row)
+        v, dv, ddv = min(log_seen - u, -1e-12), slope - du, -ddu
+        ddv[:split, :split] += row[1 + split :].reshape(split, split)
+        size = math.exp(min(u, 100))
+        unseen, missed = size - count, -math.expm1(v)
+        if not unseen > -1 or size > 1e12:
+            return -math.inf
+        log_missed, odds = math.log(missed), math.exp(v) / missed
+        log_falling = math.lgamma(size + 1) - math.lgamma(unseen + 1)
+        if unseen > 1e5:  # the difference above would be lost to rounding
+            log_falling = float(np.log(size - np.arange(count)).sum())
+        value = log_falling + count * v + unseen * log_missed
+        by_u = size * (digamma(size + 1) - digamma(unseen + 1) + log_missed)
+        by_uu = by_u + size**2 * (zeta(2, size + 1) - zeta(2, unseen + 1))
+        by_v, by_uv, by_vv = count - unseen * odds, -size * odds, -unseen * odds * (1 + odds)
+        hessian += by_u * ddu + by_v * ddv
+        if self.bounded and unseen < 0:
+            shortfall = math.log(count) - u
+            value -= _BOUND_STIFFNESS * shortfall**2 / 2
+            by_u += _BOUND_STIFFNESS * shortfall
+            by_uu -= _BOUND_STIFFNESS
+            hessian += _BOUND_STIFFNESS * shortfall * ddu
+        gradient += by_u * du + by_v * dv
+        hessian += (by_uu * du + by_uv * dv)[:, None] * du + (by_uv * du + by_vv * dv)[:, None] * dv
+        return value

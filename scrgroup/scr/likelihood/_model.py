@@ -1,0 +1,122 @@
+"""A model bound to its data: its formulas, its detection, and the design of density."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from scrgroup.core._errors import InputError
+from scrgroup.core._types import Bools, Column, Floats
+from scrgroup.inference._design_matrix import MOST_COEFFICIENTS, Design
+from scrgroup.inference._formulas import Formula, match_variable, parse_model
+from scrgroup.scr._data import SpatialData
+from scrgroup.scr.habitat._cells import Cells
+from scrgroup.scr.habitat._mask import Mask
+from scrgroup.scr.likelihood._kernel import Integrator
+from scrgroup.scr.likelihood._terms import Histories, Sums, Terms, compile_histories, compile_seen
+from scrgroup.scr.observation._detection import DetectionFunction
+from scrgroup.scr.observation._parameter_classes import DetectionDesign, missing, session_value
+
+BY_SESSION = ("session", "Session")
+COORDINATES = ("x", "y")
+
+
+class DensityDesign:
+    """log D, split into columns that vary over space and columns that only sessions change.
+
+    The kernel integrates the first kind. The second kind, ``levels``, multiplies its results.
+    """
+
+    def __init__(self, formula: Formula, data: SpatialData, masks: Sequence[Mask]) -> None:
+        known = list(dict.fromkeys([*BY_SESSION, *COORDINATES, *masks[0].covariates]))
+        self.keys = {name: match_variable(name, known, formula) for name in formula.variables}
+        self.by_session = any(key in BY_SESSION for key in self.keys.values())
+        self.spatial = any(key not in BY_SESSION for key in self.keys.values())
+        self.uses_covariates = bool(set(self.keys.values()) - {*BY_SESSION, *COORDINATES})
+        self._sessions = data.sessions
+        tables = [self._table(index, mask) for index, mask in enumerate(masks)]
+        counts = [len(mask.xy) if self.spatial else 1 for mask in masks]
+        table = {name: np.concatenate([t[name] for t in tables]) for name in self.keys}
+        self.design = Design(formula, table, sum(counts))
+        ends = np.cumsum(counts)
+        parts = [self.design.matrix[end - n : end] for end, n in zip(ends, counts, strict=True)]
+        self.varies = np.any([(part != part[0]).any(axis=0) for part in parts], axis=0)
+        self.levels: Floats = np.array([part[0, ~self.varies] for part in parts])
+
+    def cells(self, session: int, mask: Mask) -> Cells:
+        if not self.spatial:
+            return mask._cells
+        covariates = self.design.rows(self._table(session, mask), len(mask.xy))[:, self.varies]
+        return Cells(mask.xy, mask.cell_areas, covariates, mask.spacing)
+
+    def _table(self, session: int, mask: Mask) -> dict[str, Column]:
+        table = {}
+        for name, key in self.keys.items():
+            if key in BY_SESSION:
+                value = session_value(key, self._sessions[session], session)
+                table[name] = value.repeat(len(mask.xy) if self.spatial else 1)
+            elif key in COORDINATES:
+                table[name] = mask.xy[:, COORDINATES.index(key)]
+            elif key not in mask.covariates or missing(mask.covariates[key]).any():
+                raise InputError(f"the density model uses {key}, which some mask cells lack")
+            else:
+                table[name] = mask.covariates[key]
+        return table
+
+
+def spatial_formulas(model: str | None, function: DetectionFunction) -> dict[str, Formula]:
+    other = "g0" if function.on_hazard else "lambda0"
+    if re.search(rf"\b{other}\s*~", model or ""):
+        raise InputError(
+            f"the {function.name} function has {function.intercept}, not {other}; lambda0 goes "
+            "with --detection-function hazard-halfnormal"
+        )
+    return parse_model(model, ("D", function.intercept, "sigma"))
+
+
+class SpatialModel:
+    def __init__(self, data: SpatialData, function: DetectionFunction, model: str | None) -> None:
+        self.data, self.function = data, function
+        self.formulas = spatial_formulas(model, function)
+        self.detection = DetectionDesign(
+            data, self.formulas[function.intercept], self.formulas["sigma"]
+        )
+        if (size := self.detection.matrix.shape[1]) > MOST_COEFFICIENTS:
+            raise InputError(f"the model has {size} coefficients; the limit is {MOST_COEFFICIENTS}")
+
+    @cached_property
+    def histories(self) -> list[Histories]:
+        return [
+            compile_histories(
+                session, design, self.data.detector, on_hazard=self.function.on_hazard
+            )
+            for session, design in zip(self.data.sessions, self.detection.sessions, strict=True)
+        ]
+
+    @cached_property
+    def _classes(self) -> Sums:
+        split = len(self.detection.intercept.names)
+        rows, columns = np.nonzero(self.detection.matrix)
+        starts = np.searchsorted(rows, np.arange(len(self.detection.matrix) + 1))
+        return Sums(starts, 2 * columns + (columns >= split), self.detection.matrix[rows, columns])
+
+    def integrator(self, terms: Terms, cells: Cells) -> Integrator:
+        columns = self.detection.matrix.shape[1]
+        return Integrator(terms, cells.tiles, self.function, self._classes, columns)
+
+    def seen_integrals(
+        self, session: int, cells: Cells, coefficients: Floats, among: Bools | None = None
+    ) -> Floats:
+        """For each animal profile, the kernel's row for being seen at all, or by some detectors."""
+        detectors = self.data.sessions[session].detectors
+        if among is not None:
+            detectors = replace(detectors, effort=detectors.effort * among[:, None])
+        terms = compile_seen(detectors, self.detection.sessions[session])
+        return self.integrator(terms, cells)(coefficients)
+
+    def parameters(self, coefficients: Floats) -> tuple[Floats, Floats]:
+        """The intercept and sigma of each class."""
+        a, b = (p.clip(-300, 300) for p in self.detection.predictors(coefficients))
+        return np.exp(a) if self.function.on_hazard else 1 / (1 + np.exp(-a)), np.exp(b)

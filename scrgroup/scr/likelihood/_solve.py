@@ -1,0 +1,216 @@
+"""Maximise a model's likelihood on given masks: from a pilot, on merged cells, then exactly."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from scrgroup.core._errors import FitError
+from scrgroup.core._types import Floats
+from scrgroup.inference._intervals import to_link
+from scrgroup.inference._optimise import TOLERANCE, Maximum, Variance, maximise
+from scrgroup.scr._data import Session, SpatialData
+from scrgroup.scr.habitat._cells import Cells
+from scrgroup.scr.habitat._mask import Mask
+from scrgroup.scr.likelihood._log_likelihood import Form, LogLikelihood
+from scrgroup.scr.likelihood._model import DensityDesign, SpatialModel
+from scrgroup.scr.observation._detection import DetectionFunction, squared_distances
+
+_SAMPLED_ANIMALS = 300
+
+
+@dataclass(frozen=True)
+class Pilot:
+    intercept: float
+    sigma: float
+    most_detections: int
+
+    def coefficients(self, model: SpatialModel) -> Floats:
+        start = np.zeros(model.detection.matrix.shape[1])
+        start[0] = to_link(self.intercept, model.function.link)
+        start[len(model.detection.intercept.names)] = math.log(self.sigma)
+        return start
+
+
+def check_estimable(data: SpatialData) -> None:
+    if not any(session.animals for session in data.sessions):
+        raise FitError("no animals", "no animal was detected, so nothing can be estimated")
+    if not any(len(session.moves) for session in data.sessions):
+        raise FitError(
+            "no spatial recaptures",
+            "no animal was detected at two places, so sigma cannot be estimated, and nor can "
+            "density. Detectors may be too far apart for this species, or the survey too short",
+        )
+
+
+def pilot_estimates(data: SpatialData, function: DetectionFunction) -> Pilot:
+    sessions = [session for session in data.sessions if session.animals]
+    counts = [np.bincount(session.detections[:, 0]) for session in sessions]
+    centres = [_centres(*pair) for pair in zip(sessions, counts, strict=True)]
+    scatter = sum(
+        ((s.detectors.xy[s.detections[:, 2]] - xy[s.detections[:, 0]]) ** 2).sum()
+        for s, xy in zip(sessions, centres, strict=True)
+    )
+    animals, detections = sum(map(len, counts)), sum(len(s.detections) for s in sessions)
+    # Per coordinate, the half-normal's variance is sigma squared and the exponential's thrice it.
+    sigma = math.sqrt(scatter / (2 * (detections - animals)) / (1 if function.gaussian else 2.5))
+    exposure = np.concatenate(
+        [_exposure(s, xy, function, sigma) for s, xy in zip(sessions, centres, strict=True)]
+    )
+    hazard = _poisson_mean(detections / animals) / exposure.mean()
+    intercept = hazard if function.on_hazard else min(-math.expm1(-hazard), 0.8)
+    return Pilot(intercept, sigma, max(int(count.max()) for count in counts))
+
+
+def _centres(session: Session, counts: np.ndarray) -> Floats:
+    animal, _, detector = session.detections.T
+    sums = [np.bincount(animal, coordinate) for coordinate in session.detectors.xy[detector].T]
+    return np.column_stack(sums) / counts[:, None]
+
+
+def _exposure(session: Session, xy: Floats, function: DetectionFunction, sigma: float) -> Floats:
+    sample = xy[:: math.ceil(len(xy) / _SAMPLED_ANIMALS)]
+    shape = function.shape(squared_distances(sample, session.detectors.xy), sigma)
+    return shape @ session.detectors._total_effort + 1e-3
+
+
+def _poisson_mean(mean_if_seen: float) -> float:
+    """The mean of a Poisson count whose mean, given that it is above zero, is this."""
+    mean = mean_if_seen
+    for _ in range(6):
+        mean -= (mean + mean_if_seen * math.expm1(-mean)) / (1 - mean_if_seen * math.exp(-mean))
+    return mean
+
+
+_FEWEST_MERGED_CELLS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A maximum, in the likelihood's own order and scaling of coefficients."""
+
+    model: SpatialModel
+    masks: tuple[Mask, ...]
+    density: DensityDesign
+    likelihood: LogLikelihood
+    maximum: Maximum
+    at_number_seen: bool  # a fixed N is on its lower bound
+
+    @property
+    def coefficients(self) -> Floats:
+        return self.maximum.point
+
+    @property
+    def detection_coefficients(self) -> Floats:
+        return self.coefficients[: self.model.detection.matrix.shape[1]]
+
+    @property
+    def interior(self) -> bool:
+        return self.maximum.interior
+
+    @property
+    def variance(self) -> Variance:
+        return self.maximum.variance
+
+    @property
+    def conditional(self) -> bool:
+        return self.likelihood.form == "conditional"
+
+    @cached_property
+    def parameters(self) -> tuple[Floats, Floats]:
+        """The intercept and sigma of each class."""
+        return self.model.parameters(self.coefficients)
+
+    def log_level(self, session: int) -> float:
+        """The part of a session's log density that does not vary over space."""
+        return self.likelihood.levels[session] @ self.coefficients[self.likelihood.split :]
+
+    def log_integrals(self, session: int) -> tuple[Floats, Floats]:
+        """Each history's log integral at the maximum, and its gradient."""
+        values, gradients = self.split_rows(self.maximum.last.detail[session])
+        return values + gradients @ self.maximum.step, gradients
+
+    def split_rows(self, rows: Floats) -> tuple[Floats, Floats]:
+        """The kernel's rows as values, and as gradients over all the coefficients."""
+        gradients = np.zeros((len(rows), self.likelihood.size))
+        gradients[:, : self.likelihood.split] = rows[:, 1 : 1 + self.likelihood.split]
+        return rows[:, 0], gradients
+
+
+def resolving_spacing(model: SpatialModel, sigma: float, most_detections: int) -> float:
+    """A spacing that resolves the centre of the animal with the most detections.
+
+    Its centre is known to within sigma / sqrt(detections). A sum over cells that far apart
+    integrates a normal curve to about 1e-8; the exponential's peak needs finer cells.
+    """
+    return (
+        sigma * min(0.5, 1 / math.sqrt(most_detections)) * (1 if model.function.gaussian else 0.7)
+    )
+
+
+def solve(
+    model: SpatialModel,
+    masks: Sequence[Mask],
+    form: Form,
+    pilot: Pilot,
+    detection_start: Floats | None = None,
+    density: DensityDesign | None = None,
+) -> Solution:
+    masks = [
+        mask if mask._copies == session.overlaid else replace(mask, _copies=session.overlaid)
+        for mask, session in zip(masks, model.data.sessions, strict=True)
+    ]
+    density = density or DensityDesign(model.formulas["D"], model.data, masks)
+    cells = [density.cells(session, mask) for session, mask in enumerate(masks)]
+    levels = density.levels[:, : 0 if form == "conditional" else None]
+    likelihood = LogLikelihood(model, cells, levels, form)
+    start = np.zeros(likelihood.size)
+    detection = pilot.coefficients(model) if detection_start is None else detection_start
+    start[: len(detection)] = detection
+
+    maximum = None
+    merged = merged_cells(cells, 1.8 * resolving_spacing(model, pilot.sigma, pilot.most_detections))
+    if merged:
+        rough = _climb(LogLikelihood(model, merged, levels, form), start, tolerance=0.02)
+        if rough.interior:
+            maximum = maximise(likelihood, rough.point)
+    if maximum is None or not maximum.converged:
+        maximum = _climb(likelihood, start)
+    bounded = form == "binomial" and _fewer_than_seen(likelihood, maximum.point)
+    if bounded:
+        maximum = _at_number_seen(likelihood, maximum)
+    return Solution(model, tuple(masks), density, likelihood, maximum, bounded)
+
+
+def merged_cells(cells: Sequence[Cells], spacing: float) -> list[Cells]:
+    """The cells merged to about this spacing, or none if they are that coarse already."""
+    most = min(math.sqrt(len(part.xy) / _FEWEST_MERGED_CELLS) for part in cells)
+    factor = round(min(spacing / max(part.spacing for part in cells), most))
+    return [part.merged(factor) for part in cells] if factor > 1 else []
+
+
+def _climb(likelihood: LogLikelihood, start: Floats, tolerance: float = TOLERANCE) -> Maximum:
+    """Maximise, with density first set to expect as many animals as were seen."""
+    start, integrals = start.copy(), likelihood.integrals(start)
+    if likelihood.form != "conditional":
+        rates = np.array(likelihood.counts) / np.exp([max(rows[0, 0], -300) for rows in integrals])
+        # A fixed population cannot start below the number seen in any session.
+        rate = rates.max() if likelihood.form == "binomial" else rates.mean()
+        start[likelihood.split] = math.log(rate)
+    first = likelihood.assemble(start, integrals)
+    return maximise(likelihood, start, first=first, tolerance=tolerance)
+
+
+def _fewer_than_seen(likelihood: LogLikelihood, point: Floats) -> bool:
+    sizes = (likelihood.log_population(s, point)[0] for s in range(len(likelihood.counts)))
+    return any(n and u < math.log(n) for u, n in zip(sizes, likelihood.counts, strict=True))
+
+
+def _at_number_seen(likelihood: LogLikelihood, free: Maximum) -> Maximum:
+    """The maximum with N no less than n, and the curvature there of the unbounded likelihood."""
+    likelihood.bounded = True
+    bounded = maximise(likelihood, free.point)
+    likelihood.bounded = False
+    return replace(bounded, last=likelihood(bounded.point), step=0 * bounded.step)

@@ -1,0 +1,195 @@
+"""Detection histories as sums of shared terms, which is the form that the kernel integrates.
+
+log Pr(history | centre) is minus the animal's whole exposure, plus one term for each detection:
+
+    count      log(effort * hazard)
+    proximity  the same, plus log((exp(H) - 1) / H) with H = effort * hazard
+    multi      the same, with H summed over all the traps on that occasion
+
+A *field* is a weighted sum of hazards, or the log hazard or log odds at one detector, at one
+*class* of parameter values. A *compound* is one of two functions of a sum of fields. Animals
+share them, so an animal costs its detections and not its detectors.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from itertools import accumulate, chain
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from scrgroup.core._types import Floats, Ints
+from scrgroup.scr._data import Detectors, DetectorType, Session
+from scrgroup.scr.observation._parameter_classes import CAUGHT, CAUGHT_HERE, NAIVE, SessionDesign
+
+HAZARD, LOG_HAZARD, LOG_ODDS = range(3)
+CAPTURE_FACTOR, LOG_SEEN = range(2)
+
+Sum: TypeAlias = tuple[tuple[int, float], ...]
+
+
+class Sums(NamedTuple):
+    """Sparse rows: row r is ``weights * items`` over ``starts[r]:starts[r + 1]``."""
+
+    starts: Ints
+    items: Ints
+    weights: Floats
+
+    @classmethod
+    def of(cls, rows: Sequence[Sum]) -> "Sums":
+        starts = np.array([0, *accumulate(map(len, rows))])
+        pairs = np.array([*chain.from_iterable(chain.from_iterable(rows))], np.float64)
+        return cls(starts, pairs[::2].astype(np.int64), pairs[1::2].copy())
+
+
+class Terms(NamedTuple):
+    """One session's histories, after one for "seen at all" for each animal profile."""
+
+    detectors: Floats
+    field_kinds: Ints
+    field_classes: Ints
+    field_detectors: Sums
+    compound_kinds: Ints
+    compound_fields: Sums
+    history_fields: Sums
+    history_compounds: Sums
+
+
+class Histories(NamedTuple):
+    terms: Terms
+    of_animal: Ints  # animals with the same terms share a history
+    constant: float  # the part of the log-likelihood that no parameter changes
+
+
+def compile_histories(
+    session: Session, design: SessionDesign, detector: DetectorType, *, on_hazard: bool
+) -> Histories:
+    builder = _Builder(session.detectors, design, detector, on_hazard)
+    detections: list[list[tuple[int, int]]] = [[] for _ in session.animals]
+    for animal, occasion, place in session.detections.tolist():
+        detections[animal].append((occasion, place))
+    profiles = design.animal_profiles.tolist()
+    occasions = session.detectors.occasions
+    of_animal = [
+        builder.history(profiles[animal], rows, session.deaths.get(animal, occasions - 1) + 1)
+        for animal, rows in enumerate(detections)
+    ]
+    return Histories(builder.terms(), np.array(of_animal, np.int64), builder.constant)
+
+
+def compile_seen(detectors: Detectors, design: SessionDesign) -> Terms:
+    """The terms for being seen at all, without the animals."""
+    return _Builder(detectors, design, "count", on_hazard=True).terms()
+
+
+class _Builder:
+    def __init__(
+        self, detectors: Detectors, design: SessionDesign, detector: DetectorType, on_hazard: bool
+    ) -> None:
+        self.xy, self.effort = detectors.xy, detectors.effort
+        self.northwards = self.xy[:, 1].argsort(kind="stable")  # the kernel searches fields by y
+        self.design, self.detector, self.on_hazard = design, detector, on_hazard
+        self.fields: dict[tuple[int, int, Sum], int] = {}
+        self.compounds: dict[tuple[int, Sum], int] = {}
+        self.exposures: dict[tuple[int, int, int, int], Sum] = {}
+        self.constant = 0.0
+        self.seen: list[tuple[Sum, Sum]] = []
+        self.histories: dict[tuple[Sum, Sum], int] = {}
+        for profile in range(design.profile_count):
+            exposure = self._exposure(profile, NAIVE, 0, self.effort.shape[1])
+            self.seen.append(((), ((self._compound(LOG_SEEN, exposure), 1.0),)))
+
+    def terms(self) -> Terms:
+        histories = [*self.seen, *self.histories]
+        return Terms(
+            detectors=self.xy,
+            field_kinds=np.array([kind for kind, _, _ in self.fields], np.int64),
+            field_classes=np.array([class_ for _, class_, _ in self.fields], np.int64),
+            field_detectors=Sums.of([detectors for _, _, detectors in self.fields]),
+            compound_kinds=np.array([kind for kind, _ in self.compounds], np.int64),
+            compound_fields=Sums.of([fields for _, fields in self.compounds]),
+            history_fields=Sums.of([fields for fields, _ in histories]),
+            history_compounds=Sums.of([compounds for _, compounds in histories]),
+        )
+
+    def history(self, profile: int, detections: Sequence[tuple[int, int]], end: int) -> int:
+        """Add an animal that was at risk until occasion ``end``; return its history's index."""
+        first_at = {place: occasion for occasion, place in reversed(detections)}
+        fields: defaultdict[int, float] = defaultdict(float)
+        compounds: defaultdict[int, float] = defaultdict(float)
+        for field, weight in self._own_exposure(profile, first_at, 0, end):
+            fields[field] -= weight
+        previous, repeats = None, 0
+        for occasion, place in detections:
+            state = self._state(occasion > detections[0][0], occasion > first_at[place])
+            class_ = self.design.class_at(profile, occasion, place, state)
+            effort = self.effort.item(place, occasion)
+            if self.detector == "proximity" and effort == 1 and not self.on_hazard:
+                fields[self._field(LOG_ODDS, class_, ((place, 1.0),))] += 1
+                continue
+            repeats = repeats + 1 if (occasion, place) == previous else 1
+            previous = occasion, place
+            self.constant += math.log(effort / repeats)
+            fields[self._field(LOG_HAZARD, class_, ((place, 1.0),))] += 1
+            if self.detector == "proximity":
+                at_risk: Sum = ((self._field(HAZARD, class_, ((place, 1.0),)), effort),)
+                compounds[self._compound(CAPTURE_FACTOR, at_risk)] += 1
+            elif self.detector == "multi":
+                at_risk = self._own_exposure(profile, first_at, occasion, occasion + 1)
+                compounds[self._compound(CAPTURE_FACTOR, at_risk)] += 1
+        key = tuple(sorted(fields.items())), tuple(sorted(compounds.items()))
+        return self.histories.setdefault(key, len(self.seen) + len(self.histories))
+
+    def _state(self, caught: bool, caught_here: bool) -> int:
+        if caught_here and self.design.learns_place:
+            return CAUGHT_HERE
+        return CAUGHT if caught and self.design.learns else NAIVE
+
+    def _own_exposure(self, profile: int, first_at: dict[int, int], start: int, end: int) -> Sum:
+        """The total hazard over some occasions, for an animal first caught at these places then."""
+        if not (self.design.learns or self.design.learns_place):
+            return self._exposure(profile, NAIVE, start, end)
+        learnt = min(max(min(first_at.values()) + 1, start), end) if self.design.learns else end
+        total = self._exposure(profile, NAIVE, start, learnt)
+        total += self._exposure(profile, CAUGHT, learnt, end)
+        if not self.design.learns_place:
+            return total
+        for place, first in first_at.items():
+            for since, until in self._spans(max(first + 1, start), end):
+                effort = float(self.effort[place, since:until].sum())
+                for state, sign in ((self._state(True, False), -1), (CAUGHT_HERE, 1)):
+                    class_ = self.design.class_at(profile, since, place, state)
+                    if effort:
+                        total += ((self._field(HAZARD, class_, ((place, 1.0),)), sign * effort),)
+        return total
+
+    def _exposure(self, profile: int, state: int, start: int, end: int) -> Sum:
+        key = profile, state, start, end
+        if key not in self.exposures:
+            terms = []
+            for since, until in self._spans(start, end):
+                effort = self.effort[:, since:until].sum(axis=1)
+                on = self.northwards[effort[self.northwards] > 0]
+                scale = float(effort.max())  # efforts that are in proportion then share a field
+                classes = self.design.classes_at(profile, since, state)[on]
+                for class_ in sorted(set(classes.tolist())):
+                    places = on[classes == class_]
+                    row = tuple(
+                        zip(places.tolist(), (effort[places] / scale).tolist(), strict=True)
+                    )
+                    terms.append((self._field(HAZARD, class_, row), scale))
+            self.exposures[key] = tuple(terms)
+        return self.exposures[key]
+
+    def _spans(self, start: int, end: int) -> list[tuple[int, int]]:
+        """Runs of occasions that the model does not tell apart."""
+        if self.design.varies_by_occasion:
+            return [(occasion, occasion + 1) for occasion in range(start, end)]
+        return [(start, end)] if start < end else []
+
+    def _field(self, kind: int, class_: int, detectors: Sum) -> int:
+        return self.fields.setdefault((kind, class_, detectors), len(self.fields))
+
+    def _compound(self, kind: int, fields: Sum) -> int:
+        return self.compounds.setdefault((kind, fields), len(self.compounds))

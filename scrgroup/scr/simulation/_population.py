@@ -1,0 +1,153 @@
+"""Place groups in habitat, and pass them by detectors."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeAlias
+
+import numpy as np
+
+from scrgroup.core._types import Bools, Column, Floats, Ints
+from scrgroup.dependence._aggregation import Groups
+from scrgroup.dependence._cohesion import Cohesion
+from scrgroup.scr._data import Detectors, DetectorType, Session
+from scrgroup.scr.habitat._mask import uniform_points, within
+from scrgroup.scr.observation._detection import squared_distances
+
+if TYPE_CHECKING:
+    from shapely.geometry.base import BaseGeometry
+
+_TRIALS_AT_ONCE = 500_000
+_WAVES = 40
+
+# Given an occasion and where some animals have been caught so far, their hazard at each detector.
+Hazards: TypeAlias = Callable[[int, Bools], Floats]
+# Given a run of animals and their squared distances to the detectors, their Hazards.
+HazardModel: TypeAlias = Callable[[slice, Floats], Hazards]
+
+
+@dataclass(frozen=True, eq=False)
+class Population:
+    groups: Groups
+    centres: Floats
+    traits: Mapping[str, Column]
+
+
+def patchy_points(
+    habitat: "BaseGeometry", count: int, patchiness: float, size: float, rng: np.random.Generator
+) -> Floats:
+    """From a new log-normal surface of random waves, with correlation exp(-d^2 / 2 size^2)."""
+    candidates = uniform_points(habitat, min(50 * count, 10**6) + 5000, rng)
+    surface = np.zeros(len(candidates))
+    for _ in range(_WAVES):
+        surface += np.cos(candidates @ rng.normal(size=2) / size + rng.uniform(0, 2 * np.pi))
+    weights = np.exp(patchiness * np.sqrt(2 / _WAVES) * surface)
+    return rng.choice(candidates, count, p=weights / weights.sum())
+
+
+def mislabelled(
+    labels: Sequence[str | None],
+    centres: Floats,
+    missing: float,
+    wrong: float,
+    rng: np.random.Generator,
+) -> tuple[str | None, ...]:
+    recorded = list(labels)
+    for animal in np.flatnonzero(rng.random(len(labels)) < wrong).tolist():
+        distances = squared_distances(centres[[animal]], centres)[0]
+        others = (
+            labels[other]
+            for other in distances.argsort().tolist()
+            if labels[other] != labels[animal]
+        )
+        recorded[animal] = next(others, labels[animal])
+    lost = rng.random(len(labels)) < missing
+    return tuple(None if gone else label for label, gone in zip(recorded, lost, strict=True))
+
+
+def scatter_members(
+    centres: Floats, habitat: "BaseGeometry", spread: float, rng: np.random.Generator
+) -> Floats:
+    """Each animal's activity centre, from its group's."""
+    if spread:
+        # One that would leave the habitat stays at its group's centre. Unlike drawing again,
+        # that keeps density uniform right up to the edge.
+        moved = centres + rng.normal(scale=spread, size=centres.shape)
+        centres = np.where(within(habitat, moved)[:, None], moved, centres)
+    return centres
+
+
+def survey(
+    population: Population,
+    detectors: Detectors,
+    detector: DetectorType,
+    hazard_model: HazardModel,
+    cohesion: Cohesion,
+    rng: np.random.Generator,
+) -> tuple[Session, Ints]:
+    """What the detectors record, and which of the population's animals those are."""
+    parts = [np.empty((0, 3), np.int64)]
+    for animals, groups in _batches(population.groups, len(detectors.names)):
+        squares = squared_distances(population.centres[animals], detectors.xy)
+        hazards, visited = hazard_model(animals, squares), np.zeros(squares.shape, np.bool_)
+        for occasion in range(detectors.occasions):
+            hazard = hazards(occasion, visited) * detectors.effort[:, occasion]
+            animal, place = _DETECT[detector](hazard, groups, cohesion, rng)
+            visited[animal, place] = True
+            parts.append(np.column_stack([animal + animals.start, 0 * animal + occasion, place]))
+    detections = np.concatenate(parts)
+    seen, detections[:, 0] = np.unique(detections[:, 0], return_inverse=True)
+    # Names count only what was seen, so that they do not give the population away.
+    labels = np.unique(population.groups.index[seen], return_inverse=True)[1]
+    session = Session(
+        detectors=detectors,
+        animals=tuple(f"A{number}" for number in range(1, len(seen) + 1)),
+        detections=detections,
+        groups=tuple(f"G{label + 1}" for label in labels.tolist()),
+        covariates={name: values[seen] for name, values in population.traits.items()},
+    )
+    return session, seen
+
+
+def _batches(groups: Groups, detectors: int) -> Iterator[tuple[slice, Groups]]:
+    """Whole groups, few enough at a time to keep memory small."""
+    batch = (np.cumsum(groups.sizes) - groups.sizes) * detectors // _TRIALS_AT_ONCE
+    start = 0
+    for sizes in np.split(groups.sizes, np.flatnonzero(np.diff(batch)) + 1):
+        yield slice(start, start + int(sizes.sum())), Groups(sizes)
+        start += int(sizes.sum())
+
+
+def _proximity(
+    hazard: Floats, groups: Groups, cohesion: Cohesion, rng: np.random.Generator
+) -> tuple[Ints, Ints]:
+    found = np.flatnonzero(cohesion.draw(-np.expm1(-hazard), groups, rng))
+    return np.divmod(found, hazard.shape[1])
+
+
+def _count(
+    hazard: Floats, groups: Groups, cohesion: Cohesion, rng: np.random.Generator
+) -> tuple[Ints, Ints]:
+    """The count is the number of Poisson upper tails that lie above the animal's uniform."""
+    from scipy.special import pdtrc
+
+    p = -np.expm1(-hazard)
+    numbers = cohesion.uniforms(p, groups, rng)
+    found = [np.flatnonzero(numbers < p)]
+    while len(last := found[-1]):
+        found.append(last[numbers.flat[last] < pdtrc(len(found), hazard.flat[last])])
+    return np.divmod(np.concatenate(found), hazard.shape[1])
+
+
+def _multi(
+    hazard: Floats, groups: Groups, cohesion: Cohesion, rng: np.random.Generator
+) -> tuple[Ints, Ints]:
+    """One uniform says whether an animal is caught, and its place below p says in which trap."""
+    cumulative = hazard.cumsum(axis=1)
+    p = -np.expm1(-cumulative[:, -1:])
+    numbers = cohesion.uniforms(p, groups, rng)
+    caught = np.flatnonzero(numbers < p)
+    share = numbers[caught] / p[caught]
+    return caught, (cumulative[caught] > share * cumulative[caught, -1:]).argmax(axis=1)
+
+
+_DETECT = {"proximity": _proximity, "count": _count, "multi": _multi}
