@@ -56,7 +56,7 @@ def m_array(
         "data": data.describe(),
         "notes": list(data.notes),
     }
-    show(document, "\n\n".join([_account(data), *tables]), messages, as_json)
+    show(document, "\n\n".join([_with_notes(data), *tables]), messages, as_json)
     if out is not None:
         from cjs.io._write import write_m_arrays
 
@@ -76,11 +76,11 @@ def convert(
         _check_same_kind(out, m_array=False)
         cjs.write_histories(data, out)
     document = {"file": str(out), "data": data.describe(), "notes": list(data.notes)}
-    show(document, _account(data), messages, as_json)
+    show(document, _with_notes(data), messages, as_json)
     say_written([out])
 
 
-def _account(data: "Histories") -> str:
+def _with_notes(data: "Histories") -> str:
     return f"{data.summary()}\n{paragraphs(data.notes)}".rstrip()
 
 

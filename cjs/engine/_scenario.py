@@ -37,7 +37,7 @@ class OpenScenario(Scenario):
     recapture: RecaptureSettings
     analysis: AnalysisSettings = {}  # type: ignore[assignment]  # noqa: RUF012
 
-    def _faults(self) -> Iterator[tuple[str, str]]:
+    def faults(self) -> Iterator[tuple[str, str]]:
         population, survival, recapture = self.population, self.survival, self.recapture
         animals = population.size or (population.groups or 0) * self.aggregation.mean_size
         if animals * population.occasions > MOST_CELLS:

@@ -9,9 +9,9 @@ from cjs.gof._association import Association
 from cjs.gof._reading import Reading
 from cjs.gof._tables import Table
 from cjs.gof._text import occasion_tables, summary_tables
-from scrgroup.core._account import Account, account_of
 from scrgroup.core._errors import InputError, choose_from
 from scrgroup.core._fit import Fit, HypothesisTest
+from scrgroup.core._narrative import Narrative, narrative_of
 from scrgroup.core._text import for_json, paragraphs
 
 if TYPE_CHECKING:
@@ -93,6 +93,6 @@ class GoodnessOfFit(Fit):
             figures["association"] = plot_association(self.associations[ALL][0])
         return figures
 
-    def _account(self) -> Account:
+    def narrative(self) -> Narrative:
         estimator = Fit(estimator=self.estimator)  # its c-hat corrects nothing here
-        return account_of(estimator, "Goodness of fit of the CJS model", self.reading.text, "cjs")
+        return narrative_of(estimator, "Goodness of fit of the CJS model", self.reading.text, "cjs")

@@ -12,9 +12,9 @@ from scipy.special import expit
 from cjs._data import Histories
 from cjs.groups._flocks import Flocks
 from cjs.groups._posterior import Draws, coordinates
-from scrgroup.core._account import Account, account_of, interval, sentences
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Fit
+from scrgroup.core._narrative import Narrative, interval, narrative_of, sentences
 from scrgroup.core._text import paragraphs
 from scrgroup.core._types import Floats
 
@@ -57,14 +57,14 @@ class GroupFateFit(Fit):
 
         return survival_by_loss(self)
 
-    def _write_more(self, folder: Path) -> Iterator[Path]:
+    def write_extras(self, folder: Path) -> Iterator[Path]:
         if self._draws:
             # Given a name, HDF5 would want a lock, which not every file system has.
             with (folder / "draws.nc").open("w+b") as stream:
                 self.draws.to_netcdf(stream, group="posterior", engine="h5netcdf")
             yield folder / "draws.nc"
 
-    def _account(self) -> Account:
+    def narrative(self) -> Narrative:
         effect, facts = self.estimate("beta1"), self.diagnostics
         whole, halved = np.median(expit(self._lines @ [[1, 1], [0, 0.5]]), axis=0)
         verdict = "The data do not show whether losing groupmates changes survival"
@@ -79,11 +79,11 @@ class GroupFateFit(Fit):
             f"{halved:.2f} in one that has lost half.",
             *sentences(self, "N", "The number ever present"),
         ]
-        account = account_of(self, "Survival after the loss of groupmates", finding, "cjs")
+        narrative = narrative_of(self, "Survival after the loss of groupmates", finding, "cjs")
         priors = "; ".join(f"{n} {a:g}, {b:g}" for n, (a, b) in facts.get("priors", {}).items())
         how = f"The {facts['model']} model was fitted by {self._method}."
         how += f" The settings of its priors were: {priors}." if priors else ""
-        return account._replace(methods=[*account.methods, how])
+        return narrative._replace(methods=[*narrative.methods, how])
 
     @property
     def _method(self) -> str:
@@ -92,6 +92,6 @@ class GroupFateFit(Fit):
             return f"{facts['chains']} Markov chains of {facts['draws']:,} draws"
         return f"maximum likelihood, time effects {facts['time_effects']}"
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         model = f"Group fates ({self.diagnostics['model']}): {self._method}; {self.status}"
         return f"{self.data.summary()}\n{paragraphs([model])}"

@@ -204,7 +204,7 @@ def _with_strata_filled(lines: list[Line]) -> Iterator[Line]:
 
 
 def read_m_array(grid: Grid, header: Header, reading: Reading) -> Histories:
-    _account(grid.source, header, reading.report)
+    _account_for_columns(grid.source, header, reading.report)
     lines = _read_lines(grid, header, reading)
     source, labels = grid.source, [line.label for line in lines]
     if reading.kind == "known-fate" or reading.covariates:
@@ -237,7 +237,7 @@ def read_m_array(grid: Grid, header: Header, reading: Reading) -> Histories:
     return replace(data, covariates=covariates, strata=chosen)
 
 
-def _account(source: str, header: Header, report: Report) -> None:
+def _account_for_columns(source: str, header: Header, report: Report) -> None:
     roles: dict[int | None, str] = {
         header.label: "occasion",
         header.releases: "releases",

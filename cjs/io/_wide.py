@@ -183,7 +183,7 @@ def plain_layout(table: Table, reading: Reading) -> Layout:
 
 def read_wide(whole: Table, layout: Layout, reading: Reading) -> Histories:
     roles, report, columns = layout.roles, reading.report, layout.occasions.columns
-    _account(whole, layout, report)
+    _account_for_columns(whole, layout, report)
     report.check()
     whole = identified(whole, roles, reading)
     codes = (
@@ -206,7 +206,7 @@ def read_wide(whole: Table, layout: Layout, reading: Reading) -> Histories:
     mates = _partner_columns(table, roles, occasions)
     used = [*columns, *layout.frequencies, *mates, *layout.declared]
     fates = find_fates(table, roles, used, reading)
-    _account(whole, layout, report)
+    _account_for_columns(whole, layout, report)
     _doubt_spare_columns(table, layout, used, codes, fates, reading)
     covariates, strata = _read_covariates(table, layout, mates, occasions, reading)
     names = _read_animals(whole, roles, reading)
@@ -236,7 +236,7 @@ def read_wide(whole: Table, layout: Layout, reading: Reading) -> Histories:
     )
 
 
-def _account(table: Table, layout: Layout, report: Report) -> None:
+def _account_for_columns(table: Table, layout: Layout, report: Report) -> None:
     table.account_roles(report, layout.roles)
     columns = layout.occasions.columns
     table.account(report, "history" if len(columns) == 1 else "occasion", *columns)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import gammaln, polygamma
 
 from cjs._data import Histories
-from cjs.models._jets import Jet
+from cjs.models._derivatives import WithDerivatives
 from cjs.models._likelihood import Likelihood, Quantity, Sums
 from cjs.models._parameter import UNUSED, Parameter
 from cjs.models._specification import Specification
@@ -24,11 +24,11 @@ _IMPOSSIBLE = -345.0  # a log chance that sends the number never caught to zero
 class _Flows(NamedTuple):
     """One stratum's chances by occasion, and its number never caught."""
 
-    entry: list[Jet]
-    survival: list[Jet]
-    first_caught: list[Jet]
-    never_caught: Jet
-    unseen: Jet
+    entry: list[WithDerivatives]
+    survival: list[WithDerivatives]
+    first_caught: list[WithDerivatives]
+    never_caught: WithDerivatives
+    unseen: WithDerivatives
 
 
 class Popan(Likelihood):
@@ -93,8 +93,8 @@ class Popan(Likelihood):
 
     @property
     def cost(self) -> int:
-        jets = 30 * len(self._examples) * self.data.seen.shape[1]
-        return super().cost + jets * (3000 + self.size**2)
+        operations = 30 * len(self._examples) * self.data.seen.shape[1]
+        return super().cost + operations * (3000 + self.size**2)
 
     def start(self) -> Floats:
         point = super().start()
@@ -143,7 +143,7 @@ class Popan(Likelihood):
                     sums[present] += np.multiply.outer(np.bincount(where, data.counts[rows]), part)
         return logs, gradients, hessians
 
-    def _rates(self, name: str, theta: Floats, stratum: int) -> list[Jet]:
+    def _rates(self, name: str, theta: Floats, stratum: int) -> list[WithDerivatives]:
         parameter, rates = self.parameters[name], []
         cells = parameter.cells
         kinds = cells.index[0, self._examples[stratum]]
@@ -152,10 +152,10 @@ class Popan(Likelihood):
         for kind, row in zip(kinds, design, strict=True):
             fixed = 0.0 if kind == UNUSED else cells.fixed[kind]
             if math.isnan(fixed):
-                predictor = Jet.linear(float(row @ theta), row)
+                predictor = WithDerivatives.linear(float(row @ theta), row)
                 rate = predictor.exp() if name == "pent" else predictor.expit()
             else:
-                rate = Jet.linear(fixed, 0 * row)
+                rate = WithDerivatives.linear(fixed, 0 * row)
             rates.append(rate if cells.lengths[kind] == 1 else rate ** cells.lengths[kind])
         return rates
 
@@ -171,7 +171,7 @@ class Popan(Likelihood):
             missed = unmarked * (1 - p)
             unmarked, never = missed * phi, never + missed * (1 - phi)
         place = self.number_coefficients.start + stratum
-        unseen = Jet.linear(theta[place], np.eye(self.size)[place]).exp()
+        unseen = WithDerivatives.linear(theta[place], np.eye(self.size)[place]).exp()
         return _Flows(entry, survival, first_caught, never, unseen)
 
     def quantities(self, theta: Floats) -> list[Quantity]:
@@ -197,13 +197,13 @@ class Popan(Likelihood):
             present = (present + -removed[t]) * phi
 
 
-def _derived(name: str, at: dict[str, Any], jet: Jet, link: Any) -> Quantity:
-    value = jet.value
-    if value <= 0 or not jet.gradient.any():
-        return Quantity(name, at, 0.0, 0 * jet.gradient, link, fixed=max(value, 0.0))
+def _derived(name: str, at: dict[str, Any], derived: WithDerivatives, link: Any) -> Quantity:
+    value = derived.value
+    if value <= 0 or not derived.gradient.any():
+        return Quantity(name, at, 0.0, 0 * derived.gradient, link, fixed=max(value, 0.0))
     value = min(value, 1 - 1e-15) if link == "logit" else value
     slope = value * (1 - value) if link == "logit" else value
-    return Quantity(name, at, to_link(value, link), jet.gradient / slope, link, linear=False)
+    return Quantity(name, at, to_link(value, link), derived.gradient / slope, link, linear=False)
 
 
 def _log_factorial(ends: Floats) -> tuple[Floats, Floats, Floats]:

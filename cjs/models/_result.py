@@ -20,9 +20,9 @@ from cjs.models._estimates import (
 )
 from cjs.models._likelihood import Quantity
 from cjs.models._solve import Solution
-from scrgroup.core._account import Account, account_of, sentences
 from scrgroup.core._errors import FitError, InputError, choose_from
 from scrgroup.core._fit import Estimate, Fit, Status
+from scrgroup.core._narrative import Narrative, narrative_of, sentences
 from scrgroup.core._text import number, paragraphs, text_table
 from scrgroup.core._types import Floats, Ints
 from scrgroup.inference._comparison import information_criteria
@@ -113,16 +113,16 @@ class ModelFit(Fit):
         parts = zip(solution.quantities, self.uncorrected, effects, strict=True)
         return self.extended(estimates=[widened(solution, *p, correction) for p in parts], **more)
 
-    def _account(self) -> Account:
+    def narrative(self) -> Narrative:
         kind, model = self.diagnostics["type"], self.diagnostics["model"]
         finding = [text for item in _SPOKEN.items() for text in sentences(self, *item)]
-        account = account_of(self, f"Survival: {_TITLES[kind]}", finding, "cjs")
+        narrative = narrative_of(self, f"Survival: {_TITLES[kind]}", finding, "cjs")
         sources = [*_SOURCES.get(kind, ()), *[PLEDGER_2003] * ("mixture" in model)]
         after = "".join(f", after {source.partition(').')[0]})" for source in sources)
-        methods = [f"The model was {_TITLES[kind]}{after}: {model}.", *account.methods]
-        return account._replace(methods=methods, references=[*sources, *account.references])
+        methods = [f"The model was {_TITLES[kind]}{after}: {model}.", *narrative.methods]
+        return narrative._replace(methods=methods, references=[*sources, *narrative.references])
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         facts = self.diagnostics
         figures = (
             f"-2 log L {facts['neg2_loglik']:.4f}, {facts['n_parameters']} parameters, "

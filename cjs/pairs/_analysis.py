@@ -9,10 +9,10 @@ from cjs._fitting import compare
 from cjs.pairs._estimator import PairCorrelations
 from cjs.pairs._mates import sexed_pairs
 from cjs.pairs._shared_times import changes_over_time
-from scrgroup.core._account import Account, account_of, sentences
 from scrgroup.core._analysis import seeded
 from scrgroup.core._errors import ScrgroupWarning
 from scrgroup.core._fit import Fit, HypothesisTest, announce, estimates_table, tests_table
+from scrgroup.core._narrative import Narrative, narrative_of, sentences
 from scrgroup.core._text import paragraphs
 from scrgroup.inference._comparison import ModelComparison
 
@@ -73,7 +73,7 @@ class PairFit(Fit):
         shown = [replace(row, at={"": ", ".join(row.at.values())}) for row in rates]
         return {"correlations": correlations, "intervals": plot_intervals(shown)}
 
-    def _account(self) -> Account:
+    def narrative(self) -> Narrative:
         finding = [
             text
             for name, process in (("gamma", "survival"), ("rho", "recapture"))
@@ -81,12 +81,12 @@ class PairFit(Fit):
                 self, name, f"The correlation of mates' {process}", method="likelihood"
             )
         ]
-        best = self.models.best._account()
+        best = self.models.best.narrative()
         finding += [
             f"By the best of four models of sex, {self.models.rows[0]['model']}:",
             *best.finding,
         ]
-        own = account_of(self, "Correlated fates of mates", finding, "cjs")
+        own = narrative_of(self, "Correlated fates of mates", finding, "cjs")
         cited = list(dict.fromkeys([*own.references, *best.references]))
         return own._replace(methods=[own.methods[0], *best.methods[1:]], references=cited)
 

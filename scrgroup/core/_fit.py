@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypeVar
 
-from scrgroup.core._account import Account, account_of, sentences
 from scrgroup.core._errors import InputError, ScrgroupWarning
 from scrgroup.core._html import Displayed
+from scrgroup.core._narrative import Narrative, narrative_of, sentences
 from scrgroup.core._text import for_json, number, paragraphs, text_table
 
 if TYPE_CHECKING:
@@ -174,7 +174,7 @@ class Fit(Displayed):
         cautions = [f"Warning: {text}" for text in self.warnings] if warnings else []
         advice = self.diagnostics.get("recommended", {})
         blocks = [
-            self._heading(),
+            self.heading(),
             estimates_table(self.estimates, advice.get("correction")),
             paragraphs(
                 ["* Recommended: {correction}, because {reason}.".format(**advice)]
@@ -212,24 +212,26 @@ class Fit(Displayed):
         known = self.estimator in plugin_names("estimator")
         return not known or find("estimator", self.estimator).assumes_independence
 
-    def _write_more(self, folder: "Path") -> Iterable["Path"]:
+    def write_extras(self, folder: "Path") -> Iterable["Path"]:
         """Files that belong with a saved result of this kind, such as posterior draws."""
         return ()
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         return "" if self.status == "converged" else f"Status: {self.status}"
 
-    def _account(self) -> Account:
+    def narrative(self) -> Narrative:
         """For a report. The default speaks of the first parameter."""
         first = [row.parameter for row in self.estimates[:1]]
         finding = [
             text for name in first for text in sentences(self, name, _SPOKEN.get(name, name))
         ]
-        account = account_of(self, "Estimates and their intervals", finding, "")
+        narrative = narrative_of(self, "Estimates and their intervals", finding, "")
         if self.estimator in ("published", "secr"):
             given = "The estimates came from another analysis, and were not changed."
-            return account._replace(title="Corrected intervals", methods=[given, *account.methods])
-        return account
+            return narrative._replace(
+                title="Corrected intervals", methods=[given, *narrative.methods]
+            )
+        return narrative
 
 
 AnyFit = TypeVar("AnyFit", bound=Fit)

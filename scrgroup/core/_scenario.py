@@ -43,11 +43,11 @@ class Scenario(Described):
 
     @model_validator(mode="after")
     def _check_together(self) -> Self:
-        if faults := list(self._faults()):
+        if faults := list(self.faults()):
             raise SettingsError(*faults)
         return self
 
-    def _faults(self) -> Iterator[tuple[str, str]]:
+    def faults(self) -> Iterator[tuple[str, str]]:
         """What is wrong between the tables, as dotted names with messages."""
         return iter(())
 

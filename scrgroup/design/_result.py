@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from scrgroup.core._account import Account
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Fit, announce
+from scrgroup.core._narrative import Narrative
 from scrgroup.core._scenario import Scenario
 from scrgroup.core._text import paragraphs
 from scrgroup.design._forecast import Forecast
@@ -140,10 +140,10 @@ class Design(Fit):
     def figures(self) -> dict[str, "Figure"]:
         return {name: draw() for name, draw in self._figures.items()}
 
-    def _account(self) -> Account:
-        return Account("A survey design", [*self._verdict, *finding(self.diagnostics)], [METHOD])
+    def narrative(self) -> Narrative:
+        return Narrative("A survey design", [*self._verdict, *finding(self.diagnostics)], [METHOD])
 
-    def _write_more(self, folder: Path) -> Iterator[Path]:
+    def write_extras(self, folder: Path) -> Iterator[Path]:
         yield write_layout(self.layout, folder / "detectors.csv")
         try:
             for name in ("detectors.geojson", "detectors.gpx"):

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from scrgroup.core._account import Account
 from scrgroup.core._fit import Fit, HypothesisTest, tests_table
 from scrgroup.core._html import Displayed
+from scrgroup.core._narrative import Narrative
 from scrgroup.core._text import for_json, number, paragraphs, text_table
 
 if TYPE_CHECKING:
@@ -123,11 +123,11 @@ class ModelComparison(Displayed):
         ]
         return "\n\n".join(filter(None, blocks))
 
-    def _account(self) -> Account:
-        account, best = self.best._account(), self.rows[0]
+    def narrative(self) -> Narrative:
+        narrative, best = self.best.narrative(), self.rows[0]
         lead = (
             f"Of {len(self.rows)} models, {best['model']} ranks first by {self.criterion}, with "
             f"{best['weight']:.0%} of the weight. The estimates are that model's."
         )
-        methods = [*account.methods, f"The models were ranked by {self.criterion}."]
-        return account._replace(finding=[lead, *account.finding], methods=methods)
+        methods = [*narrative.methods, f"The models were ranked by {self.criterion}."]
+        return narrative._replace(finding=[lead, *narrative.finding], methods=methods)

@@ -5,10 +5,10 @@ from dataclasses import asdict, dataclass
 from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
-from scrgroup.core._account import Account
 from scrgroup.core._data import ColumnUse, Data
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Fit
+from scrgroup.core._narrative import Narrative
 from scrgroup.core._text import for_json, paragraphs, text_table
 from scrgroup.io._report import counted
 
@@ -62,11 +62,11 @@ class DataCheck(Fit):
             return "Nothing in the files is in doubt. No model was fitted."
         return f"{counted(len(self.warnings), 'doubt')} to settle. No model was fitted."
 
-    def _account(self) -> Account:
+    def narrative(self) -> Narrative:
         method = "The files were read exactly as a fit with the same options would read them."
         counts = self._counts()
         finding = [" ".join(counts)] if len(counts) <= 2 else []
-        return Account("Check of the data", [*finding, self._verdict()], [method])
+        return Narrative("Check of the data", [*finding, self._verdict()], [method])
 
 
 def check(data: Data) -> DataCheck:

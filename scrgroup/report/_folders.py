@@ -21,7 +21,7 @@ from scrgroup.io._storage import FORMAT_VERSION
 from scrgroup.io.tables._csv import csv_line, write_csv, write_lines
 from scrgroup.report._page import PAGE, page_contents, write_figures, write_page
 from scrgroup.report._staging import check_replaceable, publish
-from scrgroup.study._account import study_account
+from scrgroup.study._narrative import study_narrative
 from scrgroup.study._netcdf import write_study
 from scrgroup.study._plan import library_versions
 from scrgroup.study._store import STUDY_FILE, UNFINISHED, check_same_study, stored_plans
@@ -142,7 +142,7 @@ def _write_study(study: Study, folder: Path) -> Iterator[Path]:
     document = {**study.to_dict(), "scenario": study._plan.scenario}
     figures = study.figures()
     document["report"] = page_contents(
-        study_account(study), study.summary(warnings=False), figures, study.versions
+        study_narrative(study), study.summary(warnings=False), figures, study.versions
     )
     yield from _write_report("study", study.summary(), document, figures, folder)
     yield _write_table(folder / "metrics.csv", study.to_pandas())
@@ -173,7 +173,7 @@ def _write_fit(result: Fit | ModelComparison, folder: Path) -> Iterator[Path]:
     document["links"] = for_json([[row.link, row.link_se, row.floor] for row in fit.estimates])
     document["statistics"] = for_json([asdict(row) for row in fit.statistics])
     document["report"] = page_contents(
-        result._account(), result.summary(warnings=False), figures, [library_versions()]
+        result.narrative(), result.summary(warnings=False), figures, [library_versions()]
     )
     yield from _write_report("fit", result.summary(), document, figures, folder)
     if fit.estimates:
@@ -182,7 +182,7 @@ def _write_fit(result: Fit | ModelComparison, folder: Path) -> Iterator[Path]:
         yield write_csv(folder / "tests.csv", list(tests[0]), (test.values() for test in tests))
     if result is not fit:
         yield _write_table(folder / "models.csv", result.to_pandas())
-    yield from fit._write_more(folder)
+    yield from fit.write_extras(folder)
 
 
 def _write_report(

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
-from scrgroup.core._account import Account
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Estimate, Fit, HypothesisTest, Statistic
+from scrgroup.core._narrative import Narrative
 from scrgroup.core._text import paragraphs
 from scrgroup.io._files import FilePath, read_bytes
 from scrgroup.io._storage import check_format
@@ -38,8 +38,8 @@ class StoredFit(Fit):
     def extended(self, **additions: Any) -> Any:
         return Fit(**{f.name: getattr(self, f.name) for f in fields(Fit)}).extended(**additions)
 
-    def _account(self) -> Account:
-        return Account(*(self._document["report"][name] for name in Account._fields))
+    def narrative(self) -> Narrative:
+        return Narrative(*(self._document["report"][name] for name in Narrative._fields))
 
 
 def load(folder: FilePath) -> Study | Fit:

@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from scrgroup.core._account import Account
 from scrgroup.core._errors import InputError
 from scrgroup.core._html import blocks_of, render
+from scrgroup.core._narrative import Narrative
 from scrgroup.io._files import read_bytes, write_text
 
 if TYPE_CHECKING:
@@ -21,14 +21,14 @@ _SCREEN_DOTS_PER_INCH = 90
 
 
 def page_contents(
-    account: Account,
+    narrative: Narrative,
     text: str,
     figures: Mapping[str, "Figure"],
     versions: Sequence[Mapping[str, str]],
 ) -> dict[str, Any]:
     """As plain data, which is stored so that the page can be made again."""
     titles = {n: f.get_suptitle() or n.replace("-", " ") for n, f in figures.items()}
-    return {**account._asdict(), "text": text, "figures": titles, "versions": versions}
+    return {**narrative._asdict(), "text": text, "figures": titles, "versions": versions}
 
 
 def write_page(folder: Path, document: Mapping[str, Any], figures_in: Path) -> Path:
@@ -36,7 +36,7 @@ def write_page(folder: Path, document: Mapping[str, Any], figures_in: Path) -> P
     used = (", ".join(map(" ".join, versions.items())) for versions in contents["versions"])
     html = render(
         "report.html",
-        **{name: contents[name] for name in Account._fields},
+        **{name: contents[name] for name in Narrative._fields},
         warnings=document["warnings"],
         blocks=list(blocks_of(contents["text"])),
         figures=[_embedded(figures_in, *figure) for figure in contents["figures"].items()],

@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from scrgroup.core._account import Account, account_of, sentences
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Fit
+from scrgroup.core._narrative import Narrative, narrative_of, sentences
 from scrgroup.core._text import number, paragraphs, text_table
 from scrgroup.core._types import Floats
 from scrgroup.scr._data import SpatialData
@@ -64,7 +64,7 @@ class SpatialFit(Fit):
 
         return {**super().figures(), **fit_figures(self), **groupmates_figure(self, self.data)}
 
-    def _account(self) -> Account:
+    def narrative(self) -> Narrative:
         facts = self.diagnostics
         finding = [
             *sentences(self, "D", "Density"),
@@ -74,14 +74,14 @@ class SpatialFit(Fit):
             finding.append(
                 "The {correction} interval is the one to report, because {reason}.".format(**advice)
             )
-        account = account_of(self, "Density by spatial capture-recapture", finding, "")
+        account = narrative_of(self, "Density by spatial capture-recapture", finding, "")
         model = (
             f"The model was {facts['model']}, with {facts['detection_function']} detection and the "
             f"{facts['likelihood']} likelihood, over {facts['mask']['cells']:,} habitat cells."
         )
         return account._replace(methods=[*account.methods[:1], model, *account.methods[1:]])
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         facts, units = self.diagnostics, self._options.units
         mask, areas = facts["mask"], facts["effective_area"]
         buffer = f", buffer {mask['buffer']:,g} {units.length_name}" if mask["buffer"] else ""

@@ -55,9 +55,9 @@ class ExternalFit(Fit):
 
         return {**super().figures(), **groupmates_figure(self, self.data)}
 
-    def _heading(self) -> str:
+    def heading(self) -> str:
         return "\n".join(
-            filter(None, [paragraphs(self.data.summary().splitlines()), super()._heading()])
+            filter(None, [paragraphs(self.data.summary().splitlines()), super().heading()])
         )
 
 

@@ -89,7 +89,7 @@ class SpatialScenario(Scenario):
             raise_problems(cohesion.problems(aggregation.largest_size, pairs))
         return cohesion
 
-    def _faults(self) -> Iterator[tuple[str, str]]:
+    def faults(self) -> Iterator[tuple[str, str]]:
         shape, reach = self.shape, self.detection.curve.reach(self.detection.sigma, 1e-4)
         if not within(shape.buffer(reach), self.layout.xy).any():
             yield "detectors", "none is in or near the habitat; are both in the same coordinates?"

@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 _MOST_LEVELS = 4
 
 
-class Account(NamedTuple):
+class Narrative(NamedTuple):
     title: str
     finding: Sequence[str]
     methods: Sequence[str]
@@ -63,7 +63,7 @@ def sentences(fit: "Fit", parameter: str, name: str, **at: Any) -> Iterator[str]
             )
 
 
-def account_of(fit: "Fit", title: str, finding: Sequence[str], scope: str) -> Account:
+def narrative_of(fit: "Fit", title: str, finding: Sequence[str], scope: str) -> Narrative:
     """The methods and their sources come from the plugins that made the fit."""
     from scrgroup.core._registry import find_for
 
@@ -82,4 +82,6 @@ def account_of(fit: "Fit", title: str, finding: Sequence[str], scope: str) -> Ac
         fit.status == "unconverged"
     )
     cited = dict.fromkeys(source for plugin in used for source in plugin.references)
-    return Account(title, [*lead, *finding], [plugin.method_text() for plugin in used], list(cited))
+    return Narrative(
+        title, [*lead, *finding], [plugin.method_text() for plugin in used], list(cited)
+    )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from scrgroup.core._account import Account
+from scrgroup.core._narrative import Narrative
 from scrgroup.study._digest import Key
 from scrgroup.study._study import Study
 from scrgroup.study._summary import FEW_REPLICATES, extent, setting_text
@@ -15,7 +15,7 @@ _METRICS = (
 )
 
 
-def study_account(study: Study) -> Account:
+def study_narrative(study: Study) -> Narrative:
     plan, estimators = study._plan, study._digest.estimators
     finding = [text for label in estimators[:_MOST_ESTIMATORS] for text in _finding(study, label)]
     if finding:
@@ -25,7 +25,7 @@ def study_account(study: Study) -> Account:
             "points either way"
             + (", so this is only a first look." if plan.replicates < FEW_REPLICATES else ".")
         )
-    return Account(
+    return Narrative(
         plan.scenario.get("title") or "A simulation study",
         finding or ["No estimate here had both an interval and a true value; see the tables."],
         [f"The study had {extent(study)}.", *plan.methods, _METRICS],
