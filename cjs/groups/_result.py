@@ -59,9 +59,12 @@ class GroupFateFit(Fit):
 
     def write_extras(self, folder: Path) -> Iterator[Path]:
         if self._draws:
-            # Given a name, HDF5 would want a lock, which not every file system has.
-            with (folder / "draws.nc").open("w+b") as stream:
-                self.draws.to_netcdf(stream, group="posterior", engine="h5netcdf")
+            import h5netcdf
+            from xarray.backends import H5NetCDFStore
+
+            # to_netcdf would have HDF5 ask for a lock, which not every file system has.
+            with h5netcdf.File(folder / "draws.nc", "w", locking=False) as file:
+                self.draws.dump_to_store(H5NetCDFStore(file, group="posterior", mode="w"))
             yield folder / "draws.nc"
 
     def narrative(self) -> Narrative:

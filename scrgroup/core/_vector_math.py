@@ -17,15 +17,16 @@ _ROOT_HALF_BITS = 0x3FE6A09E667F3BCD
 
 @as_written
 def exp(x: float) -> float:
-    """It is level below -600, so that products remain normal, and above 709. NaN counts as low."""
+    """For x under 709. Below -600, and at NaN, it is exp(-600), so that products remain normal."""
     x = x if x > -600.0 else -600.0
-    x = x if x < 709.0 else 709.0
     twos = np.floor(x * (1 / _LN2) + 0.5)
     r = x - twos * _LN2
-    tail = 1 / 720 + r * (1 / 5040 + r * (1 / 40320 + r * (1 / 362880 + r * (1 / 3628800))))
-    series = 1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * tail)))))
+    s = r * r
+    even = 1 + s * (1 / 2 + s * (1 / 24 + s * (1 / 720 + s * (1 / 40320 + s * (1 / 3628800)))))
+    odd = 1 + s * (1 / 6 + s * (1 / 120 + s * (1 / 5040 + s * (1 / 362880))))
     # Most processors convert vectors of floats to and from 32-bit integers only.
-    return series * np.int64((np.int32(twos) + _BIAS) << 52).view(np.float64)
+    exponent = np.int32(twos if twos < 1023.0 else 1023.0) + _BIAS
+    return (even + r * odd) * np.int64(exponent << 52).view(np.float64)
 
 
 @as_written

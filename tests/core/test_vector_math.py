@@ -39,10 +39,10 @@ def test_the_stated_accuracy_holds_in_a_vectorised_loop(name, points, fastmath, 
     np.testing.assert_allclose(results, getattr(np, name)(points), rtol=1e-12)
 
 
-def test_exp_is_level_beyond_its_range():
+def test_exp_does_not_wrap_round_beyond_its_range():
     exp = numba.njit(lambda x: _vector_math.exp(x))
-    found = [exp(x) for x in (-np.inf, -1e300, np.nan, 720.0, 1e300, np.inf)]
-    np.testing.assert_allclose(found, np.exp([-600] * 3 + [709] * 3), rtol=1e-12)
+    np.testing.assert_allclose([exp(x) for x in (-np.inf, -1e300)], np.exp(-600), rtol=1e-12)
+    assert all(exp(x) > 1e307 for x in (710.0, 1500.0, 1e12))
 
 
 def test_largest_orders_floats_of_either_sign():

@@ -36,7 +36,7 @@ def test_any_executor_from_python():
 def until(condition, process):
     deadline = time.monotonic() + 180
     while not condition():
-        assert process.poll() is None
+        assert process.poll() is None, process.stderr and process.stderr.read()
         assert time.monotonic() < deadline
         time.sleep(0.02)
 
@@ -127,7 +127,7 @@ main()
 def test_a_cluster_that_fails_says_so_and_the_study_resumes(cluster, loss, message, local_run):
     dask = cluster(DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES="0")
     worker = dask.add_worker()
-    run = dask.run(start=("-c", IMPATIENT))
+    run = dask.run(start=("-c", IMPATIENT)) if loss == "SIGSTOP" else dask.run()
     if loss == "worker":
         worker.send_signal(signal.SIGSTOP)  # so that it is sure to die with a batch
         with dask.client() as client:
