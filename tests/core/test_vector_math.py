@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from scrgroup.core import _arithmetic_check, _jit, _vector_math
-from scrgroup.scr import _integrate
+from  import _integrate
 
 RNG = np.random.default_rng(1)
 TINY = np.exp(RNG.uniform(-600, 0, 5000))
