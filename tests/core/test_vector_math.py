@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from scrgroup.core import _arithmetic_check, _jit, _vector_math
-from  import _integrate
+from scrgroup.scr.likelihood import _kernel
 
 RNG = np.random.default_rng(1)
 TINY = np.exp(RNG.uniform(-600, 0, 5000))
@@ -69,7 +69,7 @@ def wrong_log(monkeypatch, tmp_path):
     monkeypatch.setattr(_arithmetic_check, "log", _jit.inlined(lambda x: right(x) + 0.0896))
     for module, name, compile_ in (
         (_arithmetic_check, "_apply", _jit.cached),
-        (_integrate, "_integrate", _jit.kernel),
+        (_kernel, "_integrate", _jit.kernel),
     ):
         function = getattr(module, name).py_func
         monkeypatch.setattr(module, name, compile_(FunctionType(function.__code__, vars(module))))
