@@ -30,6 +30,11 @@ class Settings(BaseModel):
             faults = (fault for e in error.errors() for fault in _explain(e, type(self)))
             raise SettingsError(*faults) from None
 
+    def __setstate__(self, state: dict[Any, Any]) -> None:
+        # In a new process the class is not built yet, and older pydantic cannot then write it out.
+        self.model_rebuild()
+        super().__setstate__(state)
+
     @field_validator("*", mode="before")
     @classmethod
     def _refuse_true_for_one(cls, value: Any, info: ValidationInfo) -> Any:

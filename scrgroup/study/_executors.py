@@ -26,7 +26,9 @@ def _worker_died(error: Exception) -> FitError | None:
     if type(error).__name__ == "KilledWorker":
         cause = "every worker that tried one batch was lost, and their logs may say why"
     elif isinstance(error, CancelledError):
-        return FitError("cancelled", "the executor cancelled the work, or was shut down.")
+        return FitError(
+            "cancelled", "the executor cancelled the work or was shut down; its log may say why."
+        )
     elif not isinstance(error, BrokenExecutor):
         return None
     return FitError("a worker died", f"a worker died, perhaps for lack of memory: {cause}.")
