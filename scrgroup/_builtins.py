@@ -17,6 +17,11 @@ BUILT_IN = {
         "pair": "scrgroup.dependence._correlations:PairBond",
         "copula": "scrgroup.dependence._correlations:GaussianCopula",
     },
+    "curve": {
+        "halfnormal": "scrgroup.scr.observation._curves:HalfNormal",
+        "hazard-halfnormal": "scrgroup.scr.observation._curves:HazardHalfNormal",
+        "exponential": "scrgroup.scr.observation._curves:Exponential",
+    },
     "estimator": {
         "scr": "scrgroup.scr._estimator:ScrEstimator",
         "group": "scrgroup.scr.group_model._estimator:GroupEstimator",

@@ -7,11 +7,10 @@ from functools import cached_property
 from statistics import NormalDist
 from typing import Any
 
-from scrgroup.core._fit import Estimate
+from scrgroup.core._fit import Estimate, Link
 from scrgroup.design._planned_survey import Survey
 from scrgroup.design._precision import (
     DENSITY,
-    HEIGHT,
     SIGMA,
     Counts,
     Precision,
@@ -20,7 +19,8 @@ from scrgroup.design._precision import (
     predict,
 )
 from scrgroup.inference._intervals import Z_95, wald
-from scrgroup.scr._options import UNITS, intercept_unit
+from scrgroup.scr._options import UNITS
+from scrgroup.scr.observation._detection import unit_of
 
 FEW_GROUPS = 15
 _FEW_MOVEMENTS = 5
@@ -68,14 +68,15 @@ class Forecast:
 
     def estimates(self, at: Mapping[str, Any]) -> Iterator[Estimate]:
         """The true values, with the standard errors and intervals that they can expect."""
-        scenario, curve = self.survey.scenario, self.survey.curve
-        units, height = UNITS[scenario.population.per], scenario.detection.intercept
-        for index, name, value, unit in (
-            (DENSITY, "D", scenario.truth["D"], units.density_name),
-            (HEIGHT, curve.intercept, height, intercept_unit(curve.intercept)),
-            (SIGMA, "sigma", self.survey.sigma, units.length_name),
-        ):
-            link = curve.link if index == HEIGHT else "log"
+        scenario = self.survey.scenario
+        units, stated = UNITS[scenario.population.per], scenario.detection.stated
+        rows: list[tuple[int, str, float, str, Link]] = [
+            (DENSITY, "D", scenario.truth["D"], units.density_name, "log")
+        ]
+        for index, (name, value) in enumerate(stated.having(sigma=self.survey.sigma).named.items()):
+            unit = unit_of(name, units.length_name)
+            rows.append((index, name, value, unit, stated.curve.links[index]))
+        for index, name, value, unit, link in rows:
             for correction in ("none", "pairwise"):
                 spread = self.rse(index, grouped=correction != "none")
                 row = wald(name, value, spread, link, correction=correction, unit=unit, at=at)

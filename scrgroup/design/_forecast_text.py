@@ -36,14 +36,17 @@ def setting(survey: Survey) -> str:
             f"in about {survey.animals / aggregation.mean_size:,.0f} groups of "
             f"{aggregation.mean_size:.3g}, with a cohesion of {survey.cohesion:.2f}"
         )
+    stated = scenario.detection.stated
     return paragraphs(
         [
             f"Habitat: {number(survey.shape.area / units.shown_area)} {units.area_name}, with "
             f"{survey.animals:,.0f} animals ({number(scenario.truth['D'], 3)} {units.density_name}"
             f"; {scenario.population.distribution} N) {groups}",
-            f"Detection: {scenario.detectors.type} detectors; {survey.curve.name}, "
-            f"{survey.curve.intercept} = {scenario.detection.intercept:.3g}, sigma = "
-            f"{length(survey.sigma, survey)}",
+            f"Detection: {scenario.detectors.type} detectors; {stated.curve.kind}, "
+            + ", ".join(
+                f"{name} = {length(survey.sigma, survey) if name == 'sigma' else f'{value:.3g}'}"
+                for name, value in stated.named.items()
+            ),
         ]
     )
 

@@ -13,7 +13,7 @@ from scrgroup.dependence._stated_sizes import sizes_with_groupmates
 from scrgroup.io._files import FilePath, read_bytes
 from scrgroup.io._scenario import load_scenario, read_settings, with_full_paths
 from scrgroup.scr._options import UNITS
-from scrgroup.scr.observation._detection import detection_function
+from scrgroup.scr.observation._curves import find_curve
 
 
 def with_pilot(
@@ -33,12 +33,12 @@ def with_pilot(
     for row in document["estimates"]:
         if row["estimate"] is not None:
             rows.setdefault(row["parameter"], []).append(row)
-    curve = detection_function(facts["detection_function"])
-    if absent := [name for name in ("D", curve.intercept, "sigma") if name not in rows]:
+    curve = find_curve(facts["detection_function"])
+    if absent := [name for name in ("D", *curve.parameters) if name not in rows]:
         raise InputError(f"the pilot has no estimate of {' or '.join(absent)}")
     value = {name: found[0]["estimate"] for name, found in rows.items()}
     per = next(key for key, units in UNITS.items() if units.density_name == rows["D"][0]["unit"])
-    detection = {name: value[name] for name in (curve.intercept, "sigma")}
+    detection = {name: value[name] for name in curve.parameters}
     defaults = {"population.distribution": facts.get("distribution", "poisson")}
     defaults["detectors.type"] = detector = facts["data"]["detector"]
     changes = {
@@ -46,7 +46,7 @@ def with_pilot(
         "population.size": None,
         "population.density": value["D"],
         "population.per": per,
-        "detection": {"function": curve.name, **detection},
+        "detection": {"function": curve.kind, **detection},
         **(grouping := _grouping(value)),
     }
     result: Any = load_scenario(overridden(settings, changes))

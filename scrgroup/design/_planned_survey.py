@@ -11,13 +11,17 @@ from shapely.geometry.base import BaseGeometry
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Floats
 from scrgroup.dependence._aggregation import Aggregation
-from scrgroup.design._traps import TabulatedTraps, occasion_kinds
 from scrgroup.scr._data import Detectors
 from scrgroup.scr._habitat_fit import APART
 from scrgroup.scr.habitat._mask import Mask, TooManyCellsError, buffered, polygon_mask
-from scrgroup.scr.observation._detection import DetectionFunction, squared_distances
+from scrgroup.scr.observation._detection import Detection, squared_distances
+from scrgroup.scr.observation._detector_types import (
+    DETECTOR_KINDS,
+    DetectorKind,
+    chance_seen,
+)
 from scrgroup.scr.simulation._scenario import SpatialScenario
-from scrgroup.scr.trials._tables import TabulatedSurvey, Trials
+from scrgroup.scr.trials._tables import TabulatedSurvey, Trials, cells_to_tabulate
 
 MOST_DETECTORS = 5000
 OWN_VALUES = "This follows the scenario's own values, and not its cases or sweep."
@@ -40,15 +44,15 @@ class Survey:
     def on(self, layout: Detectors) -> Self:
         return replace(self, layout=layout)
 
-    @property
-    def curve(self) -> DetectionFunction:
-        return self.scenario.detection.curve
+    @cached_property
+    def detection(self) -> Detection:
+        stated = self.scenario.detection.stated.having(sigma=self.sigma)
+        # A g0 of 1 has no slope on its link scale, so it is taken as just under.
+        return stated if stated.is_hazard else stated.having(g0=min(stated.height, 0.999))
 
     @property
-    def intercept(self) -> float:
-        """A g0 of 1 has no slope on its link scale, so it is taken as just under."""
-        stated = self.scenario.detection.intercept
-        return stated if self.curve.on_hazard else min(stated, 0.999)
+    def detector(self) -> DetectorKind:
+        return DETECTOR_KINDS[self.scenario.detectors.type]
 
     @property
     def fixed(self) -> bool:
@@ -68,19 +72,16 @@ class Survey:
     def animals(self) -> float:
         return self.density * self.shape.area
 
-    def hazard(self, squares: Floats) -> Floats:
-        return self.curve.hazard(squares, self.intercept, self.sigma)
-
     def exposure_at(self, xy: Floats) -> Floats:
         """The expected encounters, over the whole survey, of animals with these centres."""
         parts = np.array_split(xy, 1 + len(xy) * len(self.layout.xy) // 1_000_000)
-        hazards = (self.hazard(squared_distances(part, self.layout.xy)) for part in parts)
+        hazards = (self.detection.hazard(squared_distances(part, self.layout.xy)) for part in parts)
         return np.concatenate([hazard @ self.layout._total_effort for hazard in hazards])
 
     def reach(self, chance: float) -> float:
         """The distance at which the busiest detector has about this chance of seeing an animal."""
-        encounters = self.intercept * self.layout._total_effort.max()
-        return self.curve.reach(self.sigma, chance / min(max(1.0, encounters), 1e4))
+        encounters = self.detection.height * self.layout._total_effort.max()
+        return self.detection.horizon(chance / min(max(1.0, encounters), 1e4))
 
     @cached_property
     def cohesion(self) -> float:
@@ -88,11 +89,11 @@ class Survey:
 
         Where the correlation depends on the chance of detection, it is averaged over detections.
         """
-        distances = (np.arange(12) + 0.5) / 12 * self.curve.reach(self.sigma, 0.005)
+        distances = (np.arange(12) + 0.5) / 12 * self.detection.reach(0.005)
         effort = self.layout.effort[self.layout.effort > 0].mean()
-        chances = -np.expm1(-effort * self.hazard(distances**2))
+        chances = chance_seen(effort * self.detection.hazard(distances**2))
         weights = distances * chances
-        if self.scenario.detectors.type == "multi":  # a trial is then a whole occasion
+        if self.detector.competing:  # a trial is then a whole occasion
             exposure = self.exposure_at(self.layout.xy) / self.layout.occasions
             chances = -np.expm1(-np.median(exposure) * np.linspace(0.1, 1, 12))
             weights = chances
@@ -122,7 +123,7 @@ class Survey:
         return _recently_tabulated(self)
 
     def _tabulate(self) -> TabulatedSurvey:
-        layout, kind = self.layout, self.scenario.detectors.type
+        layout, detection = self.layout, self.detection
         if len(layout.xy) > MOST_DETECTORS:
             raise InputError(
                 f"a design can have up to {MOST_DETECTORS:,} detectors, not {len(layout.xy):,}"
@@ -130,21 +131,18 @@ class Survey:
         # Cells must be about as fine as the centre of a much-detected animal is known.
         busiest = max(self.exposure_at(layout.xy).max(), 1e-9)
         share = float(np.clip(1.2 / math.sqrt(busiest), 0.25, 0.5))
-        spacing = self.sigma * share * (1 if self.curve.gaussian else 1.2)
+        spacing = detection.finest_scale * share * (1.2 if detection.is_pointed else 1)
         reach = self.reach(_RARELY_SEEN)
-        tiles = self.mask(layout.xy[layout.ever_on], reach, spacing)._cells.tiles
+        cells = self.mask(layout.xy[layout.ever_on], reach, spacing)._cells
+        tiles = cells_to_tabulate(cells, layout, detection.curve).tiles
         try:
-            trials = Trials(
-                layout, tiles, reach, occasion_kinds(layout) if kind == "multi" else None
-            )
+            trials = Trials(layout, tiles, reach, competing=self.detector.competing)
         except InputError:
             raise InputError(
                 "there are too many detectors, or distinct values of effort, to predict precision. "
                 "Round the effort, or use its mean"
             ) from None
-        intercept, log_density = self.intercept, math.log(self.density)
-        values = trials, self.curve, kind != "count", intercept, self.sigma, log_density
-        tabulated = TabulatedTraps(*values, layout) if kind == "multi" else TabulatedSurvey(*values)
+        tabulated = TabulatedSurvey(trials, detection, self.detector, math.log(self.density))
         if not tabulated.expected_seen > 1e-9:
             raise InputError(APART)
         return tabulated

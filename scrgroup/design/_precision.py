@@ -15,7 +15,6 @@ from scrgroup.core._analysis import seeded
 from scrgroup.core._types import Floats, Ints
 from scrgroup.dependence._aggregation import Aggregation
 from scrgroup.design._planned_survey import Survey
-from scrgroup.design._traps import TabulatedTraps
 from scrgroup.scr.simulation._population import scatter_members
 from scrgroup.scr.trials._posteriors import posteriors
 from scrgroup.scr.trials._score_moments import Families, Moments, Sampler, family_moments
@@ -41,7 +40,7 @@ def expected_counts(survey: Survey) -> Counts:
     tabulated, trials = survey.tabulated, survey.tabulated.trials
     hazards, exposure = tabulated.tables.hazards, tabulated.tables.exposure
     chances, shares = _trial_chances(tabulated)
-    detections = trials.total(chances * shares) if tabulated.binary else exposure
+    detections = trials.total(chances * shares) if survey.detector.binary else exposure
     recaptures = tabulated.weights * np.maximum(detections - tabulated.seen, 0)
     efforts = survey.layout._total_effort[trials.slots.detectors][trials.slot_types, None]
     squares = trials.total(hazards**2 * (efforts / trials.slot_efforts))
@@ -80,12 +79,7 @@ def _any_seen(survey: Survey, sizes: Floats) -> Iterator[Floats]:
 
 
 def _trial_chances(tabulated: TabulatedSurvey) -> tuple[Floats, Floats | float]:
-    """The chance of a detection in each slot's trial, and the slot's share of that trial."""
-    hazards = tabulated.tables.hazards
-    if not isinstance(tabulated, TabulatedTraps):
-        return -np.expm1(-hazards), 1.0
-    total = tabulated.on_occasion(hazards)
-    return -np.expm1(-total), hazards / total
+    return tabulated.detector.trial_chances(tabulated.tables.hazards, tabulated.trials.over_rivals)
 
 
 def _size_classes(aggregation: Aggregation) -> tuple[Floats, Floats]:
@@ -103,7 +97,7 @@ class PairSampler(Sampler):
         super().__init__(survey.tabulated)
         self._survey, tiles = survey, survey.tabulated.trials.tiles
         self._xy = np.column_stack([tiles.x.ravel(), tiles.y.ravel()])
-        self._competing = isinstance(survey.tabulated, TabulatedTraps)
+        self._competing = survey.detector.competing
 
     def families(self, seen: int, cohesion: float, rng: np.random.Generator) -> Families:
         tabulated = self._tabulated
@@ -143,11 +137,11 @@ class PairSampler(Sampler):
 
     def _hazard(self, cells: Ints, trial: Ints) -> Floats:
         steps = self._xy[cells] - self._survey.layout.xy[self._tabulated.trials.places[trial]]
-        return self._survey.hazard((steps**2).sum(axis=1)) + 1e-300
+        return self._survey.detection.hazard((steps**2).sum(axis=1)) + 1e-300
 
     def _records(self, owner: Ints, trial: Ints, times: Floats) -> tuple[Ints, Records]:
         trials = self._tabulated.trials
-        if self._tabulated.binary:  # only the earliest event of each draw is recorded
+        if self._survey.detector.binary:  # only the earliest event of each draw is recorded
             order = times.argsort()
             earliest = order[np.unique(self._unit(owner, trial)[order], return_index=True)[1]]
             owner, trial = owner[earliest], trial[earliest]
@@ -156,7 +150,8 @@ class PairSampler(Sampler):
         return members, trials.records(owners, keys % trials.count, counts, len(members))
 
 
-HEIGHT, SIGMA, DENSITY, AREA = range(4)
+# The curve's parameters come first, however many it has.
+SIGMA, DENSITY, AREA = 1, -2, -1
 _DRAWS, _BATCHES = 60_000, 12
 _WELL_KNOWN = 0.002
 _NO_MOVEMENTS = 0.01
@@ -167,7 +162,7 @@ _FLAT = 50.0**2
 
 
 class Precision(NamedTuple):
-    """Variances on the link scale, of the intercept, sigma, D and the effective area.
+    """Variances on the link scale, of the curve's parameters, D and the effective area.
 
     Each is ``alone + groupmates * per_groupmate``, and infinite if the survey cannot fix it.
     """
@@ -183,15 +178,17 @@ class Precision(NamedTuple):
         return math.sqrt(self.variances(groupmates)[parameter])
 
 
-_UNKNOWN = Precision(np.full(4, np.inf), np.zeros(4))
+def _unknown(survey: Survey) -> Precision:
+    size = len(survey.detection.values) + 2
+    return Precision(np.full(size, np.inf), np.zeros(size))
 
 
 def predict(survey: Survey, seed: int, *, only_density: bool = False) -> Precision:
     """With ``only_density`` it stops early if the RSE of D is already known well."""
     tabulated, rng, mates = survey.tabulated, seeded(seed), survey.aggregation.groupmates
     if expected_counts(survey).movements < _NO_MOVEMENTS:  # a fit needs at least one
-        return _UNKNOWN
-    simple = not (isinstance(tabulated, TabulatedTraps) or survey.aggregation.spread)
+        return _unknown(survey)
+    simple = not (survey.detector.competing or survey.aggregation.spread)
     sampler = Sampler(tabulated) if simple else PairSampler(survey)
     cohesion, draws = survey.cohesion if mates else 0.0, _batch_size(tabulated)
     together = both_seen(survey) if mates and not survey.aggregation.spread else None
@@ -235,20 +232,21 @@ def _precision(survey: Survey, batches: Sequence[Moments], together: float | Non
     tabulated, seen = survey.tabulated, survey.tabulated.expected_seen
     drawn = Moments(*np.mean(np.array(batches), axis=0))
     if not (drawn_seen := drawn.information[-1, -1]) > 0:
-        return _UNKNOWN
-    centring = np.eye(3)
-    centring[-1, :2] = -drawn.information[-1, :2] / drawn_seen
+        return _unknown(survey)
+    size = len(survey.detection.values)
+    centring = np.eye(size + 1)
+    centring[-1, :size] = -drawn.information[-1, :size] / drawn_seen
     own, shared, _ = (part * seen / drawn_seen for part in drawn.placed(centring))
     shared[-1, -1] = shared[-1, -1] if together is None else together
-    if not np.linalg.eigvalsh(own[:2, :2])[0] > 1e-6 * seen / _FLAT:
-        return _UNKNOWN
+    if not np.linalg.eigvalsh(own[:size, :size])[0] > 1e-6 * seen / _FLAT:
+        return _unknown(survey)
     # log D is log(number seen) less log(effective area), whose slopes these are.
     area_slopes = -np.einsum(
         "tc,tpc->p", tabulated.weights * (1 - tabulated.seen), tabulated.slopes.base
     )
-    influences = np.zeros((4, 3))
-    influences[:2, :2] = np.linalg.inv(own[:2, :2])
-    influences[2:] = -area_slopes / seen @ influences[:2]
+    influences = np.zeros((size + 2, size + 1))
+    influences[:size, :size] = np.linalg.inv(own[:size, :size])
+    influences[size:] = -area_slopes / seen @ influences[:size]
     influences[DENSITY, -1] = 1 / seen
     alone, per_groupmate = (((influences @ m) * influences).sum(axis=1) for m in (own, shared))
     if survey.fixed:

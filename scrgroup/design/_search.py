@@ -1,7 +1,6 @@
 """The search for a good subset of sites, by simulated annealing."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -11,11 +10,13 @@ from scrgroup.core._types import Floats, Ints
 from scrgroup.dependence._aggregation import Aggregation
 from scrgroup.design._planned_survey import Survey
 from scrgroup.design._search_kernels import SUMS, TOTALS, Goal, Links, Moves, State, anneal, occupy
+from scrgroup.scr.observation._detector_types import (
+    chance_seen,
+)
 
 STAGES = 25
 _JUMPS, _NUDGES, _NEIGHBOURS = 3, 5, 20
 _MOST_LINKS = 20_000_000
-_STEP = 1e-5  # for slopes by differences
 
 
 def gaps(xy: Floats) -> Floats:
@@ -78,9 +79,9 @@ class Search:
 
 
 def _links(view: Survey) -> Links:
-    sites, gaussian = view.layout.xy, view.curve.gaussian
-    reach = view.reach(1e-3 if gaussian else 5e-3)
-    mask = view.mask(sites, reach, view.sigma * (0.7 if gaussian else 1.0))
+    sites, pointed = view.layout.xy, view.detection.is_pointed
+    reach = view.reach(5e-3 if pointed else 1e-3)
+    mask = view.mask(sites, reach, view.detection.finest_scale * (1.0 if pointed else 0.7))
     tree = KDTree(mask.xy)
     if tree.query_ball_point(sites, reach, return_length=True).sum() > _MOST_LINKS:
         raise InputError(f"{len(sites):,} sites are too many to choose from; thin them out")
@@ -89,22 +90,24 @@ def _links(view: Survey) -> Links:
     counts = np.array([len(row) for row in near])
     steps = sites.repeat(counts, axis=0) - mask.xy[cells]
     # Rounding off the exponential's peak stops a site from gaining by lying on a cell's centre.
-    squares = (steps**2).sum(axis=1) + (0 if gaussian else mask.spacing**2 / 6)
+    squares = (steps**2).sum(axis=1) + (mask.spacing**2 / 6 if pointed else 0)
     values = np.column_stack([steps / view.sigma, *_link_values(view, squares)])
     starts = np.append(0, counts.cumsum())[None]
     return Links(starts, cells, values, view.density * mask.cell_areas)
 
 
 def _link_values(view: Survey, squares: Floats) -> list[Floats]:
-    """Traps are taken for proximity detectors, and effort for its mean on the occasions used."""
-    effort, hazard = view.layout.effort, view.hazard(squares)
+    """Traps are taken for proximity detectors, and effort for its mean on the occasions used.
+
+    The shape of the curve, such as z, is taken as known.
+    """
+    effort, hazard = view.layout.effort, view.detection.hazard(squares)
     total, each = effort.sum(axis=1).mean(), effort[effort > 0].mean()
-    lower = view.curve.hazard(squares, view.intercept * (1 - _STEP), view.sigma)
-    wider = replace(view, sigma=view.sigma * (1 + _STEP)).hazard(squares)
-    exposures = [total * hazard, total * (hazard - lower) / _STEP, total * (wider - hazard) / _STEP]
-    trials, chance = total / each, -np.expm1(-each * hazard)
+    by_height, by_sigma, *_ = view.detection.hazard_slopes(squares, hazard)
+    exposures = [total * hazard, total * by_height, total * by_sigma]
+    trials, chance = total / each, chance_seen(each * hazard)
     mate = -trials * np.log1p(-(1 - view.cohesion**2) * np.minimum(chance, 1 - 1e-12))
-    if view.scenario.detectors.type == "count":
+    if not view.detector.binary:
         return [*exposures, total * hazard, 0 * hazard, mate, trials * (each * hazard) ** 2 / 2]
     return [*exposures, trials * chance, chance, mate, 0 * hazard]
 

@@ -106,7 +106,7 @@ class SimilarLayouts:
 
     def spacings(self, count: int, steps: int) -> list[float]:
         """From close together up to the widest that has room, or that could be of any use."""
-        widest = self.survey.sigma * (4 if self.survey.curve.gaussian else 8)
+        widest = self.survey.detection.reach(math.exp(-8))  # 4 sigmas of a half-normal
         for spacing in map(_tidy, (widest * 0.98 ** np.arange(250)).tolist()):
             if self._placed(count, spacing):
                 tried = map(_tidy, np.linspace(spacing / steps, spacing, steps).tolist())

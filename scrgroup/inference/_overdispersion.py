@@ -11,6 +11,7 @@ from pydantic import Field
 from scrgroup.core._analysis import Correction
 from scrgroup.core._errors import FitError, InputError
 from scrgroup.core._fit import AnyFit, Estimate, Statistic
+from scrgroup.core._registry import plugins
 from scrgroup.core._text import first_word
 from scrgroup.core._types import Floats
 from scrgroup.inference._intervals import Z_95, link_se_of, stretched, with_link_se
@@ -76,7 +77,12 @@ def with_c_hat(
 
 def role_of(row: Estimate) -> str:
     """Whether a row, whatever program named it, is a ``density``, ``intercept`` or ``sigma``."""
-    return _ROLES.get(first_word(row.parameter), "intercept" if row.link == "logit" else "density")
+    name = first_word(row.parameter)
+    if name not in (*_ROLES, "d", "n") and any(
+        name in c.shape_parameters for c in plugins("curve").values()
+    ):
+        return "sigma"  # both are of the curve's width
+    return _ROLES.get(name, "intercept" if row.link == "logit" else "density")
 
 
 def c_hat_note(correction: str, c_hat: float, source: str) -> str:

@@ -12,10 +12,13 @@ from scrgroup.core._fit import Estimate, Link
 from scrgroup.core._types import Bools, Floats, Ints
 from scrgroup.inference._design_matrix import Design
 from scrgroup.inference._intervals import from_link, link_se_of, wald, with_link_se
-from scrgroup.scr._options import FitOptions, intercept_unit
+from scrgroup.scr._options import FitOptions
 from scrgroup.scr.habitat._mask import Mask, polygon_mask, within
 from scrgroup.scr.likelihood._solve import Solution
-from scrgroup.scr.observation._detection import squared_distances
+from scrgroup.scr.observation._detection import squared_distances, unit_of
+from scrgroup.scr.observation._detector_types import (
+    chance_seen,
+)
 from scrgroup.scr.observation._parameter_classes import CAUGHT, NAIVE
 
 if TYPE_CHECKING:
@@ -38,11 +41,9 @@ class Reported(NamedTuple):
 def estimate_rows(solution: Solution, options: FitOptions) -> Iterator[Reported]:
     model, units = solution.model, options.units
     yield from _density_rows(solution, options)
-    first, second = model.detection.intercept, model.detection.sigma
-    unit = intercept_unit(model.function.intercept)
-    yield from _rows(solution, first, _placed(solution, first, 0), model.function.link, unit)
-    placed = _placed(solution, second, len(first.names))
-    yield from _rows(solution, second, placed, "log", units.length_name)
+    for (design, placed), link in zip(_placed_detection(solution), model.curve.links, strict=True):
+        unit = unit_of(design.formula.parameter, units.length_name)
+        yield from _rows(solution, design, placed, link, unit)
 
 
 def log_density(
@@ -67,7 +68,7 @@ def inverse_effective_areas(
 ) -> tuple[Floats, Floats]:
     """One over each animal's effective area, and the gradient of that area's log."""
     values, gradients = solution.log_integrals(session)
-    profiles = solution.model.detection.sessions[session].animal_profiles
+    profiles = solution.model.observation.sessions[session].animal_profiles
     profiles = profiles if animals is None else profiles[animals]
     return np.exp(-values[profiles]), gradients[profiles]
 
@@ -115,9 +116,9 @@ def reported_sessions(solution: Solution) -> Iterator[tuple[int, dict[str, Any]]
 def _density_rows(solution: Solution, options: FitOptions) -> Iterator[Reported]:
     for session, at in reported_sessions(solution):
         yield density_estimate(solution, options, session, at=at)
-    detection = solution.model.detection
-    for name, key in detection.animal_covariates.items():
-        design = detection.intercept if name in detection.intercept.table else detection.sigma
+    observation = solution.model.observation
+    for name, key in observation.animal_covariates.items():
+        design = next(design for design in observation.designs if name in design.table)
         for value in design.reported_values(name):
             for session, at in reported_sessions(solution):
                 column = solution.model.data.sessions[session].covariates.get(key, np.zeros(0))
@@ -136,9 +137,15 @@ def _placed(solution: Solution, design: Design, first: int) -> Floats:
     return np.eye(len(design.names), solution.likelihood.size, first)
 
 
+def _placed_detection(solution: Solution) -> list[tuple[Design, Floats]]:
+    observation = solution.model.observation
+    parts = zip(observation.designs, observation.columns, strict=True)
+    return [(design, _placed(solution, design, columns.start)) for design, columns in parts]
+
+
 def _placed_density(solution: Solution) -> Floats:
     order = np.argsort(~solution.density.varies, kind="stable")
-    placed = _placed(solution, solution.density.design, solution.model.detection.matrix.shape[1])
+    placed = _placed(solution, solution.density.design, solution.model.observation.matrix.shape[1])
     return placed[np.argsort(order)]
 
 
@@ -156,11 +163,7 @@ def _rows(
 
 def coefficient_table(solution: Solution, options: FitOptions) -> list[dict[str, Any]]:
     """Coefficients on the link scale, for covariates in their own units."""
-    first, second = solution.model.detection.intercept, solution.model.detection.sigma
-    parts = [
-        (first, _placed(solution, first, 0)),
-        (second, _placed(solution, second, len(first.names))),
-    ]
+    parts = _placed_detection(solution)
     if not solution.conditional:
         parts.insert(0, (solution.density.design, _placed_density(solution)))
     table = []
@@ -252,7 +255,7 @@ def _expected_seen(solution: Solution, session: int, region: Mask | None) -> tup
     """The expected number seen of the animals in a region, and the gradient of its log."""
     values, gradients = _log_integrals(solution, session, region)
     if solution.conditional:
-        profiles = solution.model.detection.sessions[session].animal_profiles
+        profiles = solution.model.observation.sessions[session].animal_profiles
         whole, whole_gradients = solution.log_integrals(session)
         shares = np.exp(values - whole)[profiles]
         gradient = shares @ (gradients - whole_gradients)[profiles] / max(shares.sum(), 1e-300)
@@ -287,7 +290,7 @@ def cell_densities(solution: Solution, session: int) -> Floats:
     """Animals per squared unit, with a row for each animal profile and a column for each cell."""
     cells, likelihood = solution.likelihood.cells[session], solution.likelihood
     if solution.conditional:
-        design = solution.model.detection.sessions[session]
+        design = solution.model.observation.sessions[session]
         inverse_areas, _ = inverse_effective_areas(solution, session)
         totals = np.bincount(design.animal_profiles, inverse_areas, design.profile_count)
         return np.outer(totals, np.ones(len(cells.xy)))
@@ -300,7 +303,7 @@ def expected_counts(solution: Solution, session: int) -> Floats:
     cells = solution.likelihood.cells[session]
     xy = solution.model.data.sessions[session].detectors.xy
     animals = cell_densities(solution, session) * cells.areas
-    reach = solution.model.function.reach(solution.parameters[1].max(), _NEGLIGIBLE_SHAPE)
+    reach = solution.detection.horizon(_NEGLIGIBLE_SHAPE)
     counts = np.zeros(len(xy))
     for part in np.array_split(cells.order(), -(-len(cells.xy) // _CELLS_AT_ONCE)):
         centres = cells.xy[part]
@@ -319,11 +322,10 @@ def _chance_of_visit(
 
     Traps compete as they would without ``bk``, which makes that one case approximate.
     """
-    model, (intercepts, sigmas) = solution.model, solution.parameters
-    design = model.detection.sessions[session]
+    model, detector = solution.model, solution.model.observation.detector
+    design = model.observation.sessions[session]
     effort = model.data.sessions[session].detectors.effort[near]
-    multi = model.data.detector == "multi"
-    if not (multi or design.learns or design.varies_by_occasion):
+    if not (detector.competing or design.learns or design.varies_by_occasion):
         effort = effort.sum(axis=1, keepdims=True)
     known: dict[bytes, Floats] = {}
 
@@ -331,11 +333,11 @@ def _chance_of_visit(
         """Of detection at each detector, and at any."""
         classes = design.classes_at(profile, occasion, state)[near]
         if (key := classes.tobytes()) not in known:
-            known[key] = model.function.hazard(squares, intercepts[classes], sigmas[classes])
+            known[key] = solution.detection.of(classes).hazard(squares)
         hazard = known[key] * effort[:, occasion]
         total = hazard.sum(axis=1, keepdims=True) + 1e-300
-        anywhere = -np.expm1(-total)
-        return hazard * (anywhere / total) if multi else -np.expm1(-hazard), anywhere
+        chance, share = detector.trial_chances(hazard, lambda table: total)
+        return chance * share, chance_seen(total)
 
     visited, never_caught = np.zeros(squares.shape), np.ones((len(squares), 1))
     for occasion in range(effort.shape[1]):

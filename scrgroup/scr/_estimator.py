@@ -25,7 +25,6 @@ from scrgroup.scr._result import SpatialFit
 from scrgroup.scr.likelihood._log_likelihood import Form
 from scrgroup.scr.likelihood._model import SpatialModel, spatial_formulas
 from scrgroup.scr.likelihood._solve import Solution, check_estimable, pilot_estimates
-from scrgroup.scr.observation._detection import detection_function
 
 _NEAR_CERTAIN = 0.95
 _FEW_MOVEMENTS = 5
@@ -74,7 +73,7 @@ class ScrEstimator(SpatialEstimator):
 
     def problems(self) -> tuple[str, ...]:
         try:
-            spatial_formulas(self.model, detection_function(self._options.detection_function))
+            spatial_formulas(self.model, self._options.curve)
         except InputError as error:
             return error.problems
         return ()
@@ -85,8 +84,8 @@ class ScrEstimator(SpatialEstimator):
 
 def fit_model(data: SpatialData, options: FitOptions) -> SpatialFit:
     check_estimable(data)
-    model = SpatialModel(data, detection_function(options.detection_function), options.model)
-    pilot = pilot_estimates(data, model.function)
+    model = SpatialModel(data, options.curve, options.model)
+    pilot = pilot_estimates(data, model.curve)
     solution, extent = solve_on_habitat(model, options, likelihood_form(model, options), pilot)
     reported = list(estimate_rows(solution, options))
     warnings = list(_fit_warnings(solution, [item.row for item in reported]))
@@ -115,7 +114,7 @@ def fit_model(data: SpatialData, options: FitOptions) -> SpatialFit:
 
 
 def likelihood_form(model: SpatialModel, options: FitOptions) -> Form:
-    covariates = ", ".join(model.detection.animal_covariates)
+    covariates = ", ".join(model.observation.animal_covariates)
     if covariates and options.likelihood == "full":
         raise InputError(f"unseen animals have no {covariates}: use the conditional likelihood")
     if not (covariates or options.likelihood == "conditional"):

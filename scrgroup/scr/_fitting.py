@@ -17,7 +17,7 @@ from scrgroup.scr.corrections._c_hats import c_hat_about_model
 from scrgroup.scr.corrections._recommend import with_usual_corrections
 from scrgroup.scr.habitat._mask import Mask
 from scrgroup.scr.likelihood._model import SpatialModel
-from scrgroup.scr.observation._detection import detection_function
+from scrgroup.scr.observation._curves import find_curve
 
 if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry
@@ -134,8 +134,8 @@ def compare(
     if isinstance(models, str) or not models:
         raise InputError("compare needs a list of models")
     notes = []
-    function = detection_function(options.get("detection_function", "halfnormal"))
-    if any([SpatialModel(data, function, m).detection.animal_covariates for m in models]):  # noqa: C419
+    curve = find_curve(options.get("detection_function", "halfnormal"))
+    if any([SpatialModel(data, curve, m).observation.animal_covariates for m in models]):  # noqa: C419
         options["likelihood"] = options.get("likelihood") or "conditional"
         notes.append("A model uses an animal covariate, so all use the conditional likelihood.")
     if c_hat is not None:

@@ -26,12 +26,20 @@ from scrgroup.scr.habitat._mask import (
 from scrgroup.scr.likelihood._log_likelihood import Form
 from scrgroup.scr.likelihood._model import SpatialModel
 from scrgroup.scr.likelihood._solve import Pilot, Solution, resolving_spacing, solve
-from scrgroup.scr.observation._detection import squared_distances
+from scrgroup.scr.observation._curves import kernel_power
+from scrgroup.scr.observation._detection import Detection, squared_distances
+from scrgroup.scr.observation._detector_types import (
+    chance_seen,
+)
 
 if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry
 
 _MOST_REFITS = 4
+# Under a heavy tail, the share of the animals seen that may live beyond an automatic buffer.
+_ANIMALS_BEYOND = 0.002
+# In sigmas. No light tail needs half of it, and a heavy one may need any width.
+WIDEST_BUFFER = 40
 _FEWEST_CELLS = 10
 
 
@@ -49,14 +57,14 @@ def solve_on_habitat(
         masks = _given_masks(model, options)
         _check_overlap(model, masks, pilot)
         return solve(model, masks, form, pilot), Extent(None, masks[0].spacing)
-    needed = needed_extent(model, pilot, np.array([pilot.intercept]), np.array([pilot.sigma]))
+    needed = needed_extent(model, pilot, pilot.detection)
     start = None
     for _ in range(_MOST_REFITS):
         extent = _chosen(needed, options)
         masks = _make_masks(model, options, extent)
         _check_overlap(model, masks, pilot)
         solution = solve(model, masks, form, pilot, start)
-        needed = needed_extent(model, pilot, *solution.parameters)
+        needed = needed_extent(model, pilot, solution.detection)
         better = _chosen(needed, options)
         wide_enough = (extent.buffer or 0) >= 0.8 * (better.buffer or 0)
         if wide_enough and extent.spacing <= 1.3 * better.spacing:
@@ -65,13 +73,20 @@ def solve_on_habitat(
     return solution, extent
 
 
-def needed_extent(model: SpatialModel, pilot: Pilot, intercepts: Floats, sigmas: Floats) -> Extent:
+def needed_extent(model: SpatialModel, pilot: Pilot, detection: Detection) -> Extent:
     """Far enough that an animal there is next to never seen, and fine enough to resolve centres."""
-    sigmas = sigmas.clip(pilot.sigma / 4, pilot.sigma * 10)  # an estimate may have run away
+    sigma = np.clip(detection.sigma, pilot.sigma / 4, pilot.sigma * 10)  # it may have run away
+    detection = detection.having(sigma=sigma)
     effort = max(session.detectors._total_effort.max() for session in model.data.sessions)
-    share = 1e-4 / min(max(1.0, intercepts.max() * effort), 1e4)
-    spacing = resolving_spacing(model, sigmas.min(), pilot.most_detections)
-    return Extent(model.function.reach(sigmas.max(), share), spacing)
+    share = 1e-4 / min(max(1.0, np.max(detection.height) * effort), 1e4)
+    buffer = max(detection.reach(share), detection.horizon(max(share, _tail_share(pilot))))
+    spacing = resolving_spacing(detection, pilot.most_detections)
+    return Extent(min(buffer, WIDEST_BUFFER * np.max(sigma)), spacing)
+
+
+def _tail_share(pilot: Pilot) -> float:
+    """Of encounters. Each one from far away is another animal, where near ones repeat."""
+    return _ANIMALS_BEYOND / pilot.mean_detections
 
 
 def _chosen(needed: Extent, options: FitOptions) -> Extent:
@@ -144,7 +159,7 @@ APART = (
 
 
 def _check_overlap(model: SpatialModel, masks: list[Mask], pilot: Pilot) -> None:
-    reach = model.function.reach(pilot.sigma, 1e-9)
+    reach = min(pilot.detection.reach(1e-9), WIDEST_BUFFER * pilot.sigma)
     for session, mask in zip(model.data.sessions, masks, strict=True):
         places = session.detectors.xy[session.detections[:, 2]]
         for values, cells in zip(places.T, mask.xy.T, strict=True):
@@ -157,12 +172,18 @@ _MOST_RIM_CELLS = 1000
 
 
 def mask_warnings(solution: Solution, options: FitOptions, pilot: Pilot) -> Iterator[str]:
-    needed = needed_extent(solution.model, pilot, *solution.parameters)
+    needed = needed_extent(solution.model, pilot, solution.detection)
     unit = options.units.length_name
-    sigma = f"sigma of {number(solution.parameters[1].max(), 3)} {unit}"
+    sigma = f"sigma of {number(solution.detection.sigma.max(), 3)} {unit}"
     has_edge = options.buffer or (options.masks and options.habitat is None)
     declared = options.masks and all(mask.share is not None for mask in options.masks)
-    if has_edge and not declared and _share_beyond_edge(solution) > TOLERATED_BIAS / 2:
+    if options.habitat is None and not declared and _has_no_edge(solution, pilot):
+        yield (
+            f"The fitted {solution.model.curve.kind} curve has so heavy a tail that animals over "
+            f"{WIDEST_BUFFER} sigmas away would still be seen, so D depends on where the habitat "
+            "is cut off. Declare its real limit (--habitat), or use a curve with a lighter tail."
+        )
+    elif has_edge and not declared and _share_beyond_edge(solution) > TOLERATED_BIAS / 2:
         bias = _bias(solution, _widened(solution, options, needed), pilot)
         if not abs(bias) <= TOLERATED_BIAS:
             remedy = f"a buffer of {number(needed.buffer or 0, 2)} {unit}"
@@ -180,6 +201,11 @@ def mask_warnings(solution: Solution, options: FitOptions, pilot: Pilot) -> Iter
                 f"A mask spacing of {spacing:g} {unit} is too coarse for a {sigma}: "
                 f"{_in_words(bias, f'a spacing of {spacing / factor:.3g} {unit}')}."
             )
+
+
+def _has_no_edge(solution: Solution, pilot: Pilot) -> bool:
+    horizon = solution.detection.horizon(TOLERATED_BIAS / pilot.mean_detections)
+    return horizon > WIDEST_BUFFER * solution.detection.sigma.max()
 
 
 def _in_words(bias: float, remedy: str) -> str:
@@ -210,15 +236,17 @@ def _bias(solution: Solution, masks: Iterator[Mask], pilot: Pilot) -> float:
 
 def _share_beyond_edge(solution: Solution) -> float:
     """Generously, the animals seen from a band one sigma wide at the edge, as a share of all."""
-    shares, (intercept, sigma) = [0.0], (values.max() for values in solution.parameters)
+    if not kernel_power(solution.model.curve):
+        return 1.0  # no band bounds a tail that may be heavy
+    widest = Detection(solution.model.curve, tuple(v.max() for v in solution.detection.values))
+    shares, sigma = [0.0], widest.sigma
     for index, (session, mask) in enumerate(
         zip(solution.model.data.sessions, solution.masks, strict=True)
     ):
         rim = mask.xy[_rim(mask)]
         sample = rim[:: max(int(sigma / mask.spacing / 2), 1, len(rim) // _MOST_RIM_CELLS)]
         squares = squared_distances(sample, session.detectors.xy)
-        hazard = solution.model.function.hazard(squares, intercept, sigma)
-        seen = -np.expm1(-hazard @ session.detectors._total_effort).mean()
+        seen = chance_seen(widest.hazard(squares) @ session.detectors._total_effort).mean()
         if (area := effective_area(solution, index)) > 0:
             shares.append(seen * len(rim) * mask.spacing * sigma * session.overlaid / area)
     return max(shares)

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 from scrgroup.core._errors import choose_from, raise_problems
+from scrgroup.core._registry import plugin_names
 from scrgroup.scr.habitat._mask import Mask
-from scrgroup.scr.observation._detection import FUNCTIONS
+from scrgroup.scr.observation._curves import Curve, find_curve
 
 if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry
@@ -30,12 +31,6 @@ UNITS = {
     "100km2": Units(1e8, "per 100 km2", 1e6, "km2", "m"),
     "unit2": Units(1.0, "per square unit", 1.0, "square units", "units"),
 }
-
-
-def intercept_unit(parameter: str) -> str:
-    return {"g0": "probability per occasion", "lambda0": "encounters per occasion"}.get(
-        parameter, ""
-    )
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,9 +56,13 @@ class FitOptions:
     def units(self) -> Units:
         return UNITS[self.per]
 
+    @property
+    def curve(self) -> Curve:
+        return find_curve(self.detection_function)
+
     def _problems(self) -> Iterator[str]:
         for name, value, known in (
-            ("detection function", self.detection_function, FUNCTIONS),
+            ("detection function", self.detection_function, plugin_names("curve")),
             ("distribution", self.distribution, ("poisson", "fixed")),
             ("likelihood", self.likelihood or "full", ("full", "conditional")),
             ("unit of area", self.per, UNITS),

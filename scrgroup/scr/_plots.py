@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from scrgroup.core._text import number
 from scrgroup.scr._data import Detectors, Session, SpatialData
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr.habitat._mask import Mask
+from scrgroup.scr.observation._detection import Detection
 
 if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry
@@ -42,7 +44,7 @@ def plot_detections(fit: SpatialFit) -> Figure:
         _draw_cells(panel, mask, np.ones(len(mask.xy)), cmap="Greys", vmin=0, vmax=8)
         _draw_detectors(panel, session.detectors)
         _draw_animals(panel, session, named)
-        margin, xy = fit._solution.parameters[1].max(), session.detectors.xy
+        margin, xy = fit._solution.detection.sigma.max(), session.detectors.xy
         (left, bottom), (right, top) = xy.min(axis=0) - margin, xy.max(axis=0) + margin
         panel.set(xlim=(left, right), ylim=(bottom, top))
     shared_legend(figure, "group" if named else "")
@@ -70,32 +72,34 @@ def _draw_animals(panel: Axes, session: Session, named: list[str]) -> None:
 
 
 def plot_detection_function(fit: SpatialFit) -> Figure:
-    function, unit = fit._solution.model.function, fit._options.units.length_name
-    curves = [
-        (height, scale)
-        for height in fit.uncorrected
-        for scale in fit.uncorrected
-        if (height.parameter, scale.parameter) == (function.intercept, "sigma")
-        and all(height.at.get(name, value) == value for name, value in scale.at.items())
+    curve, unit = fit._solution.model.curve, fit._options.units.length_name
+    by_parameter = [
+        [r for r in fit.uncorrected if r.parameter == name] for name in curve.parameters
     ]
-    figure, (panel,) = panels(1, 1, size=(6, 3.8), title=f"Detection function ({function.name})")
-    distances = np.linspace(0, function.reach(max(s.estimate for _, s in curves), 0.005), 200)
-    for index, (height, scale) in enumerate(curves):
-        values = height.estimate * function.shape(distances**2, scale.estimate)
+    curves = [rows for rows in product(*by_parameter) if _agree(rows)]
+    fitted = [Detection(curve, tuple(row.estimate for row in rows)) for rows in curves]
+    figure, (panel,) = panels(1, 1, size=(6, 3.8), title=f"Detection function ({curve.kind})")
+    distances = np.linspace(0, max(detection.reach(0.005) for detection in fitted), 200)
+    for index, (rows, detection) in enumerate(zip(curves, fitted, strict=True)):
+        values = detection.height * detection.shape(distances**2)
         if len(curves) > _MOST_NAMED:
             panel.plot(distances, values, color=COLOURS[0], lw=0.5, alpha=0.5)
             continue
-        panel.plot(
-            distances, values, markevery=25, ms=4, label=_curve_label(height, scale), **style(index)
-        )
+        panel.plot(distances, values, markevery=25, ms=4, label=_curve_label(rows), **style(index))
     panel.set(xlabel=f"distance from the activity centre ({unit})", ylabel=curves[0][0].unit)
     panel.set(xlim=(0, distances[-1]), ylim=(0, None))
     shared_legend(figure)
     return figure
 
 
-def _curve_label(height: Estimate, scale: Estimate) -> str:
-    return plain(", ".join(f"{row.label} = {number(row.estimate, 3)}" for row in (height, scale)))
+def _agree(rows: Sequence[Estimate]) -> bool:
+    """Whether they are for the same value of each covariate that they share."""
+    together = {name: value for row in rows for name, value in row.at.items()}
+    return all(row.at.items() <= together.items() for row in rows)
+
+
+def _curve_label(rows: Sequence[Estimate]) -> str:
+    return plain(", ".join(f"{row.label} = {number(row.estimate, 3)}" for row in rows))
 
 
 def plot_counts(fit: SpatialFit) -> Figure:

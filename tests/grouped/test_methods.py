@@ -239,7 +239,7 @@ def test_with_groups_of_one_the_group_likelihood_is_the_ordinary_one(detector):
     trials = Trials(session.detectors, mask._cells.tiles, 2000)
     sighted = Sighted(trials, GroupRecords.of(session, np.arange(len(session.animals)), trials))
     likelihood = GroupLikelihood(
-        [sighted], ordinary._solution.model.function, detector == "proximity"
+        [sighted], ordinary._solution.model.curve, ordinary._solution.model.observation.detector
     )
     assert likelihood.prepare(point := np.array([a, b, 0.7, log_d, 0]))
     assert likelihood(point) == pytest.approx(ordinary.diagnostics["loglik"], abs=1e-5)

@@ -12,7 +12,11 @@ from scrgroup.dependence._aggregation import Groups
 from scrgroup.scr.corrections._pair_ratios import Pairs, couple
 from scrgroup.scr.group_model._likelihood import GroupLikelihood, Sighted
 from scrgroup.scr.group_model._size_tables import GroupRecords, Hazards, size_tables
-from scrgroup.scr.observation._detection import detection_function, squared_distances
+from scrgroup.scr.observation._curves import find_curve
+from scrgroup.scr.observation._detection import Detection, squared_distances
+from scrgroup.scr.observation._detector_types import (
+    DETECTOR_KINDS,
+)
 from scrgroup.scr.trials._score_moments import Sampler, score_moments
 from scrgroup.scr.trials._tables import TabulatedSurvey, Trials
 
@@ -21,7 +25,9 @@ TRIALS = [(0, 0), (1, 0), (0, 1)]  # occasion, detector
 MASK = scrgroup.Mask(
     xy=[[-1, 0], [0, 1], [1, 0], [2, 2], [4, 0]], spacing=1, share=np.array([1, 0.5, 1, 1, 0.3])
 )
-FUNCTION, G0, SIGMA, DENSITY = detection_function("halfnormal"), 0.55, 1.2, 2.0
+FUNCTION, G0, SIGMA, DENSITY = find_curve("halfnormal"), 0.55, 1.2, 2.0
+DETECTION = Detection(FUNCTION, (G0, SIGMA))
+DETECTORS = {True: DETECTOR_KINDS["proximity"], False: DETECTOR_KINDS["count"]}
 BINARY = [(1, 0, 0), (1, 0, 1), (0, 1, 0), (1, 0, 1), (1, 1, 1)]
 COUNTS = [(2, 0, 0), (2, 0, 1), (1, 3, 0), (2, 0, 1), (0, 0, 1)]
 KINDS = pytest.mark.parametrize(("binary", "histories"), [(True, BINARY), (False, COUNTS)])
@@ -74,7 +80,7 @@ def session_of(histories):
 
 def tabulate(binary):
     return TabulatedSurvey(
-        Trials(LAYOUT, MASK._cells.tiles, 100), FUNCTION, binary, G0, SIGMA, np.log(DENSITY)
+        Trials(LAYOUT, MASK._cells.tiles, 100), DETECTION, DETECTORS[binary], np.log(DENSITY)
     )
 
 
@@ -106,10 +112,8 @@ def test_two_members_whose_detections_were_summed(cohesion):
     rows = [(i, t, k) for i, ys in enumerate(totals) for k, y in enumerate(ys) for t in range(y)]
     tabulated = TabulatedSurvey(
         Trials(layout, MASK._cells.tiles, 100),
-        FUNCTION,
-        True,
-        G0,
-        SIGMA,
+        DETECTION,
+        DETECTORS[True],
         np.log(DENSITY),
         summed=True,
     )
@@ -166,7 +170,7 @@ def test_whole_groups(binary, histories, cohesion, groups):
 def test_the_group_likelihood_sums_over_sizes(dispersion):
     groups, trials, excess, cohesion = np.array([0, 0, 1, 0, 2]), tabulate(True).trials, 0.2, 0.6
     records = GroupRecords.of(session_of(BINARY), groups, trials)
-    likelihood = GroupLikelihood([Sighted(trials, records)], FUNCTION, True)
+    likelihood = GroupLikelihood([Sighted(trials, records)], FUNCTION, DETECTORS[True])
     point = np.array(
         [
             np.log(G0 / (1 - G0)),

@@ -10,15 +10,16 @@ import numpy as np
 
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Estimate, Fit, Link, announce
+from scrgroup.core._registry import plugin_names
 from scrgroup.core._text import natural_key
 from scrgroup.core._types import Floats
 from scrgroup.inference._intervals import from_link, wald
 from scrgroup.io._files import FilePath
 from scrgroup.io.secr._saved_fit import SecrFit, read_secr_facts
 from scrgroup.io.tables._columns import Choices
-from scrgroup.scr._options import UNITS, FitOptions, intercept_unit
+from scrgroup.scr._options import UNITS, FitOptions
 from scrgroup.scr.corrections._external_fit import ExternalFit
-from scrgroup.scr.observation._detection import FUNCTIONS
+from scrgroup.scr.observation._detection import unit_of
 
 _LINKS: dict[str, Link] = {"log": "log", "logit": "logit", "identity": "identity"}
 _RECAST_DENSITY = (
@@ -70,7 +71,7 @@ def _rows(saved: SecrFit, name: str, per: str) -> Iterator[Estimate]:
     if not _has_scale(saved, name):
         yield from (_coefficient(saved, name, index) for index in indices)
         return
-    unit = {"D": UNITS[per].density_name, "sigma": "m"}.get(name) or intercept_unit(name)
+    unit = UNITS[per].density_name if name == "D" else unit_of(name, "m")
     scale = UNITS[per].area / UNITS["ha"].area / saved.arrays_in_density if name == "D" else 1.0
     link, term = _LINKS[saved.links[name]], saved.formulas[name].strip()
 
@@ -199,7 +200,7 @@ def _warnings(saved: SecrFit) -> Iterator[str]:
 
 def _stand_in(saved: SecrFit, options: FitOptions) -> FitOptions | str:
     obstacles = [*saved.unsupported, *(f"a fixed {name}" for name in saved.fixed)]
-    if saved.detection_function not in FUNCTIONS:
+    if saved.detection_function not in plugin_names("curve"):
         obstacles.append(f"the {saved.detection_function} detection function")
     obstacles += [
         f"the {saved.links[name]} link for {name}"

@@ -11,6 +11,7 @@ from scrgroup.core._analysis import Correction
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import AnyFit, Estimate, Fit
 from scrgroup.core._references import BISCHOF_2020
+from scrgroup.core._registry import plugin_names
 from scrgroup.core._text import first_word
 from scrgroup.core._types import Floats
 from scrgroup.dependence._stated_sizes import sizes_of_mean
@@ -18,17 +19,22 @@ from scrgroup.inference._overdispersion import role_of
 from scrgroup.inference._sandwich import Effect
 from scrgroup.scr._data import Detectors
 from scrgroup.scr._fitting import fit_options
-from scrgroup.scr._habitat_fit import APART, Extent, mask_around
+from scrgroup.scr._habitat_fit import APART, WIDEST_BUFFER, Extent, mask_around
 from scrgroup.scr.corrections._external_fit import stand_in_notes
 from scrgroup.scr.corrections._pairwise import influence_correlations
 from scrgroup.scr.corrections._widening import ordinary_model, widened
 from scrgroup.scr.likelihood._solve import merged_cells
-from scrgroup.scr.observation._detection import DetectionFunction, detection_function
+from scrgroup.scr.observation._curves import Curve, find_curve
+from scrgroup.scr.observation._detection import Detection
+from scrgroup.scr.observation._detector_types import (
+    DETECTOR_KINDS,
+)
 from scrgroup.scr.trials._of_fit import NEGLIGIBLE_SHAPE, tabulate_fit
 from scrgroup.scr.trials._score_moments import correlations, score_moments
-from scrgroup.scr.trials._tables import TabulatedSurvey, Trials
+from scrgroup.scr.trials._tables import TabulatedSurvey, Trials, cells_to_tabulate
 
-_NAMES = {"g0": "g0", "p0": "g0", "lambda0": "lambda0", "lam0": "lambda0", "sigma": "sigma"}
+_OTHER_NAMES = {"p0": "g0", "lam0": "lambda0"}
+_HEIGHTS = {"g0", "lambda0"}
 
 
 def tabulate_layout(
@@ -36,9 +42,6 @@ def tabulate_layout(
     detectors: Detectors,
     *,
     detector: str = "proximity",
-    g0: float | None = None,
-    lambda0: float | None = None,
-    sigma: float | None = None,
     **others: Any,
 ) -> TabulatedSurvey:
     """Values of the detection function that are not given are taken from the fit's rows."""
@@ -47,40 +50,50 @@ def tabulate_layout(
             f"an assumed grouping covers proximity and count detectors, not {detector}. With the "
             "capture data, the bootstrap correction takes a group size and cohesion for any"
         )
-    known: dict[str | None, float | None] = {
-        _NAMES.get(first_word(row.parameter)): row.estimate for row in reversed(fit.uncorrected)
-    }
-    if g0 is not None or lambda0 is not None:
-        known |= {"g0": g0, "lambda0": lambda0}
-    known["sigma"] = known.get("sigma") if sigma is None else sigma
-    usual = "halfnormal" if known.get("lambda0") is None else "hazard-halfnormal"
+    names = {n for kind in plugin_names("curve") for n in find_curve(kind).parameters}
+    stated = {name: value for name in names if (value := others.pop(name, None)) is not None}
+    rows = ((first_word(row.parameter), row.estimate) for row in reversed(fit.uncorrected))
+    known = {_OTHER_NAMES.get(name, name): value for name, value in rows}
+    if stated.keys() & _HEIGHTS:
+        known = {name: value for name, value in known.items() if name not in _HEIGHTS}
+    known |= stated
+    usual = "hazard-halfnormal" if "lambda0" in known else "halfnormal"
     options = fit_options(**{"detection_function": usual, **others})
-    function = detection_function(options.detection_function)
-    intercept, sigma = _curve(function, known)
-    buffer = options.buffer or (function.reach(sigma, 1e-5) if options.habitat is None else None)
+    detection = _detection(options.curve, known, stated)
+    sigma, widest = detection.sigma, WIDEST_BUFFER * detection.sigma
+    buffer = options.buffer or (
+        min(detection.horizon(1e-5), widest) if options.habitat is None else None
+    )
     extent = Extent(buffer, options.spacing or sigma / 2.5)
     cells = (options.masks[0] if options.masks else mask_around(detectors, options, extent))._cells
     (cells,) = merged_cells([cells], sigma / 3) or [cells]
-    trials = Trials(detectors, cells.tiles, function.reach(sigma, NEGLIGIBLE_SHAPE))
-    tabulated = TabulatedSurvey(trials, function, detector == "proximity", intercept, sigma, 0.0)
+    cells = cells_to_tabulate(cells, detectors, options.curve)
+    trials = Trials(detectors, cells.tiles, detection.horizon(NEGLIGIBLE_SHAPE))
+    tabulated = TabulatedSurvey(trials, detection, DETECTOR_KINDS[detector], 0.0)
     _check_scale(tabulated, detectors)
     return tabulated
 
 
-def _curve(function: DetectionFunction, known: Mapping[Any, float | None]) -> tuple[float, float]:
-    if known.get("g0" if function.on_hazard else "lambda0") is not None:
+def _detection(curve: Curve, known: Mapping[str, float], stated: Mapping[str, float]) -> Detection:
+    if known.keys() & _HEIGHTS - {curve.height}:
         raise InputError("lambda0 goes with the hazard-halfnormal function, and g0 with the others")
-    intercept, sigma = known.get(function.intercept), known["sigma"]
-    if intercept is None or sigma is None:
-        flags = " and ".join(
-            f"--{n}" for n in (function.intercept, "sigma") if known.get(n) is None
-        )
-        raise InputError(f"without capture data the detection function must be given: {flags}")
-    if not (0 < sigma < np.inf and 0 < intercept <= (1000 if function.on_hazard else 1)):
+    if spare := sorted(known.keys() & {*stated, "z"} - {*curve.parameters}):
         raise InputError(
-            f"{function.intercept} = {intercept:g} with sigma = {sigma:g} is impossible"
+            f"{spare[0]} is no parameter of the {curve.kind} function; name the one that it "
+            "belongs to with --detection-function"
         )
-    return intercept, sigma
+    if absent := [f"--{name}" for name in curve.parameters if name not in known]:
+        flags = " and ".join(absent)
+        raise InputError(f"without capture data the detection function must be given: {flags}")
+    detection = Detection(curve, tuple(known[name] for name in curve.parameters))
+    highest = 1000 if detection.is_hazard else 1
+    if not (all(0 < value < np.inf for value in detection.values) and detection.height <= highest):
+        raise InputError(f"{_in_words(detection, 'with')} is impossible")
+    return detection
+
+
+def _in_words(detection: Detection, joint: str) -> str:
+    return f" {joint} ".join(f"{name} = {value:g}" for name, value in detection.named.items())
 
 
 def _check_scale(tabulated: TabulatedSurvey, detectors: Detectors) -> None:
@@ -88,18 +101,18 @@ def _check_scale(tabulated: TabulatedSurvey, detectors: Detectors) -> None:
 
     nearest = KDTree(detectors.xy).query(detectors.xy, k=2)[0][:, 1].min()
     if (
-        nearest > tabulated.function.reach(tabulated.sigma, 1e-4)
-        or tabulated.sigma > 20 * np.ptp(detectors.xy, axis=0).max()
+        nearest > tabulated.detection.reach(1e-4)
+        or tabulated.detection.sigma > 20 * np.ptp(detectors.xy, axis=0).max()
     ):
         raise InputError(
-            f"this layout could not estimate a sigma of {tabulated.sigma:g}; is it in metres?"
+            f"this layout could not estimate a sigma of {tabulated.detection.sigma:g}; "
+            "is it in metres?"
         )
     if not tabulated.expected_seen > 0:
         raise InputError(APART)
 
 
 _DRAWS = 60_000
-_ROLES = ("intercept", "sigma", "density")
 _AS_TUPLE = BeforeValidator(lambda value: tuple(np.atleast_1d(value).tolist()))
 
 
@@ -134,21 +147,26 @@ class Assumed(Correction):
         self, fit: Fit, tabulated: TabulatedSurvey, fixed: bool, rng: np.random.Generator
     ) -> Fit:
         """Without capture data, from the survey that a layout and a detection function imply."""
+        names = tabulated.detection.curve.parameters
         shared = [
-            correlations([score_moments(tabulated, c, _DRAWS, rng)], np.eye(3), fixed=fixed)
+            correlations(
+                [score_moments(tabulated, c, _DRAWS, rng)], np.eye(len(names) + 1), fixed=fixed
+            )
             for c in self.cohesion
         ]
 
+        def place_of(row: Estimate) -> int:
+            if (name := first_word(row.parameter)) in names:
+                return names.index(name)
+            return 0 if role_of(row) == "intercept" else len(names)
+
         def rows(effects: Sequence[Effect]) -> list[Estimate]:
-            return [
-                effects[_ROLES.index(role_of(row))].on(row, self.kind) for row in fit.uncorrected
-            ]
+            return [effects[place_of(row)].on(row, self.kind) for row in fit.uncorrected]
 
         note = (
-            f"The survey is taken as {len(tabulated.trials.slots.ranks)} "
-            f"{'proximity' if tabulated.binary else 'count'} detectors with "
-            f"{tabulated.trials.count:,} detector-occasions, {tabulated.function.intercept} = "
-            f"{tabulated.intercept:g} and sigma = {tabulated.sigma:g} ({tabulated.function.name})."
+            f"The survey is taken as {len(tabulated.trials.slots.ranks)} {tabulated.detector.name} "
+            f"detectors with {tabulated.trials.count:,} detector-occasions, "
+            f"{_in_words(tabulated.detection, 'and')} ({tabulated.detection.curve.kind})."
         )
         return self._extend(fit, shared, rows).extended(notes=[note])
 

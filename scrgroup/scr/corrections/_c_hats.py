@@ -101,7 +101,7 @@ def usual_fletcher(fit: Fit) -> str:
     """The paper's form where every detector expects about the same, and else the model's."""
     even = _has_even_effort(data_of(fit, "Fletcher's c-hat"))
     if isinstance(fit, SpatialFit):
-        sources = {source for source, _ in fit._solution.model.detection.sources.values()}
+        sources = {source for source, _ in fit._solution.model.observation.sources.values()}
         even = even and not fit._solution.density.spatial and "detector" not in sources
     return "fletcher" if even else "fletcher-model"
 
@@ -183,7 +183,7 @@ def _counts(
     """Observed and expected animals; under the conditional likelihood, only in proportion."""
     likelihood = solution.likelihood
     for index, session in enumerate(solution.model.data.sessions):
-        if solution.model.detection.animal_covariates:
+        if solution.model.observation.animal_covariates:
             raise InputError(
                 "a c-hat from replicates needs a model without animal covariates. Correct the "
                 "model without them, and give its c-hat with --chat"

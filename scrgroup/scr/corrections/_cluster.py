@@ -112,7 +112,7 @@ def _by_animal(solution: Solution) -> Iterator[tuple[Floats, Floats]]:
         hessians[:, :split, :split] = rows[:, 1 + split :].reshape(-1, split, split)
         own = solution.model.histories[index].of_animal
         if solution.conditional:
-            seen = solution.model.detection.sessions[index].animal_profiles
+            seen = solution.model.observation.sessions[index].animal_profiles
             yield gradients[own] - gradients[seen], hessians[seen] - hessians[own]
         else:
             expected = np.exp(rows[0, 0] + solution.log_level(index))

@@ -18,6 +18,9 @@ from scrgroup.core._jit import helper, inlined, kernel
 from scrgroup.core._types import Floats, Ints
 from scrgroup.core._vector_math import add_scaled, copy, dot, exp, largest, log
 from scrgroup.scr.habitat._cells import TILE
+from scrgroup.scr.observation._detector_types import (
+    log_pair_factor,
+)
 from scrgroup.scr.trials._posteriors import Posteriors, posteriors, slot_of
 from scrgroup.scr.trials._tables import Records, Slots, Tables, TabulatedSurvey
 
@@ -36,7 +39,7 @@ class Coupling(NamedTuple):
 
 def couple(tabulated: TabulatedSurvey, cohesion: float) -> Coupling:
     sharing, tables = min(cohesion**2, HIGHEST_SHARING), tabulated.tables
-    both_missed = np.log1p(sharing * np.expm1(np.minimum(tables.hazards, 700)))
+    both_missed = log_pair_factor(-tables.hazards, sharing)
     total = tabulated.trials.total(both_missed)
     neither = np.exp(total - 2 * tables.exposure)
     both = tabulated.seen**2 - neither * np.expm1(-total)

@@ -267,18 +267,18 @@ def influence_correlations(
 
 def _placement(solution: Solution, session: int) -> Floats:
     """The tables' parameters by the coefficients. A conditional fit gains a density a session."""
-    detection, split = solution.model.detection, solution.likelihood.split
+    observation, split = solution.model.observation, solution.likelihood.split
     sessions = solution.model.data.sessions
     level = (
         np.eye(len(sessions))[session]
         if solution.conditional
         else solution.likelihood.levels[session]
     )
-    row = detection.matrix[only_class(solution.model, session)]
-    first, width = len(detection.intercept.names), len(row)
-    matrix = np.zeros((3 + split - width, split + len(level)))
-    matrix[0, :first], matrix[1, first:width] = row[:first], row[first:]
-    matrix[2:-1, width:split] = np.eye(split - width)
+    row = observation.matrix[only_class(solution.model, session)]
+    parameters, width = len(observation.designs), len(row)
+    matrix = np.zeros((parameters + split - width + 1, split + len(level)))
+    matrix[observation.parameter_of_column, np.arange(width)] = row
+    matrix[parameters:-1, width:split] = np.eye(split - width)
     matrix[-1, split:] = level
     return matrix
 

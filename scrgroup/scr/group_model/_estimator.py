@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from scrgroup.core._errors import InputError
-from scrgroup.core._fit import Estimate, Link, Status
+from scrgroup.core._fit import Estimate, Status
 from scrgroup.core._references import BISCHOF_2020
 from scrgroup.core._types import Ints
 from scrgroup.inference._comparison import information_criteria
@@ -17,39 +17,27 @@ from scrgroup.inference._optimise import Maximum
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._estimator import SpatialEstimator, fit_model, search_warnings, status_of
 from scrgroup.scr._group_labels import group_indices, unlabelled_warning
-from scrgroup.scr._options import FitOptions, intercept_unit
+from scrgroup.scr._options import FitOptions
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr._summed_occasions import require_timing
 from scrgroup.scr.corrections._widening import few_groups_warning
-from scrgroup.scr.group_model._likelihood import (
-    ANGLE,
-    LARGEST_GROUP,
-    LOG_D,
-    ROOT_DISPERSION,
-    ROOT_EXCESS,
-    A,
-    B,
-    search,
-)
+from scrgroup.scr.group_model._likelihood import LARGEST_GROUP, Point, search
 from scrgroup.scr.likelihood._solve import check_estimable
+from scrgroup.scr.observation._detection import unit_of
 from scrgroup.scr.trials._of_fit import obstacle, refuse
 
-_LOG: Link = "log"
 _ON_BOUND = 0.01  # in the angle, or in a root
 
 
 def group_rows(ordinary: SpatialFit, maximum: Maximum, groups: int) -> Iterator[Estimate]:
-    point, units, function = (
-        maximum.point,
-        ordinary._options.units,
-        ordinary._solution.model.function,
+    units, curve, se = ordinary._options.units, ordinary._options.curve, maximum.variance.se
+    point, axes = (
+        Point.of(values, curve) for values in (maximum.point, np.eye(len(maximum.point)))
     )
-    axes, se = np.eye(len(point)), maximum.variance.se
-    excess = point[ROOT_EXCESS] ** 2
-    dispersion = point[ROOT_DISPERSION] ** 2 if len(point) > ROOT_DISPERSION else 0.0
-    groupmates = excess + excess * (1 + dispersion * excess) / (1 + excess)
-    density, variance = math.exp(point[LOG_D]), se(axes[LOG_D]) ** 2
-    by_groups = axes[LOG_D] - axes[ROOT_EXCESS] * 2 * point[ROOT_EXCESS] / (1 + excess)
+    excess = point.root_excess**2
+    groupmates = excess + excess * (1 + point.dispersion * excess) / (1 + excess)
+    density, variance = math.exp(point.log_density), se(axes.log_density) ** 2
+    by_groups = axes.log_density - axes.root_excess * 2 * point.root_excess / (1 + excess)
     # A fixed N takes away the variance of the number of animals, and so much of that of groups.
     fixed = ordinary._options.distribution == "fixed"
     animals = density * sum(mask.area for mask in ordinary.masks)
@@ -66,20 +54,19 @@ def group_rows(ordinary: SpatialFit, maximum: Maximum, groups: int) -> Iterator[
         yield wald(name, value * units.area, link_se, "log", unit=units.density_name)
     # What is known of detection comes from the spread of few groups, as with a sample variance.
     quantile = quantile_95(groups)
-    for name, axis, link, unit in (
-        (function.intercept, A, function.link, intercept_unit(function.intercept)),
-        ("sigma", B, _LOG, units.length_name),
-    ):
-        row = Estimate(parameter=name, estimate=from_link(point[axis], link), link=link, unit=unit)
-        yield with_link_se(row, se(axes[axis]), quantile)
-    root, angle = abs(point[ROOT_EXCESS]), math.asin(abs(math.sin(point[ANGLE])))
+    parts = curve.parameters, curve.links, point.detection, axes.detection
+    for name, link, value, axis in zip(*parts, strict=True):
+        unit = unit_of(name, units.length_name)
+        row = Estimate(parameter=name, estimate=from_link(value, link), link=link, unit=unit)
+        yield with_link_se(row, se(axis), quantile)
+    root, angle = abs(point.root_excess), math.asin(abs(math.sin(point.angle)))
     yield _bounded(
-        "group_size", root, se(axes[ROOT_EXCESS]), math.inf, lambda r: 1 + r * r, "animals"
+        "group_size", root, se(axes.root_excess), math.inf, lambda r: 1 + r * r, "animals"
     )
-    yield _bounded("cohesion", angle, se(axes[ANGLE]), math.pi / 2, math.sin, "0 to 1")
+    yield _bounded("cohesion", angle, se(axes.angle), math.pi / 2, math.sin, "0 to 1")
     yield Estimate(parameter="groupmates", estimate=groupmates, unit="animals")
-    if len(point) > ROOT_DISPERSION:
-        spread = abs(point[ROOT_DISPERSION]), se(axes[ROOT_DISPERSION])
+    if point.root_dispersion is not None:
+        spread = abs(point.root_dispersion), se(axes.root_dispersion)
         yield _bounded("size_dispersion", *spread, math.inf, lambda r: r * r, "1 / shape")
 
 
@@ -102,14 +89,13 @@ def _bounded(
     )
 
 
-def bounds_reached(maximum: Maximum) -> Iterator[str]:
-    point = maximum.point
-    if min(abs(math.sin(point[ANGLE])), abs(math.cos(point[ANGLE]))) < _ON_BOUND:
+def bounds_reached(point: Point) -> Iterator[str]:
+    if min(abs(math.sin(point.angle)), abs(math.cos(point.angle))) < _ON_BOUND:
         yield (
-            f"Cohesion is estimated on its boundary, {abs(math.sin(point[ANGLE])):.0f}. Its "
+            f"Cohesion is estimated on its boundary, {abs(math.sin(point.angle)):.0f}. Its "
             "interval is one-sided, and the others take it as known."
         )
-    if len(point) > ROOT_DISPERSION and abs(point[ROOT_DISPERSION]) < _ON_BOUND:
+    if point.root_dispersion is not None and abs(point.root_dispersion) < _ON_BOUND:
         yield "Sizes vary no more than 1 + Poisson would: their dispersion is on its boundary, 0."
 
 
@@ -142,7 +128,10 @@ class GroupEstimator(SpatialEstimator):
         if max(np.bincount(part).max(initial=1) for part in groups) == 1:
             return _all_alone(ordinary)
         maximum, about_mask = search(ordinary, groups, dispersed=self.sizes != "poisson")
-        count, bounds = sum(len(np.unique(part)) for part in groups), list(bounds_reached(maximum))
+        count, bounds = (
+            sum(len(np.unique(part)) for part in groups),
+            list(bounds_reached(Point.of(maximum.point, options.curve))),
+        )
         rows = list(group_rows(ordinary, maximum, count))
         rows += _numbers(ordinary, rows[0])
         if not maximum.converged:

@@ -1,16 +1,19 @@
 """Habitat cells in compact tiles, the unit in which kernels work and skip what is far away."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from scrgroup.core._types import Floats
+from scrgroup.core._types import Floats, Ints
 
 TILE = 64
 _TILE_ROWS = 8
 _NO_AREA = -1e30
+# A merged cell is this many of its sides from any detector. Under a tail of distance^-5, its
+# centre then stands for it to 0.4%.
+_SIDES_AWAY = 16
 
 
 class Tiles(NamedTuple):
@@ -31,6 +34,8 @@ class Cells:
     areas: Floats
     covariates: Floats
     spacing: float
+    # How many times each cell's side has been doubled, where they differ.
+    doublings: Ints | None = None
     _merged: dict[int, "Cells"] = field(default_factory=dict)
 
     def merged(self, factor: int) -> "Cells":
@@ -41,8 +46,30 @@ class Cells:
 
     def _merge(self, factor: int) -> "Cells":
         side = factor * self.spacing
+        return self._pooled(self._blocks(side), side)
+
+    def coarser_away_from(self, detectors: Floats) -> "Cells":
+        """Cells that double in size with the distance, for a tail that is too heavy to cut off.
+
+        Where density varies over them, they stay as they are.
+        """
+        from scipy.spatial import KDTree
+
+        if self.covariates.size or self.doublings is not None:
+            return self
+        sides = KDTree(detectors).query(self.xy)[0] / (_SIDES_AWAY * self.spacing)
+        if not (doublings := np.log2(np.maximum(sides, 1)).astype(np.int64)).any():
+            return self
+        keys = self._blocks(self.spacing * 2.0**doublings) * (doublings.max() + 1) + doublings
+        pooled = self._pooled(keys, self.spacing)
+        return replace(pooled, doublings=np.unique(keys) % (doublings.max() + 1))
+
+    def _blocks(self, side: Floats | float) -> Ints:
         x, y = (((v - v.min() + self.spacing / 2) / side).astype(np.int64) for v in self.xy.T)
-        _, block = np.unique(x * (y.max() + 1) + y, return_inverse=True)
+        return x * (y.max() + 1) + y
+
+    def _pooled(self, keys: Ints, side: float) -> "Cells":
+        _, block = np.unique(keys, return_inverse=True)
         areas = np.bincount(block, self.areas).astype(np.float64)
         columns = (*self.xy.T, *self.covariates.T)
         means = np.column_stack([np.bincount(block, self.areas * c) / areas for c in columns])
@@ -51,7 +78,10 @@ class Cells:
     def order(self) -> np.ndarray:
         """The cells along strips, turning at each end, so that neighbours stay together."""
         x, y = self.xy.T
-        strip = ((y - y.min() + self.spacing / 2) / (_TILE_ROWS * self.spacing)).astype(np.int64)
+        doublings = 0 if self.doublings is None else self.doublings
+        height = _TILE_ROWS * self.spacing * 2.0**doublings
+        strip = ((y - y.min() + self.spacing / 2) / height).astype(np.int64)
+        strip += doublings * (strip.max() + 1)  # cells of one size stay together
         along = (x - x.min()) / (np.ptp(x) + self.spacing)
         return np.argsort(2 * strip + np.where(strip & 1, 1 - along, along), kind="stable")
 

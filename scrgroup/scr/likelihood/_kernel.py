@@ -1,5 +1,6 @@
-"""The kernel: each history's log probability summed over habitat, with score and Hessian.
+"""The tuned kernel: each history's log probability summed over habitat, with score and Hessian.
 
+It serves the half-normal and exponential shapes, and the tests hold it to the general path.
 It goes tile by tile, so that a tile's fields are computed once, when first needed, and stay in
 the processor's cache. With u the score given the centre, and E the mean over centres weighted by
 their probability, the score is E[u] and the Hessian is E[u' + uu'] - E[u]E[u]'.
@@ -13,16 +14,17 @@ import numpy as np
 from scrgroup.core._jit import helper, inlined, kernel
 from scrgroup.core._types import Floats, Ints
 from scrgroup.core._vector_math import add_scaled, copy, dot, exp, fill, largest, set_product
-from scrgroup.scr.habitat._cells import TILE, Tiles
+from scrgroup.scr.habitat._cells import TILE, Cells, Tiles
 from scrgroup.scr.likelihood._terms import HAZARD, LOG_HAZARD, LOG_SEEN, Sums, Terms
 from scrgroup.scr.likelihood._tile_hazards import (
     BY_A,
     BY_AA,
     BY_AB,
+    BY_B,
     BY_BB,
     FIELD_SIZE,
     LOG_NEGLIGIBLE_HAZARD,
-    Curve,
+    KernelCurve,
     add_hazard,
     add_log_hazard,
     add_log_odds,
@@ -34,17 +36,19 @@ from scrgroup.scr.likelihood._tile_hazards import (
     set_log_seen,
     squared_gap,
 )
-from scrgroup.scr.observation._detection import DetectionFunction
+from scrgroup.scr.observation._curves import kernel_power
+from scrgroup.scr.observation._parameter_classes import ObservationModel
 
 _FIRST_DEPTH = 27.0
 
 
 class Model(NamedTuple):
-    """``design`` has a row for each class; item 2p is coefficient p in a, and 2p + 1 is p in b."""
+    """``design`` has a row of coefficients for each class: those of a, and then those of b."""
 
     gaussian: bool
     on_hazard: bool
     design: Sums
+    first_of_sigma: int
     detection_size: int
 
 
@@ -90,9 +94,9 @@ def _aligned(*shape: int) -> Floats:
 
 
 @inlined
-def curve_of(model: Model, space: Space, class_: int) -> Curve:
+def curve_of(model: Model, space: Space, class_: int) -> KernelCurve:
     values = space.curves[class_]
-    return Curve(model.gaussian, model.on_hazard, values[0], values[1], values[2])
+    return KernelCurve(model.gaussian, model.on_hazard, values[0], values[1], values[2])
 
 
 @helper
@@ -101,8 +105,8 @@ def set_curves(model: Model, space: Space, coefficients: Floats) -> None:
     for class_ in range(len(space.curves)):
         a = b = 0.0
         for entry in range(design.starts[class_], design.starts[class_ + 1]):
-            term = design.weights[entry] * coefficients[design.items[entry] >> 1]
-            a, b = (a, b + term) if design.items[entry] & 1 else (a + term, b)
+            term = design.weights[entry] * coefficients[design.items[entry]]
+            a, b = (a, b + term) if design.items[entry] >= model.first_of_sigma else (a + term, b)
         curve = make_curve(model.gaussian, model.on_hazard, a, b)
         values = space.curves[class_]
         values[0], values[1], values[2] = curve.log_height, curve.height_slope, curve.rate
@@ -214,8 +218,8 @@ def _add_fields(
         add_scaled(value, weight, field)
         for link in range(design.starts[class_], design.starts[class_ + 1]):
             item = design.items[link]
-            slope = field[BY_A + (item & 1) * TILE :]
-            add_scaled(gradient[item >> 1], weight * design.weights[link], slope)
+            slope = field[BY_B if item >= model.first_of_sigma else BY_A :]
+            add_scaled(gradient[item], weight * design.weights[link], slope)
 
 
 @inlined
@@ -234,9 +238,10 @@ def _add_curvature(
         for one in range(design.starts[class_], design.starts[class_ + 1]):
             for other in range(design.starts[class_], one + 1):
                 p, q = design.items[one], design.items[other]
-                bend = bb if p & q & 1 else ab if (p | q) & 1 else aa
+                # A row's coefficients are in order, so q is at most p.
+                bend = aa if p < model.first_of_sigma else ab if q < model.first_of_sigma else bb
                 weight = sums.weights[entry] * design.weights[one] * design.weights[other]
-                total[(p >> 1) * size + (q >> 1)] += weight * bend
+                total[p * size + q] += weight * bend
 
 
 @inlined
@@ -321,14 +326,21 @@ _DONE = -1.0
 _TILES_IN_RUN = 16
 
 
-class Integrator:
-    """Integrates one session's histories over one set of tiles, at any coefficients."""
+class TunedIntegrator:
+    """Integrates one session's histories over some cells, at any coefficients."""
 
-    def __init__(
-        self, terms: Terms, tiles: Tiles, function: DetectionFunction, design: Sums, columns: int
-    ) -> None:
-        model = Model(function.gaussian, function.on_hazard, design, columns)
-        self.size = columns + tiles.covariates.shape[1]
+    def __init__(self, terms: Terms, cells: Cells, observation: ObservationModel) -> None:
+        curve, matrix, tiles = observation.curve, observation.matrix, cells.tiles
+        rows, columns = np.nonzero(matrix)
+        starts = np.searchsorted(rows, np.arange(len(matrix) + 1))
+        model = Model(
+            gaussian=kernel_power(curve) == 2,
+            on_hazard=curve.height == "lambda0",
+            design=Sums(starts, columns.copy(), matrix[rows, columns]),
+            first_of_sigma=observation.columns[1].start,
+            detection_size=matrix.shape[1],
+        )
+        self.size = matrix.shape[1] + tiles.covariates.shape[1]
         self._histories = len(terms.history_fields.starts) - 1
         self._arguments = terms, tiles, model, allocate(terms, tiles, model)
 

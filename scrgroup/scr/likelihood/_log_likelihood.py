@@ -1,7 +1,7 @@
-"""The Poisson, binomial and conditional log-likelihoods, from the kernel's integrals.
+"""The Poisson, binomial and conditional log-likelihoods, from each history's integral.
 
-Coefficients come in the order: intercept, sigma, density over space, density by session. The
-kernel deals with all but the last kind.
+Coefficients come in the order: the curve's parameters, density over space, density by session.
+The integrator deals with all but the last kind.
 """
 
 import math
@@ -36,9 +36,9 @@ class LogLikelihood:
         ]
         self.split = self.integrators[0].size
         self.size = self.split + levels.shape[1]
-        self._density = slice(model.detection.matrix.shape[1], self.split)
+        self._density = slice(model.observation.matrix.shape[1], self.split)
         self._weights = []
-        for histories, design in zip(model.histories, model.detection.sessions, strict=True):
+        for histories, design in zip(model.histories, model.observation.sessions, strict=True):
             weights = np.bincount(histories.of_animal, minlength=design.profile_count).astype(float)
             if form != "poisson":  # these divide each animal by its chance of being seen
                 weights[: design.profile_count] -= np.bincount(design.animal_profiles, minlength=1)

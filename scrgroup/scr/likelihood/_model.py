@@ -14,10 +14,11 @@ from scrgroup.inference._formulas import Formula, match_variable, parse_model
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr.habitat._cells import Cells
 from scrgroup.scr.habitat._mask import Mask
-from scrgroup.scr.likelihood._kernel import Integrator
-from scrgroup.scr.likelihood._terms import Histories, Sums, Terms, compile_histories, compile_seen
-from scrgroup.scr.observation._detection import DetectionFunction
-from scrgroup.scr.observation._parameter_classes import DetectionDesign, missing, session_value
+from scrgroup.scr.likelihood._general import GeneralIntegrator
+from scrgroup.scr.likelihood._kernel import TunedIntegrator
+from scrgroup.scr.likelihood._terms import Histories, Terms, compile_histories, compile_seen
+from scrgroup.scr.observation._curves import Curve, kernel_power
+from scrgroup.scr.observation._parameter_classes import ObservationModel, missing, session_value
 
 BY_SESSION = ("session", "Session")
 COORDINATES = ("x", "y")
@@ -66,45 +67,36 @@ class DensityDesign:
         return table
 
 
-def spatial_formulas(model: str | None, function: DetectionFunction) -> dict[str, Formula]:
-    other = "g0" if function.on_hazard else "lambda0"
+def spatial_formulas(model: str | None, curve: Curve) -> dict[str, Formula]:
+    other = "g0" if curve.height == "lambda0" else "lambda0"
     if re.search(rf"\b{other}\s*~", model or ""):
         raise InputError(
-            f"the {function.name} function has {function.intercept}, not {other}; lambda0 goes "
+            f"the {curve.kind} function has {curve.height}, not {other}; lambda0 goes "
             "with --detection-function hazard-halfnormal"
         )
-    return parse_model(model, ("D", function.intercept, "sigma"))
+    return parse_model(model, ("D", *curve.parameters))
 
 
 class SpatialModel:
-    def __init__(self, data: SpatialData, function: DetectionFunction, model: str | None) -> None:
-        self.data, self.function = data, function
-        self.formulas = spatial_formulas(model, function)
-        self.detection = DetectionDesign(
-            data, self.formulas[function.intercept], self.formulas["sigma"]
-        )
-        if (size := self.detection.matrix.shape[1]) > MOST_COEFFICIENTS:
+    def __init__(self, data: SpatialData, curve: Curve, model: str | None) -> None:
+        self.data, self.curve = data, curve
+        self.formulas = spatial_formulas(model, curve)
+        self.observation = ObservationModel(data, curve, self.formulas)
+        if (size := self.observation.matrix.shape[1]) > MOST_COEFFICIENTS:
             raise InputError(f"the model has {size} coefficients; the limit is {MOST_COEFFICIENTS}")
 
     @cached_property
     def histories(self) -> list[Histories]:
+        # The tuned kernel has the log odds of a probability, but not of a hazard.
+        by_odds = self.curve.height == "g0" or not kernel_power(self.curve)
         return [
-            compile_histories(
-                session, design, self.data.detector, on_hazard=self.function.on_hazard
-            )
-            for session, design in zip(self.data.sessions, self.detection.sessions, strict=True)
+            compile_histories(session, classes, self.observation.detector, by_odds=by_odds)
+            for session, classes in zip(self.data.sessions, self.observation.sessions, strict=True)
         ]
 
-    @cached_property
-    def _classes(self) -> Sums:
-        split = len(self.detection.intercept.names)
-        rows, columns = np.nonzero(self.detection.matrix)
-        starts = np.searchsorted(rows, np.arange(len(self.detection.matrix) + 1))
-        return Sums(starts, 2 * columns + (columns >= split), self.detection.matrix[rows, columns])
-
-    def integrator(self, terms: Terms, cells: Cells) -> Integrator:
-        columns = self.detection.matrix.shape[1]
-        return Integrator(terms, cells.tiles, self.function, self._classes, columns)
+    def integrator(self, terms: Terms, cells: Cells) -> TunedIntegrator | GeneralIntegrator:
+        chosen = TunedIntegrator if kernel_power(self.curve) else GeneralIntegrator
+        return chosen(terms, cells, self.observation)
 
     def seen_integrals(
         self, session: int, cells: Cells, coefficients: Floats, among: Bools | None = None
@@ -113,10 +105,5 @@ class SpatialModel:
         detectors = self.data.sessions[session].detectors
         if among is not None:
             detectors = replace(detectors, effort=detectors.effort * among[:, None])
-        terms = compile_seen(detectors, self.detection.sessions[session])
+        terms = compile_seen(detectors, self.observation.sessions[session])
         return self.integrator(terms, cells)(coefficients)
-
-    def parameters(self, coefficients: Floats) -> tuple[Floats, Floats]:
-        """The intercept and sigma of each class."""
-        a, b = (p.clip(-300, 300) for p in self.detection.predictors(coefficients))
-        return np.exp(a) if self.function.on_hazard else 1 / (1 + np.exp(-a)), np.exp(b)

@@ -16,21 +16,27 @@ from scrgroup.scr.habitat._cells import Cells
 from scrgroup.scr.habitat._mask import Mask
 from scrgroup.scr.likelihood._log_likelihood import Form, LogLikelihood
 from scrgroup.scr.likelihood._model import DensityDesign, SpatialModel
-from scrgroup.scr.observation._detection import DetectionFunction, squared_distances
+from scrgroup.scr.observation._curves import Curve
+from scrgroup.scr.observation._detection import Detection, squared_distances
 
 _SAMPLED_ANIMALS = 300
 
 
 @dataclass(frozen=True)
 class Pilot:
-    intercept: float
-    sigma: float
+    detection: Detection
     most_detections: int
+    mean_detections: float
+
+    @property
+    def sigma(self) -> float:
+        return self.detection.sigma
 
     def coefficients(self, model: SpatialModel) -> Floats:
-        start = np.zeros(model.detection.matrix.shape[1])
-        start[0] = to_link(self.intercept, model.function.link)
-        start[len(model.detection.intercept.names)] = math.log(self.sigma)
+        start = np.zeros(model.observation.matrix.shape[1])
+        parts = model.observation.columns, self.detection.values, model.curve.links
+        for columns, value, link in zip(*parts, strict=True):
+            start[columns.start] = to_link(value, link)
         return start
 
 
@@ -45,7 +51,7 @@ def check_estimable(data: SpatialData) -> None:
         )
 
 
-def pilot_estimates(data: SpatialData, function: DetectionFunction) -> Pilot:
+def pilot_estimates(data: SpatialData, curve: Curve) -> Pilot:
     sessions = [session for session in data.sessions if session.animals]
     counts = [np.bincount(session.detections[:, 0]) for session in sessions]
     centres = [_centres(*pair) for pair in zip(sessions, counts, strict=True)]
@@ -54,14 +60,17 @@ def pilot_estimates(data: SpatialData, function: DetectionFunction) -> Pilot:
         for s, xy in zip(sessions, centres, strict=True)
     )
     animals, detections = sum(map(len, counts)), sum(len(s.detections) for s in sessions)
+    unit = Detection(curve, (1.0, 1.0, *curve.shape_parameters.values()))
     # Per coordinate, the half-normal's variance is sigma squared and the exponential's thrice it.
-    sigma = math.sqrt(scatter / (2 * (detections - animals)) / (1 if function.gaussian else 2.5))
+    variance = scatter / (2 * (detections - animals)) / (2.5 if unit.is_pointed else 1)
+    shape = unit.having(sigma=math.sqrt(variance))
     exposure = np.concatenate(
-        [_exposure(s, xy, function, sigma) for s, xy in zip(sessions, centres, strict=True)]
+        [_exposure(s, xy, shape) for s, xy in zip(sessions, centres, strict=True)]
     )
     hazard = _poisson_mean(detections / animals) / exposure.mean()
-    intercept = hazard if function.on_hazard else min(-math.expm1(-hazard), 0.8)
-    return Pilot(intercept, sigma, max(int(count.max()) for count in counts))
+    height = hazard if shape.is_hazard else min(-math.expm1(-hazard), 0.8)
+    most = max(int(count.max()) for count in counts)
+    return Pilot(shape.having(**{curve.height: height}), most, detections / animals)
 
 
 def _centres(session: Session, counts: np.ndarray) -> Floats:
@@ -70,9 +79,9 @@ def _centres(session: Session, counts: np.ndarray) -> Floats:
     return np.column_stack(sums) / counts[:, None]
 
 
-def _exposure(session: Session, xy: Floats, function: DetectionFunction, sigma: float) -> Floats:
+def _exposure(session: Session, xy: Floats, detection: Detection) -> Floats:
     sample = xy[:: math.ceil(len(xy) / _SAMPLED_ANIMALS)]
-    shape = function.shape(squared_distances(sample, session.detectors.xy), sigma)
+    shape = detection.shape(squared_distances(sample, session.detectors.xy))
     return shape @ session.detectors._total_effort + 1e-3
 
 
@@ -104,7 +113,7 @@ class Solution:
 
     @property
     def detection_coefficients(self) -> Floats:
-        return self.coefficients[: self.model.detection.matrix.shape[1]]
+        return self.coefficients[: self.model.observation.matrix.shape[1]]
 
     @property
     def interior(self) -> bool:
@@ -119,9 +128,9 @@ class Solution:
         return self.likelihood.form == "conditional"
 
     @cached_property
-    def parameters(self) -> tuple[Floats, Floats]:
-        """The intercept and sigma of each class."""
-        return self.model.parameters(self.coefficients)
+    def detection(self) -> Detection:
+        """The fitted curve of each class."""
+        return self.model.observation.detection(self.coefficients)
 
     def log_level(self, session: int) -> float:
         """The part of a session's log density that does not vary over space."""
@@ -139,15 +148,14 @@ class Solution:
         return rows[:, 0], gradients
 
 
-def resolving_spacing(model: SpatialModel, sigma: float, most_detections: int) -> float:
+def resolving_spacing(detection: Detection, most_detections: int) -> float:
     """A spacing that resolves the centre of the animal with the most detections.
 
     Its centre is known to within sigma / sqrt(detections). A sum over cells that far apart
     integrates a normal curve to about 1e-8; the exponential's peak needs finer cells.
     """
-    return (
-        sigma * min(0.5, 1 / math.sqrt(most_detections)) * (1 if model.function.gaussian else 0.7)
-    )
+    share = min(0.5, 1 / math.sqrt(most_detections))
+    return detection.finest_scale * share * (0.7 if detection.is_pointed else 1)
 
 
 def solve(
@@ -171,7 +179,7 @@ def solve(
     start[: len(detection)] = detection
 
     maximum = None
-    merged = merged_cells(cells, 1.8 * resolving_spacing(model, pilot.sigma, pilot.most_detections))
+    merged = merged_cells(cells, 1.8 * resolving_spacing(pilot.detection, pilot.most_detections))
     if merged:
         rough = _climb(LogLikelihood(model, merged, levels, form), start, tolerance=0.02)
         if rough.interior:

@@ -1,4 +1,4 @@
-"""Detection histories as sums of shared terms, which is the form that the kernel integrates.
+"""Detection histories as sums of shared terms, which is the form that is integrated.
 
 log Pr(history | centre) is minus the animal's whole exposure, plus one term for each detection:
 
@@ -20,8 +20,12 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from scrgroup.core._types import Floats, Ints
-from scrgroup.scr._data import Detectors, DetectorType, Session
-from scrgroup.scr.observation._parameter_classes import CAUGHT, CAUGHT_HERE, NAIVE, SessionDesign
+from scrgroup.scr._data import Detectors, Session
+from scrgroup.scr.observation._detector_types import (
+    DETECTOR_KINDS,
+    DetectorKind,
+)
+from scrgroup.scr.observation._parameter_classes import CAUGHT, CAUGHT_HERE, NAIVE, SessionClasses
 
 HAZARD, LOG_HAZARD, LOG_ODDS = range(3)
 CAPTURE_FACTOR, LOG_SEEN = range(2)
@@ -63,9 +67,10 @@ class Histories(NamedTuple):
 
 
 def compile_histories(
-    session: Session, design: SessionDesign, detector: DetectorType, *, on_hazard: bool
+    session: Session, design: SessionClasses, detector: DetectorKind, *, by_odds: bool
 ) -> Histories:
-    builder = _Builder(session.detectors, design, detector, on_hazard)
+    """``by_odds`` makes one field of a binary detection with an effort of 1, which is quicker."""
+    builder = _Builder(session.detectors, design, detector, by_odds)
     detections: list[list[tuple[int, int]]] = [[] for _ in session.animals]
     for animal, occasion, place in session.detections.tolist():
         detections[animal].append((occasion, place))
@@ -78,18 +83,22 @@ def compile_histories(
     return Histories(builder.terms(), np.array(of_animal, np.int64), builder.constant)
 
 
-def compile_seen(detectors: Detectors, design: SessionDesign) -> Terms:
+def compile_seen(detectors: Detectors, design: SessionClasses) -> Terms:
     """The terms for being seen at all, without the animals."""
-    return _Builder(detectors, design, "count", on_hazard=True).terms()
+    return _Builder(detectors, design, DETECTOR_KINDS["count"], by_odds=False).terms()
 
 
 class _Builder:
     def __init__(
-        self, detectors: Detectors, design: SessionDesign, detector: DetectorType, on_hazard: bool
+        self, detectors: Detectors, design: SessionClasses, detector: DetectorKind, by_odds: bool
     ) -> None:
         self.xy, self.effort = detectors.xy, detectors.effort
         self.northwards = self.xy[:, 1].argsort(kind="stable")  # the kernel searches fields by y
-        self.design, self.detector, self.on_hazard = design, detector, on_hazard
+        self.design, self.detector, self.by_odds = (
+            design,
+            detector,
+            by_odds and detector.binary and not detector.competing,
+        )
         self.fields: dict[tuple[int, int, Sum], int] = {}
         self.compounds: dict[tuple[int, Sum], int] = {}
         self.exposures: dict[tuple[int, int, int, int], Sum] = {}
@@ -125,18 +134,18 @@ class _Builder:
             state = self._state(occasion > detections[0][0], occasion > first_at[place])
             class_ = self.design.class_at(profile, occasion, place, state)
             effort = self.effort.item(place, occasion)
-            if self.detector == "proximity" and effort == 1 and not self.on_hazard:
+            if self.by_odds and effort == 1:
                 fields[self._field(LOG_ODDS, class_, ((place, 1.0),))] += 1
                 continue
             repeats = repeats + 1 if (occasion, place) == previous else 1
             previous = occasion, place
             self.constant += math.log(effort / repeats)
             fields[self._field(LOG_HAZARD, class_, ((place, 1.0),))] += 1
-            if self.detector == "proximity":
-                at_risk: Sum = ((self._field(HAZARD, class_, ((place, 1.0),)), effort),)
-                compounds[self._compound(CAPTURE_FACTOR, at_risk)] += 1
-            elif self.detector == "multi":
+            if self.detector.competing:
                 at_risk = self._own_exposure(profile, first_at, occasion, occasion + 1)
+                compounds[self._compound(CAPTURE_FACTOR, at_risk)] += 1
+            elif self.detector.binary:
+                at_risk = ((self._field(HAZARD, class_, ((place, 1.0),)), effort),)
                 compounds[self._compound(CAPTURE_FACTOR, at_risk)] += 1
         key = tuple(sorted(fields.items())), tuple(sorted(compounds.items()))
         return self.histories.setdefault(key, len(self.seen) + len(self.histories))

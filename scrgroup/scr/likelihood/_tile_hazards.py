@@ -22,7 +22,7 @@ LOG_NEGLIGIBLE_HAZARD = math.log(1e-9)
 _LOG_SMALL_PROBABILITY = math.log(0.01)
 
 
-class Curve(NamedTuple):
+class KernelCurve(NamedTuple):
     """A detection function at one pair of parameter values."""
 
     gaussian: bool
@@ -33,16 +33,16 @@ class Curve(NamedTuple):
 
 
 @helper
-def make_curve(gaussian: bool, on_hazard: bool, a: float, b: float) -> Curve:
+def make_curve(gaussian: bool, on_hazard: bool, a: float, b: float) -> KernelCurve:
     rate = 0.5 * exp(-2 * b) if gaussian else exp(-b)
     if on_hazard:
-        return Curve(gaussian, on_hazard, a, 1.0, rate)
+        return KernelCurve(gaussian, on_hazard, a, 1.0, rate)
     g0 = min(1 / (1 + exp(-a)), HIGHEST_G0)
-    return Curve(gaussian, on_hazard, log(g0), 1 - g0, rate)
+    return KernelCurve(gaussian, on_hazard, log(g0), 1 - g0, rate)
 
 
 @inlined
-def decay(curve: Curve, squared_distance: float) -> float:
+def decay(curve: KernelCurve, squared_distance: float) -> float:
     return curve.rate * (squared_distance if curve.gaussian else math.sqrt(squared_distance))
 
 
@@ -53,7 +53,7 @@ def squared_gap(box: Floats, x: float, y: float) -> float:
 
 
 @inlined
-def set_decays(q: Floats, curve: Curve, xs: Floats, ys: Floats, x: float, y: float) -> None:
+def set_decays(q: Floats, curve: KernelCurve, xs: Floats, ys: Floats, x: float, y: float) -> None:
     if curve.gaussian:
         for j in range(q.size):
             q[j] = curve.rate * ((xs[j] - x) ** 2 + (ys[j] - y) ** 2)
@@ -74,7 +74,7 @@ def _gather(field: Floats, j: int, q: float, value: float, slope: float, bend: f
 
 
 @helper
-def add_hazard(field: Floats, q: Floats, least_q: float, curve: Curve, effort: float) -> None:
+def add_hazard(field: Floats, q: Floats, least_q: float, curve: KernelCurve, effort: float) -> None:
     top = curve.log_height
     if curve.on_hazard:
         for j in range(q.size):
@@ -94,7 +94,7 @@ def add_hazard(field: Floats, q: Floats, least_q: float, curve: Curve, effort: f
 
 
 @helper
-def add_log_odds(field: Floats, q: Floats, curve: Curve) -> None:
+def add_log_odds(field: Floats, q: Floats, curve: KernelCurve) -> None:
     for j in range(q.size):
         t = curve.log_height - q[j]
         g = exp(t)
@@ -103,7 +103,7 @@ def add_log_odds(field: Floats, q: Floats, curve: Curve) -> None:
 
 
 @helper
-def add_log_hazard(field: Floats, q: Floats, curve: Curve) -> None:
+def add_log_hazard(field: Floats, q: Floats, curve: KernelCurve) -> None:
     if curve.on_hazard:
         for j in range(q.size):
             _gather(field, j, q[j], curve.log_height - q[j], 1.0, 0.0)
@@ -117,7 +117,7 @@ def add_log_hazard(field: Floats, q: Floats, curve: Curve) -> None:
 
 
 @helper
-def finish(field: Floats, curve: Curve) -> None:
+def finish(field: Floats, curve: KernelCurve) -> None:
     """Turn the gathered sums into derivatives by a and b."""
     by_a = curve.height_slope
     by_aa = by_a * (by_a - 1)

@@ -1,7 +1,8 @@
-"""From formulas to classes: the distinct parameter values that detections can have."""
+"""The observation model: from formulas to classes, the distinct curves that detections follow."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate, pairwise
 from typing import Any, Literal, TypeAlias
 
 import numpy as np
@@ -12,6 +13,11 @@ from scrgroup.inference._design_matrix import MOST_COEFFICIENTS, Design
 from scrgroup.inference._formulas import Formula, match_variable
 from scrgroup.scr._data import Session, SpatialData
 from scrgroup.scr._summed_occasions import require_timing
+from scrgroup.scr.observation._curves import Curve
+from scrgroup.scr.observation._detection import Detection
+from scrgroup.scr.observation._detector_types import (
+    DETECTOR_KINDS,
+)
 
 # What an animal has learnt: nothing, that it was caught (b), or that it was caught here (bk).
 NAIVE, CAUGHT, CAUGHT_HERE = range(3)
@@ -29,7 +35,7 @@ BUILT_IN: dict[str, Source] = {
 
 
 @dataclass(frozen=True, eq=False)
-class SessionDesign:
+class SessionClasses:
     """One session's classes, by animal profile, occasion, detector profile and state.
 
     A profile is a distinct set of values of the covariates in use. An axis that the model does
@@ -61,45 +67,57 @@ class SessionDesign:
         """The class at each detector."""
         return self._by_detector_profile(profile, occasion, state)[self.detector_profiles]
 
+    def after(self, profiles: Ints, occasion: int, visited: Bools) -> Ints:
+        """The class of each animal (row) at each detector, given where it has been caught."""
+        states = np.where(visited.any(axis=1, keepdims=True) & self.learns, CAUGHT, NAIVE)
+        states = np.where(visited & self.learns_place, CAUGHT_HERE, states)
+        when = occasion if self.varies_by_occasion else 0
+        return self.classes[profiles[:, None], when, self.detector_profiles, states]
+
     def _by_detector_profile(self, profile: int, occasion: int, state: int) -> Ints:
         return self.classes[profile, occasion if self.varies_by_occasion else 0, :, state]
 
 
-class DetectionDesign:
-    """The designs of the intercept and of sigma. ``matrix`` holds both, a row for each class."""
+class ObservationModel:
+    """How a survey's animals are seen: its detector type, its curve, and the curve's classes.
 
-    def __init__(self, data: SpatialData, intercept: Formula, sigma: Formula) -> None:
-        self.sources = {
-            name: _source(name, formula, data)
-            for formula in (intercept, sigma)
-            for name in formula.variables
-        }
-        if not self.sources:
-            self.intercept, self.sigma = Design(intercept, {}, 1), Design(sigma, {}, 1)
-            self.matrix: Floats = np.ones((1, 2))
+    ``designs`` has one for each of the curve's parameters. ``matrix`` holds them side by side, with
+    a row for each class.
+    """
+
+    def __init__(self, data: SpatialData, curve: Curve, formulas: Mapping[str, Formula]) -> None:
+        self.curve, self.detector = curve, DETECTOR_KINDS[data.detector]
+        own = [formulas[name] for name in curve.parameters]
+        self.sources = {name: _source(name, f, data) for f in own for name in f.variables}
+        if self.sources:
+            grids = [_Grid(s, index, self.sources) for index, s in enumerate(data.sessions)]
+            table = {name: np.concatenate([g.table[name] for g in grids]) for name in self.sources}
+            rows = [grid.used.sum() for grid in grids]
+            self.designs = [Design(formula, table, sum(rows)) for formula in own]
+            together = np.hstack([design.matrix for design in self.designs])
+            self.matrix, classes = np.unique(together, axis=0, return_inverse=True)
+            pieces = np.split(classes.ravel(), np.cumsum(rows))
+            self.sessions = [grid.design(piece) for grid, piece in zip(grids, pieces, strict=False)]
+        else:
+            self.designs = [Design(formula, {}, 1) for formula in own]
+            self.matrix = np.ones((1, len(own)))
             self.sessions = [_constant(session) for session in data.sessions]
-            return
-        grids = [_Grid(session, index, self.sources) for index, session in enumerate(data.sessions)]
-        table = {name: np.concatenate([g.table[name] for g in grids]) for name in self.sources}
-        rows = sum(grid.used.sum() for grid in grids)
-        self.intercept, self.sigma = Design(intercept, table, rows), Design(sigma, table, rows)
-        both = np.hstack([self.intercept.matrix, self.sigma.matrix])
-        self.matrix, classes = np.unique(both, axis=0, return_inverse=True)
-        pieces = np.split(classes.ravel(), np.cumsum([grid.used.sum() for grid in grids]))
-        self.sessions = [grid.design(piece) for grid, piece in zip(grids, pieces, strict=False)]
+        edges = [0, *accumulate(len(design.names) for design in self.designs)]
+        self.columns = [slice(*pair) for pair in pairwise(edges)]
+
+    @property
+    def parameter_of_column(self) -> Ints:
+        return np.repeat(np.arange(len(self.designs)), [len(d.names) for d in self.designs])
 
     @property
     def animal_covariates(self) -> dict[str, str]:
         """Their names in the formulas, and in the data."""
         return {name: key for name, (source, key) in self.sources.items() if source == "animal"}
 
-    def predictors(self, coefficients: Floats) -> tuple[Floats, Floats]:
-        """The linear predictors of the intercept and of sigma, for each class."""
-        split, end = len(self.intercept.names), self.matrix.shape[1]
-        return (
-            self.matrix[:, :split] @ coefficients[:split],
-            self.matrix[:, split:] @ coefficients[split:end],
-        )
+    def detection(self, coefficients: Floats) -> Detection:
+        """The curve of each class."""
+        predictors = (self.matrix[:, own] @ coefficients[own] for own in self.columns)
+        return Detection.from_links(self.curve, predictors)
 
 
 def session_value(name: str, session: Session, index: int) -> Column:
@@ -113,9 +131,9 @@ def missing(column: Column) -> Bools:
     return np.isnan(column)
 
 
-def _constant(session: Session) -> SessionDesign:
+def _constant(session: Session) -> SessionClasses:
     animals, detectors = len(session.animals), len(session.detectors.names)
-    return SessionDesign(
+    return SessionClasses(
         np.zeros((1, 1, 1, 1), np.int64), np.zeros(animals, np.int64), np.zeros(detectors, np.int64)
     )
 
@@ -177,10 +195,10 @@ class _Grid:
             columns["detector", key] = values[detector]
         self.table = {name: columns[source] for name, source in sources.items()}
 
-    def design(self, classes: Ints) -> SessionDesign:
+    def design(self, classes: Ints) -> SessionClasses:
         grid = np.zeros(self.used.shape, np.int64)
         grid[self.used] = classes
-        return SessionDesign(grid, self.animals, self.detectors, self.learns, self.learns_place)
+        return SessionClasses(grid, self.animals, self.detectors, self.learns, self.learns_place)
 
 
 def _check_size(combinations: int, occasions: int) -> None:

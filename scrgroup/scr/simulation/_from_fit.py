@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scrgroup.core._errors import FitError, InputError
-from scrgroup.core._types import Bools, Floats, Ints
+from scrgroup.core._types import Floats, Ints
 from scrgroup.dependence._aggregation import Aggregation
 from scrgroup.dependence._cohesion import Cohesion
 from scrgroup.dependence._correlations import Independent
@@ -17,7 +17,6 @@ from scrgroup.scr._estimates import cell_densities
 from scrgroup.scr._summed_occasions import in_parts
 from scrgroup.scr.likelihood._model import SpatialModel
 from scrgroup.scr.likelihood._solve import Solution, check_estimable, pilot_estimates, solve
-from scrgroup.scr.observation._parameter_classes import CAUGHT, CAUGHT_HERE, NAIVE
 from scrgroup.scr.simulation._population import Hazards, Population, survey
 
 _MOST_PARTS = 100
@@ -47,13 +46,13 @@ def simulate_from(
 
 def refit(data: SpatialData, original: Solution) -> Solution | None:
     """The same model on the same masks, unless these data cannot support it."""
-    function = original.model.function
+    curve = original.model.curve
     try:
         check_estimable(data)
-        model = SpatialModel(data, function, "; ".join(map(str, original.model.formulas.values())))
+        model = SpatialModel(data, curve, "; ".join(map(str, original.model.formulas.values())))
     except (FitError, InputError):  # a small sample may lack a level that the model needs
         return None
-    form, pilot = original.likelihood.form, pilot_estimates(data, function)
+    form, pilot = original.likelihood.form, pilot_estimates(data, curve)
     solution = solve(model, original.masks, form, pilot, density=original.density)
     return solution if solution.maximum.converged else None
 
@@ -67,7 +66,7 @@ def _session(
     rng: np.random.Generator,
 ) -> tuple[Session, Floats]:
     model, cells = solution.model, solution.likelihood.cells[index]
-    original, design = model.data.sessions[index], model.detection.sessions[index]
+    original, design = model.data.sessions[index], model.observation.sessions[index]
     expected = cell_densities(solution, index) * cells.areas
     if not (total := expected.sum()) > 0:
         return original, np.empty((0, 2))  # a session that the conditional likelihood found empty
@@ -85,7 +84,7 @@ def _session(
     examples = np.unique(design.animal_profiles, return_index=True)[1]
     traits = {
         key: original.covariates[key][examples[profiles]]
-        for key in model.detection.animal_covariates.values()
+        for key in model.observation.animal_covariates.values()
         if key in original.covariates
     }
     population = Population(groups, centres, traits)
@@ -105,17 +104,10 @@ def _session(
 
 
 def _hazards(solution: Solution, index: int, profiles: Ints, squares: Floats) -> Hazards:
-    design, (intercepts, sigmas) = solution.model.detection.sessions[index], solution.parameters
-    hazard = solution.model.function.hazard
-    if design.classes.size == 1:
-        constant = hazard(squares, intercepts[design.classes.item()], sigmas[design.classes.item()])
+    classes, detection = solution.model.observation.sessions[index], solution.detection
+    if classes.classes.size == 1:
+        constant = detection.of(classes.classes.item()).hazard(squares)
         return lambda occasion, visited: constant
-
-    def on_occasion(occasion: int, visited: Bools) -> Floats:
-        states = np.where(visited.any(axis=1, keepdims=True) & design.learns, CAUGHT, NAIVE)
-        states = np.where(visited & design.learns_place, CAUGHT_HERE, states)
-        when = occasion if design.varies_by_occasion else 0
-        classes = design.classes[profiles[:, None], when, design.detector_profiles, states]
-        return hazard(squares, intercepts[classes], sigmas[classes])
-
-    return on_occasion
+    return lambda occasion, visited: detection.of(
+        classes.after(profiles, occasion, visited)
+    ).hazard(squares)

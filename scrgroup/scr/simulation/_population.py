@@ -12,6 +12,9 @@ from scrgroup.dependence._cohesion import Cohesion
 from scrgroup.scr._data import Detectors, DetectorType, Session
 from scrgroup.scr.habitat._mask import uniform_points, within
 from scrgroup.scr.observation._detection import squared_distances
+from scrgroup.scr.observation._detector_types import (
+    DETECTOR_KINDS,
+)
 
 if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry
@@ -91,7 +94,7 @@ def survey(
         hazards, visited = hazard_model(animals, squares), np.zeros(squares.shape, np.bool_)
         for occasion in range(detectors.occasions):
             hazard = hazards(occasion, visited) * detectors.effort[:, occasion]
-            animal, place = _DETECT[detector](hazard, groups, cohesion, rng)
+            animal, place = DETECTOR_KINDS[detector].draw(hazard, groups, cohesion, rng)
             visited[animal, place] = True
             parts.append(np.column_stack([animal + animals.start, 0 * animal + occasion, place]))
     detections = np.concatenate(parts)
@@ -115,39 +118,3 @@ def _batches(groups: Groups, detectors: int) -> Iterator[tuple[slice, Groups]]:
     for sizes in np.split(groups.sizes, np.flatnonzero(np.diff(batch)) + 1):
         yield slice(start, start + int(sizes.sum())), Groups(sizes)
         start += int(sizes.sum())
-
-
-def _proximity(
-    hazard: Floats, groups: Groups, cohesion: Cohesion, rng: np.random.Generator
-) -> tuple[Ints, Ints]:
-    found = np.flatnonzero(cohesion.draw(-np.expm1(-hazard), groups, rng))
-    return np.divmod(found, hazard.shape[1])
-
-
-def _count(
-    hazard: Floats, groups: Groups, cohesion: Cohesion, rng: np.random.Generator
-) -> tuple[Ints, Ints]:
-    """The count is the number of Poisson upper tails that lie above the animal's uniform."""
-    from scipy.special import pdtrc
-
-    p = -np.expm1(-hazard)
-    numbers = cohesion.uniforms(p, groups, rng)
-    found = [np.flatnonzero(numbers < p)]
-    while len(last := found[-1]):
-        found.append(last[numbers.flat[last] < pdtrc(len(found), hazard.flat[last])])
-    return np.divmod(np.concatenate(found), hazard.shape[1])
-
-
-def _multi(
-    hazard: Floats, groups: Groups, cohesion: Cohesion, rng: np.random.Generator
-) -> tuple[Ints, Ints]:
-    """One uniform says whether an animal is caught, and its place below p says in which trap."""
-    cumulative = hazard.cumsum(axis=1)
-    p = -np.expm1(-cumulative[:, -1:])
-    numbers = cohesion.uniforms(p, groups, rng)
-    caught = np.flatnonzero(numbers < p)
-    share = numbers[caught] / p[caught]
-    return caught, (cumulative[caught] > share * cumulative[caught, -1:]).argmax(axis=1)
-
-
-_DETECT = {"proximity": _proximity, "count": _count, "multi": _multi}

@@ -23,7 +23,7 @@ from scrgroup.scr._data import Detectors, SpatialData
 from scrgroup.scr._estimator import SpatialEstimator
 from scrgroup.scr._options import UNITS, FitOptions
 from scrgroup.scr.habitat._mask import check_cell_count, uniform_points, within
-from scrgroup.scr.observation._detection import detection_function
+from scrgroup.scr.observation._curves import have_one_shape
 from scrgroup.scr.simulation._allowed_sites import AllowedSites
 from scrgroup.scr.simulation._area_settings import HabitatSettings
 from scrgroup.scr.simulation._layout_settings import DetectorSettings
@@ -90,7 +90,7 @@ class SpatialScenario(Scenario):
         return cohesion
 
     def faults(self) -> Iterator[tuple[str, str]]:
-        shape, reach = self.shape, self.detection.curve.reach(self.detection.sigma, 1e-4)
+        shape, reach = self.shape, self.detection.stated.reach(1e-4)
         if not within(shape.buffer(reach), self.layout.xy).any():
             yield "detectors", "none is in or near the habitat; are both in the same coordinates?"
         if not 1 <= self.animals <= MOST_ANIMALS:
@@ -156,13 +156,10 @@ class SpatialScenario(Scenario):
 
     @cached_property
     def truth(self) -> Mapping[str, float]:
-        curve = self.detection.curve
-        fitted = detection_function(self._options.detection_function)
+        stated, fitted = self.detection.stated, self._options.curve
         values = {"D": self.animals / self._area}
-        if fitted == curve:
-            values[curve.intercept] = self.detection.intercept
-        if fitted.gaussian == curve.gaussian:
-            values["sigma"] = self.detection.sigma
+        if have_one_shape(fitted, stated.curve):
+            values |= {name: v for name, v in stated.named.items() if name in fitted.parameters}
         values |= {
             "group_size": self.aggregation.mean_size,
             "groupmates": self.aggregation.groupmates,
@@ -260,9 +257,7 @@ class SpatialScenario(Scenario):
         return patchy_points(self.shape, count, patchiness, self.population.patch_size or 0, rng)
 
     def _hazards(self, animals: slice, squares: Floats) -> Hazards:
-        hazard = self.detection.curve.hazard(
-            squares, self.detection.intercept, self.detection.sigma
-        )
+        hazard = self.detection.stated.hazard(squares)
         return lambda occasion, visited: hazard
 
     def sketch(self, axes: "Axes", simulation: Simulation) -> bool:

@@ -1,14 +1,24 @@
 """The population, detection and analysis tables of a spatial scenario."""
 
-from typing import Any, Literal, Self
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    field_validator,
+    model_serializer,
+    model_validator,
+)
 
 from scrgroup.core._analysis import CorrectionChoice, EstimatorChoice
 from scrgroup.core._errors import InputError
-from scrgroup.core._settings import Settings, SettingsError
+from scrgroup.core._registry import plugin_names
+from scrgroup.core._settings import FrozenDict, Settings, SettingsError
 from scrgroup.scr._options import Distribution, Per
-from scrgroup.scr.observation._detection import DetectionFunction, FunctionName, detection_function
+from scrgroup.scr.observation._curves import Curve, find_curve
+from scrgroup.scr.observation._detection import Detection
 
 MOST_ANIMALS = 1_000_000
 
@@ -45,28 +55,71 @@ class LabelSettings(Settings):
     wrong: float = Field(default=0.0, ge=0, le=1)
 
 
+def _known_curve(name: str) -> str:
+    return find_curve(name).kind
+
+
+CurveName = Annotated[str, AfterValidator(_known_curve)]
+
+
 class DetectionSettings(Settings):
-    function: FunctionName = "halfnormal"
+    """Further parameters, such as z, are given beside sigma, and kept in ``shape``."""
+
+    function: CurveName = "halfnormal"
     g0: float | None = Field(default=None, gt=0, le=1)
     lambda0: float | None = Field(default=None, gt=0, le=1000)
     sigma: float = Field(gt=0)
+    shape: Annotated[dict[str, float], AfterValidator(FrozenDict)] = FrozenDict()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _gather_shape(cls, values: Any) -> Any:
+        if not isinstance(values, Mapping) or values.keys() <= cls.model_fields.keys():
+            return values
+        names = {
+            name for kind in plugin_names("curve") for name in find_curve(kind).shape_parameters
+        }
+        shape = {
+            name: value for name, value in values.items() if name in names and value is not None
+        }
+        others = {name: value for name, value in values.items() if name not in names}
+        return {**others, "shape": shape} if shape else others
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        needed, other = ("lambda0", "g0") if self.curve.on_hazard else ("g0", "lambda0")
-        if getattr(self, other) is not None:
+        needed = self.curve.height
+        if getattr(self, other := "g0" if needed == "lambda0" else "lambda0") is not None:
             raise SettingsError((other, f"the {self.function} function takes {needed} instead"))
-        if getattr(self, needed) is None:
-            raise SettingsError((needed, f"must be given for the {self.function} function"))
+        values = {needed: getattr(self, needed), **self.shape}
+        for name in (needed, *self.curve.shape_parameters):
+            if values.get(name) is None:
+                raise SettingsError((name, f"must be given for the {self.function} function"))
+        for name, value in self.shape.items():
+            if name not in self.curve.shape_parameters:
+                raise SettingsError((name, f"is no parameter of the {self.function} function"))
+            if value <= 0:
+                raise SettingsError((name, f"must be greater than 0 (got {value:g})"))
         return self
 
+    def given(self) -> dict[str, Any]:
+        return {name: v for name, v in super().given().items() if name != "shape"} | self.shape
+
+    @model_serializer(mode="wrap")
+    def _flat(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {name: v for name, v in serialise(self).items() if name != "shape"} | self.shape
+
     @property
-    def curve(self) -> DetectionFunction:
-        return detection_function(self.function)
+    def curve(self) -> Curve:
+        return find_curve(self.function)
 
     @property
     def intercept(self) -> float:
-        return getattr(self, self.curve.intercept)
+        return getattr(self, self.curve.height)
+
+    @property
+    def stated(self) -> Detection:
+        shape = (self.shape[name] for name in self.curve.shape_parameters)
+        return Detection(self.curve, (self.intercept, self.sigma, *shape))
 
 
 class AnalysisSettings(Settings):
@@ -75,7 +128,7 @@ class AnalysisSettings(Settings):
     estimators: tuple[EstimatorChoice, ...] = Field(default=("scr",), min_length=1)  # type: ignore[arg-type]
     corrections: tuple[CorrectionChoice, ...] = ("none", "fletcher")  # type: ignore[assignment]
     mask_spacing: float | None = Field(default=None, gt=0)
-    detection_function: FunctionName | None = None
+    detection_function: CurveName | None = None
     distribution: Distribution | None = None
     likelihood: Literal["full", "conditional"] | None = None
 

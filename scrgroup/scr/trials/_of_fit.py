@@ -10,24 +10,31 @@ from scrgroup.core._types import Floats, Ints
 from scrgroup.scr._data import Session
 from scrgroup.scr._estimates import log_density
 from scrgroup.scr._summed_occasions import in_parts
-from scrgroup.scr.habitat._cells import Cells
+from scrgroup.scr.habitat._cells import TILE, Cells
 from scrgroup.scr.likelihood._model import SpatialModel
 from scrgroup.scr.likelihood._solve import Solution, merged_cells, resolving_spacing
+from scrgroup.scr.observation._detector_types import (
+    DETECTOR_KINDS,
+)
 from scrgroup.scr.observation._parameter_classes import NAIVE
-from scrgroup.scr.trials._tables import TabulatedSurvey, Trials
+from scrgroup.scr.trials._tables import TabulatedSurvey, Trials, cells_to_tabulate
 
 NEGLIGIBLE_SHAPE = 1e-7
+# Evenly along a tile, so that no cell is over about four cells from one of them.
+_SAMPLED_CELLS = np.linspace(0, TILE - 1, 4).astype(np.int64)
 # A Poisson total is the limit of a binomial one over ever more and shorter trials.
 _TRIALS_PER_DETECTION = 50
 
 
 def obstacle(model: SpatialModel) -> str | None:
     """Why an animal's trials are not independent with the same parameters, if they are not."""
-    if model.data.detector == "multi":
+    if model.observation.detector.competing:
         return "multi-catch traps"
     if any(session.deaths for session in model.data.sessions):
         return "animals that died during the survey"
-    varying = [name for name, (source, _) in model.detection.sources.items() if source != "session"]
+    varying = [
+        name for name, (source, _) in model.observation.sources.items() if source != "session"
+    ]
     return f"detection that depends on {varying[0]}" if varying else None
 
 
@@ -41,22 +48,22 @@ def refuse(method: str, what: str) -> InputError:
 def only_class(model: SpatialModel, session: int) -> int:
     """The one class of parameter values in a session, where there is no ``obstacle``."""
     on = model.data.sessions[session].detectors.ever_on.argmax()
-    return int(model.detection.sessions[session].classes_at(0, 0, NAIVE)[on])
+    return int(model.observation.sessions[session].classes_at(0, 0, NAIVE)[on])
 
 
 def tabulate_fit(solution: Solution, method: str) -> list[TabulatedSurvey]:
     """On cells that are only as fine as the most detected animal calls for."""
-    model, (intercepts, sigmas) = solution.model, solution.parameters
+    model = solution.model
     if what := obstacle(model):
         raise refuse(method, what)
     results = []
     for index, session in enumerate(model.data.sessions):
-        class_ = only_class(model, index)
-        intercept, sigma = float(intercepts[class_]), float(sigmas[class_])
+        detection = solution.detection.of(only_class(model, index))
         most = np.bincount(session.detections[:, 0]).max(initial=1)
         cells = solution.likelihood.cells[index]
-        (cells,) = merged_cells([cells], 1.8 * resolving_spacing(model, sigma, most)) or [cells]
-        reach = model.function.reach(sigma, NEGLIGIBLE_SHAPE)
+        (cells,) = merged_cells([cells], 1.8 * resolving_spacing(detection, most)) or [cells]
+        cells = cells_to_tabulate(cells, session.detectors, model.curve)
+        reach = detection.horizon(NEGLIGIBLE_SHAPE)
         detectors = session.detectors
         if session.summed and model.data.detector == "count":
             detectors = in_parts(detectors, max(_TRIALS_PER_DETECTION * most, detectors.occasions))
@@ -65,18 +72,9 @@ def tabulate_fit(solution: Solution, method: str) -> list[TabulatedSurvey]:
             cells.tiles,
             radius(session, cells, reach, np.arange(len(session.animals))),
         )
-        binary = model.data.detector == "proximity" or session.summed
-        results.append(
-            TabulatedSurvey(
-                trials,
-                model.function,
-                binary,
-                intercept,
-                sigma,
-                _log_density(solution, index, cells),
-                summed=session.summed,
-            )
-        )
+        detector = DETECTOR_KINDS["proximity"] if session.summed else model.observation.detector
+        density = _log_density(solution, index, cells)
+        results.append(TabulatedSurvey(trials, detection, detector, density, summed=session.summed))
     return results
 
 
@@ -95,7 +93,7 @@ def radius(session: Session, cells: Cells, reach: float, units: Ints) -> float:
 
 def _gaps(places: Floats, cells: Cells) -> Iterator[float]:
     """Roughly, how far from any habitat the detectors with detections lie."""
-    x, y = cells.tiles.x[:, ::21].ravel(), cells.tiles.y[:, ::21].ravel()
+    x, y = (values[:, _SAMPLED_CELLS].ravel() for values in (cells.tiles.x, cells.tiles.y))
     for part in np.array_split(places, 1 + len(places) * len(x) // 1_000_000):
         nearest = ((part[:, :1] - x) ** 2 + (part[:, 1:] - y) ** 2).min(axis=1).max()
         yield max(math.sqrt(nearest) - 4 * cells.spacing, 0.0)

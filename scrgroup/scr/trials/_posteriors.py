@@ -25,7 +25,7 @@ class Posteriors(NamedTuple):
 
 
 def posteriors(tabulated: TabulatedSurvey, records: Records, *, scored: bool) -> Posteriors:
-    """Scores are by a, b and then the covariates of density that vary over space."""
+    """Scores are by the curve's parameters and then density's covariates that vary over space."""
     slots = tabulated.trials.slots
     candidates = np.diff(slots.starts)[records.types[records.starts[:-1]]]
     slopes = tabulated.slopes if scored else Slopes(np.empty((0, 0, 0)), np.empty((0, 0, 0)))
@@ -97,8 +97,8 @@ def _posteriors(
                     score[p] += dot(row, slopes.base[tile, p])
                 for entry in range(types.size if score.size else 0):
                     marks = slopes.marks[slot_of(slots, types[entry], tile)]
-                    score[0] += counts[entry] * dot(row, marks[0])
-                    score[1] += counts[entry] * dot(row, marks[1])
+                    for p in range(len(marks)):
+                        score[p] += counts[entry] * dot(row, marks[p])
         for p in range(score.size if mass else 0):
             score[p] /= mass
         results.log_intensities[history] = top + math.log(mass) if mass else -np.inf

@@ -90,7 +90,7 @@ class Sampler:
         """Sorted keys of (individual, trial), and the count in each."""
         owner, trial = self._scatter(cells, events, rng)
         keys, counts = np.unique(owner * self._tabulated.trials.count + trial, return_counts=True)
-        return keys, np.ones_like(counts) if self._tabulated.binary else counts
+        return keys, np.ones_like(counts) if self._tabulated.detector.binary else counts
 
     def _scatter(self, cells: Ints, events: Ints, rng: np.random.Generator) -> tuple[Ints, Ints]:
         """The individual and the trial of each event."""
@@ -108,7 +108,7 @@ class Sampler:
 
 
 class Moments(NamedTuple):
-    """Sums over a population of scores by a, b, density's covariates and log density."""
+    """Over a population, of scores by the curve's parameters, density's covariates and its log."""
 
     information: Floats
     shared: Floats

@@ -13,8 +13,13 @@ import numpy as np
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Floats, Ints
 from scrgroup.scr._data import Detectors
-from scrgroup.scr.habitat._cells import TILE, Tiles
-from scrgroup.scr.observation._detection import DetectionFunction
+from scrgroup.scr.habitat._cells import TILE, Cells, Tiles
+from scrgroup.scr.observation._curves import Curve, kernel_power
+from scrgroup.scr.observation._detection import Detection
+from scrgroup.scr.observation._detector_types import (
+    DetectorKind,
+    chance_seen,
+)
 
 MOST_TABLE_CELLS = 60_000_000
 _LEAST_HAZARD = 1e-250
@@ -40,10 +45,16 @@ class Slots(NamedTuple):
 
 class Trials:
     def __init__(
-        self, detectors: Detectors, tiles: Tiles, radius: float, kinds: Ints | None = None
+        self, detectors: Detectors, tiles: Tiles, radius: float, *, competing: bool = False
     ) -> None:
-        """``kinds`` divides the types further, by a number for each occasion."""
+        """Where traps compete, a type's occasions are alike in the effort of every trap."""
         self.tiles = tiles
+        kinds = (
+            np.unique(detectors.effort, axis=1, return_inverse=True)[1].ravel()
+            if competing
+            else None
+        )
+        self._kinds = kinds
         place, occasion = np.nonzero(detectors.effort)
         effort = detectors.effort[place, occasion]
         keys = np.array([*([] if kinds is None else [kinds[occasion]]), effort, place])
@@ -75,8 +86,8 @@ class Trials:
             tiles.y[slot_tiles] - y[:, None]
         ) ** 2
 
-    def hazards(self, function: DetectionFunction, intercept: float, sigma: float) -> Floats:
-        hazard = function.hazard(self.squares, intercept, sigma) * self.slot_efforts
+    def hazards(self, detection: Detection) -> Floats:
+        hazard = detection.hazard(self.squares) * self.slot_efforts
         return np.maximum(hazard, _LEAST_HAZARD, out=hazard)
 
     def total(self, table: Floats) -> Floats:
@@ -90,6 +101,21 @@ class Trials:
         slots = len(self.slot_types)
         parts = self.slot_repeats, self.slots.tiles, np.arange(slots + 1)
         return csc_array(parts, shape=(len(self.tiles.x), slots))
+
+    def over_rivals(self, table: Floats) -> Floats:
+        """For each slot, the table summed over all the traps that are open with it."""
+        from scipy.sparse import csc_array
+
+        slots = len(self._rivals)
+        summing = csc_array((np.ones(slots), self._rivals, np.arange(slots + 1)))
+        return (summing @ table)[self._rivals]
+
+    @cached_property
+    def _rivals(self) -> Ints:
+        """A number for each slot, which those of one tile and kind of occasion share."""
+        assert self._kinds is not None
+        kinds = self._kinds[self.occasions[self.firsts]][self.slot_types]
+        return np.unique(kinds * len(self.tiles.x) + self.slots.tiles, return_inverse=True)[1]
 
     def observed(self, detections: Ints, animals: int) -> Records:
         animal, occasion, place = detections.T
@@ -134,7 +160,7 @@ class Tables(NamedTuple):
 
 
 class Slopes(NamedTuple):
-    """Of the first two tables by a, b and density's covariates; and of marks by a and b."""
+    """By the curve's parameters. ``base`` is of the first two tables, and by density's too."""
 
     base: Floats
     marks: Floats
@@ -145,18 +171,16 @@ class TabulatedSurvey:
     """Trials, with the parameter values at which they are tabulated."""
 
     trials: Trials
-    function: DetectionFunction
-    binary: bool
-    intercept: float
-    sigma: float
+    detection: Detection
+    detector: DetectorKind
     log_density: Floats | float
     # Whether only the totals over each type's binary trials are known.
     summed: bool = field(default=False, kw_only=True)
 
     @cached_property
     def tables(self) -> Tables:
-        hazards = self.trials.hazards(self.function, self.intercept, self.sigma)
-        marks = hazards + np.log(-np.expm1(-hazards)) if self.binary else np.log(hazards)
+        hazards = self.trials.hazards(self.detection)
+        marks = self.detector.marks(hazards, self.trials.over_rivals)
         log_weights = self.trials.tiles.log_area + self.log_density
         return Tables(log_weights, self.trials.total(hazards), hazards, marks)
 
@@ -167,28 +191,25 @@ class TabulatedSurvey:
     @cached_property
     def seen(self) -> Floats:
         """The chance that an animal in each cell is seen."""
-        return -np.expm1(-self.tables.exposure)
+        return chance_seen(self.tables.exposure)
 
     @cached_property
     def expected_seen(self) -> float:
         return float((self.weights * self.seen).sum())
 
-    def hazard_slopes(self) -> tuple[Floats, Floats]:
-        """By a and b, for each slot and cell."""
-        trials, function, hazards = self.trials, self.function, self.tables.hazards
-        by_height = hazards
-        if not function.on_hazard:
-            by_height = np.expm1(hazards / trials.slot_efforts) * trials.slot_efforts
-        scaled = trials.squares / self.sigma**2
-        by_a = by_height * (1 if function.on_hazard else 1 - self.intercept)
-        return by_a, by_height * (scaled if function.gaussian else np.sqrt(scaled))
-
     @cached_property
     def slopes(self) -> Slopes:
-        trials, hazards, (by_a, by_b) = self.trials, self.tables.hazards, self.hazard_slopes()
-        mark_slope = -1 / np.expm1(-hazards) if self.binary else 1 / hazards
-        base = -np.stack([trials.total(by_a), trials.total(by_b)], axis=1)
+        trials, hazards, efforts = self.trials, self.tables.hazards, self.trials.slot_efforts
+        slopes = self.detection.hazard_slopes(trials.squares, hazards / efforts)
+        for slope in slopes:
+            slope *= efforts
+        base = -np.stack([trials.total(slope) for slope in slopes], axis=1)
         return Slopes(
             np.concatenate([base, trials.tiles.covariates], axis=1),
-            np.stack([by_a * mark_slope, by_b * mark_slope], axis=1),
+            np.stack(self.detector.mark_slopes(hazards, slopes, trials.over_rivals), axis=1),
         )
+
+
+def cells_to_tabulate(cells: Cells, detectors: Detectors, curve: Curve) -> Cells:
+    """A light tail leaves far cells out of the tables. A heavy one needs them all, so fewer."""
+    return cells if kernel_power(curve) else cells.coarser_away_from(detectors.xy)

@@ -1,0 +1,136 @@
+"""Each history's integral over habitat, with its score and Hessian, for any curve.
+
+It takes the same terms as the tuned kernel, and gives the same rows. A quantity is carried as its
+*expansion*: an array by item, row and cell, whose rows are a value, its gradient by the detection
+coefficients, and the lower triangle of its Hessian. Sums of expansions are then matrix products.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from scrgroup.core._types import Floats
+from scrgroup.scr.habitat._cells import Cells
+from scrgroup.scr.likelihood._terms import LOG_ODDS, LOG_SEEN, Sums, Terms
+from scrgroup.scr.observation._detection import Detection, squared_distances
+from scrgroup.scr.observation._detector_types import chance_seen
+from scrgroup.scr.observation._parameter_classes import ObservationModel
+
+# Few enough to stay in the processor's cache, and enough to hide the cost of a NumPy call.
+_NUMBERS_AT_ONCE = 1_000_000
+_FEWEST_CELLS_AT_ONCE = 16
+# Below this hazard the closed forms cancel, and two terms of a series are good to 1e-10.
+_SMALL_HAZARD = 0.003
+
+
+class GeneralIntegrator:
+    """No cell is skipped, as a tail may be heavy. Far from every detector, cells are merged."""
+
+    def __init__(self, terms: Terms, cells: Cells, observation: ObservationModel) -> None:
+        self._cells, self._observation = cells.coarser_away_from(terms.detectors), observation
+        self._columns = observation.matrix.shape[1]
+        self.size = self._columns + cells.covariates.shape[1]
+        self._lower = np.tril_indices(self._columns)
+        # A source is one class of parameter values at one detector.
+        sums = terms.field_detectors
+        owners = np.repeat(np.arange(len(terms.field_kinds)), np.diff(sums.starts))
+        pairs = np.column_stack([terms.field_classes[owners], sums.items])
+        sources, source = np.unique(pairs, axis=0, return_inverse=True)
+        self._classes, self._xy = sources[:, 0], terms.detectors[sources[:, 1]]
+        self._kinds = 3 if LOG_ODDS in terms.field_kinds else 2
+        items = terms.field_kinds[owners] * len(sources) + source.ravel()
+        self._fields = _matrix(sums._replace(items=items), self._kinds * len(sources))
+        self._is_seen = terms.compound_kinds == LOG_SEEN
+        self._compound_fields = _matrix(terms.compound_fields, len(terms.field_kinds))
+        self._history_fields = _matrix(terms.history_fields, len(terms.field_kinds))
+        self._history_compounds = _matrix(terms.history_compounds, len(terms.compound_kinds))
+
+    def __call__(self, coefficients: Floats) -> Floats:
+        """A row for each history: the log integral, its gradient, and its Hessian, flattened."""
+        cells, columns, histories = self._cells, self._columns, self._history_fields.shape[0]
+        detection = self._observation.detection(coefficients).of(self._classes[:, None])
+        log_weights = np.log(cells.areas) + cells.covariates @ coefficients[columns : self.size]
+        held = (sum(self._fields.shape) + 2 * histories) * (1 + self.size + len(self._lower[0]))
+        step = max(_NUMBERS_AT_ONCE // held, _FEWEST_CELLS_AT_ONCE)
+        # Sums over cells, relative to the history's likeliest cell so far.
+        shift, mass = np.full(histories, -1e300), np.zeros(histories)
+        first, second = np.zeros((histories, self.size)), np.zeros((histories, *[self.size] * 2))
+        for part in (slice(start, start + step) for start in range(0, len(cells.xy), step)):
+            expanded = self._histories(detection, cells.xy[part])
+            value = expanded[:, 0] + log_weights[part]
+            top = np.maximum(shift, value.max(axis=1))
+            weights, shrink, shift = np.exp(value - top[:, None]), np.exp(shift - top), top
+            over_space = np.broadcast_to(
+                cells.covariates[part].T, (histories, *cells.covariates[part].T.shape)
+            )
+            scores = np.concatenate([expanded[:, 1 : 1 + columns], over_space], axis=1)
+            weighted = scores * weights[:, None]
+            mass = mass * shrink + weights.sum(axis=1)
+            first = first * shrink[:, None] + weighted.sum(axis=2)
+            second = second * shrink[:, None, None] + weighted @ scores.transpose(0, 2, 1)
+            second[:, *self._lower] += (expanded[:, 1 + columns :] @ weights[:, :, None])[:, :, 0]
+        gradient = first / mass[:, None]
+        hessian = np.tril(second / mass[:, None, None] - gradient[:, :, None] * gradient[:, None])
+        hessian += np.tril(hessian, -1).transpose(0, 2, 1)
+        return np.column_stack([shift + np.log(mass), gradient, hessian.reshape(histories, -1)])
+
+    def _histories(self, detection: Detection, xy: Floats) -> Floats:
+        """The expansion of each history's log probability, given a centre at each point."""
+        log_hazard = self._log_hazards(detection, xy)
+        h = np.exp(log_hazard[:, 0])
+        kinds = [self._through(log_hazard, h, h, h), log_hazard]  # as HAZARD and LOG_HAZARD
+        if self._kinds > LOG_ODDS:
+            factor, slope, bend = _capture_factor(h)
+            value, slope, bend = log_hazard[:, 0] + factor, 1 + h * slope, h * (slope + h * bend)
+            kinds.append(self._through(log_hazard, value, slope, bend))
+        fields = _sum(self._fields, np.concatenate(kinds))
+        totals = _sum(self._compound_fields, fields)
+        functions = np.empty((3, *totals[:, 0].shape))
+        functions[:, self._is_seen] = _log_seen(totals[self._is_seen, 0])
+        functions[:, ~self._is_seen] = _capture_factor(totals[~self._is_seen, 0])
+        compounds = self._through(totals, *functions)
+        return _sum(self._history_fields, fields) + _sum(self._history_compounds, compounds)
+
+    def _log_hazards(self, detection: Detection, xy: Floats) -> Floats:
+        value, gradient, hessian = detection.log_hazard(squared_distances(self._xy, xy))
+        design = self._observation.matrix[self._classes].T[:, :, None]
+        parameter, (i, j) = self._observation.parameter_of_column, self._lower
+        bends = design[i] * design[j] * hessian[parameter[i], parameter[j]]
+        return np.concatenate([value[None], design * gradient[parameter], bends]).transpose(1, 0, 2)
+
+    def _through(self, inner: Floats, value: Floats, slope: Floats, bend: Floats) -> Floats:
+        """The chain rule, for a function with this value and these two derivatives."""
+        gradient, (i, j) = inner[:, 1 : 1 + self._columns], self._lower
+        result = slope[:, None] * inner
+        result[:, 0] = value
+        result[:, 1 + self._columns :] += (bend[:, None] * gradient)[:, i] * gradient[:, j]
+        return result
+
+
+def _matrix(sums: Sums, columns: int) -> Any:
+    from scipy.sparse import csr_array
+
+    return csr_array((sums.weights, sums.items, sums.starts), (len(sums.starts) - 1, columns))
+
+
+def _sum(matrix: Any, expansions: Floats) -> Floats:
+    _, rows, cells = expansions.shape
+    return (matrix @ expansions.reshape(-1, rows * cells)).reshape(-1, rows, cells)
+
+
+def _log_seen(hazard: Floats) -> tuple[Floats, Floats, Floats]:
+    """log(1 - exp(-H)), and its two derivatives."""
+    seen = chance_seen(np.maximum(hazard, 1e-100))
+    odds_against = np.exp(-np.maximum(hazard, 0)) / seen
+    return np.log(seen), odds_against, -odds_against * (1 + odds_against)
+
+
+def _capture_factor(hazard: Floats) -> tuple[Floats, Floats, Floats]:
+    """log((exp(H) - 1) / H), and its two derivatives."""
+    small, h = hazard < _SMALL_HAZARD, np.maximum(hazard, _SMALL_HAZARD)
+    seen = chance_seen(h)
+    return (
+        np.where(small, hazard / 2 + hazard**2 / 24, h + np.log(seen / h)),
+        np.where(small, 1 / 2 + hazard / 12, 1 / seen - 1 / h),
+        np.where(small, 1 / 12 - hazard**2 / 240, 1 / h**2 - (1 - seen) / seen**2),
+    )
