@@ -21,6 +21,8 @@ BUILT_IN = {
         "halfnormal": "scrgroup.scr.observation._curves:HalfNormal",
         "hazard-halfnormal": "scrgroup.scr.observation._curves:HazardHalfNormal",
         "exponential": "scrgroup.scr.observation._curves:Exponential",
+        "hazard-exponential": "scrgroup.scr.observation._curves:HazardExponential",
+        "hazard-rate": "scrgroup.scr.observation._curves:HazardRate",
     },
     "estimator": {
         "scr": "scrgroup.scr._estimator:ScrEstimator",

@@ -27,7 +27,7 @@ _RECAST_DENSITY = (
     *(f"details${name}" for name in ("userDfn", "Dfn", "Dlambda", "relativeD")),
 )
 _RESPONSES = ("b", "bk", "B", "Bk", "k", "K")
-_OUR_LINKS = {"D": "log", "g0": "logit", "lambda0": "log", "sigma": "log"}
+_OUR_LINKS = {"D": "log", "g0": "logit", "lambda0": "log", "sigma": "log", "z": "log"}
 
 
 def read_secr_fit(path: FilePath, *, per: str = "ha", columns: Choices | None = None) -> Fit:

@@ -21,7 +21,7 @@ from scrgroup.scr.habitat._mask import Mask
 # By secr's code number.
 _DETECTION_FUNCTIONS = {
     0: "halfnormal",
-    1: "hazard rate",
+    1: "hazard-rate",
     2: "exponential",
     3: "compound halfnormal",
     4: "uniform",
@@ -32,7 +32,7 @@ _DETECTION_FUNCTIONS = {
     9: "binary signal strength",
     14: "hazard-halfnormal",
     15: "hazard hazard rate",
-    16: "hazard exponential",
+    16: "hazard-exponential",
     17: "hazard annular normal",
     18: "hazard cumulative gamma",
     19: "hazard variable power",

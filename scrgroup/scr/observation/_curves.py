@@ -110,6 +110,37 @@ class Exponential(Curve):
         return -math.log(share)
 
 
+class HazardExponential(Exponential):
+    """The hazard lambda0 exp(-d / sigma)."""
+
+    kind = "hazard-exponential"
+    height = "lambda0"
+
+
+class HazardRate(Curve):
+    """The probability g0 (1 - exp(-(d / sigma)^-z)), with a shoulder and a heavy tail."""
+
+    kind = "hazard-rate"
+    shape_parameters: ClassVar[Mapping[str, float]] = {"z": 5.0}
+
+    def log_shape(self, distance: Floats, *shape: Any) -> Floats:
+        return np.log(-np.expm1(-np.exp(self._log_rate(distance, *shape))))
+
+    def derivatives(self, distance: Floats, *shape: Any) -> tuple[Floats, Floats]:
+        (z,), log_rate = shape, self._log_rate(distance, *shape)
+        rate = np.exp(log_rate)
+        slope = rate / np.expm1(rate)  # of log_shape, by the log of the rate
+        bend = slope * (1 - slope - rate)
+        by_z = slope + bend * log_rate
+        hessian = [[bend * z**2, by_z * z], [by_z * z, by_z * log_rate]]
+        return np.array([slope * z, slope * log_rate]), np.array(hessian)
+
+    @staticmethod
+    def _log_rate(distance: Floats, z: Any) -> Floats:
+        # At a rate of exp(6) the shape is 1 to the last digit.
+        return np.clip(-z * np.log(distance + 1e-300), LOWEST_LOG, 6)
+
+
 def kernel_power(curve: Curve) -> int:
     """The k of a shape exp(-distance^k / k), for which there are tuned kernels; otherwise 0."""
     powers: dict[Any, int] = {HalfNormal.log_shape: 2, Exponential.log_shape: 1}
