@@ -25,11 +25,11 @@ from .design._spacing import design_spacing as design_spacing
 from .inference._comparison import ModelComparison as ModelComparison
 from .inference._overdispersion import fletcher_c_hat as fletcher_c_hat
 from .inference._published import published as published
-from .io._scenario import list_scenarios as list_scenarios
-from .io._scenario import load_scenario as load_scenario
 from .io.geo._habitat import read_habitat as read_habitat
 from .io.geo._layout_writer import write_layout as write_layout
 from .io.geo._masks import read_mask as read_mask
+from .io.scenarios._loading import list_scenarios as list_scenarios
+from .io.scenarios._loading import load_scenario as load_scenario
 from .io.secr._saved_estimates import read_secr_fit as read_secr_fit
 from .io.survey._read import read_detectors as read_detectors
 from .io.survey._read import read_survey as read_survey

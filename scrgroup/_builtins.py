@@ -1,7 +1,7 @@
 """Where the built-in plugins live. Addresses, like entry points, load nothing until needed."""
 
 BUILT_IN = {
-    "engine": {"scr": "scrgroup.scr.simulation._scenario:SpatialScenario"},
+    "engine": {"scr": "scrgroup.io.scenarios._spatial:SpatialScenario"},
     "aggregation": {
         "solitary": "scrgroup.dependence._sizes:Solitary",
         "fixed": "scrgroup.dependence._sizes:FixedSize",
@@ -40,13 +40,6 @@ BUILT_IN = {
         "sessions": "scrgroup.scr.corrections._c_hats:Sessions",
         "c-hat": "scrgroup.inference._overdispersion:GivenCHat",
         "overdispersion-test": "scrgroup.scr.corrections._c_hats:OverdispersionTest",
-    },
-    # Scenarios name files, and engines may not import the readers that lie above them.
-    "reader": {
-        "area": "scrgroup.io.geo._sites:read_area",
-        "crs": "scrgroup.io.geo._sites:working_crs",
-        "points": "scrgroup.io.geo._sites:place_coordinates",
-        "sites": "scrgroup.io.geo._sites:read_sites",
     },
     "writer": {"scr": "scrgroup.io.survey._writers:write_survey"},
 }

@@ -20,7 +20,7 @@ from scrgroup.design._forecast import Forecast
 from scrgroup.design._forecast_text import forecast_tables, percent, setting
 from scrgroup.design._planned_survey import Survey, spatial
 from scrgroup.design._result import Design, design
-from scrgroup.scr.simulation._scenario import SpatialScenario
+from scrgroup.io.scenarios._spatial import SpatialScenario
 from scrgroup.study._runner import run
 from scrgroup.study._study import Study
 

@@ -26,11 +26,11 @@ from scrgroup.design._problem import CAUTION, Problem, Sites, best_grid
 from scrgroup.design._result import Design, design
 from scrgroup.design._search import STAGES, gaps
 from scrgroup.io._files import FilePath
-from scrgroup.io.geo._sites import read_sites
+from scrgroup.io.scenarios._area_settings import in_working_system
+from scrgroup.io.scenarios._place_files import read_sites
 from scrgroup.scr._data import Detectors
 from scrgroup.scr.habitat._mask import within
 from scrgroup.scr.simulation._allowed_sites import numbered
-from scrgroup.scr.simulation._area_settings import in_working_system
 from scrgroup.scr.simulation._regular_layouts import Pattern
 
 CRITERIA = ("rse", "min-n-r")

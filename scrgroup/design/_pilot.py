@@ -11,7 +11,7 @@ from scrgroup.core._scenario import Scenario
 from scrgroup.core._settings import is_given, overridden
 from scrgroup.dependence._stated_sizes import sizes_with_groupmates
 from scrgroup.io._files import FilePath, read_bytes
-from scrgroup.io._scenario import load_scenario, read_settings, with_full_paths
+from scrgroup.io.scenarios._loading import load_scenario, read_settings, with_full_paths
 from scrgroup.scr._options import UNITS
 from scrgroup.scr.observation._curves import find_curve
 

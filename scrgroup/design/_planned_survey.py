@@ -11,6 +11,7 @@ from shapely.geometry.base import BaseGeometry
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Floats
 from scrgroup.dependence._aggregation import Aggregation
+from scrgroup.io.scenarios._spatial import SpatialScenario
 from scrgroup.scr._data import Detectors
 from scrgroup.scr._habitat_fit import APART
 from scrgroup.scr.habitat._mask import Mask, TooManyCellsError, buffered, polygon_mask
@@ -20,7 +21,6 @@ from scrgroup.scr.observation._detector_types import (
     DetectorKind,
     chance_seen,
 )
-from scrgroup.scr.simulation._scenario import SpatialScenario
 from scrgroup.scr.trials._tables import TabulatedSurvey, Trials, cells_to_tabulate
 
 MOST_DETECTORS = 5000

@@ -17,9 +17,9 @@ from scrgroup.design._forecast_text import METHOD, assumptions, cautions, findin
 from scrgroup.design._planned_survey import Survey, common_effort, own_values
 from scrgroup.io._files import write_text
 from scrgroup.io.geo._layout_writer import write_layout
+from scrgroup.io.scenarios._spatial import SpatialScenario
 from scrgroup.io.tables._csv import write_csv
 from scrgroup.scr._data import Detectors
-from scrgroup.scr.simulation._scenario import SpatialScenario
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,9 +12,9 @@ from scrgroup.core._errors import InputError
 from scrgroup.design._forecast import Forecast
 from scrgroup.design._planned_survey import Survey
 from scrgroup.design._search import Search, goal_for
+from scrgroup.io.scenarios._layout_settings import LAYOUT_SETTINGS, DetectorSettings
 from scrgroup.scr._data import Detectors
 from scrgroup.scr.habitat._mask import within
-from scrgroup.scr.simulation._layout_settings import LAYOUT_SETTINGS, DetectorSettings
 
 
 class Plan(NamedTuple):

@@ -18,7 +18,7 @@ from scrgroup.design._result import Design, design
 from scrgroup.design._similar_layouts import Plan, SimilarLayouts, least
 from scrgroup.design._target import Target, plan_facts, rse_floor, ways_to_target
 from scrgroup.io._report import counted
-from scrgroup.scr.simulation._layout_settings import MOST_OCCASIONS
+from scrgroup.io.scenarios._layout_settings import MOST_OCCASIONS
 
 _SPACINGS = 16
 _USUAL_LIMIT = 4  # times the scenario's detectors and occasions

@@ -12,8 +12,8 @@ from scrgroup.core._errors import InputError
 from scrgroup.core._settings import Settings
 from scrgroup.design._planned_survey import MOST_DETECTORS, Survey
 from scrgroup.design._similar_layouts import Plan, SimilarLayouts
+from scrgroup.io.scenarios._layout_settings import MOST_OCCASIONS
 from scrgroup.scr.habitat._mask import buffered
-from scrgroup.scr.simulation._layout_settings import MOST_OCCASIONS
 
 _NORMAL = NormalDist()
 

@@ -4,7 +4,7 @@ import shutil
 from pathlib import Path
 
 from scrgroup.io._files import FilePath
-from scrgroup.io._scenario import built_in_folder
+from scrgroup.io.scenarios._loading import built_in_folder
 from scrgroup.report._staging import publish
 
 

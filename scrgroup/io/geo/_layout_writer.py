@@ -8,7 +8,7 @@ from scrgroup.core._errors import InputError, choose_from
 from scrgroup.core._types import Floats
 from scrgroup.io._files import FilePath, write_text
 from scrgroup.io.geo._projection import WGS84, is_on_earth, transform
-from scrgroup.io.geo._sites import SETTING
+from scrgroup.io.scenarios._place_files import SETTING
 from scrgroup.io.tables._csv import write_csv
 from scrgroup.scr._data import Detectors
 

@@ -1,5 +1,6 @@
 """The spatial engine: a scenario of groups, habitat and detectors."""
 
+from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -13,20 +14,16 @@ from scrgroup.core._analysis import Correction, Estimator
 from scrgroup.core._data import Simulation
 from scrgroup.core._errors import InputError, raise_problems
 from scrgroup.core._references import BISCHOF_2020
-from scrgroup.core._registry import find
 from scrgroup.core._scenario import Scenario
-from scrgroup.core._settings import SettingsError
+from scrgroup.core._settings import Settings
 from scrgroup.core._types import Floats
 from scrgroup.dependence._aggregation import Aggregation, AggregationChoice
 from scrgroup.dependence._cohesion import Cohesion, CohesionChoice
-from scrgroup.scr._data import Detectors, SpatialData
+from scrgroup.scr._data import Detectors, DetectorType, SpatialData
 from scrgroup.scr._estimator import SpatialEstimator
 from scrgroup.scr._options import UNITS, FitOptions
 from scrgroup.scr.habitat._mask import check_cell_count, uniform_points, within
 from scrgroup.scr.observation._curves import have_one_shape
-from scrgroup.scr.simulation._allowed_sites import AllowedSites
-from scrgroup.scr.simulation._area_settings import HabitatSettings
-from scrgroup.scr.simulation._layout_settings import DetectorSettings
 from scrgroup.scr.simulation._population import (
     Hazards,
     Population,
@@ -49,8 +46,8 @@ if TYPE_CHECKING:
 _FAR_DETECTOR = 1e-6  # a probability that every layout has somewhere
 
 
-class SpatialScenario(Scenario):
-    """Spatial capture-recapture in a closed population."""
+class SpatialEngine(Scenario):
+    """All of a spatial scenario but its places, which a subclass makes from its own two tables."""
 
     kind = "scr"
     described = (
@@ -62,8 +59,8 @@ class SpatialScenario(Scenario):
 
     engine: Literal["scr"] = "scr"
     population: PopulationSettings
-    habitat: HabitatSettings
-    detectors: DetectorSettings
+    habitat: Settings
+    detectors: Settings
     detection: DetectionSettings
     aggregation: AggregationChoice = "solitary"  # type: ignore[assignment]
     cohesion: CohesionChoice = "independent"  # type: ignore[assignment]
@@ -115,34 +112,18 @@ class SpatialScenario(Scenario):
             if isinstance(estimator, SpatialEstimator):
                 yield from (("analysis.estimators", text) for text in estimator.problems())
 
-    @cached_property
-    def crs(self) -> str | None:
-        """The system, in true metres, in which it is worked, if one is stated or a file has one."""
-        stated = self.habitat.crs
-        if not self.habitat.buffer:
-            return self.habitat.known_crs
-        found = (t.working_crs(stated) for t in self.detectors.places if stated or t.file)
-        return next(filter(None, found), None) or (
-            stated and find("reader", "crs")(None, stated=stated)
-        )
+    @property
+    @abstractmethod
+    def layout(self) -> Detectors: ...
 
-    @cached_property
-    def _allowed(self) -> AllowedSites:
-        return self.detectors.allowed(self.habitat.fixed_shape, self.crs)
+    @property
+    @abstractmethod
+    def detector_type(self) -> DetectorType: ...
 
-    @cached_property
-    def layout(self) -> Detectors:
-        try:
-            return self.detectors.place(self._allowed, self.crs)
-        except InputError as error:
-            faults = getattr(error, "faults", [("", text) for text in error.problems])
-            named = ((f"detectors.{name}".rstrip("."), text) for name, text in faults)
-            raise SettingsError(*named) from None
-
-    @cached_property
+    @property
+    @abstractmethod
     def shape(self) -> BaseGeometry:
         """The habitat as a polygon."""
-        return self.habitat.around(self.layout)
 
     @property
     def animals(self) -> float:
@@ -205,28 +186,13 @@ class SpatialScenario(Scenario):
     @property
     def notes(self) -> tuple[str, ...]:
         notes: list[str | None] = []
-        if self.habitat.crs not in (None, self.crs):
-            notes.append(
-                f"{self.habitat.crs} does not measure metres on the ground here, so the scenario "
-                f"is worked in {self.crs}, as are the coordinates of any layout that is written."
-            )
         if self.population.distribution == "fixed":
             notes.append(self.aggregation.remainder_note(int(self.animals)))
         if outside := (~within(self.shape, self.layout.xy)).sum():
             notes.append(
                 f"{outside} of the {len(self.layout.xy)} detectors lie outside the habitat."
             )
-        return tuple(filter(None, [*notes, *self._left_out()]))
-
-    def _left_out(self) -> Iterator[str]:
-        allowed = self._allowed
-        whole = self.detectors.unclipped(allowed, self.crs) if self.detectors.clipped else None
-        for what, given, kept in (
-            ("layout's places", whole, self.layout),
-            ("candidates", allowed.listed, allowed.sites),
-        ):
-            if given and kept and (lost := len(given.xy) - len(kept.xy)):
-                yield f"{lost:,} of the {what} were left out, as no detector may go there."
+        return tuple(filter(None, notes))
 
     def draw(self, rng: np.random.Generator) -> Simulation:
         if self.population.distribution == "fixed":
@@ -236,7 +202,7 @@ class SpatialScenario(Scenario):
         homes = self._homes(len(groups.sizes), rng)[groups.index]
         centres = scatter_members(homes, self.shape, self.aggregation.spread, rng)
         population = Population(groups, centres, self.aggregation.traits(groups))
-        detector = self.detectors.type
+        detector = self.detector_type
         session, seen = survey(population, self.layout, detector, self._hazards, self.cohesion, rng)
         if self.labels.missing or self.labels.wrong:
             labels = mislabelled(

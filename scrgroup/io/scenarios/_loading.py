@@ -14,7 +14,7 @@ from scrgroup.io._inputs import note_input
 from scrgroup.io._report import Report
 from scrgroup.io.tables._decoding import decode
 
-_PACKAGE = Path(__file__).resolve().parents[1]
+_PACKAGE = Path(__file__).resolve().parents[2]
 
 
 def built_in_folder() -> Path:

@@ -9,12 +9,12 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 from shapely.geometry.base import BaseGeometry
 
 from scrgroup.core._errors import InputError
-from scrgroup.core._registry import find
 from scrgroup.core._settings import Settings, SettingsError, frozen
 from scrgroup.core._types import Floats
+from scrgroup.io.scenarios._area_settings import AreaSettings, in_working_system
+from scrgroup.io.scenarios._place_files import read_sites, working_crs
 from scrgroup.scr._data import Detectors, DetectorType
 from scrgroup.scr.simulation._allowed_sites import AllowedSites, numbered, subset
-from scrgroup.scr.simulation._area_settings import AreaSettings, in_working_system
 from scrgroup.scr.simulation._regular_layouts import MOST_DETECTORS, Pattern
 
 MOST_OCCASIONS = 10_000
@@ -48,10 +48,10 @@ class SiteSettings(Settings):
     def read(self, crs: str | None, letter: str, occasions: int | None = None) -> Detectors:
         if self.points:
             return numbered(in_working_system(np.array(self.points), crs), letter)
-        return find("reader", "sites")(self.file, crs=crs, occasions=occasions)
+        return read_sites(self.file, crs=crs, occasions=occasions)
 
     def working_crs(self, stated: str | None) -> str | None:
-        return find("reader", "crs")(self.file or np.array(self.points), stated=stated)
+        return working_crs(self.file or np.array(self.points), stated=stated)
 
 
 class DetectorSettings(SiteSettings):
@@ -87,7 +87,7 @@ class DetectorSettings(SiteSettings):
         if faults := [*self._misplaced()] or [*self._conflicts()]:
             raise SettingsError(*faults)
         if self.file:
-            find("reader", "crs")(self.file)  # so that its faults are reported with the others
+            working_crs(self.file)  # so that its faults are reported with the others
         elif size := self.count or len(self.points or ()):
             self._effort(size)
         elif self.is_block and not self.clipped:

@@ -8,9 +8,9 @@ from pydantic import BeforeValidator, Field, model_validator
 from shapely.geometry.base import BaseGeometry
 
 from scrgroup.core._errors import InputError
-from scrgroup.core._registry import find
 from scrgroup.core._settings import Settings, SettingsError
 from scrgroup.core._types import Floats
+from scrgroup.io.scenarios._place_files import place_coordinates, read_area, working_crs
 from scrgroup.scr._data import Detectors
 from scrgroup.scr.habitat._mask import buffered
 
@@ -26,7 +26,7 @@ def _as_wkt(polygon: Any) -> Any:
 
 def in_working_system(xy: Floats, crs: str | None) -> Floats:
     """Coordinates that a scenario spells out are in its stated system, which may be another."""
-    return find("reader", "points")(xy, crs=crs) if getattr(crs, "stated", None) else xy
+    return place_coordinates(xy, crs=crs) if getattr(crs, "stated", None) else xy
 
 
 class AreaSettings(Settings):
@@ -46,7 +46,7 @@ class AreaSettings(Settings):
     def read(self, crs: str | None) -> BaseGeometry:
         """In the system that the scenario is worked in."""
         if self.file is not None:
-            return find("reader", "area")(self.file, crs=crs)
+            return read_area(self.file, crs=crs)
         if (shape := shapely.from_wkt(self.polygon, on_invalid="ignore")) is None:
             raise SettingsError(("polygon", "is not WKT; to name a file, use `file`"))
         if not (shape.is_valid and shape.area > 0):
@@ -56,7 +56,7 @@ class AreaSettings(Settings):
 
     def working_crs(self, stated: str | None) -> str | None:
         place = self.file or shapely.get_coordinates(self.read(None))
-        return find("reader", "crs")(place, stated=stated, area=True)
+        return working_crs(place, stated=stated, area=True)
 
 
 class HabitatSettings(AreaSettings):
@@ -84,7 +84,7 @@ class HabitatSettings(AreaSettings):
         if self.buffer or (self.crs is None and self.file is None):
             return None
         if self.width:
-            return find("reader", "crs")(None, stated=self.crs)
+            return working_crs(None, stated=self.crs)
         return self.working_crs(self.crs)
 
     @cached_property

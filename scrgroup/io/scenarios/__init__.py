@@ -1,0 +1,3 @@
+"""Scenario files, and the tables of a spatial scenario that may name other files."""
+
+__all__: list[str] = []

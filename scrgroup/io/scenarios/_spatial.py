@@ -1,0 +1,73 @@
+"""The spatial scenario: the engine, with a habitat and detectors that may come from files."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+from shapely.geometry.base import BaseGeometry
+
+from scrgroup.core._errors import InputError
+from scrgroup.core._settings import SettingsError
+from scrgroup.io.scenarios._area_settings import HabitatSettings
+from scrgroup.io.scenarios._layout_settings import DetectorSettings
+from scrgroup.io.scenarios._place_files import working_crs
+from scrgroup.scr._data import Detectors, DetectorType
+from scrgroup.scr.simulation._allowed_sites import AllowedSites
+from scrgroup.scr.simulation._scenario import SpatialEngine
+
+
+class SpatialScenario(SpatialEngine):
+    """Spatial capture-recapture in a closed population."""
+
+    habitat: HabitatSettings
+    detectors: DetectorSettings
+
+    @cached_property
+    def crs(self) -> str | None:
+        """The system, in true metres, in which it is worked, if one is stated or a file has one."""
+        stated = self.habitat.crs
+        if not self.habitat.buffer:
+            return self.habitat.known_crs
+        found = (t.working_crs(stated) for t in self.detectors.places if stated or t.file)
+        return next(filter(None, found), None) or (stated and working_crs(None, stated=stated))
+
+    @cached_property
+    def _allowed(self) -> AllowedSites:
+        return self.detectors.allowed(self.habitat.fixed_shape, self.crs)
+
+    @cached_property
+    def layout(self) -> Detectors:
+        try:
+            return self.detectors.place(self._allowed, self.crs)
+        except InputError as error:
+            faults = getattr(error, "faults", [("", text) for text in error.problems])
+            named = ((f"detectors.{name}".rstrip("."), text) for name, text in faults)
+            raise SettingsError(*named) from None
+
+    @cached_property
+    def shape(self) -> BaseGeometry:
+        """The habitat as a polygon."""
+        return self.habitat.around(self.layout)
+
+    @property
+    def detector_type(self) -> DetectorType:
+        return self.detectors.type
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        notes = []
+        if self.habitat.crs not in (None, self.crs):
+            notes.append(
+                f"{self.habitat.crs} does not measure metres on the ground here, so the scenario "
+                f"is worked in {self.crs}, as are the coordinates of any layout that is written."
+            )
+        return (*notes, *super().notes, *self._left_out())
+
+    def _left_out(self) -> Iterator[str]:
+        allowed = self._allowed
+        whole = self.detectors.unclipped(allowed, self.crs) if self.detectors.clipped else None
+        for what, given, kept in (
+            ("layout's places", whole, self.layout),
+            ("candidates", allowed.listed, allowed.sites),
+        ):
+            if given and kept and (lost := len(given.xy) - len(kept.xy)):
+                yield f"{lost:,} of the {what} were left out, as no detector may go there."
