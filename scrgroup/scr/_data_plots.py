@@ -1,6 +1,7 @@
 """Figures of a survey as it was read: where the detectors stand, and when they were on."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,7 +12,9 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from scrgroup.core._figures import COLOURS, GREY, panels, plain, shared_legend
-from scrgroup.scr._data import Session, SpatialData
+
+if TYPE_CHECKING:
+    from scrgroup.scr._data import Session, SpatialData
 
 # Every session is shown, so many to a figure.
 _SESSIONS_IN_A_FIGURE = 9
@@ -20,7 +23,7 @@ _MOST_ROW_NAMES = 50
 _EFFORT = LinearSegmentedColormap.from_list("effort", ["#ffffff", COLOURS[5]])
 
 
-def survey_figures(data: SpatialData) -> dict[str, Figure]:
+def survey_figures(data: "SpatialData") -> dict[str, Figure]:
     figures = {}
     for first in range(0, len(data.sessions), _SESSIONS_IN_A_FIGURE):
         sessions = data.sessions[first : first + _SESSIONS_IN_A_FIGURE]
@@ -31,7 +34,7 @@ def survey_figures(data: SpatialData) -> dict[str, Figure]:
 
 
 def _panels(
-    data: SpatialData, sessions: Sequence[Session], title: str
+    data: "SpatialData", sessions: Sequence["Session"], title: str
 ) -> tuple[Figure, list[Axes]]:
     size = (8.5, 7.5) if len(sessions) == 1 else (4.4, 4.0)
     figure, axes = panels(len(sessions), 3, size=size, title=title)
@@ -40,7 +43,7 @@ def _panels(
     return figure, axes
 
 
-def _plot_map(data: SpatialData, sessions: Sequence[Session]) -> Figure:
+def _plot_map(data: "SpatialData", sessions: Sequence["Session"]) -> Figure:
     figure, axes = _panels(data, sessions, "Detectors, and the animals' movements between them")
     for panel, session in zip(axes, sessions, strict=True):
         detectors, animals = session.detectors, session.animals_per_detector
@@ -77,7 +80,7 @@ def _plot_map(data: SpatialData, sessions: Sequence[Session]) -> Figure:
     return figure
 
 
-def _plot_effort(data: SpatialData, sessions: Sequence[Session]) -> Figure:
+def _plot_effort(data: "SpatialData", sessions: Sequence["Session"]) -> Figure:
     figure, axes = _panels(data, sessions, "When each detector was on")
     scale = Normalize(0, max(1, *(session.detectors.effort.max() for session in data.sessions)))
     for panel, session in zip(axes, sessions, strict=True):

@@ -14,19 +14,20 @@ from scrgroup.core._figures import COLOURS, GREY, panels, plain, shared_legend, 
 from scrgroup.core._fit import Estimate, Fit
 from scrgroup.core._text import number
 from scrgroup.scr._data import Detectors, Session, SpatialData
-from scrgroup.scr._result import SpatialFit
 from scrgroup.scr.habitat._mask import Mask
 from scrgroup.scr.observation._detection import Detection
 
 if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry
 
+    from scrgroup.scr._result import SpatialFit
+
 _MOST_SESSIONS = 12
 _MOST_NAMED = 12
 _MOST_PIXELS = 1500
 
 
-def fit_figures(fit: SpatialFit) -> dict[str, Figure]:
+def fit_figures(fit: "SpatialFit") -> dict[str, Figure]:
     return {
         "detections": plot_detections(fit),
         "detection-function": plot_detection_function(fit),
@@ -35,7 +36,7 @@ def fit_figures(fit: SpatialFit) -> dict[str, Figure]:
     }
 
 
-def plot_detections(fit: SpatialFit) -> Figure:
+def plot_detections(fit: "SpatialFit") -> Figure:
     sessions = fit.data.sessions[:_MOST_SESSIONS]
     sizes = Counter(g for session in sessions for g in session.groups if g is not None)
     named = sorted(name for name, _ in sizes.most_common(_MOST_NAMED))
@@ -71,7 +72,7 @@ def _draw_animals(panel: Axes, session: Session, named: list[str]) -> None:
         panel.plot(*centres[members].T, ls="", ms=5, label=label, **look)
 
 
-def plot_detection_function(fit: SpatialFit) -> Figure:
+def plot_detection_function(fit: "SpatialFit") -> Figure:
     curve, unit = fit._solution.model.curve, fit._options.units.length_name
     by_parameter = [
         [r for r in fit.uncorrected if r.parameter == name] for name in curve.parameters
@@ -102,7 +103,7 @@ def _curve_label(rows: Sequence[Estimate]) -> str:
     return plain(", ".join(f"{row.label} = {number(row.estimate, 3)}" for row in rows))
 
 
-def plot_counts(fit: SpatialFit) -> Figure:
+def plot_counts(fit: "SpatialFit") -> Figure:
     from scipy.stats import poisson
 
     sessions = fit.data.sessions
@@ -127,7 +128,7 @@ def plot_counts(fit: SpatialFit) -> Figure:
     return figure
 
 
-def plot_density(fit: SpatialFit) -> Figure:
+def plot_density(fit: "SpatialFit") -> Figure:
     flat = "" if fit._solution.density.spatial else " (this model takes it to be uniform)"
     figure, axes = _maps(fit, f"Expected density{flat}")
     surfaces = [fit.density_surface(session) for session in range(len(axes))]
@@ -165,7 +166,7 @@ def _spiral(rank: np.ndarray) -> np.ndarray:
     return np.sqrt(rank)[:, None] * np.column_stack([np.cos(angle), np.sin(angle)])
 
 
-def _maps(fit: SpatialFit, title: str) -> tuple[Figure, list[Axes]]:
+def _maps(fit: "SpatialFit", title: str) -> tuple[Figure, list[Axes]]:
     sessions, unit = fit.data.sessions, fit._options.units.length_name
     if len(sessions) > _MOST_SESSIONS:
         title += f"; the first {_MOST_SESSIONS} of {len(sessions)} sessions"

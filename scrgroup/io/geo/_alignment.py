@@ -8,7 +8,7 @@ import numpy as np
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Floats
 from scrgroup.io._report import Report
-from scrgroup.io.geo._coordinates import in_degree_range, is_small_and_remote
+from scrgroup.io.geo._coordinates import in_degree_range, is_small_and_remote, looks_like_degrees
 from scrgroup.io.geo._projection import (
     LOCAL,
     WGS84,
@@ -79,6 +79,35 @@ def credible_system(
         )
         return WGS84
     return own
+
+
+def to_metres(
+    xy: Floats, *, degrees: bool, crs: str | None, source: str, report: Report
+) -> tuple[Floats, str | None]:
+    """The coordinates to work in, and their system. ``degrees`` says they are named as such."""
+    stated = getattr(crs, "stated", None) or crs
+    geographic = stated is not None and is_on_earth(stated) and parse_crs(stated).is_geographic
+    if crs is not None and not is_on_earth(crs):
+        return xy, LOCAL
+    if not degrees and not geographic and looks_like_degrees(xy):
+        raise InputError(
+            f"{source}: coordinates such as ({xy[0, 0]:g}, {xy[0, 1]:g}) look like degrees, in "
+            f"which distances mean nothing. If x is longitude and y latitude, give --crs {WGS84} "
+            f"to have them projected; if they are a grid of your own, give --crs {LOCAL}"
+        )
+    old = WGS84 if degrees and not geographic else stated
+    if old is None:
+        return xy, None
+    if isinstance(crs, Projection) and not degrees:  # further sites, beside a known survey
+        return move_into(xy, None, crs, source, report)(xy), crs
+    new = working_system(xy, old, crs, source, report)
+    if new == old:
+        return xy, new
+    report.note(
+        f"{source}: coordinates were projected from {parse_crs(old).name} to "
+        f"{parse_crs(new).name} ({new}), in metres."
+    )
+    return transform(xy, old, new, source), new
 
 
 def move_into(xy: Floats, own: str | None, crs: str | None, source: str, report: Report) -> Move:

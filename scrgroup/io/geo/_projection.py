@@ -9,7 +9,6 @@ import numpy as np
 from scrgroup.core._errors import InputError, import_extra
 from scrgroup.core._types import Floats
 from scrgroup.io._report import Report
-from scrgroup.io.geo._coordinates import looks_like_degrees
 from scrgroup.scr._data import Projection
 
 # Declares a grid of the user's own, which is never taken for degrees.
@@ -63,37 +62,6 @@ def transform(xy: Floats, old: str, new: str, source: str) -> Floats:
             f"{parse_crs(new).name}; check --crs, and that x is the longitude or easting"
         )
     return moved
-
-
-def to_metres(
-    xy: Floats, *, degrees: bool, crs: str | None, source: str, report: Report
-) -> tuple[Floats, str | None]:
-    """The coordinates to work in, and their system. ``degrees`` says they are named as such."""
-    stated = getattr(crs, "stated", None) or crs
-    geographic = stated is not None and is_on_earth(stated) and parse_crs(stated).is_geographic
-    if crs is not None and not is_on_earth(crs):
-        return xy, LOCAL
-    if not degrees and not geographic and looks_like_degrees(xy):
-        raise InputError(
-            f"{source}: coordinates such as ({xy[0, 0]:g}, {xy[0, 1]:g}) look like degrees, in "
-            f"which distances mean nothing. If x is longitude and y latitude, give --crs {WGS84} "
-            f"to have them projected; if they are a grid of your own, give --crs {LOCAL}"
-        )
-    old = WGS84 if degrees and not geographic else stated
-    if old is None:
-        return xy, None
-    if isinstance(crs, Projection) and not degrees:  # further sites, beside a known survey
-        from scrgroup.io.geo._alignment import move_into
-
-        return move_into(xy, None, crs, source, report)(xy), crs
-    new = working_system(xy, old, crs, source, report)
-    if new == old:
-        return xy, new
-    report.note(
-        f"{source}: coordinates were projected from {parse_crs(old).name} to "
-        f"{parse_crs(new).name} ({new}), in metres."
-    )
-    return transform(xy, old, new, source), new
 
 
 def working_system(

@@ -26,7 +26,7 @@ def _as_wkt(polygon: Any) -> Any:
 
 def in_working_system(xy: Floats, crs: str | None) -> Floats:
     """Coordinates that a scenario spells out are in its stated system, which may be another."""
-    return place_coordinates(xy, crs=crs) if getattr(crs, "stated", None) else xy
+    return place_coordinates(xy, crs=crs) if crs and getattr(crs, "stated", None) else xy
 
 
 class AreaSettings(Settings):

@@ -46,7 +46,7 @@ class SiteSettings(Settings):
         return self
 
     def read(self, crs: str | None, letter: str, occasions: int | None = None) -> Detectors:
-        if self.points:
+        if self.file is None:
             return numbered(in_working_system(np.array(self.points), crs), letter)
         return read_sites(self.file, crs=crs, occasions=occasions)
 

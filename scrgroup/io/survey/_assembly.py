@@ -9,7 +9,7 @@ import numpy as np
 from scrgroup.core._errors import InputError, choose_from
 from scrgroup.core._text import natural_key
 from scrgroup.io._report import Report, counted
-from scrgroup.io.geo._projection import to_metres
+from scrgroup.io.geo._alignment import to_metres
 from scrgroup.io.survey._layout import Layout
 from scrgroup.io.survey._places import check_places
 from scrgroup.scr._data import DETECTOR_TYPES, Detectors, DetectorType, Session, SpatialData
