@@ -51,7 +51,10 @@ from .scr._fitting import fit as fit
 from .scr._result import SpatialFit as SpatialFit
 from .scr.corrections._c_hats import overdispersion_test as overdispersion_test
 from .scr.corrections._correct import correct as correct
+from .scr.corrections._fitted_model import FittedModel as FittedModel
+from .scr.corrections._fitted_model import fitted_model as fitted_model
 from .scr.habitat._mask import Mask as Mask
+from .scr.observation._curves import Curve as Curve
 from .study._runner import run as run
 from .study._study import Study as Study
 

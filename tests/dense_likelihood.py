@@ -1,4 +1,4 @@
-"""The spatial likelihood as a textbook writes it: every animal, occasion, detector and cell."""
+"""The spatial likelihood from a fit's named coefficients, sharing no code with the package."""
 
 import numpy as np
 from scipy.special import gammaln, logsumexp, xlogy
@@ -18,12 +18,18 @@ def predictor(coefficients, parameter, variables):
 
 def hazard(function, coefficients, variables, distances):
     sigma = np.exp(predictor(coefficients, "sigma", variables))
-    if function == "hazard-halfnormal":
-        height = np.exp(predictor(coefficients, "lambda0", variables))
-        return height * np.exp(-(distances**2) / (2 * sigma**2))
-    g0 = 1 / (1 + np.exp(-predictor(coefficients, "g0", variables)))
-    decay = distances / sigma if function == "exponential" else distances**2 / (2 * sigma**2)
-    return -np.log1p(-g0 * np.exp(-decay))
+    if function == "hazard-rate":
+        with np.errstate(divide="ignore", over="ignore"):
+            shape = -np.expm1(
+                -((distances / sigma) ** -np.exp(predictor(coefficients, "z", variables)))
+            )
+    elif function.endswith("exponential"):
+        shape = np.exp(-distances / sigma)
+    else:
+        shape = np.exp(-(distances**2) / (2 * sigma**2))
+    if function in ("hazard-halfnormal", "hazard-exponential"):
+        return np.exp(predictor(coefficients, "lambda0", variables)) * shape
+    return -np.log1p(-shape / (1 + np.exp(-predictor(coefficients, "g0", variables))))
 
 
 def log_history(data, index, mask, function, coefficients, counts, traits, last):

@@ -68,6 +68,7 @@ def untidy_survey(detector, function="halfnormal"):
     covariates = {"bait": bait, "slope": rng.uniform(0, 30, 16).round(1)}
     changes = {"detectors.rows": 4, "detectors.columns": 4, "detectors.type": detector}
     changes |= {"detectors.effort": effort, "detection.g0": 0.35, "detection.function": function}
+    changes |= {"detection.z": 4} if function == "hazard-rate" else {}
     parts = []
     for number in range(2):
         data = survey(changes, seed=10 + number)

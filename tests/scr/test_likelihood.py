@@ -1,6 +1,7 @@
-"""The kernel against the dense likelihood, and its derivatives against differences."""
+"""The integrators against plain likelihoods and each other, and derivatives against differences."""
 
 import itertools
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,8 @@ from dense_likelihood import log_history, log_likelihood
 from surveys import grid_mask, survey, untidy_survey, with_session
 
 import scrgroup
+from scrgroup.scr.likelihood import _plain
+from scrgroup.scr.likelihood._general import GeneralIntegrator
 
 DETECTORS = ["proximity", "count", "multi"]
 FORMS = {
@@ -32,6 +35,22 @@ def coefficients_of(fit):
     return {row["name"]: row["estimate"] for row in fit.diagnostics["coefficients"]}
 
 
+def plain_log_likelihood(fit, form):
+    solution, observation = fit._solution, fit._solution.model.observation
+    return sum(
+        _plain.log_likelihood(
+            session,
+            observation.detector,
+            observation.sessions[index],
+            solution.detection,
+            solution.likelihood.cells[index],
+            fit.density_surface(index) / 1e4,
+            form,
+        )
+        for index, session in enumerate(fit.data.sessions)
+    )
+
+
 def check_against_dense(data, mask, function, model, form):
     fit = scrgroup.fit(
         data, mask=mask, detection_function=function, model=model, corrections=(), **FORMS[form]
@@ -39,10 +58,18 @@ def check_against_dense(data, mask, function, model, form):
     assert fit.status == "converged"
     dense = log_likelihood(data, mask, function, coefficients_of(fit), form)
     assert fit.diagnostics["loglik"] == pytest.approx(dense, abs=1e-5)
+    assert plain_log_likelihood(fit, form) == pytest.approx(dense, abs=1e-5)
 
     likelihood = fit._solution.likelihood
     point = fit._solution.coefficients + np.random.default_rng(0).normal(0, 0.1, likelihood.size)
     here = likelihood(point)
+    spatial = fit._solution.model
+    for histories, cells, rows in zip(
+        spatial.histories, likelihood.cells, here.detail, strict=True
+    ):
+        if cells.coarser_away_from(histories.terms.detectors) is cells:
+            general = GeneralIntegrator(histories.terms, cells, spatial.observation)(point)
+            np.testing.assert_allclose(rows, general, rtol=1e-5, atol=1e-5)
     steps = [(likelihood(point + h), likelihood(point - h)) for h in 1e-4 * np.eye(len(point))]
     gradient = [(up.value - down.value) / 2e-4 for up, down in steps]
     hessian = [(up.gradient - down.gradient) / 2e-4 for up, down in steps]
@@ -53,10 +80,10 @@ def check_against_dense(data, mask, function, model, form):
 
 
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("function", ["halfnormal", "hazard-halfnormal", "exponential"])
+@pytest.mark.parametrize("function", list(scrgroup.plugins("curve")))
 @pytest.mark.parametrize("detector", DETECTORS)
 def test_constant_models(detector, function, form):
-    data = untidy_survey(detector, "exponential" if function == "exponential" else "halfnormal")
+    data = untidy_survey(detector, re.sub("hazard-(?!rate)", "", function))
     check_against_dense(data, grid_mask(60), function, None, form)
 
 
@@ -64,6 +91,19 @@ def test_constant_models(detector, function, form):
 @pytest.mark.parametrize("detector", DETECTORS)
 def test_models_with_formulas(detector, model, form):
     check_against_dense(untidy_survey(detector), grid_mask(60), "halfnormal", model, form)
+
+
+@pytest.mark.parametrize(
+    ("detector", "model", "form"),
+    [
+        ("proximity", "g0 ~ bk; z ~ session; D ~ height", "poisson"),
+        ("multi", "g0 ~ b; sigma ~ sex", "conditional"),
+        ("count", "g0 ~ T; z ~ bait", "binomial"),
+    ],
+)
+def test_a_third_parameter_takes_formulas_too(detector, model, form):
+    data = untidy_survey(detector, "hazard-rate")
+    check_against_dense(data, grid_mask(60), "hazard-rate", model, form)
 
 
 @pytest.mark.parametrize("function", ["halfnormal", "exponential"])

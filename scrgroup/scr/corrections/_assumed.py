@@ -21,8 +21,8 @@ from scrgroup.scr._data import Detectors
 from scrgroup.scr._fitting import fit_options
 from scrgroup.scr._habitat_fit import APART, WIDEST_BUFFER, Extent, mask_around
 from scrgroup.scr.corrections._external_fit import stand_in_notes
+from scrgroup.scr.corrections._fitted_model import fitted_model
 from scrgroup.scr.corrections._pairwise import influence_correlations
-from scrgroup.scr.corrections._widening import ordinary_model, widened
 from scrgroup.scr.likelihood._solve import merged_cells
 from scrgroup.scr.observation._curves import Curve, find_curve
 from scrgroup.scr.observation._detection import Detection
@@ -136,11 +136,11 @@ class Assumed(Correction):
     sizes: Literal["poisson", "fixed"] = "poisson"
 
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
-        model = ordinary_model(fit, "an assumed grouping")
+        model = fitted_model(fit, "an assumed grouping")
         sessions = tabulate_fit(model._solution, "an assumed grouping")
         shared = [influence_correlations(model, sessions, c, _DRAWS, rng) for c in self.cohesion]
         return self._extend(
-            fit, shared, lambda effects: [*widened(fit, model, effects, self.kind)]
+            fit, shared, lambda effects: [*model._with_effects(self.kind, effects)]
         ).extended(notes=stand_in_notes(fit))
 
     def on_layout(

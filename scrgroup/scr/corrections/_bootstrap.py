@@ -18,13 +18,10 @@ from scrgroup.dependence._correlations import SharedDraw
 from scrgroup.dependence._stated_sizes import sizes_with_groupmates
 from scrgroup.inference._intervals import Z_95, in_range, to_link
 from scrgroup.inference._sandwich import Effect
-from scrgroup.scr._estimates import abundance_rows, estimate_rows
-from scrgroup.scr._result import SpatialFit
 from scrgroup.scr.corrections._external_fit import stand_in_notes
+from scrgroup.scr.corrections._fitted_model import FittedModel, fitted_model
 from scrgroup.scr.corrections._pairwise import Association
-from scrgroup.scr.corrections._widening import ordinary_model, widened
 from scrgroup.scr.habitat._mask import within
-from scrgroup.scr.simulation._from_fit import refit, simulate_from
 from scrgroup.scr.trials._of_fit import obstacle, tabulate_fit
 
 FEWEST_REFITS = 39
@@ -47,7 +44,7 @@ class Bootstrap(Correction):
     progress: bool = False
 
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
-        model = ordinary_model(fit, "the bootstrap correction")
+        model = fitted_model(fit, "the bootstrap correction")
         aggregation, cohesion = self._grouping(model)
         refits: list[Floats | None] = []
         with progress_bar(
@@ -72,7 +69,7 @@ class Bootstrap(Correction):
         facts["runaway"] = runaways
         facts |= {"aggregation": aggregation.model_dump(), "cohesion": cohesion.model_dump()}
         return fit.extended(
-            estimates=widened(fit, model, effects, self.kind),
+            estimates=model._with_effects(self.kind, effects),
             diagnostics={"bootstrap": facts},
             notes=[self._note(aggregation, cohesion, len(errors)), *stand_in_notes(fit)],
             warnings=self._cautions(self.simulations - len(refits), runaways),
@@ -92,7 +89,7 @@ class Bootstrap(Correction):
                 "for surveys that can support this model. So many suggest a simpler one."
             )
 
-    def _grouping(self, model: SpatialFit) -> tuple[Aggregation, Cohesion]:
+    def _grouping(self, model: FittedModel) -> tuple[Aggregation, Cohesion]:
         aggregation, cohesion = self.aggregation, self.cohesion
         if aggregation is None or cohesion is None:
             if what := obstacle(model._solution.model):
@@ -120,36 +117,29 @@ class Bootstrap(Correction):
 
 
 def _errors(
-    model: SpatialFit, aggregation: Aggregation, cohesion: Cohesion, rng: np.random.Generator
+    model: FittedModel, aggregation: Aggregation, cohesion: Cohesion, rng: np.random.Generator
 ) -> Iterator[Floats | None]:
     """One simulated survey's errors, in the original standard errors, if it can be fitted.
 
     None stands for a refit that ran away: its data do not fix something that the real data do.
     """
-    options = model._options
-    simulated = simulate_from(
-        model._solution, options.distribution == "fixed", rng, aggregation, cohesion
-    )
-    if (solution := refit(simulated.data, model._solution)) is None:
+    simulated = model._resurvey(rng, aggregation, cohesion)
+    if (again := model.refit(simulated.data)) is None:
         return
-    again = list(estimate_rows(solution, options))
-    if model._reported[-1].row.parameter == "N_realised":
-        again += abundance_rows(solution, options)
-    if len(again) != len(model._reported):  # the survey caught no animal of some level
-        return
-    if any(_ran_away(old.row, new.row) for old, new in zip(model._reported, again, strict=True)):
+    pairs = list(zip(model.estimates, again, strict=True))
+    if any(_ran_away(old, new) for old, new in pairs):
         yield None
         return
-    region = options.region
+    region = model._options.region
     present = iter(
         len(xy) if region is None else within(region, xy).sum() for xy in simulated.centres
     )
     yield np.array(
         [
-            (new.row.estimate - next(present)) / old.row.se
-            if old.row.parameter == "N_realised"
-            else _error(old.row, new.row)
-            for old, new in zip(model._reported, again, strict=True)
+            (new.estimate - next(present)) / old.se
+            if old.parameter == "N_realised"
+            else _error(old, new)
+            for old, new in pairs
         ]
     )
 

@@ -12,14 +12,8 @@ from scrgroup.core._types import Floats, Ints
 from scrgroup.inference._sandwich import Effect, Sandwich, count_clusters
 from scrgroup.scr._estimates import Reported, log_density, reported_sessions
 from scrgroup.scr._group_labels import group_indices, unlabelled_warning
-from scrgroup.scr._result import SpatialFit
 from scrgroup.scr.corrections._external_fit import stand_in_notes
-from scrgroup.scr.corrections._widening import (
-    few_groups_warning,
-    ordinary_model,
-    takes_n_as_fixed,
-    widened,
-)
+from scrgroup.scr.corrections._fitted_model import FittedModel, few_groups_warning, fitted_model
 from scrgroup.scr.likelihood._solve import Solution
 
 
@@ -38,35 +32,29 @@ class Cluster(Correction):
     references = (BELL_2002,)
 
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
-        model = ordinary_model(fit, "the cluster correction")
+        model = fitted_model(fit, "the cluster correction")
         by_session = group_indices(model.data, "the cluster correction")
         groups = np.concatenate(by_session)
         count = count_clusters(groups)
-        scores, information = (
-            np.concatenate(p) for p in zip(*_by_animal(model._solution), strict=True)
-        )
-        sandwich = Sandwich(scores, information, groups)
+        sandwich = Sandwich(model.scores, model.information, groups)
         effects = [_effect(model, sandwich, item, groups) for item in model._reported]
         note = (
             f"cluster: the {count} labelled groups are taken as the independent units. Dependence "
             "between groups, or between mislabelled groupmates, is not seen."
         )
         return fit.extended(
-            estimates=widened(fit, model, effects, self.kind),
+            estimates=model._with_effects(self.kind, effects),
             diagnostics={"cluster": {"groups": count}},
             notes=[note, *stand_in_notes(fit)],
             warnings=[*_few_groups(model._solution, by_session), *unlabelled_warning(model.data)],
         )
 
 
-def _effect(model: SpatialFit, sandwich: Sandwich, item: Reported, groups: Ints) -> Effect:
-    counts, direct = model._solution.likelihood.counts, None
-    if item.shares is not None:
-        direct = np.zeros(len(groups))
-        direct[sum(counts[: item.session]) :][: len(item.shares)] = item.shares
+def _effect(model: FittedModel, sandwich: Sandwich, item: Reported, groups: Ints) -> Effect:
+    direct = None if item.shares is None else model._shares(item)
     variance, ordinary, df = sandwich.spread(item.gradient, direct)
     factor = variance / ordinary if ordinary > 0 else 1.0
-    if takes_n_as_fixed(model, item) and ordinary > 0:
+    if model._takes_n_as_fixed(item) and ordinary > 0:
         # Where nearly all were seen this divides small differences, so hold it to what clones give.
         # Groupmates that were not seen are not counted, which errs on the wide side.
         clones = float((np.bincount(groups) ** 2).sum()) / len(groups)
@@ -95,29 +83,3 @@ def _lost_to_fixed_n(
         for session, mask in enumerate(solution.masks)
         if len(parts[session])
     )
-
-
-def _by_animal(solution: Solution) -> Iterator[tuple[Floats, Floats]]:
-    """Each session's animals' scores, and their parts of the Poisson or conditional information."""
-    likelihood, split, size = (
-        solution.likelihood,
-        solution.likelihood.split,
-        solution.likelihood.size,
-    )
-    sessions, unclaimed = [], np.zeros((size, size))
-    for index, rows in enumerate(solution.maximum.last.detail):
-        _, gradients = solution.split_rows(rows)
-        gradients[:, split:] = likelihood.levels[index]
-        hessians = np.zeros((len(rows), size, size))
-        hessians[:, :split, :split] = rows[:, 1 + split :].reshape(-1, split, split)
-        own = solution.model.histories[index].of_animal
-        if solution.conditional:
-            seen = solution.model.observation.sessions[index].animal_profiles
-            yield gradients[own] - gradients[seen], hessians[seen] - hessians[own]
-        else:
-            expected = np.exp(rows[0, 0] + solution.log_level(index))
-            # What the number seen tells belongs to no one animal, so the session's share it.
-            number = expected * (hessians[0] + np.outer(gradients[0], gradients[0]))
-            unclaimed += 0 if len(own) else number / sum(likelihood.counts)
-            sessions.append((gradients[own], number / max(len(own), 1) - hessians[own]))
-    yield from ((scores, information + unclaimed) for scores, information in sessions)

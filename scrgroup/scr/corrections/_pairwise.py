@@ -16,16 +16,10 @@ from scrgroup.core._types import Floats, Ints
 from scrgroup.inference._intervals import quantile_95
 from scrgroup.inference._sandwich import Effect
 from scrgroup.scr._data import Session, SpatialData
-from scrgroup.scr._result import SpatialFit
 from scrgroup.scr._summed_occasions import USE_RAW_CAPTURES, is_summed
 from scrgroup.scr.corrections._external_fit import stand_in_notes
+from scrgroup.scr.corrections._fitted_model import FittedModel, few_groups_warning, fitted_model
 from scrgroup.scr.corrections._pair_ratios import Coupling, Pairs, couple
-from scrgroup.scr.corrections._widening import (
-    few_groups_warning,
-    ordinary_model,
-    takes_n_as_fixed,
-    widened,
-)
 from scrgroup.scr.likelihood._solve import Solution
 from scrgroup.scr.trials._of_fit import only_class, tabulate_fit
 from scrgroup.scr.trials._score_moments import Sampler, correlations, score_moments
@@ -194,7 +188,7 @@ class Pairwise(Correction):
     draws: int = Field(default=DRAWS, ge=1000, le=1_000_000)
 
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
-        model = ordinary_model(fit, "the pairwise correction")
+        model = fitted_model(fit, "the pairwise correction")
         sessions = tabulate_fit(model._solution, "the pairwise correction")
         association = Association(sessions, model.data.sessions)
         found = association.fit()
@@ -227,7 +221,7 @@ class Pairwise(Correction):
             "pairs": list(_pairs(model.data, association, found)),
         }
         return fit.extended(
-            estimates=[*widened(fit, model, effects, self.kind), *found_rows],
+            estimates=[*model._with_effects(self.kind, effects), *found_rows],
             tests=tests,
             diagnostics={"pairwise": facts},
             notes=[_reading(found, tests, simulations), *stand_in_notes(fit)],
@@ -240,7 +234,7 @@ class Pairwise(Correction):
 
 
 def influence_correlations(
-    model: SpatialFit,
+    model: FittedModel,
     sessions: Sequence[TabulatedSurvey],
     cohesion: float,
     draws: int,
@@ -261,7 +255,7 @@ def influence_correlations(
             gradient[: len(item.gradient)] = item.gradient
         else:
             gradient[len(item.gradient) + item.session] = 1
-    fixed = [takes_n_as_fixed(model, item) for item in model._reported]
+    fixed = [model._takes_n_as_fixed(item) for item in model._reported]
     return np.where(fixed, *(correlations(parts, gradients, fixed=f) for f in (True, False)))
 
 
@@ -283,7 +277,7 @@ def _placement(solution: Solution, session: int) -> Floats:
     return matrix
 
 
-def _groups_seen(model: SpatialFit, found: Fitted) -> float:
+def _groups_seen(model: FittedModel, found: Fitted) -> float:
     """The number of equal groups into which the animals seen would fall, by the pairs' odds."""
     animals = sum(model._solution.likelihood.counts)
     pairs = sum(np.exp(-np.logaddexp(0, -odds)).sum() for odds in found.log_odds)

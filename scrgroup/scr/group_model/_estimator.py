@@ -20,7 +20,7 @@ from scrgroup.scr._group_labels import group_indices, unlabelled_warning
 from scrgroup.scr._options import FitOptions
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr._summed_occasions import require_timing
-from scrgroup.scr.corrections._widening import few_groups_warning
+from scrgroup.scr.corrections._fitted_model import few_groups_warning
 from scrgroup.scr.group_model._likelihood import LARGEST_GROUP, Point, search
 from scrgroup.scr.likelihood._solve import check_estimable
 from scrgroup.scr.observation._detection import unit_of

@@ -48,14 +48,14 @@ class GeneralIntegrator:
     def __call__(self, coefficients: Floats) -> Floats:
         """A row for each history: the log integral, its gradient, and its Hessian, flattened."""
         cells, columns, histories = self._cells, self._columns, self._history_fields.shape[0]
-        detection = self._observation.detection(coefficients).of(self._classes[:, None])
-        log_weights = np.log(cells.areas) + cells.covariates @ coefficients[columns : self.size]
-        held = (sum(self._fields.shape) + 2 * histories) * (1 + self.size + len(self._lower[0]))
-        step = max(_NUMBERS_AT_ONCE // held, _FEWEST_CELLS_AT_ONCE)
+        detection, log_weights = (
+            self._detection(coefficients),
+            self._log_weights(coefficients, cells),
+        )
         # Sums over cells, relative to the history's likeliest cell so far.
         shift, mass = np.full(histories, -1e300), np.zeros(histories)
         first, second = np.zeros((histories, self.size)), np.zeros((histories, *[self.size] * 2))
-        for part in (slice(start, start + step) for start in range(0, len(cells.xy), step)):
+        for part in self._parts(cells):
             expanded = self._histories(detection, cells.xy[part])
             value = expanded[:, 0] + log_weights[part]
             top = np.maximum(shift, value.max(axis=1))
@@ -73,6 +73,24 @@ class GeneralIntegrator:
         hessian = np.tril(second / mass[:, None, None] - gradient[:, :, None] * gradient[:, None])
         hessian += np.tril(hessian, -1).transpose(0, 2, 1)
         return np.column_stack([shift + np.log(mass), gradient, hessian.reshape(histories, -1)])
+
+    def log_intensities(self, coefficients: Floats, cells: Cells) -> Floats:
+        """What is summed, for each history (row) and each of some cells."""
+        detection = self._detection(coefficients)
+        parts = [self._histories(detection, cells.xy[part])[:, 0] for part in self._parts(cells)]
+        return np.hstack(parts) + self._log_weights(coefficients, cells)
+
+    def _detection(self, coefficients: Floats) -> Detection:
+        return self._observation.detection(coefficients).of(self._classes[:, None])
+
+    def _log_weights(self, coefficients: Floats, cells: Cells) -> Floats:
+        return np.log(cells.areas) + cells.covariates @ coefficients[self._columns : self.size]
+
+    def _parts(self, cells: Cells) -> list[slice]:
+        items = sum(self._fields.shape) + 2 * self._history_fields.shape[0]
+        held = items * (1 + self.size + len(self._lower[0]))
+        step = max(_NUMBERS_AT_ONCE // held, _FEWEST_CELLS_AT_ONCE)
+        return [slice(start, start + step) for start in range(0, len(cells.xy), step)]
 
     def _histories(self, detection: Detection, xy: Floats) -> Floats:
         """The expansion of each history's log probability, given a centre at each point."""

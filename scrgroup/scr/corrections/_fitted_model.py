@@ -1,0 +1,207 @@
+"""What a correction gets from a fit, ours or another program's, and how it gives intervals back."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from scrgroup.core._errors import FitError, InputError
+from scrgroup.core._fit import Estimate, Fit
+from scrgroup.core._types import Floats
+from scrgroup.dependence._aggregation import Aggregation
+from scrgroup.dependence._cohesion import Cohesion
+from scrgroup.inference._intervals import quantile_95
+from scrgroup.inference._overdispersion import role_of
+from scrgroup.inference._sandwich import Effect
+from scrgroup.scr._data import SpatialData
+from scrgroup.scr._estimates import Reported, abundance_rows, estimate_rows
+from scrgroup.scr._result import SpatialFit
+from scrgroup.scr.corrections._external_fit import model_of
+from scrgroup.scr.likelihood._general import GeneralIntegrator
+from scrgroup.scr.likelihood._solve import Solution
+from scrgroup.scr.simulation._from_fit import Resurvey, refit, simulate_from
+
+_FEW_GROUPS = 5
+
+
+class FittedModel:
+    """The ordinary model at its maximum; see ``fitted_model``.
+
+    Animals are in the order of the sessions, and of each one's ``animals``. The coefficients are
+    the likelihood's own, for centred and scaled covariates, so go by ``gradients`` to read them.
+    """
+
+    def __init__(self, _fit: Fit, _model: SpatialFit) -> None:
+        self._fit, self._solution = _fit, _model._solution
+        self._options, self._reported = _model._options, _model._reported
+
+    @property
+    def data(self) -> SpatialData:
+        return self._solution.model.data
+
+    @property
+    def estimates(self) -> tuple[Estimate, ...]:
+        return tuple(item.row for item in self._reported)
+
+    @property
+    def covariance(self) -> Floats:
+        """Of the coefficients, if animals are independent."""
+        return self._solution.variance.matrix.copy()
+
+    @property
+    def gradients(self) -> Floats:
+        """Of each estimate on its link scale (row), by the coefficients."""
+        return np.array([item.gradient for item in self._reported])
+
+    @cached_property
+    def scores(self) -> Floats:
+        """The gradient of each animal's (row's) term in the Poisson or conditional likelihood."""
+        return np.concatenate([scores for scores, _ in self._by_session])
+
+    @cached_property
+    def information(self) -> Floats:
+        """Each animal's part of that likelihood's observed information, which is their sum."""
+        return np.concatenate([information for _, information in self._by_session])
+
+    @cached_property
+    def _by_session(self) -> list[tuple[Floats, Floats]]:
+        return list(_by_animal(self._solution))
+
+    @property
+    def influences(self) -> Floats:
+        """How far each animal (row) moves each estimate on its link scale, for a Poisson N."""
+        inverse = np.linalg.pinv(self.information.sum(axis=0), hermitian=True)
+        shares = np.column_stack([self._shares(item) for item in self._reported])
+        return self.scores @ inverse @ self.gradients.T + shares
+
+    def _shares(self, item: Reported) -> Floats:
+        """What each animal adds directly to a Horvitz-Thompson sum."""
+        counts = self._solution.likelihood.counts
+        shares = np.zeros(sum(counts))
+        if item.shares is not None:
+            shares[sum(counts[: item.session]) :][: len(item.shares)] = item.shares
+        return shares
+
+    def posterior(self, session: int = 0) -> Floats:
+        """The chance that each of a session's animals (row) has its centre in each cell."""
+        solution = self._solution
+        histories, cells = solution.model.histories[session], solution.likelihood.cells[session]
+        integrator = GeneralIntegrator(histories.terms, cells, solution.model.observation)
+        logs = integrator.log_intensities(solution.coefficients, cells)[histories.of_animal]
+        weights = np.exp(logs - logs.max(axis=1, keepdims=True))
+        return weights / weights.sum(axis=1, keepdims=True)
+
+    def simulate(
+        self,
+        rng: np.random.Generator,
+        *,
+        aggregation: Aggregation | Mapping[str, Any] | str = "solitary",
+        cohesion: Cohesion | Mapping[str, Any] | str = "independent",
+    ) -> SpatialData:
+        """New animals, without group labels, at the same detectors and effort."""
+        return self._resurvey(
+            rng, Aggregation.resolve(aggregation), Cohesion.resolve(cohesion)
+        ).data
+
+    def _resurvey(
+        self, rng: np.random.Generator, aggregation: Aggregation, cohesion: Cohesion
+    ) -> Resurvey:
+        fixed = self._options.distribution == "fixed"
+        return simulate_from(self._solution, fixed, rng, aggregation, cohesion)
+
+    def refit(self, data: SpatialData) -> tuple[Estimate, ...] | None:
+        """The same ``estimates`` from such a survey, or None if it cannot give them all."""
+        if (solution := refit(data, self._solution)) is None:
+            return None
+        again = list(estimate_rows(solution, self._options))
+        if self.estimates[-1].parameter == "N_realised":
+            again += abundance_rows(solution, self._options)
+        # The survey may have caught no animal of some level.
+        return tuple(item.row for item in again) if len(again) == len(self.estimates) else None
+
+    def widened(
+        self, correction: str, factors: ArrayLike, *, df: ArrayLike = math.inf
+    ) -> tuple[Estimate, ...]:
+        """The fit's rows for ``Fit.extended``, from a factor on the variance of each estimate.
+
+        ``df`` gives Student's quantile. Another program's rows take the widest of their kind.
+        """
+        try:
+            both = [
+                np.broadcast_to(values, len(self.estimates)).tolist() for values in (factors, df)
+            ]
+        except ValueError:
+            raise InputError(
+                f"give one factor, or one for each of {len(self.estimates)} estimates"
+            ) from None
+        return self._with_effects(
+            correction, [Effect(f, quantile_95(n)) for f, n in zip(*both, strict=True)]
+        )
+
+    def _with_effects(self, correction: str, effects: Sequence[Effect]) -> tuple[Estimate, ...]:
+        ours = list(zip(self.estimates, effects, strict=True))
+        by_label = {row.label: effect for row, effect in ours}
+
+        def effect_on(row: Estimate) -> Effect:
+            alike = (
+                e for r, e in ours if role_of(r) == role_of(row) and r.parameter != "N_realised"
+            )
+            return by_label.get(row.label) or max(alike, key=lambda effect: effect.reach)
+
+        return tuple(effect_on(row).on(row, correction) for row in self._fit.uncorrected)
+
+    def _takes_n_as_fixed(self, item: Reported) -> bool:
+        """The error in the number present in the whole habitat is that of a fixed population."""
+        options = self._options
+        whole = item.row.parameter == "N_realised" and options.region is None
+        return whole or options.distribution == "fixed"
+
+
+def fitted_model(fit: Fit, purpose: str = "this correction") -> FittedModel:
+    """The scores, information and simulator behind a spatial fit, for a correction to use.
+
+    Behind a saved secr fit, or estimates with their captures, stands our own fit of those data.
+    ``purpose`` names the caller in a refusal.
+    """
+    model = model_of(fit, purpose)
+    if model.status == "unconverged":
+        raise FitError("did not converge", f"{purpose} needs a fit that converged")
+    return FittedModel(fit, model)
+
+
+def few_groups_warning(groups: float, where: str = "") -> list[str]:
+    if not 0 < round(groups) < _FEW_GROUPS:
+        return []
+    return [
+        f"The animals seen{where} amount to only {round(groups)} group(s). That is the real sample "
+        "size: D may be biased upwards, and no interval from so few can be trusted far."
+    ]
+
+
+def _by_animal(solution: Solution) -> Iterator[tuple[Floats, Floats]]:
+    """Each session's animals' scores, and their parts of the Poisson or conditional information."""
+    likelihood, split, size = (
+        solution.likelihood,
+        solution.likelihood.split,
+        solution.likelihood.size,
+    )
+    sessions, unclaimed = [], np.zeros((size, size))
+    for index, rows in enumerate(solution.maximum.last.detail):
+        _, gradients = solution.split_rows(rows)
+        gradients[:, split:] = likelihood.levels[index]
+        hessians = np.zeros((len(rows), size, size))
+        hessians[:, :split, :split] = rows[:, 1 + split :].reshape(-1, split, split)
+        own = solution.model.histories[index].of_animal
+        if solution.conditional:
+            seen = solution.model.observation.sessions[index].animal_profiles
+            yield gradients[own] - gradients[seen], hessians[seen] - hessians[own]
+        else:
+            expected = np.exp(rows[0, 0] + solution.log_level(index))
+            # What the number seen tells belongs to no one animal, so the session's share it.
+            number = expected * (hessians[0] + np.outer(gradients[0], gradients[0]))
+            unclaimed += 0 if len(own) else number / sum(likelihood.counts)
+            sessions.append((gradients[own], number / max(len(own), 1) - hessians[own]))
+    yield from ((scores, information + unclaimed) for scores, information in sessions)
