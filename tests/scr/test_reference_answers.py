@@ -24,9 +24,11 @@ def assert_matches(row, expected):
             assert row[key] == pytest.approx(expected[key], rel=tolerance), (key, row)
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_every_entry(cli, name):
-    entry = reference(name)
+@pytest.mark.parametrize(
+    ("name", "file"), [*((name, "scr") for name in NAMES), ("hyenas hazard-rate", "models")]
+)
+def test_every_entry(cli, name, file):
+    entry = reference(name, file)
     result = cli(
         *arguments(entry), "--correct", "fletcher", "--correct", "fletcher-model", "--chat", 2
     )
