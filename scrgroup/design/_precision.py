@@ -193,7 +193,7 @@ def predict(survey: Survey, seed: int, *, only_density: bool = False) -> Precisi
     cohesion, draws = survey.cohesion if mates else 0.0, _batch_size(tabulated)
     together = both_seen(survey) if mates and not survey.aggregation.spread else None
     batches: list[Moments] = []
-    for size in (_BATCHES // 3, _BATCHES)[not only_density :]:
+    for size in (_BATCHES // 3, _BATCHES) if only_density else (_BATCHES,):
         while len(batches) < size:
             batches.append(_moments(tabulated, sampler.families(draws, cohesion, rng)))
         others = [

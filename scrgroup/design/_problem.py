@@ -162,7 +162,7 @@ def _grids(problem: Problem, rng: np.random.Generator) -> Iterator[tuple[Pattern
     allowed, sigma = problem.survey.scenario._allowed, float(np.mean(problem.sigmas))
     placements = int(np.clip(_MOST_NODES // (_SPACINGS * problem.free), 2, _PLACEMENTS))
     for turn in range(placements):
-        pattern = Pattern(layout=("grid", "hexagonal")[turn % 2], count=problem.free)
+        pattern = Pattern(layout="hexagonal" if turn % 2 else "grid", count=problem.free)
         if turn > 1:
             x, y = (round(v, 6) for v in rng.uniform(-2 * sigma, 2 * sigma, 2).tolist())
             pattern = replace(pattern, angle=float(rng.integers(90)), offset=(x, y))

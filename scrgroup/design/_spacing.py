@@ -178,7 +178,7 @@ def spacing_blocks(survey: Survey, target: Target, facts: Mapping[str, Any]) -> 
             "RSE of D": RSE["with groups"],
             **({"power": results["power"]} if target.decline else {}),
         }
-        shown[""] = ("own_layout", lambda is_own: "own layout" * is_own)
+        shown[""] = ("own_layout", lambda is_own: "own layout" if is_own else "")
         ordered = sorted(ways, key=lambda row: row["detectors"])
         blocks.append(table(f"Ways to reach {_aim(target)}", ordered, {**columns, **shown}))
         blocks.append(paragraphs([_cheapest(survey, target, facts["target"])]))

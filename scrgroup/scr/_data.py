@@ -243,7 +243,7 @@ def _session_in_words(counts: dict[str, Any], label: str, detector: str, unit: s
         survey += f" on each of {counts['overlaid']} arrays"
     seen = several("animals") + (f" in {several('groups')}" if counts["groups"] else "")
     seen += f", {several('detections')}, {several('recaptures')}, "
-    seen += "at least " * ("summed" in counts) + several("movements")
+    seen += ("at least " if "summed" in counts else "") + several("movements")
     if counts["mean_movement"] is not None:
         mean, longest = (float(f"{counts[f'{k}_movement']:.3g}") for k in ("mean", "longest"))
         seen += f" (mean {mean:,g} {unit}, longest {longest:,g} {unit})"

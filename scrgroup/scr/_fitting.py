@@ -47,7 +47,8 @@ def fit(
     Args:
         data: From ``read_survey`` or ``Scenario.simulate``.
         model: Formulas such as ``"g0 ~ bk; sigma ~ sex; D ~ session"``. The rest are constant.
-        detection_function: ``halfnormal``, ``hazard-halfnormal`` or ``exponential``.
+        detection_function: ``halfnormal``, ``exponential``, ``hazard-rate``,
+            ``hazard-halfnormal``, ``hazard-exponential``, or another curve that is registered.
         mask: Habitat cells, or one mask for each session.
         habitat: A polygon beyond which no animal lives. It clips a mask or a buffer.
         buffer: How far habitat extends beyond the detectors. With no mask or habitat, the default

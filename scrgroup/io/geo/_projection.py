@@ -89,7 +89,7 @@ def check_place(xy: Floats, crs: str, source: str) -> Floats:
     if lies_in(xy, crs):
         return transform(xy, crs, WGS84, source)
     x, y = np.median(xy, axis=0)
-    swapped = "; they would fit with x and y swapped" * lies_in(xy[:, ::-1], crs)
+    swapped = "; they would fit with x and y swapped" if lies_in(xy[:, ::-1], crs) else ""
     raise InputError(
         f"{source}: coordinates such as ({x:.10g}, {y:.10g}) cannot be in {parse_crs(crs).name}"
         f"{swapped}; check --crs or the file's own projection, and that x is the longitude or "
@@ -108,7 +108,9 @@ def lies_in(xy: Floats, crs: str) -> bool:
 def _check_inside(lonlat: Floats, crs: str, source: str) -> None:
     if not _is_inside(lonlat, crs):
         longitude, latitude = np.median(lonlat, axis=0)
-        swapped = "; it would be inside with the two swapped" * _is_inside(lonlat[:, ::-1], crs)
+        swapped = (
+            "; it would be inside with the two swapped" if _is_inside(lonlat[:, ::-1], crs) else ""
+        )
         raise InputError(
             f"{source}: longitude {longitude:g}, latitude {latitude:g} is far outside the area of "
             f"{parse_crs(crs).name}{swapped}. Check the order and signs of the two, and --crs"

@@ -62,7 +62,8 @@ def correct(
         seed: For corrections that simulate.
         options: With ``data``, those of ``fit``, for a model to stand in for yours. With
             ``detectors``, those about habitat and detection, and ``detector``, ``sigma`` and ``g0``
-            or ``lambda0`` where these are not among the estimates.
+            or ``lambda0``, and any other parameter of the curve, where these are not among the
+            estimates.
     """
     rng = seeded(seed)
     if not fit._assumes_independence:

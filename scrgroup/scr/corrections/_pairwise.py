@@ -317,8 +317,10 @@ def _reading(found: Fitted, tests: Sequence[HypothesisTest], simulations: int) -
     evidence = ""
     if tests:
         p_value = tests[0].p_value
-        least = f", the least that {simulations} simulations can give" * (
-            p_value * (1 + simulations) < 1.5
+        least = (
+            f", the least that {simulations} simulations can give"
+            if p_value * (1 + simulations) < 1.5
+            else ""
         )
         how = "seldom" if p_value <= TEST_LEVEL else "often"
         evidence = f" Independent animals would {how} look so alike (p = {p_value:.2g}{least})."

@@ -152,7 +152,7 @@ class GroupEstimator(SpatialEstimator):
             notes=(
                 *ordinary.masks[0].notes,
                 _ASSUMPTIONS,
-                *[_NO_REALISED_N] * (rows[-1].parameter == "N_expected"),
+                *([_NO_REALISED_N] if rows[-1].parameter == "N_expected" else []),
             ),
             warnings=(
                 *search_warnings(maximum, rows),

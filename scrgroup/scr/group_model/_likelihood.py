@@ -142,7 +142,7 @@ def _start(ordinary: SpatialFit, groups: list[Ints], dispersed: bool) -> Floats:
     density = math.log(ordinary.estimate("D").estimate / ordinary._options.units.area)
     detection = map(to_link, (intercept, *fitted.values[1:]), fitted.curve.links)
     start = [*detection, math.asin(cohesion), density, excess**0.5]
-    return np.array(start + [0.3] * dispersed)
+    return np.array([*start, 0.3] if dispersed else start)
 
 
 def search(

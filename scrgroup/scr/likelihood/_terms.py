@@ -44,7 +44,8 @@ class Sums(NamedTuple):
     def of(cls, rows: Sequence[Sum]) -> "Sums":
         starts = np.array([0, *accumulate(map(len, rows))])
         pairs = np.array([*chain.from_iterable(chain.from_iterable(rows))], np.float64)
-        return cls(starts, pairs[::2].astype(np.int64), pairs[1::2].copy())
+        items, weights = pairs.reshape(-1, 2).T
+        return cls(starts, items.astype(np.int64), weights.copy())
 
 
 class Terms(NamedTuple):

@@ -122,7 +122,7 @@ class Pattern:
         elif self.count and not endless:
             reach = steps.max() * (2 + math.sqrt(self.count / len(motif)))
         else:
-            lacking = "`columns` with " * endless + "a `count`"
+            lacking = "`columns` with a `count`" if endless else "a `count`"
             raise InputError(f"with a buffer for a habitat, give {lacking}, or a `region`")
         halves = np.ceil(reach / steps / _ROW_HEIGHT) + 1
         if (2 * halves + 1).prod() * len(motif) > _MOST_NODES:
