@@ -40,6 +40,8 @@ _MOST_REFITS = 4
 _ANIMALS_BEYOND = 0.002
 # In sigmas. No light tail needs half of it, and a heavy one may need any width.
 WIDEST_BUFFER = 40
+# Beyond that. The fitted tail makes up for much of the loss, so D moves by under half of it.
+_ANIMALS_CUT_OFF = 0.03
 _FEWEST_CELLS = 10
 
 
@@ -183,7 +185,7 @@ def mask_warnings(solution: Solution, options: FitOptions, pilot: Pilot) -> Iter
             f"{WIDEST_BUFFER} sigmas away would still be seen, so D depends on where the habitat "
             "is cut off. Declare its real limit (--habitat), or use a curve with a lighter tail."
         )
-    elif has_edge and not declared and _share_beyond_edge(solution) > TOLERATED_BIAS / 2:
+    if has_edge and not declared and _share_beyond_edge(solution) > TOLERATED_BIAS / 2:
         bias = _bias(solution, _widened(solution, options, needed), pilot)
         if not abs(bias) <= TOLERATED_BIAS:
             remedy = f"a buffer of {number(needed.buffer or 0, 2)} {unit}"
@@ -204,7 +206,7 @@ def mask_warnings(solution: Solution, options: FitOptions, pilot: Pilot) -> Iter
 
 
 def _has_no_edge(solution: Solution, pilot: Pilot) -> bool:
-    horizon = solution.detection.horizon(TOLERATED_BIAS / pilot.mean_detections)
+    horizon = solution.detection.horizon(_ANIMALS_CUT_OFF / pilot.mean_detections)
     return horizon > WIDEST_BUFFER * solution.detection.sigma.max()
 
 

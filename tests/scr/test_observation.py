@@ -67,7 +67,9 @@ def test_a_horizon_leaves_its_share_of_a_heavy_tail(z):
     def beyond(start):
         return quad(lambda r: r * -math.expm1(-(max(r, 1e-3) ** -z)), start, np.inf)[0]
 
-    assert beyond(horizon(curve, 0.002, z)) / beyond(0) == pytest.approx(0.002, rel=0.05)
+    left = beyond(horizon(curve, 0.002, z)) / beyond(0)
+    # Under a light tail the reach lies further still.
+    assert left == pytest.approx(min(0.002, beyond(curve.reach(0.002, z)) / beyond(0)), rel=0.05)
 
 
 def outcomes(detector):
@@ -171,6 +173,7 @@ def test_a_new_curves_predicted_precision_is_what_fits_report(name):
     study = scenario(
         NEW[name] | {"population": {"size": 1500, "per": "ha", "distribution": "poisson"}}
     )
+    study = study.replace({"analysis.mask_spacing": None})  # fine enough for a steep edge
     design, fit = scrgroup.evaluate_design(study), study.fit(study.simulate())
     for parameter in ("D", *study.detection.stated.named):
         assert design.estimate(parameter).link_se == pytest.approx(
@@ -206,8 +209,10 @@ class TestWhatACorrectionGets:
         model = scrgroup.fitted_model(fit)
         inverse = np.linalg.inv(model.information.sum(axis=0))
         np.testing.assert_allclose(inverse, model.covariance, rtol=0.01, atol=1e-6)
-        reported = [row.link_se for row in model.estimates]
-        np.testing.assert_allclose(np.linalg.norm(model.influences, axis=0), reported, rtol=0.15)
+        *reported, _ = (row.link_se for row in model.estimates)  # N_realised goes with D
+        np.testing.assert_allclose(
+            np.linalg.norm(model.influences, axis=0)[:-1], reported, rtol=0.15
+        )
 
     def test_posteriors_lie_around_the_true_centres(self, fit):
         simulation = scenario({"population.size": 600}).simulation(seed=1)

@@ -53,7 +53,7 @@ class FittedModel:
 
     @property
     def gradients(self) -> Floats:
-        """Of each estimate on its link scale (row), by the coefficients."""
+        """Of each estimate on its link scale (row), by the coefficients. N_realised has D's."""
         return np.array([item.gradient for item in self._reported])
 
     @cached_property

@@ -69,8 +69,9 @@ class Proximity(DetectorKind):
     name = "proximity"
 
     def log_chance(self, counts: Floats, hazards: Floats) -> Floats:
-        seen = counts > 0
-        return np.log(chance_seen(hazards[:, seen])).sum(axis=1) - hazards[:, ~seen].sum(axis=1)
+        from scipy.special import xlogy
+
+        return (xlogy(counts, chance_seen(hazards)) - (1 - counts) * hazards).sum(axis=1)
 
     def marks(self, hazards: Floats, over_rivals: OverRivals) -> Floats:
         return hazards + np.log(chance_seen(hazards))
