@@ -125,7 +125,7 @@ class TestAHeavyTail:
             wide.estimate("D").estimate, rel=0.005
         )
         assert narrow.estimate("D").estimate > 1.01 * wide.estimate("D").estimate
-        assert (automatic.warnings, "buffer is too small" in narrow.warnings[0]) == ((), True)
+        assert (automatic.warnings, "buffer is too small" in narrow.warnings[-1]) == ((), True)
 
     def test_merging_far_cells_costs_no_accuracy(self, data):
         fit = scrgroup.fit(data, detection_function="hazard-rate", buffer=400, corrections=())
