@@ -8,10 +8,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeAlias, get_a
 
 import numpy as np
 
-from scrgroup.core._data import ColumnUse, Data
-from scrgroup.core._errors import InputError, choose_from, raise_problems
-from scrgroup.core._text import natural_key, paragraphs
-from scrgroup.core._types import Bools, Column, Floats, Ints, as_columns
+from cjs._basics import Bools, Column, Floats, Ints
+from scrgroup import ColumnUse, Data, InputError
+from scrgroup.engine import as_columns, choose_from, natural_key, paragraphs
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -110,8 +109,8 @@ class Histories(Data):
                 wanted, found = (" x ".join(map(str, s)) for s in (shape, values[name].shape))
                 problems.append(f"{name} needs {wanted} values here, not {found}")
         self.__dict__.update(values)
-        raise_problems(problems)
-        raise_problems([*self._history_problems(), *self._label_problems()])
+        if problems := problems or [*self._history_problems(), *self._label_problems()]:
+            raise InputError(*dict.fromkeys(problems))
 
     def _history_problems(self) -> Iterator[str]:
         if not self.seen.any(axis=1).all():

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from cjs._basics import Bools
 from cjs._data import Histories
-from scrgroup.core._figures import COLOURS, panels, plain, shared_legend
-from scrgroup.core._types import Bools
+from scrgroup.plotting import panels, plain, shared_legend, style
 
-_BLUE, _RED, _GREEN, _PINK, _, _SKY, _ = COLOURS
+_BLUE, _RED, _GREEN, _PINK, _, _SKY = (style(series)["color"] for series in range(6))
 _MOST_TICKS, _MOST_NAMED, _MOST_DRAWN = 12, 40, 500
 
 

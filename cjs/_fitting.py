@@ -15,10 +15,8 @@ from cjs.models._estimator import ModelEstimator
 from cjs.models._nesting import likelihood_ratio, nesting
 from cjs.models._result import ModelFit, converged_model
 from cjs.models._specification import specify
-from scrgroup.core._analysis import Correction, corrected, seeded
-from scrgroup.core._errors import FitError, InputError, choose_from
-from scrgroup.core._fit import HypothesisTest, announce
-from scrgroup.inference._comparison import ModelComparison
+from scrgroup import Correction, FitError, HypothesisTest, InputError, ModelComparison
+from scrgroup.engine import announce, choose_from, seeded
 
 Corrections: TypeAlias = Sequence[str | Mapping[str, Any] | Correction]
 _CRITERIA = ("AIC", "AICc", "QAICc")
@@ -53,7 +51,9 @@ def fit(
 def correct(fit: ModelFit, corrections: Corrections, *, seed: int = 1) -> ModelFit:
     """A new fit with corrected intervals beside the earlier ones."""
     model = converged_model(fit, "cjs.correct")
-    result = corrected(model, _resolved(corrections) or (), seeded(seed))
+    result, chosen, rng = model, _resolved(corrections), seeded(seed)
+    for correction in chosen or ():
+        result = correction.apply(result, rng)
     announce(result.warnings[len(fit.warnings) :])
     return result
 

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cjs._basics import Ints
 from cjs._data import Histories, as_histories
-from scrgroup.core._errors import InputError
-from scrgroup.core._text import for_json, text_table
-from scrgroup.core._types import Ints
+from scrgroup import InputError
+from scrgroup.engine import text_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +33,9 @@ class MArray:
         return self.releases - self.encounters.sum(axis=1)
 
     def to_dict(self) -> dict[str, Any]:
-        return for_json({**vars(self), "never": self.never})
+        return {
+            name: np.asarray(v).tolist() for name, v in {**vars(self), "never": self.never}.items()
+        }
 
     def to_pandas(self) -> "pd.DataFrame":
         import pandas as pd

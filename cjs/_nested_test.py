@@ -3,15 +3,12 @@
 import numpy as np
 
 from cjs._data import as_histories
+from cjs._references import BELL_2002
 from cjs.corrections._cluster import has_labels, robust_test, sandwich_of
 from cjs.models._nesting import likelihood_ratio, nesting
 from cjs.models._solve import solve
 from cjs.models._specification import specify
-from scrgroup.core._analysis import Estimator
-from scrgroup.core._data import Data
-from scrgroup.core._errors import FitError, InputError
-from scrgroup.core._fit import Fit
-from scrgroup.core._references import BELL_2002
+from scrgroup import Data, Estimator, Fit, FitError, InputError
 
 
 class NestedTest(Estimator):

@@ -1,6 +1,14 @@
 """The sources that reports of open-population analyses cite."""
 
+BELL_2002 = (
+    "Bell and McCaffrey (2002). Bias reduction in standard errors for linear regression with "
+    "multi-stage samples. Survey Methodology 28: 169-181."
+)
 DRAGHICI_2023 = "Draghici (2023). Doctoral thesis, University of Western Ontario."
+FLETCHER_2012 = (
+    "Fletcher (2012). Estimating overdispersion when fitting a generalized linear model to sparse "
+    "data. Biometrika 99: 230-237."
+)
 JEYAM_2018 = (
     "Jeyam, McCrea, Bregnballe, Frederiksen and Pradel (2018). A test of positive association for "
     "detecting heterogeneity in capture for capture-recapture data."

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from pydantic import Field
 
-from cjs._references import LEBRETON_1992, MARK_BOOK
+from cjs._basics import AnyFit
+from cjs._references import FLETCHER_2012, LEBRETON_1992, MARK_BOOK
 from cjs.corrections._multinomial import (
     Cells,
     Comparison,
@@ -17,13 +18,8 @@ from cjs.corrections._multinomial import (
     usual_cells,
 )
 from cjs.models._result import ModelFit, converged_model
-from scrgroup.core._analysis import Correction
-from scrgroup.core._errors import FitError
-from scrgroup.core._fit import AnyFit, HypothesisTest, Statistic
-from scrgroup.core._references import FLETCHER_2012
-from scrgroup.inference._comparison import information_criteria
-from scrgroup.inference._overdispersion import c_hat_note
-from scrgroup.inference._sandwich import Effect
+from scrgroup import Correction, FitError, HypothesisTest, Statistic
+from scrgroup.inference import Effect, information_criteria
 
 _TOO_LARGE = 3.0
 
@@ -57,13 +53,16 @@ class ByCHat(Correction):
             )
         sizes = (facts["n_parameters"], facts["sample_size"])
         quasi = information_criteria(facts["loglik"], *sizes, c_hat.value)["QAICc"]
+        effect = "multiplied by it" if c_hat.value > 1 else "left as they are"
         return fit._widened(
             [Effect(max(c_hat.value, 1.0))] * len(fit.uncorrected),
             self.kind,
             statistics=[Statistic(name="c_hat", correction=self.kind, value=c_hat.value)],
             diagnostics={self.kind: {**c_hat.facts, "QAICc": quasi}},
             tests=c_hat.tests,
-            notes=[c_hat_note(self.kind, c_hat.value, c_hat.source)],
+            notes=[
+                f"{self.kind}: c-hat is {c_hat.value:.3f} ({c_hat.source}); variances are {effect}."
+            ],
             warnings=warnings,
         )
 

@@ -6,16 +6,14 @@ from typing import cast
 
 import numpy as np
 
+from cjs._basics import AnyFit, Floats, Ints
 from cjs._data import Histories, mate_links
+from cjs._references import BELL_2002
 from cjs.models._likelihood import Quantity
 from cjs.models._result import ModelFit, converged_model
 from cjs.models._solve import Solution
-from scrgroup.core._analysis import Correction
-from scrgroup.core._errors import InputError
-from scrgroup.core._fit import AnyFit, HypothesisTest
-from scrgroup.core._references import BELL_2002
-from scrgroup.core._types import Floats, Ints
-from scrgroup.inference._sandwich import Effect, Sandwich, count_clusters
+from scrgroup import Correction, HypothesisTest, InputError
+from scrgroup.inference import Effect, Sandwich
 
 _FEW_UNITS = 10
 _MOST_ENTRIES = 100_000_000
@@ -92,7 +90,7 @@ def sandwich_of(solution: Solution) -> Sandwich:
     if data.counts.max() > 1:  # unlabelled animals that share a row are not groupmates
         likelihood = type(likelihood)(data.one_per_row(), likelihood.model)
     units = units_of(likelihood.data)
-    count = count_clusters(units)
+    count = Sandwich.count_clusters(units)
     if count * likelihood.size**2 > _MOST_ENTRIES:
         raise InputError(
             f"{count:,} groups and {likelihood.size} coefficients are too many for cluster"

@@ -6,11 +6,11 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from cjs._basics import Bools, Floats, Ints
 from cjs._data import Histories
 from cjs.models._solve import Solution, solve
 from cjs.models._variables import distinct_rows, variable
-from scrgroup.core._errors import FitError, InputError
-from scrgroup.core._types import Bools, Floats, Ints
+from scrgroup import FitError, InputError
 
 Cells: TypeAlias = Literal["observed", "possible"]
 _ENOUGH = 5.0  # animals expected for each history

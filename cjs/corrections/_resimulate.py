@@ -4,13 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from cjs._basics import Floats, Ints
 from cjs._data import Histories
 from cjs.corrections._multinomial import classes_of, cohorts_of, collapsed, loss_rates
 from cjs.engine._simulate import bonds, captures, lives
 from cjs.models._solve import Solution
-from scrgroup.core._types import Floats, Ints
-from scrgroup.dependence._aggregation import Groups
-from scrgroup.dependence._correlations import Independent
+from scrgroup import Cohesion, Groups
 
 
 class Resimulator:
@@ -62,7 +61,8 @@ class Resimulator:
         if self._first_class is not None:
             hidden += rng.random(count) >= self._first_class[0, :, 0]
         alone = Groups(np.ones(count, dtype=np.int64))
-        living, meeting = bonds(Independent(), Independent(), alone, len(data.intervals) + 1, rng)
+        independent = Cohesion.resolve("independent")
+        living, meeting = bonds(independent, independent, alone, len(data.intervals) + 1, rng)
         alive = lives(
             data.first, np.where(self._at_risk, self._survival[hidden, animal], 1), living, rng
         )

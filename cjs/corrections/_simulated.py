@@ -6,15 +6,14 @@ import warnings
 import numpy as np
 from pydantic import Field
 
+from cjs._basics import Bools, Floats
 from cjs._references import MARK_BOOK
 from cjs.corrections._c_hats import ByCHat, CHat
 from cjs.corrections._multinomial import Cells, compare_histories, conditional, usual_cells
 from cjs.corrections._resimulate import Resimulator
 from cjs.models._result import ModelFit
 from cjs.models._solve import Solution, solve
-from scrgroup.core._errors import FitError, InputError
-from scrgroup.core._fit import HypothesisTest
-from scrgroup.core._types import Bools, Floats
+from scrgroup import FitError, HypothesisTest, InputError
 
 _HIGHEST_C = 32.0
 _PILOT = 6

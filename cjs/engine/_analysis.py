@@ -5,8 +5,8 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from cjs._data import Histories
-from scrgroup.core._analysis import Correction, Estimator
-from scrgroup.core._settings import Settings
+from scrgroup import Correction, Estimator
+from scrgroup.engine import Settings
 
 
 def resolve_correction(choice: Any) -> Correction:

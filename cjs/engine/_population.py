@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, field_validator, model_validator
 
-from scrgroup.core._settings import Settings
-from scrgroup.core._types import Floats, Ints
-from scrgroup.dependence._aggregation import Aggregation, Groups
+from cjs._basics import Floats, Ints
+from scrgroup import Aggregation, Groups
+from scrgroup.engine import Settings
 
 MOST_CELLS = 20_000_000
 

@@ -4,11 +4,11 @@ from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Field, PositiveFloat, model_validator
+from pydantic import BeforeValidator, Field, PositiveFloat, SerializeAsAny, model_validator
 
-from scrgroup.core._settings import Settings
-from scrgroup.core._types import Column, Floats
-from scrgroup.dependence._cohesion import CohesionChoice
+from cjs._basics import Column, Floats
+from scrgroup import Cohesion
+from scrgroup.engine import Settings
 
 Probability = Annotated[float, Field(ge=0, le=1)]
 Series = Annotated[
@@ -96,7 +96,7 @@ class Process(Settings):
     """``noise`` gives the limits of a uniform term, drawn for each occasion and added for all."""
 
     noise: tuple[float, float] | None = None
-    cohesion: CohesionChoice = "independent"  # type: ignore[assignment]
+    cohesion: Annotated[SerializeAsAny[Cohesion], BeforeValidator(Cohesion.resolve)] = "independent"  # type: ignore[assignment]
 
     @property
     def rate(self) -> Rate:

@@ -2,11 +2,10 @@
 
 import numpy as np
 
+from cjs._basics import Bools, Floats, Ints
 from cjs._data import NO_PARTNER
 from cjs.engine._simulate import separating
-from scrgroup.core._types import Bools, Floats, Ints
-from scrgroup.dependence._aggregation import Groups
-from scrgroup.dependence._cohesion import Cohesion
+from scrgroup import Cohesion, Groups
 
 
 def re_paired(

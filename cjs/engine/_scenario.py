@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property, lru_cache
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
+from pydantic import BeforeValidator, SerializeAsAny
 
+from cjs._basics import Bools, Column, Floats, Ints
 from cjs._data import NO_PARTNER, Histories
 from cjs.engine._analysis import AnalysisSettings
 from cjs.engine._population import MOST_CELLS, PopulationSettings
@@ -13,12 +15,7 @@ from cjs.engine._rates import SEXES, RecaptureSettings, SurvivalSettings
 from cjs.engine._re_pairing import re_paired
 from cjs.engine._simulate import bonds, captures, lives, shifted
 from cjs.engine._truth import constant_truth, realised_truth, true_rate
-from scrgroup.core._analysis import Correction, Estimator
-from scrgroup.core._data import Simulation
-from scrgroup.core._errors import FitError
-from scrgroup.core._scenario import Scenario
-from scrgroup.core._types import Bools, Column, Floats, Ints
-from scrgroup.dependence._aggregation import AggregationChoice, Groups
+from scrgroup import Aggregation, Correction, Estimator, FitError, Groups, Scenario, Simulation
 
 
 class OpenScenario(Scenario):
@@ -32,7 +29,9 @@ class OpenScenario(Scenario):
 
     engine: Literal["cjs"] = "cjs"
     population: PopulationSettings
-    aggregation: AggregationChoice = "solitary"  # type: ignore[assignment]
+    aggregation: Annotated[SerializeAsAny[Aggregation], BeforeValidator(Aggregation.resolve)] = (
+        "solitary"  # type: ignore[assignment]
+    )
     survival: SurvivalSettings
     recapture: RecaptureSettings
     analysis: AnalysisSettings = {}  # type: ignore[assignment]  # noqa: RUF012

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scrgroup.core._types import Bools, Floats, Ints
-from scrgroup.dependence._aggregation import Groups
-from scrgroup.dependence._cohesion import Cohesion
+from cjs._basics import Bools, Floats, Ints
+from scrgroup import Cohesion, Groups
 
 
 class Bond(NamedTuple):

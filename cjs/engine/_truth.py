@@ -6,10 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from cjs._basics import Bools, Floats, Ints
 from cjs.engine._rates import SEXES
-from scrgroup.core._fit import label_of
-from scrgroup.core._types import Bools, Floats, Ints
-from scrgroup.dependence._aggregation import Groups
+from scrgroup import Estimate, Groups
 
 if TYPE_CHECKING:
     from cjs.engine._scenario import OpenScenario
@@ -56,7 +55,7 @@ def constant_truth(scenario: "OpenScenario") -> dict[str, float]:
             values[correlation] = process.cohesion.correlation_between(female, male)
             if female != male:
                 values |= {
-                    label_of(name, {"sex": s}): v
+                    Estimate.label_for(name, {"sex": s}): v
                     for s, v in zip(SEXES, (female, male), strict=True)
                 }
         # Where animals are marked when caught, the catchable are too many among them.
@@ -74,7 +73,7 @@ def constant_truth(scenario: "OpenScenario") -> dict[str, float]:
         for time, share in enumerate(population.shares.tolist(), start=1):
             at, present = {"time": time}, present + size * share
             expected = {"pent": share, "recruits": size * share, "abundance": present}
-            values |= {label_of(name, at): value for name, value in expected.items()}
+            values |= {Estimate.label_for(name, at): value for name, value in expected.items()}
             phi = true_rate(scenario, "phi", at) if time < population.occasions else None
             present *= math.nan if phi is None else phi
     return {
@@ -92,7 +91,9 @@ def realised_truth(
         values["N"] = len(entries)
         series["present"] = alive.sum(axis=0)
         for group, size in enumerate(groups.sizes.tolist() if scenario.population.groups else ()):
-            values[label_of("group_size", {"group": f"G{group + 1}"})] = size
+            values[Estimate.label_for("group_size", {"group": f"G{group + 1}"})] = size
     for name, column in series.items():
-        values |= {label_of(name, {"time": t}): v for t, v in enumerate(column.tolist(), start=1)}
+        values |= {
+            Estimate.label_for(name, {"time": t}): v for t, v in enumerate(column.tolist(), start=1)
+        }
     return values

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
+from cjs._basics import Floats, Ints
 from cjs.gof._tables import not_applicable
 from cjs.gof._windows import Windows
-from scrgroup.core._fit import NAN, HypothesisTest
-from scrgroup.core._types import Floats, Ints
+from scrgroup import HypothesisTest
 
 ASSOCIATION = "association"
 ENOUGH_ANIMALS = 30
@@ -135,7 +135,7 @@ class Association:
     @property
     def gamma(self) -> float:
         untied = sum(table.untied for table in self.ranks)
-        return sum(table.score for table in self.ranks) / untied if untied else NAN
+        return sum(table.score for table in self.ranks) / untied if untied else math.nan
 
     def to_dict(self) -> dict[str, Any]:
         tables = [

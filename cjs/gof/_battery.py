@@ -20,7 +20,7 @@ from cjs.gof._components import component_tables, component_tests
 from cjs.gof._schedules import schedules
 from cjs.gof._tables import Table
 from cjs.gof._windows import Windows
-from scrgroup.core._fit import HypothesisTest
+from scrgroup import HypothesisTest
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from cjs._data import Histories
 from cjs._m_array import m_array
 from cjs.gof._schedules import schedules
 from cjs.gof._tables import Table, contingency, summed
-from scrgroup.core._fit import HypothesisTest
+from scrgroup import HypothesisTest
 
 TEST_1, TEST_1_PARTS = "TEST 1", ("1.R", "1.T")
 

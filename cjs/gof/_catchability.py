@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
+from cjs._basics import Floats, Ints
 from cjs.gof._association import ENOUGH_ANIMALS
 from cjs.gof._tables import chi_squared_test, not_applicable
 from cjs.gof._windows import Windows
-from scrgroup.core._fit import HypothesisTest
-from scrgroup.core._types import Floats, Ints
+from scrgroup import HypothesisTest
 
 LESLIE, CAROTHERS, BEYOND_TRAP = "leslie", "carothers", "association beyond trap"
 _LESLIE_ANIMALS, _LESLIE_OCCASIONS = 20, 3

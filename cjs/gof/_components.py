@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.special import ndtr
 
+from cjs._basics import Ints
 from cjs._data import Histories
 from cjs._m_array import m_array
 from cjs.gof._schedules import Schedule, live_histories, schedules
 from cjs.gof._tables import Table, chi_squared_test, contingency, not_applicable, summed
-from scrgroup.core._fit import HypothesisTest
-from scrgroup.core._types import Ints
+from scrgroup import HypothesisTest
 
 COMPONENTS = ("3.SR", "3.Sm", "2.CT", "2.CL")
 TOTAL, TRANSIENCE, TRAP_DEPENDENCE = "total", "transience", "trap dependence"

@@ -17,10 +17,8 @@ from cjs.gof._components import COMPONENTS, CORRECTED, DIRECTED, TOTAL
 from cjs.gof._goodness_of_fit import MOST_PERMUTATIONS
 from cjs.gof._reading import c_hat_of
 from cjs.gof._schedules import live_histories
-from scrgroup.core._analysis import Estimator
-from scrgroup.core._data import Data
-from scrgroup.core._errors import choose_from, raise_problems
-from scrgroup.core._fit import Fit, HypothesisTest, Statistic
+from scrgroup import Data, Estimator, Fit, HypothesisTest, InputError, Statistic
+from scrgroup.engine import choose_from
 
 _Rows = Callable[[Battery, Histories], Iterable[HypothesisTest]]
 
@@ -69,9 +67,8 @@ class GofTests(Estimator):
     @classmethod
     def _known(cls, names: tuple[str, ...]) -> tuple[str, ...]:
         known = [*_TESTS, "all"]
-        raise_problems(
-            f"unknown test {n!r}; {choose_from(n, known)}" for n in names if n not in known
-        )
+        if unknown := [name for name in dict.fromkeys(names) if name not in known]:
+            raise InputError(*(f"unknown test {n!r}; {choose_from(n, known)}" for n in unknown))
         return tuple(_TESTS if "all" in names else dict.fromkeys(names))
 
     @property

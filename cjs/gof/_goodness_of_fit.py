@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from cjs._basics import TEST_LEVEL
 from cjs._data import ALL, Histories
 from cjs.gof._association import ASSOCIATION, Permuting
 from cjs.gof._battery import Battery, Evidence
@@ -12,10 +13,8 @@ from cjs.gof._reading import c_hat_of, read
 from cjs.gof._result import GoodnessOfFit
 from cjs.gof._schedules import live_histories, schedules
 from cjs.gof._tables import LEAST_EXPECTED, Table
-from scrgroup.core._analysis import seeded
-from scrgroup.core._errors import InputError
-from scrgroup.core._fit import HypothesisTest, Statistic, announce
-from scrgroup.core._metrics import TEST_LEVEL
+from scrgroup import HypothesisTest, InputError, Statistic
+from scrgroup.engine import announce, seeded
 
 PERMUTATIONS = 4999
 MOST_PERMUTATIONS = 1_000_000

@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.figure import Figure
 
+from cjs._basics import GREY, Z_95
 from cjs._data import ALL
 from cjs.gof._association import ASSOCIATION, Association
 from cjs.gof._between_strata import TEST_1_PARTS
 from cjs.gof._components import COMPONENTS
 from cjs.gof._tables import Table
-from scrgroup.core._figures import COLOURS, GREY, panels, plain, shared_legend, style
-from scrgroup.inference._intervals import Z_95
+from scrgroup.plotting import panels, plain, shared_legend, style
 
 _DIRECTIONS = {
     "3.SR": ("3.SR", "z (above 0: transience)"),
@@ -89,10 +89,14 @@ def plot_association(found: Association) -> Figure:
     places, which = np.unique(np.array(cells)[:, :2], axis=0, return_inverse=True)
     counts = np.bincount(which.ravel(), np.array(cells)[:, 2])
     area = min(60.0, 900 / counts.max())
-    panel.scatter(places[:, 0], places[:, 1], s=area * counts, color=COLOURS[0], alpha=0.5, lw=0)
+    panel.scatter(
+        places[:, 0], places[:, 1], s=area * counts, color=style(0)["color"], alpha=0.5, lw=0
+    )
     if np.ptp(places[:, 0]) > 0:
         line = np.polynomial.Polynomial.fit(places[:, 0], places[:, 1], 1, w=np.sqrt(counts))
-        panel.plot(*line.linspace(2), color=COLOURS[1], label="trend: flat if animals are alike")
+        panel.plot(
+            *line.linspace(2), color=style(1)["color"], label="trend: flat if animals are alike"
+        )
     panel.set(xlim=(-0.08, 1.08), ylim=(-0.08, 1.08))
     panel.set(xlabel="share of earlier occasions seen", ylabel="share of later occasions seen")
     shared_legend(figure, f"Areas show animals; the largest is {counts.max():,.0f}")

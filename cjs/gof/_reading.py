@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 from scipy.special import ndtr, ndtri
 
+from cjs._basics import TEST_LEVEL
 from cjs.gof._association import ASSOCIATION
 from cjs.gof._between_strata import TEST_1
 from cjs.gof._catchability import BEYOND_TRAP, CAROTHERS
 from cjs.gof._components import CORRECTED, DIRECTED, TOTAL, TRANSIENCE, TRAP_DEPENDENCE
 from cjs.gof._tables import Table
-from scrgroup.core._fit import NAN, HypothesisTest
-from scrgroup.core._metrics import TEST_LEVEL
+from scrgroup import HypothesisTest
 
 HETEROGENEITY, TRAP_RESPONSE, OVERDISPERSION = "heterogeneity", "trap response", "overdispersion"
 NO_SIGN, TOO_SPARSE = "no sign of trouble", "too sparse to tell"
@@ -62,7 +62,7 @@ class _Signals:
 
 
 def c_hat_of(total: HypothesisTest) -> float:
-    return total.statistic / total.df if total.df else NAN
+    return total.statistic / total.df if total.df else math.nan
 
 
 def read(tests: Mapping[str, HypothesisTest], tables: Sequence[Table], m_array: bool) -> Reading:
@@ -87,7 +87,7 @@ def _signals(tests: Mapping[str, HypothesisTest]) -> _Signals:
     def tail(name: str, sign: int = 1) -> float:
         test = tests[name]
         z = test.statistic if name in DIRECTED else -ndtri(test.p_value)
-        return NAN if math.isnan(test.p_value) else float(ndtr(-sign * z / scale))
+        return math.nan if math.isnan(test.p_value) else float(ndtr(-sign * z / scale))
 
     return _Signals(
         transience=tail(TRANSIENCE),

@@ -9,10 +9,8 @@ from cjs.gof._association import Association
 from cjs.gof._reading import Reading
 from cjs.gof._tables import Table
 from cjs.gof._text import occasion_tables, summary_tables
-from scrgroup.core._errors import InputError, choose_from
-from scrgroup.core._fit import Fit, HypothesisTest
-from scrgroup.core._narrative import Narrative, narrative_of
-from scrgroup.core._text import for_json, paragraphs
+from scrgroup import Fit, HypothesisTest, InputError
+from scrgroup.engine import Narrative, choose_from, paragraphs
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -50,13 +48,14 @@ class GoodnessOfFit(Fit):
         return self.statistic("c_hat", "gof")
 
     def to_dict(self) -> dict[str, Any]:
-        document = super().to_dict()
-        for name, by_stratum in (("tables", self.tables), ("associations", self.associations)):
-            document["diagnostics"][name] = for_json(
-                [{"stratum": s, **one.to_dict()} for s, some in by_stratum.items() for one in some]
-            )
-        document["diagnostics"]["reading"] = for_json(asdict(self.reading))
-        return document
+        details: dict[str, Any] = {
+            name: [
+                {"stratum": s, **one.to_dict()} for s, some in by_stratum.items() for one in some
+            ]
+            for name, by_stratum in (("tables", self.tables), ("associations", self.associations))
+        }
+        details["reading"] = asdict(self.reading)
+        return Fit.to_dict(self.extended(diagnostics=details))
 
     def to_pandas(self) -> "pd.DataFrame":
         """The tests, one to a row."""
@@ -95,4 +94,4 @@ class GoodnessOfFit(Fit):
 
     def narrative(self) -> Narrative:
         estimator = Fit(estimator=self.estimator)  # its c-hat corrects nothing here
-        return narrative_of(estimator, "Goodness of fit of the CJS model", self.reading.text, "cjs")
+        return Narrative.of(estimator, "Goodness of fit of the CJS model", self.reading.text, "cjs")

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cjs._data import Histories, as_histories
-from scrgroup.core._errors import InputError
+from scrgroup import InputError
 
 
 class Schedule(NamedTuple):

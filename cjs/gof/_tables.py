@@ -8,8 +8,8 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 from scipy.special import chdtrc, gammaln, ndtri_exp
 
-from scrgroup.core._fit import NAN, HypothesisTest
-from scrgroup.core._types import Floats, Ints
+from cjs._basics import Floats, Ints
+from scrgroup import HypothesisTest
 
 Method: TypeAlias = Literal["chi-squared", "Fisher", "none"]
 LEAST_EXPECTED = 2
@@ -38,7 +38,7 @@ class Table:
     def signed(self) -> float:
         """For two columns, the statistic's root: positive if the first cell is over-full."""
         if self.df == 0 or len(self.columns) != 2:
-            return NAN
+            return math.nan
         excess = self.observed[0, 0] - self.expected[0, 0]
         return float(np.sign(excess)) * math.sqrt(self.statistic)
 
@@ -91,7 +91,7 @@ def chi_squared_test(name: str, statistic: float, df: int) -> HypothesisTest:
 
 
 def not_applicable(name: str) -> HypothesisTest:
-    return HypothesisTest(test=name, statistic=0.0, df=0, p_value=NAN)
+    return HypothesisTest(test=name, statistic=0.0, df=0, p_value=math.nan)
 
 
 def summed(name: str, parts: Iterable[Table | HypothesisTest]) -> HypothesisTest:

@@ -9,8 +9,8 @@ from cjs.gof._between_strata import TEST_1, TEST_1_PARTS
 from cjs.gof._catchability import BEYOND_TRAP, CAROTHERS, LESLIE
 from cjs.gof._components import COMPONENTS, CORRECTED, TOTAL, TRANSIENCE, TRAP_DEPENDENCE
 from cjs.gof._tables import Table
-from scrgroup.core._fit import HypothesisTest
-from scrgroup.core._text import text_table
+from scrgroup import HypothesisTest
+from scrgroup.engine import text_table
 
 _SECTIONS = {
     "Fit of the time-dependent CJS model": (*COMPONENTS, TOTAL),

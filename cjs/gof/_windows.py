@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from cjs._basics import Ints
 from cjs._data import Histories
-from scrgroup.core._types import Ints
 
 
 @dataclass(frozen=True, eq=False)

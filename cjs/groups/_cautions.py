@@ -4,11 +4,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from cjs._basics import Floats
 from cjs._data import Histories
 from cjs.groups._flocks import Flocks
 from cjs.groups._posterior import GOOD_ESS, GOOD_RHAT
-from scrgroup.core._fit import Estimate
-from scrgroup.core._types import Floats
+from scrgroup import Estimate
 
 
 def mixing_cautions(rows: Sequence[Estimate]) -> Iterator[str]:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from scrgroup.core._jit import helper
+from scrgroup.kernels import helper
 
 
 @helper

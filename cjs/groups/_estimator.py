@@ -15,10 +15,7 @@ from cjs.groups._maximum_likelihood import GroupLikelihood, TimeEffects
 from cjs.groups._posterior import draw_posterior, summaries
 from cjs.groups._priors import Priors
 from cjs.groups._result import GroupFateFit
-from scrgroup.core._analysis import Estimator
-from scrgroup.core._data import Data
-from scrgroup.core._errors import InputError
-from scrgroup.core._fit import Statistic
+from scrgroup import Data, Estimator, InputError, Statistic
 
 _UNCONVERGED_RHAT = 1.05
 _MOST_NUMBERS = 200_000_000

@@ -6,8 +6,7 @@ from typing import Any
 from cjs._data import Histories
 from cjs.groups._estimator import GroupFates
 from cjs.groups._result import GroupFateFit
-from scrgroup.core._analysis import seeded
-from scrgroup.core._fit import announce
+from scrgroup.engine import announce, seeded
 
 
 def fit_groups(

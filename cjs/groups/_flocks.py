@@ -5,13 +5,13 @@ from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
 
+from cjs._basics import Bools, Column, Floats, Ints
 from cjs._data import Histories
 from cjs.models._parameter import UNUSED, Parameter
 from cjs.models._variables import distinct_rows
-from scrgroup.core._errors import FitError, InputError
-from scrgroup.core._text import natural_key
-from scrgroup.core._types import Bools, Column, Floats, Ints
-from scrgroup.inference._formulas import parse_model
+from scrgroup import FitError, InputError
+from scrgroup.engine import natural_key
+from scrgroup.inference import parse_model
 
 GroupModel: TypeAlias = Literal["cjs", "js", "known-fate"]
 GROUP_MODELS: tuple[GroupModel, ...] = get_args(GroupModel)

@@ -9,8 +9,7 @@ import numpy as np
 from cjs.groups._densities import accepted, binomial, expit
 from cjs.groups._state import ABSENT, CURRENT, PROPOSED, Lives, Regression
 from cjs.groups._survival_step import predictor
-from scrgroup.core._jit import helper
-from scrgroup.core._vector_math import copy, fill
+from scrgroup.kernels import copy, fill, helper
 
 _MISSED, _UNMARKED, _UNSEEN, _ENTERED, _DEAD = range(5)
 

@@ -8,13 +8,11 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 from scipy.special import chdtrc, expit
 
+from cjs._basics import Floats
 from cjs.groups._flocks import Flocks
 from cjs.groups._recursion import Recursion, Slopes
-from scrgroup.core._errors import FitError, InputError
-from scrgroup.core._fit import Estimate, HypothesisTest
-from scrgroup.core._types import Floats
-from scrgroup.inference._intervals import from_link, wald
-from scrgroup.inference._optimise import Evaluation, Maximum, maximise
+from scrgroup import Estimate, FitError, HypothesisTest, InputError
+from scrgroup.inference import Evaluation, Maximum, from_link, maximise, wald
 
 TimeEffects: TypeAlias = Literal["random", "fixed", "none"]
 _LARGEST_SIGMA = 3.0

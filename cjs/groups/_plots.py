@@ -7,7 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 from scipy.special import expit
 
-from scrgroup.core._figures import COLOURS, GREY, panels, plain, shared_legend, style
+from cjs._basics import GREY
+from scrgroup.plotting import panels, plain, shared_legend, style
 
 if TYPE_CHECKING:
     from cjs.groups._result import GroupFateFit
@@ -33,11 +34,13 @@ def survival_by_loss(fit: "GroupFateFit") -> Figure:
     figure, (panel,) = panels(
         1, 1, size=(6.4, 4), title="Survival after losses, at an average time"
     )
-    panel.fill_between(shares, low, high, color=COLOURS[0], alpha=0.15, lw=0, label="95% interval")
     panel.fill_between(
-        shares, lower, upper, color=COLOURS[0], alpha=0.3, lw=0, label="50% interval"
+        shares, low, high, color=style(0)["color"], alpha=0.15, lw=0, label="95% interval"
     )
-    panel.plot(shares, middle, color=COLOURS[0], label="median")
+    panel.fill_between(
+        shares, lower, upper, color=style(0)["color"], alpha=0.3, lw=0, label="50% interval"
+    )
+    panel.plot(shares, middle, color=style(0)["color"], label="median")
     met = lost[fit._flocks.profile_group][at_risk > 0]
     panel.plot(met, 0 * met + 0.02, "|", color=GREY, label="shares in the data")
     panel.set(xlabel="share of the group already dead", ylabel="survival", ylim=(0, 1))
@@ -60,7 +63,7 @@ def _caterpillar(fit: "GroupFateFit") -> Figure:
     figure, axes = panels(len(parts), 3, size=(4.6, height), title="Estimates and 95% intervals")
     for panel, (kind, rows) in zip(axes, parts.items(), strict=True):
         value, lower, upper = np.array([(r.estimate, r.lower, r.upper) for r in rows]).T
-        panel.hlines(range(len(rows)), lower, upper, color=COLOURS[0])
+        panel.hlines(range(len(rows)), lower, upper, color=style(0)["color"])
         panel.plot(value, range(len(rows)), ls="", ms=4, **style(0))
         panel.set_yticks(range(len(rows)), [plain(row.label) for row in rows])
         panel.set(xlabel=kind, ylim=(len(rows) - 0.5, -0.5))
@@ -94,7 +97,7 @@ def _sizes(fit: "GroupFateFit") -> Figure:
     for panel, (name, draws, caught) in zip(axes, series, strict=True):
         lower, middle, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=(0, 1))
         occasions = np.arange(1, len(middle) + 1)
-        panel.fill_between(occasions, lower, upper, color=COLOURS[0], alpha=0.2, lw=0)
+        panel.fill_between(occasions, lower, upper, color=style(0)["color"], alpha=0.2, lw=0)
         panel.plot(occasions, middle, ms=3, label="median and 95% interval", **style(0))
         panel.plot(occasions, caught, ls="", ms=3, label="seen", **style(1))
         panel.set(title=plain(name), xlabel="occasion", ylim=(0, None))

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from cjs._basics import Floats
 from cjs.groups._flocks import Flocks
 from cjs.groups._priors import Priors
 from cjs.groups._sampler import sample, warm_up
 from cjs.groups._state import BETA1, LOGIT_P, MU_XI, SIGMA_TIME, SIGMA_XI, new_chain
-from scrgroup.core._fit import Estimate
-from scrgroup.core._progress import progress_bar
-from scrgroup.core._types import Floats
+from scrgroup import Estimate
+from scrgroup.engine import progress_bar
 
 GOOD_RHAT, GOOD_ESS = 1.01, 400
 _SWEEPS = {"known-fate": 2, "cjs": 3, "js": 8}  # for each draw that is kept

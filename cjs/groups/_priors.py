@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from scrgroup.core._settings import Settings
+from scrgroup.engine import Settings
 
 _Scale = Annotated[float, Field(ge=1e-4, le=100)]
 Normal = tuple[Annotated[float, Field(ge=-20, le=20)], _Scale]

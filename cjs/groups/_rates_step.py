@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from cjs._basics import Floats
 from cjs.groups._densities import accepted, binomial, half_t, normal
 from cjs.groups._state import (
     ABSENT,
@@ -15,9 +16,7 @@ from cjs.groups._state import (
     Chain,
     Lives,
 )
-from scrgroup.core._jit import helper
-from scrgroup.core._types import Floats
-from scrgroup.core._vector_math import fill, total_of
+from scrgroup.kernels import fill, helper, total_of
 
 _TRIES = 3
 

@@ -10,12 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import gammaln
 
+from cjs._basics import Bools, Floats, Ints
 from cjs.groups._densities import binomial, expit
 from cjs.groups._flocks import Flocks
-from scrgroup.core._errors import InputError
-from scrgroup.core._jit import helper, kernel
-from scrgroup.core._types import Bools, Floats, Ints
-from scrgroup.core._vector_math import exp, fill, total_of
+from scrgroup import InputError
+from scrgroup.kernels import exp, fill, helper, kernel, total_of
 
 _MARKED, _KNOWN, _VANISHING = range(3)
 

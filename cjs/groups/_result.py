@@ -9,14 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from scipy.special import expit
 
+from cjs._basics import Floats
 from cjs._data import Histories
 from cjs.groups._flocks import Flocks
 from cjs.groups._posterior import Draws, coordinates
-from scrgroup.core._errors import InputError
-from scrgroup.core._fit import Fit
-from scrgroup.core._narrative import Narrative, interval, narrative_of, sentences
-from scrgroup.core._text import paragraphs
-from scrgroup.core._types import Floats
+from scrgroup import Fit, InputError
+from scrgroup.engine import Narrative, paragraphs
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -78,11 +76,11 @@ class GroupFateFit(Fit):
             )
         finding = [
             f"{verdict}: beta1 is {effect.estimate:.2f}, with a 95% interval of "
-            f"{interval(effect)}. At that value, survival is {whole:.2f} in a whole group and "
+            f"{effect.interval_text}. At that value, survival is {whole:.2f} in a whole group and "
             f"{halved:.2f} in one that has lost half.",
-            *sentences(self, "N", "The number ever present"),
+            *self.sentences("N", "The number ever present"),
         ]
-        narrative = narrative_of(self, "Survival after the loss of groupmates", finding, "cjs")
+        narrative = Narrative.of(self, "Survival after the loss of groupmates", finding, "cjs")
         priors = "; ".join(f"{n} {a:g}, {b:g}" for n, (a, b) in facts.get("priors", {}).items())
         how = f"The {facts['model']} model was fitted by {self._method}."
         how += f" The settings of its priors were: {priors}." if priors else ""

@@ -4,14 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from cjs._basics import Floats
 from cjs.groups._densities import expit
 from cjs.groups._lives_step import update_lives
 from cjs.groups._rates_step import update_rates
 from cjs.groups._state import CURRENT, LOGIT_P, SIGMA_TIME, Chain
 from cjs.groups._survival_step import update_survival
-from scrgroup.core._jit import helper, kernel
-from scrgroup.core._types import Floats
-from scrgroup.core._vector_math import copy
+from scrgroup.kernels import copy, helper, kernel
 
 # The share of a group's lives that successive sweeps draw again.
 _SHARES = (1.0, 1.0, 1.0, 0.25)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cjs._basics import Bools, Floats, Ints
 from cjs.groups._flocks import Flocks
 from cjs.groups._priors import Priors
-from scrgroup.core._types import Bools, Floats, Ints
 
 ABSENT = -1
 BETA1 = 1

@@ -10,11 +10,10 @@ import math
 
 import numpy as np
 
+from cjs._basics import Floats
 from cjs.groups._densities import accepted, binomial, expit, half_t, normal
 from cjs.groups._state import BETA1, CURRENT, Regression
-from scrgroup.core._jit import helper
-from scrgroup.core._types import Floats
-from scrgroup.core._vector_math import copy, dot, fill
+from scrgroup.kernels import copy, dot, fill, helper
 
 # How much of its old value each proposal keeps. Small steps serve where the approximation is poor.
 _MEMORIES = (0.0, 0.6, 0.95)

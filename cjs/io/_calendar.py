@@ -7,16 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cjs.io._reading import Names, Reading
+from cjs._basics import Floats, Ints
+from cjs.io._reading import MOST_OCCASIONS, Names, Reading
 from cjs.io._roles import split_number
-from scrgroup.core._errors import InputError
-from scrgroup.core._text import natural_key
-from scrgroup.core._types import Floats, Ints
-from scrgroup.io._report import listing, quoted
-from scrgroup.io.survey._layout import MOST_OCCASIONS
-from scrgroup.io.tables._columns import name_key
-from scrgroup.io.tables._dates import is_date, iso_date, settle_dates
-from scrgroup.io.tables._table import Table
+from scrgroup import InputError
+from scrgroup.engine import listing, natural_key, quoted
+from scrgroup.tables import Cell, Labels, Table
+
+NO_DAY = 0  # what Table.read_dates gives for a cell without a date
 
 _UNITS = {"year": 365.25, "month": 365.25 / 12, "week": 7.0, "day": 1.0}
 _LENGTH = re.compile(
@@ -89,7 +87,7 @@ def _among_names(cells: Sequence[str], names: Names, table: Table, reading: Read
 
 def _numbered_calendar(numbers: Ints, table: Table, column: int, reading: Reading) -> Calendar:
     low, high = int(numbers.min()), int(numbers.max())
-    are_years = name_key(table.label(column)) in ("year", "yr", "month", "week") or low > 1000
+    are_years = Cell(table.label(column)).key() in ("year", "yr", "month", "week") or low > 1000
     # Numbers such as 81 to 87 are years too, and do not follow 80 empty occasions.
     from_one = high <= (reading.occasion_count or max(2 * (high - low + 1), _MOST_EMPTY))
     first = 1 if low > 1 and from_one and not are_years else low
@@ -182,8 +180,10 @@ def _warn_of_split_seasons(days: Ints, table: Table, reading: Reading) -> None:
 
 
 def _survey_dates(days: Ints, table: Table, reading: Reading) -> Calendar:
-    if (names := reading.occasion_names) and all(map(is_date, names)):
-        listed = settle_dates(names, lambda _: "--occasions", reading.date_order, reading.report)
+    if (names := reading.occasion_names) and all(Cell(text).is_date() for text in names):
+        listed = Labels(names).settle_dates(
+            lambda _: "--occasions", reading.date_order, reading.report
+        )
         if (np.diff(dates := np.array(list(listed.values()))) <= 0).any():
             reading.report.problem("--occasions must list its dates in order")
         reading.report.check()
@@ -230,3 +230,7 @@ def date_intervals(days: Ints, reading: Reading) -> Floats | None:
         f"{listing(f'{gap:.3g}' for gap in intervals)} {unit}s; --intervals gives others."
     )
     return intervals
+
+
+def iso_date(day: int) -> str:
+    return datetime.date.fromordinal(day).isoformat()

@@ -11,7 +11,7 @@ from cjs._data import Histories, Kind
 from cjs.io._history_codes import MOST_ANIMALS
 from cjs.io._reading import Factors
 from cjs.io._strata import stratum_labels
-from scrgroup.core._errors import InputError
+from scrgroup import InputError
 
 _THOUSANDS = re.compile(r"(?<!^0)[,. '\u2019](?=\d{3}(?![\deE]))")
 _NUMBER = re.compile(r"\d+(\.\d*)?([eE]\+?\d\d?)?")

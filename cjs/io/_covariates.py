@@ -4,18 +4,12 @@ from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
+from cjs._basics import Column
 from cjs.io._reading import Reading
 from cjs.io._roles import is_among, numbered_runs, split_number
 from cjs.models._variables import BUILT_IN
-from scrgroup.core._errors import choose_from
-from scrgroup.core._types import Column
-from scrgroup.io._report import Report
-from scrgroup.io.tables._agreement import read_sexes
-from scrgroup.io.tables._columns import name_key
-from scrgroup.io.tables._csv import as_text
-from scrgroup.io.tables._numbers import read_covariates
-from scrgroup.io.tables._placeholders import is_missing, is_unknown
-from scrgroup.io.tables._table import Table
+from scrgroup.engine import choose_from
+from scrgroup.tables import Cell, Report, Table, as_text
 
 _SEXES = {
     **dict.fromkeys(("f", "female", "females", "♀"), "female"),
@@ -26,19 +20,21 @@ _RESERVED = ("time", "Time")
 
 
 def holds_sexes(cells: Sequence[str]) -> bool:
-    usual = [_usual_spelling(cell) in ("female", "male") for cell in cells if not is_unknown(cell)]
+    usual = [
+        _usual_spelling(cell) in ("female", "male") for cell in cells if not Cell(cell).is_unknown()
+    ]
     return 2 * sum(usual) > len(usual)
 
 
 def _usual_spelling(cell: str) -> str:
-    return cell if "?" in cell else _SEXES.get(name_key(cell) or cell, cell)
+    return cell if "?" in cell else _SEXES.get(Cell(cell).key() or cell, cell)
 
 
 def sex_labels(table: Table, column: int, report: Report) -> Column:
     """The shared rules, with "female" and "male" as the spellings, and numbers as labels."""
     spellings = {cell: _usual_spelling(cell) for cell in set(table.columns[column])}
     cells = [spellings[cell] for cell in table.columns[column]]
-    return _as_labels(read_sexes(table.with_column(column, cells), column, report))
+    return _as_labels(table.with_column(column, cells).read_sexes(column, report))
 
 
 def read_row_covariates(
@@ -52,11 +48,11 @@ def read_row_covariates(
     report, labels = reading.report, [*factors, *(reading.strata or ())]
     free = [c for c in range(len(table.columns)) if c not in used and c not in roles.values()]
     free = _selected(table, [c for c in free if not report.is_set_aside(table.label(c))], reading)
-    covariates = dict(zip(free, read_covariates(table, free, report).items(), strict=True))
+    covariates = dict(zip(free, table.read_covariates(free, report).items(), strict=True))
     for column in (*free, *([roles["group"]] if "group" in roles else [])):
         if is_among(table.label(column), labels):
             name = covariates[column][0] if column in covariates else table.label(column)
-            cells = [None if is_missing(cell) else cell for cell in table.columns[column]]
+            cells = [None if Cell(cell).is_missing() else cell for cell in table.columns[column]]
             covariates[column] = name, np.array(cells, dtype=object)
     for column in free:
         name, values = covariates[column]

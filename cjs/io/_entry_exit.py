@@ -5,23 +5,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from cjs._basics import Bools, Ints
 from cjs._data import Histories
-from cjs.io._calendar import Calendar, bin_edges
+from cjs.io._calendar import NO_DAY, Calendar, bin_edges
 from cjs.io._fates import FATE_OPTIONS, FATE_ROLES, Fates, find_fates
 from cjs.io._long import Encounters
-from cjs.io._reading import Reading
+from cjs.io._reading import MOST_OCCASIONS, Reading
 from cjs.io._roles import SPAN_ROLES, WIDE_ROLES, animal_names, find_roles, free_columns, identified
 from cjs.io._spare_columns import doubt_statuses
 from cjs.io._time_columns import date_columns
-from scrgroup.core._errors import InputError
-from scrgroup.core._types import Bools, Ints
-from scrgroup.io._report import Report, counted
-from scrgroup.io.survey._layout import MOST_OCCASIONS
-from scrgroup.io.tables._columns import name_words
-from scrgroup.io.tables._dates import NO_DAY, read_dates
-from scrgroup.io.tables._numbers import read_matrix
-from scrgroup.io.tables._table import Table
-from scrgroup.io.tables._unused import says_dead, warn_of_column
+from scrgroup import InputError
+from scrgroup.engine import counted
+from scrgroup.tables import Cell, Report, Table
 
 _ROLES = {**WIDE_ROLES, **SPAN_ROLES, "history": (), "frequency": (), "partner": ()}
 _BIRTH = re.compile(r"birth|born|dob|hatch")
@@ -46,10 +41,12 @@ def find_span_columns(table: Table, reading: Reading) -> dict[str, int]:
     if names and 2 * len(set(names)) <= len(names) and not finder.is_chosen("entry"):
         return {}
     free = date_columns(table, free_columns(table, named.values(), reading))
-    words = {c: "".join(name_words(table.label(c))) for c in free}
+    words = {c: "".join(Cell(table.label(c)).words()) for c in free}
     free = [c for c in free if not _BIRTH.search(words[c])]
     signs = {
-        "death": lambda c: says_dead(table.label(c)) or re.search("recover|death|mort", words[c]),
+        "death": lambda c: (
+            Cell(table.label(c)).says_dead() or re.search("recover|death|mort", words[c])
+        ),
         "exit": lambda c: _EXIT.search(words[c]),
         "entry": lambda c: _ENTRY.search(words[c]),
     }
@@ -61,7 +58,7 @@ def find_span_columns(table: Table, reading: Reading) -> dict[str, int]:
     lacking = ["entry"] * ("entry" not in named) + ["exit"] * (not ends)
     if lacking and len(free) != len(lacking):
         return {}
-    days = read_dates(table, free, "dmy", Report())
+    days = table.read_dates(free, "dmy", Report())
     by_time = sorted(zip(free, days, strict=True), key=lambda it: it[1][it[1] != NO_DAY].mean())
     named |= dict(zip(lacking, (column for column, _ in by_time), strict=False))
     once_each = len(set(names)) == len(names)
@@ -88,7 +85,7 @@ def read_spans(whole: Table, spans: Mapping[str, int], reading: Reading) -> Hist
     for column in date_columns(table, spare):
         if not _BIRTH.search(table.label(column).casefold()):
             remedy = "Name the right ones with --column entry=NAME, exit=NAME or death=NAME"
-            warn_of_column(table, column, "holds dates", remedy, report)
+            table.warn_of_column(column, "holds dates", remedy, report)
     in_intervals = _dated_intervals if dated else _numbered_intervals
     calendar, stop = in_intervals(entry, end, dead, table, reading)
     named = "animal" in roles
@@ -121,10 +118,10 @@ def _read_times(
     report, present = reading.report, [role for role in SPAN_ROLES if role in roles]
     columns = [roles[role] for role in present]
     if dated:
-        days = read_dates(table, columns, reading.date_order, report, required=False)
+        days = table.read_dates(columns, reading.date_order, report, required=False)
         values = np.where(np.array(days) == NO_DAY, np.nan, days)
     else:
-        values = read_matrix(table, columns, report, required=False).T
+        values = table.read_matrix(columns, report, required=False).T
     report.check()
     times = dict(zip(present, values, strict=True))
     entry, left, death = (times.get(role, np.full(len(table), np.nan)) for role in SPAN_ROLES)

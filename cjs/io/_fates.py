@@ -6,14 +6,11 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from cjs._basics import Bools, Column
 from cjs.io._reading import Reading
 from cjs.io._roles import as_option, free_columns
-from scrgroup.core._types import Bools, Column
-from scrgroup.io._report import Report, counted, quoted
-from scrgroup.io.tables._columns import name_key, name_words
-from scrgroup.io.tables._placeholders import is_unknown
-from scrgroup.io.tables._table import Table
-from scrgroup.io.tables._unused import look_of, says_dead, yes_or_no
+from scrgroup.engine import counted, quoted
+from scrgroup.tables import Cell, Labels, Report, Table
 
 Fate: TypeAlias = Literal["", "in hand", "found", "dead", "absent", "removed", "alive", "released"]
 
@@ -91,10 +88,10 @@ def _adopt(table: Table, roles: dict[str, int], free: Sequence[int], reading: Re
     found = [(role, c) for c in free if (role := _likely_role(table, c)) and role not in roles]
     if not found:
         return
-    role, column = min(found, key=lambda it: name_key(table.label(it[1])) not in _PLAIN_NAMES)
+    role, column = min(found, key=lambda it: Cell(table.label(it[1])).key() not in _PLAIN_NAMES)
     roles[role], name = column, table.label(column)
     start = f"{table.source}: the column {name!r} was taken as the animal's fate"
-    if name_key(name) in _PLAIN_NAMES and max(map(len, table.columns[column])) > 1:
+    if Cell(name).key() in _PLAIN_NAMES and max(map(len, table.columns[column])) > 1:
         reading.report.note(f"{start}.")
     else:
         reading.report.warn(
@@ -106,14 +103,14 @@ def _adopt(table: Table, roles: dict[str, int], free: Sequence[int], reading: Re
 
 def _likely_role(table: Table, column: int) -> str | None:
     name, cells = table.label(column), table.columns[column]
-    values = [cell for cell in set(cells) if not is_unknown(cell)]
+    values = [cell for cell in set(cells) if not Cell(cell).is_unknown()]
     if not values or len(values) > 60:
         return None
     if None not in map(_answer, values):
         said = _in_words(name)
         return "dead" if said in _DEATHS else {"alive": "alive", "removed": "lost"}.get(said or "")
     fates = set(_meanings(table, column, "fate").values())
-    named = name_key(name) in _PLAIN_NAMES or look_of(name, ["one", "other"]) == "status"
+    named = Cell(name).key() in _PLAIN_NAMES or Labels(["one", "other"]).look(name) == "status"
     if None in fates or (max(map(len, values)) == 1 and not (named and "dead" in fates)):
         return None
     # A column of remarks names the dead alone, and they may be chicks or mates.
@@ -141,7 +138,10 @@ def _read_fates(table: Table, roles: Mapping[str, int], report: Report) -> Fates
     )
     report.check()
     in_hand = rows("in hand") | (dead & rows("removed") & ~rows("found"))
-    of_captures = rows("released").any() or name_key(fate_column(table, roles)) in ("dead", "died")
+    of_captures = rows("released").any() or Cell(fate_column(table, roles)).key() in (
+        "dead",
+        "died",
+    )
     return Fates(
         dead=dead,
         in_hand=in_hand,
@@ -186,11 +186,11 @@ def _meaning(cell: str, role: str) -> Fate | None:
         return "removed"
     if role in _ANSWERS and (answer := _answer(word)) is not None:
         return _ANSWERS[role][not answer]
-    return _LETTERS.get(word) or _in_words(cell) or ("" if is_unknown(cell) else None)
+    return _LETTERS.get(word) or _in_words(cell) or ("" if Cell(cell).is_unknown() else None)
 
 
 def _answer(cell: str) -> bool | None:
-    return cell.casefold() == "x" or yes_or_no(cell)
+    return cell.casefold() == "x" or Cell(cell).yes_or_no()
 
 
 def could_mean_dead(cell: str) -> bool:
@@ -198,11 +198,11 @@ def could_mean_dead(cell: str) -> bool:
 
 
 def _in_words(text: str) -> Fate | None:
-    words = "".join(word for word in name_words(text) if word not in ("is", "was", "has"))
+    words = "".join(word for word in Cell(text).words() if word not in ("is", "was", "has"))
     for fate, pattern in _OF_THE_LIVING.items():
-        if re.search(pattern, words) and (fate == "absent" or not says_dead(text)):
-            return "dead" if says_dead(text) and words.startswith("missing") else fate
-    if says_dead(text) or re.match(
+        if re.search(pattern, words) and (fate == "absent" or not Cell(text).says_dead()):
+            return "dead" if Cell(text).says_dead() and words.startswith("missing") else fate
+    if Cell(text).says_dead() or re.match(
         r"dead|died|trapdeath|founddead|recover|harvest|hunted|predat", words
     ):
         return next((f for f, sign in _OF_THE_DEAD.items() if re.search(sign, words)), "dead")

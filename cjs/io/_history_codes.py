@@ -9,16 +9,13 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from cjs._basics import Bools, Ints
 from cjs._data import Histories
 from cjs.io._other_designs import doubt_if_like_ldld, ldld_faults
 from cjs.io._reading import Reading
-from scrgroup.core._errors import InputError
-from scrgroup.core._types import Bools, Ints
-from scrgroup.io._report import Report, counted, quoted
-from scrgroup.io.tables._numbers import read_matrix
-from scrgroup.io.tables._placeholders import is_missing
-from scrgroup.io.tables._table import Table
-from scrgroup.io.tables._unused import yes_or_no
+from scrgroup import InputError
+from scrgroup.engine import counted, quoted
+from scrgroup.tables import Cell, Report, Table
 
 Codes: TypeAlias = NDArray[np.int8]
 UNSURVEYED, MISSED, SEEN, _STATE, _FAULTY = -1, 0, 1, 2, 3
@@ -33,9 +30,9 @@ MOST_ANIMALS = 10**9
 def _code(cell: str) -> int:
     word = re.sub(r"(?<=\d)[.,]0+$", "", unicodedata.normalize("NFKC", cell).casefold())
     # A single letter may be a state.
-    if (len(word) > 1 or word.isdecimal()) and (answer := yes_or_no(word)) is not None:
+    if (len(word) > 1 or word.isdecimal()) and (answer := Cell(word).yes_or_no()) is not None:
         return SEEN if answer else MISSED
-    if is_missing(word):
+    if Cell(word).is_missing():
         return UNSURVEYED
     return _STATE if word.isdecimal() or (len(word) == 1 and word.isalpha()) else _FAULTY
 
@@ -104,7 +101,7 @@ def _unwrapped(table: Table, column: int, reading: Reading) -> Sequence[str]:
         (
             row
             for row, text in enumerate(texts)
-            if (text != "." * len(text) and is_missing(text)) or not text
+            if (text != "." * len(text) and Cell(text).is_missing()) or not text
         ),
         lambda row: f"{table.where(row)}: the history is missing; fill it in or remove the row",
     )
@@ -191,7 +188,7 @@ def read_frequencies(table: Table, columns: Sequence[int], report: Report) -> In
     """Rows by strata. Without a column, each row is one animal."""
     if not columns:
         return np.ones((len(table), 1), dtype=np.int64)
-    numbers = read_matrix(table, list(columns), report, required=True)
+    numbers = table.read_matrix(list(columns), report, required=True)
     faulty = (numbers % 1 > 0) | (np.abs(numbers) > MOST_ANIMALS)
     report.each(
         np.argwhere(faulty).tolist(),

@@ -1,10 +1,12 @@
 """Tables with a row for each encounter: an animal, and an occasion or a date."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from cjs._basics import Bools, Column, Ints
 from cjs._data import Histories
 from cjs.io._calendar import Calendar
 from cjs.io._covariates import missing_like, read_row_covariates
@@ -20,24 +22,14 @@ from cjs.io._history_codes import (
     usable_rows,
 )
 from cjs.io._partners import Claim, read_partners
-from cjs.io._reading import Reading
+from cjs.io._reading import UNUSED, Reading
 from cjs.io._roles import LONG_ROLES, animal_names, as_option, find_roles, identified
 from cjs.io._spare_columns import doubt_encounter_columns, doubt_endings, doubt_statuses
 from cjs.io._strata import choose_strata
 from cjs.io._time_columns import moments, read_calendar, settle_time_roles, with_date_from_parts
-from scrgroup.core._errors import InputError
-from scrgroup.core._types import Bools, Column, Ints
-from scrgroup.io._report import UNUSED, Report, counted
-from scrgroup.io.tables._agreement import (
-    AnimalRows,
-    agree,
-    first_rows,
-    is_known,
-    read_groups,
-    settle,
-)
-from scrgroup.io.tables._names import natural_order
-from scrgroup.io.tables._table import Table
+from scrgroup import InputError
+from scrgroup.engine import counted
+from scrgroup.tables import AnimalRows, Labels, Report, Table, is_known
 
 
 class Encounters:
@@ -45,9 +37,9 @@ class Encounters:
 
     def __init__(self, table: Table, names: Sequence[str], calendar: Calendar) -> None:
         self.table, self.calendar = table, calendar
-        self.rows = AnimalRows(table, names, first_rows(names))
+        self.rows = AnimalRows(table, names, Labels(names).first_rows())
         firsts = np.unique(self.rows.owners)
-        self.firsts = firsts[natural_order([names[row] for row in firsts.tolist()])]
+        self.firsts = firsts[Labels([names[row] for row in firsts.tolist()]).natural_order()]
         self.names = [names[row] for row in self.firsts.tolist()]
         number = np.empty(len(table), dtype=np.int64)
         number[self.firsts] = np.arange(len(firsts))
@@ -76,7 +68,7 @@ class Encounters:
             name: _by_animal(name, values, self, report)[kept]
             for name, values in read_row_covariates(self.table, roles, used, (), reading).items()
         }
-        groups = read_groups(self.rows, roles["group"], report)[firsts] if "group" in roles else ()
+        groups = self.rows.read_groups(roles["group"], report)[firsts] if "group" in roles else ()
         return {
             "strata": choose_strata(covariates, ["sex"], self.table.take(firsts.tolist()), reading),
             "covariates": covariates,
@@ -96,7 +88,7 @@ def read_long(whole: Table, reading: Reading) -> Histories:
     fates = find_fates(table, roles, parts, reading)
     whole.account_roles(report, roles)
     whole.account(report, "date", *parts)
-    owners = first_rows(table.columns[roles["animal"]])
+    owners = Labels(table.columns[roles["animal"]]).first_rows()
     if reading.kind == "known-fate" and len(set(owners.tolist())) == len(table):
         raise InputError(
             f"{table.source} has one row and one time for each animal. Known fates need a row for "
@@ -296,15 +288,15 @@ def _one_longer(calendar: Calendar, source: str, reading: Reading) -> Calendar:
 def _by_animal(name: str, values: Column, rows: Encounters, report: Report) -> Column:
     """One value for each animal, or one for each occasion too if any animal's value changes."""
     if name == "sex":
-        return settle(rows.rows, values, name, report)[rows.firsts]
-    agreed, changing = agree(values, rows.rows.owners)
+        return rows.rows.settle(values, name, report)[rows.firsts]
+    agreed, changing = rows.rows.agree(values)
     if not len(changing):
         return agreed[rows.firsts]
     report.note(
         f"{rows.table.source}: {name!r} changes with time, and is known where it has a row."
     )
     cells: Ints = np.unique(rows.animal * rows.shape[1] + rows.when, return_inverse=True)[1]
-    agreed, clashing = agree(values, cells)
+    agreed, clashing = replace(rows.rows, owners=cells).agree(values)
     if len(clashing):
         averaged = values.dtype != object
         if averaged:

@@ -9,21 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cjs._basics import Column
 from cjs._data import Histories, Kind
 from cjs.io._cohorts import Cohort, as_count, from_cohorts, whole_number
 from cjs.io._covariates import sex_labels
-from cjs.io._reading import Names, Reading
+from cjs.io._reading import UNUSED, Names, Reading
 from cjs.io._roles import LONG_ROLES, WIDE_ROLES, is_among, split_number
 from cjs.io._strata import UNNAMED, choose_strata
-from scrgroup.core._data import ColumnUse
-from scrgroup.core._errors import InputError
-from scrgroup.core._types import Column
-from scrgroup.io._report import UNUSED, Report, listing, numbered, quoted
-from scrgroup.io.tables._columns import name_key
-from scrgroup.io.tables._header import is_value, usual_width
-from scrgroup.io.tables._placeholders import is_missing
-from scrgroup.io.tables._splitting import SPACES, Grid, Row
-from scrgroup.io.tables._table import Table
+from scrgroup import ColumnUse, InputError
+from scrgroup.engine import listing, quoted
+from scrgroup.tables import Cell, Grid, Report, Row, Table
 
 _RELEASES = re.compile(r"(n|no|number|total)?(released|releases|banded|ringed|marked|tagged)|ri?")
 _NEVER = re.compile(r"(never|not)(re)?(seen|captured|caught|covered|sighted|encountered)?(again)?")
@@ -52,7 +47,7 @@ def find_header(grid: Grid, reading: Reading) -> Header | None:
     rows = [row for row in grid.rows[:_ROWS_SEARCHED] if not _is_rule(row)]
     for index, row in enumerate(rows[:-1]):
         of_animals = reading.finder.has(row.cells, WIDE_ROLES) & {"history", "animal", "frequency"}
-        if of_animals and len(row.cells) == len(rows[index + 1].cells) == usual_width(grid.rows):
+        if of_animals and len(row.cells) == len(rows[index + 1].cells) == grid.usual_width:
             return None  # below this header, "released" is a value
         if of_animals or not (header := _read_header(row.cells, reading)):
             continue
@@ -62,9 +57,9 @@ def find_header(grid: Grid, reading: Reading) -> Header | None:
         # A table of animals may say which were released, but has nothing above 1 in that column.
         sizes = {cell for cells in below for at, cell in cells.items() if at == size} - {"0", "1"}
         if (
-            is_value(below[0].get(size or 0, ""))
-            and any(map(is_value, first))
-            and any(map(is_value, sizes))
+            Cell(below[0].get(size or 0, "")).is_value()
+            and any(Cell(text).is_value() for text in first)
+            and any(Cell(text).is_value() for text in sizes)
         ):
             return header
     return None
@@ -75,7 +70,7 @@ def _is_rule(row: Row) -> bool:
 
 
 def _is_blank(cell: str) -> bool:
-    return is_missing(cell) or cell in ("–", "—")
+    return Cell(cell).is_missing() or cell in ("–", "—")
 
 
 def _plain(cell: str) -> str:
@@ -85,7 +80,7 @@ def _plain(cell: str) -> str:
 def _read_header(cells: list[str], reading: Reading) -> Header | None:
     """It needs numbered columns, and either the releases or those never encountered again."""
     cells = cells[: max(at for at, cell in enumerate(cells) if cell) + 1]
-    keys = dict(enumerate(map(name_key, cells)))
+    keys = dict(enumerate(Cell(text).key() for text in cells))
     counts = [at for at, key in keys.items() if re.search(r"\d", key)]
     releases, never = (_take(keys, pattern) for pattern in (_RELEASES, _NEVER))
     if not counts or (releases is None and never is None):
@@ -143,7 +138,7 @@ def _read_lines(grid: Grid, header: Header, reading: Reading) -> list[Line]:
         elif at not in heads:
             lines.append(_read_line(row, header, title, grid))
     if left_out:
-        where = f"{grid.source}, {numbered(grid.unit, left_out)}"
+        where = grid.where(*left_out)
         reading.report.note(f"{where}: left out as a title or a row of totals.")
     if header.ignored:
         reading.report.note(
@@ -158,16 +153,16 @@ def _title(row: Row) -> str:
     """The stratum that a row names, or nothing if it is a row of counts."""
     words = list(filter(None, row.cells))
     name, marked = re.subn(rf"(?i)^{UNNAMED}:? *", "", " ".join(words))
-    return name if marked or sum(map(is_value, words)) < 2 else ""
+    return name if marked or sum(Cell(text).is_value() for text in words) < 2 else ""
 
 
 def _is_total(row: Row) -> bool:
-    return name_key(next(filter(None, row.cells))) in ("total", "totals", "sum")
+    return Cell(next(filter(None, row.cells))).key() in ("total", "totals", "sum")
 
 
 def _read_line(row: Row, header: Header, title: str, grid: Grid) -> Line:
     where, width = f"{grid.source}, {grid.unit} {row.line}", len(header.cells)
-    spaced, gap = grid.separator == SPACES, width - len(row.cells)
+    spaced, gap = grid.is_spaced, width - len(row.cells)
     if any(row.cells[width:]) or (spaced and gap > len(header.counts)):
         raise InputError(f"{where}: {len(row.cells)} fields do not fit the m-array's {width}")
     # Spaces do not show the empty cells of the triangle, which are those on the left.
@@ -329,7 +324,7 @@ def _factors(
 ) -> dict[str, Column]:
     factors = {}
     for name, cells in zip([*header.factors, UNNAMED], zip(*strata, strict=True), strict=False):
-        if name_key(name) == "sex":
+        if Cell(name).key() == "sex":
             factors["sex"] = sex_labels(replace(place, columns=(cells,)), 0, report)
         else:
             factors[name] = np.array([cell or None for cell in cells], dtype=object)

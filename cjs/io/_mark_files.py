@@ -19,12 +19,9 @@ from cjs.io._history_codes import is_binary
 from cjs.io._reading import Reading
 from cjs.io._strata import declared_count, frequency_factors
 from cjs.io._wide import Layout, OccasionColumns, read_wide
-from scrgroup.core._data import ColumnUse
-from scrgroup.core._errors import InputError
-from scrgroup.io._report import Report, counted, listing
-from scrgroup.io.tables._header import is_value
-from scrgroup.io.tables._placeholders import is_missing
-from scrgroup.io.tables._table import Table
+from scrgroup import ColumnUse, InputError
+from scrgroup.engine import counted, listing
+from scrgroup.tables import Cell, Report, Table
 
 # Stands where a comment was. Decoded text never holds it.
 _MARK = "\x00"
@@ -128,7 +125,7 @@ def read_inp_histories(
     names = [record.name for record in records]
     named = all(names) and len(set(names)) == len(names)
     # MARK would count every record, whatever its comment says.
-    reading = replace(reading, no_animal=(*(reading.no_animal or ()), ""))
+    reading = replace(reading, no_animal=(*reading.no_animal, ""))
     tallied = len(table.columns) > 1 or bool(reading.covariates)
     return _read_fields(table, names if named else (), reading, comments, tallied=tallied)
 
@@ -326,10 +323,12 @@ def read_headerless(table: Table, reading: Reading) -> Histories:
         reading.report.note(
             f"{table.source} has no header; its first column was taken as the animal."
         )
-    if len(columns) > 1 and all(len(cell) == 1 or is_missing(cell) for cell in set(columns[0])):
+    if len(columns) > 1 and all(
+        len(cell) == 1 or Cell(cell).is_missing() for cell in set(columns[0])
+    ):
         count = _count_occasions(replace(table, columns=columns), reading)
         digits = (
-            [cell if len(cell) == 1 else "." if is_missing(cell) else "?" for cell in c]
+            [cell if len(cell) == 1 else "." if Cell(cell).is_missing() else "?" for cell in c]
             for c in columns[:count]
         )
         columns = (list(map("".join, zip(*digits, strict=True))), *columns[count:])
@@ -339,7 +338,7 @@ def read_headerless(table: Table, reading: Reading) -> Histories:
             "a row that names the columns, such as animal,ch or animal,occasion"
         )
     counts = columns[1] if len(columns) > 1 else ()
-    tallied = 2 * sum(map(is_value, counts)) > len(counts)
+    tallied = 2 * sum(Cell(text).is_value() for text in counts) > len(counts)
     if named and tallied and set(counts) - {"0", "1", "-1"} and not reading.strata:
         reading.report.warn(
             f"{table.source} has no header, and the number after each history was taken as a "

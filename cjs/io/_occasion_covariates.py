@@ -1,20 +1,17 @@
 """A table of covariates with a row for each occasion, or for each interval."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from cjs._basics import Column, FilePath
+from cjs.io._calendar import iso_date
 from cjs.io._covariates import missing_like
 from cjs.io._reading import Names, Reading
 from cjs.io._roles import LONG_ROLES
-from scrgroup.core._errors import InputError
-from scrgroup.core._text import natural_key
-from scrgroup.core._types import Column
-from scrgroup.io._files import FilePath
-from scrgroup.io._report import Report, counted, listing
-from scrgroup.io.tables._columns import ColumnFinder
-from scrgroup.io.tables._dates import is_date, iso_date, read_dates
-from scrgroup.io.tables._numbers import read_covariates
-from scrgroup.io.tables._table import Table, read_table
-from scrgroup.io.tables._unused import look_of
+from scrgroup import InputError
+from scrgroup.engine import counted, listing, natural_key
+from scrgroup.tables import Cell, ColumnFinder, Labels, Report, Table
 
 _ROLES = {"occasion": (*LONG_ROLES["occasion"], "date interval")}
 
@@ -23,7 +20,7 @@ def read_occasion_covariates(
     path: FilePath, occasions: Names, reading: Reading
 ) -> dict[str, Column]:
     report, finder = reading.report, ColumnFinder(None, _ROLES)
-    table = read_table(path, encoding=reading.encoding, is_name=finder.is_name, report=report)
+    table = replace(reading, finder=finder).table(path)
     if not table.names or not len(table):
         raise InputError(
             f"{table.source} needs a row that names the covariates, and rows of values"
@@ -48,7 +45,7 @@ def read_occasion_covariates(
     table.account(report, "covariate of occasions", *others)
     reading.finder.find(table.names, {}, "", report)
     covariates = {}
-    for name, values in read_covariates(table.take(rows), others, report).items():
+    for name, values in table.take(rows).read_covariates(others, report).items():
         covariates[name] = missing_like(values, len(occasions))
         covariates[name][filled] = values
     if not covariates:
@@ -88,9 +85,9 @@ def _places(
 
 
 def _labels(table: Table, column: int, reading: Reading) -> list[str]:
-    if not all(map(is_date, table.columns[column])):
+    if not all(Cell(text).is_date() for text in table.columns[column]):
         return [cell.removesuffix(".0") for cell in table.columns[column]]
-    (days,) = read_dates(table, [column], reading.date_order, reading.report)
+    (days,) = table.read_dates([column], reading.date_order, reading.report)
     reading.report.check()
     return list(map(iso_date, days.tolist()))
 
@@ -106,7 +103,7 @@ def _check_positions(table: Table, count: int, report: Report) -> None:
             f"{table.source} has an empty row; write NA for a missing value, or remove the row"
         )
     start = f"{table.source}: its rows were taken as occasions 1 to {len(table)}, in order"
-    scales = [c for c, cells in enumerate(table.columns) if look_of("", cells) == "years"]
+    scales = [c for c, cells in enumerate(table.columns) if Labels(cells).look("") == "years"]
     unsorted = any(list(table.columns[c]) != sorted(table.columns[c]) for c in scales)
     if len(table) == count and not unsorted:
         report.note(f"{start}.")

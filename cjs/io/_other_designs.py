@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from cjs._basics import Bools, Column, Floats, Ints
 from cjs._data import Histories, mate_fields, mate_links
 from cjs.io._reading import Reading
-from scrgroup.core._errors import InputError
-from scrgroup.core._types import Bools, Column, Floats, Ints
-from scrgroup.io._report import Report, listing
-from scrgroup.io.tables._agreement import is_known
+from scrgroup import InputError
+from scrgroup.engine import listing
+from scrgroup.tables import Report, is_known
 
 # Fewer live histories than this can look like LDLD by chance.
 _ENOUGH_TO_DOUBT, _ENOUGH_TO_REFUSE = 10, 30

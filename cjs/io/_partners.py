@@ -7,15 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cjs._basics import Bools
 from cjs._data import mate_fields
 from cjs.io._reading import Reading
 from cjs.io._roles import as_option
-from scrgroup.core._types import Bools
-from scrgroup.io._report import Report, counted, listing, quoted
-from scrgroup.io.tables._agreement import without_company
-from scrgroup.io.tables._names import suggestion
-from scrgroup.io.tables._placeholders import is_missing, is_numbered_unknown, likely_codes
-from scrgroup.io.tables._table import Table
+from scrgroup.engine import counted, listing, quoted
+from scrgroup.tables import Cell, Labels, Report, Table
 
 ALWAYS = -1
 
@@ -89,14 +86,14 @@ def _of_animals(
 ) -> list[Claim]:
     """Without the entries that stand for no mate, or for one that cannot be identified."""
     strangers = {claim.partner for claim in claims if claim.partner not in known}
-    nobody = {name for name in strangers if name == "0" or is_numbered_unknown(name)}
-    nobody |= strangers & set(reading.no_animal or ())
+    nobody = {name for name in strangers if name == "0" or Cell(name).is_numbered_unknown()}
+    nobody |= strangers & set(reading.no_animal)
     doubtful, doubts = [*sorted(strangers - nobody), *known], Report()
-    nobody |= strangers & without_company(doubtful, "mate", table.source, doubts)
+    nobody |= strangers & Labels(doubtful).without_company("mate", table.source, doubts)
     reading.report.warn(
-        *doubts.warnings * any(name in strangers for name in likely_codes(doubtful))
+        *doubts.warnings * any(name in strangers for name in Labels(doubtful).likely_codes())
     )
-    if marks := sorted(name for name in nobody if not is_missing(name)):
+    if marks := sorted(name for name in nobody if not Cell(name).is_missing()):
         reading.report.note(f"{table.source}: a partner of {quoted(marks)} is no partner.")
     return [claim for claim in claims if claim.partner not in nobody]
 
@@ -108,7 +105,7 @@ def _check_names(claims: list[Claim], known: Collection[str], table: Table, repo
             f"{table.where(claim.row)}: the partner {claim.partner!r} is not an animal in the file "
             f"(for a mate that was never marked, write NA or give --no-animal "
             f"{as_option(claim.partner)})"
-            f"{suggestion(claim.partner, [name for name in known if name != claim.animal])}"
+            f"{Labels([name for name in known if name != claim.animal]).suggestion(claim.partner)}"
         ),
     )
     report.each(

@@ -1,12 +1,14 @@
 """Reading encounter histories, in whichever format the contents of a file show."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 
+from cjs._basics import FilePath, Floats
 from cjs._data import KINDS, Histories
 from cjs.io._entry_exit import find_span_columns, read_spans
 from cjs.io._long import read_long
@@ -42,18 +44,9 @@ from cjs.io._wide import (
     plain_layout,
     read_wide,
 )
-from scrgroup.core._errors import InputError, choose_from
-from scrgroup.core._types import Floats
-from scrgroup.io._files import FilePath, read_bytes, split_part
-from scrgroup.io._report import Report, listing, quoted
-from scrgroup.io.tables._agreement import as_marks
-from scrgroup.io.tables._columns import Choices, ColumnFinder
-from scrgroup.io.tables._dates import check_date_order, is_date
-from scrgroup.io.tables._decoding import decode
-from scrgroup.io.tables._header import find_start, usual_width
-from scrgroup.io.tables._splitting import Grid, split_text
-from scrgroup.io.tables._table import Table, read_grid, table_at
-from scrgroup.io.tables._workbook import is_workbook
+from scrgroup import InputError
+from scrgroup.engine import choose_from, listing, quoted
+from scrgroup.tables import Cell, Grid, Report, Table
 
 _ROWS_SEARCHED = 40
 
@@ -69,7 +62,7 @@ def read_histories(
     occasions: OccasionsOption | None = None,
     occasion_length: str | int | None = None,
     occasion_covariates: FilePath | None = None,
-    columns: Choices | None = None,
+    columns: Mapping[str, str | Sequence[str]] | None = None,
     pad: bool = False,
     any_state: bool = False,
     sheet: str | None = None,
@@ -100,7 +93,6 @@ def read_histories(
         no_animal: Entries that stand for no animal, such as "9999". An empty one says that all
             others are real names, even "NA" and "unknown".
     """
-    check_date_order(date_order)
     if kind is not None and kind not in KINDS:
         hint = (
             "for that model, use --type" if kind in ("cjs", "popan") else choose_from(kind, KINDS)
@@ -110,11 +102,10 @@ def read_histories(
         raise InputError("--ldld needs --kind recovery, known-fate or live")
     if ldld is False and kind == "recovery":
         raise InputError("recoveries always have two digits an occasion, so leave out --no-ldld")
-    finder = ColumnFinder(columns, WIDE_ROLES, LONG_ROLES, SPAN_ROLES)
-    reading = Reading(
-        finder=finder,
-        report=Report(finder.is_set_aside),
-        no_animal=as_marks(no_animal) or None,
+    reading = Reading.start(
+        *(WIDE_ROLES, LONG_ROLES, SPAN_ROLES),
+        columns=columns,
+        no_animal=no_animal,
         live_digits=bool(ldld) and kind == "live",
         kind=kind,
         ldld=ldld,
@@ -144,7 +135,7 @@ def _read(
         data = replace(data, occasion_covariates=by_occasion)
     reading.finder.check_all_used(report)
     report.check()
-    if any(reading.no_animal or ()) and not data.animals:
+    if any(reading.no_animal) and not data.animals:
         report.warn(f"{path} names no animals, so --no-animal left nothing out.")
     from_m_array = data.from_m_array or reading.from_m_array
     data = replace(data, from_m_array=from_m_array, **report.findings())
@@ -180,7 +171,7 @@ def _timed(data: Histories, source: str, reading: Reading) -> Histories:
 
 def _implied_intervals(data: Histories, names: Names, reading: Reading) -> Floats:
     """Occasions called 2003, 2004 and 2007 are not evenly spaced."""
-    if not all(map(str.isdecimal, names)) or any(map(is_date, names)):
+    if not all(map(str.isdecimal, names)) or any(Cell(text).is_date() for text in names):
         return data.intervals
     gaps = np.diff(np.array(names, dtype=np.float64))
     if (gaps == 1).all() or gaps.min() <= 0:
@@ -197,29 +188,20 @@ def _implied_intervals(data: Histories, names: Names, reading: Reading) -> Float
 
 def _read_any(path: FilePath, sheet: str | None, reading: Reading) -> tuple[Histories, Reading]:
     """The data, and the options as the file's own comments complete them."""
-    file, part = split_part(path)
+    file = Path(path)
     source, report = str(file), reading.report
     grid = None
-    if not (sheet or part or is_workbook(content := read_bytes(file))):
-        text = decode(content, source, reading.encoding, report)
+    if not sheet and (text := reading.text(path)) is not None:
         if is_inp(text, file.suffix.lower()):
             return _read_inp(text, source, reading)
         if "/*" in text and (bare := without_block_comments(text)) != text:
             report.note(f"{source}: text between /* and */ is a comment.")
-            grid = split_text(bare, source, report)
-    grid = (
-        grid
-        if grid and grid.rows
-        else read_grid(
-            path,
-            sheet=sheet,
-            encoding=reading.encoding,
-            fits=lambda grid: _fits(grid, reading),
-            report=report,
-        )
-    )
-    reading = with_directives(reading, (text for _, text in grid.comments), grid.source)
-    doubt_robust_design((text for _, text in grid.comments), grid.source, reading)
+            grid = Grid.from_text(bare, source, report)
+    if not (grid and grid.rows):
+        grid = reading.grid(path, lambda grid: _fits(grid, reading), sheet)
+    comments = [text for _, text in grid.comments]
+    reading = with_directives(reading, comments, grid.source)
+    doubt_robust_design(comments, grid.source, reading)
     refuse_nests([row.cells for row in grid.rows], grid.source)
     if (header := find_header(grid, reading)) is not None:
         return read_m_array(grid, header, _undated(reading, grid.source)), reading
@@ -320,10 +302,10 @@ def _find_table(grid: Grid, reading: Reading, report: Report) -> Table:
     def is_name(cell: str) -> bool:
         return reading.finder.is_name(cell) or is_heading(cell)
 
-    start, headed = find_start(grid, is_name)
+    start, headed = grid.find_start(is_name)
     if len(set(filter(is_name, grid.rows[start].cells))) < 2:
         # A header may be all years or dates, or have a single name that is known.
-        width = usual_width(grid.rows)
+        width = grid.usual_width
         for index, row in enumerate(grid.rows[:_ROWS_SEARCHED]):
             below = [cell for later in grid.rows[index + 1 : index + 3] for cell in later.cells]
             named = any(map(is_name, row.cells)) or _names_occasions(row.cells, below)
@@ -332,16 +314,16 @@ def _find_table(grid: Grid, reading: Reading, report: Report) -> Table:
                 and len(row.cells) in (width, width - 1)
                 and 2 * sum(map(bool, row.cells)) >= min(width, 4)
             ):
-                return table_at(grid, index, True, report)
+                return Table.from_grid(grid, index, True, report)
             if index > start:
                 break
         headed = headed and not any(re.fullmatch(r"[01.]{2,}", c) for c in grid.rows[start].cells)
-    return table_at(grid, start, headed, report)
+    return Table.from_grid(grid, start, headed, report)
 
 
 def _names_occasions(cells: list[str], below: list[str]) -> bool:
-    if (dates := sum(map(is_date, cells))) > 1:
-        return sum(map(is_date, below)) < dates
+    if (dates := sum(Cell(text).is_date() for text in cells)) > 1:
+        return sum(Cell(text).is_date() for text in below) < dates
     numbers = [
         int(cells[at])
         for at in sorted(numbered_runs(cells).get("", {}).values())

@@ -5,19 +5,16 @@ Such a comment is ``scrgroup intervals: 1, 2``.
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 from urllib.parse import quote, unquote
 
 import numpy as np
 
 from cjs._data import KINDS, Kind
-from scrgroup.core._errors import InputError, choose_from
-from scrgroup.io._report import Report
-from scrgroup.io.survey._layout import MOST_OCCASIONS
-from scrgroup.io.survey._occasions import check_count
-from scrgroup.io.tables._columns import ColumnFinder
-from scrgroup.io.tables._csv import as_text
+from scrgroup import InputError
+from scrgroup.engine import choose_from
+from scrgroup.tables import Reader, as_text
 
 Names: TypeAlias = tuple[str, ...]
 # Each factor's name with its levels, which are empty where the user gave none.
@@ -25,22 +22,23 @@ Factors: TypeAlias = Mapping[str, Names]
 StrataOption: TypeAlias = str | int | Sequence[str] | Mapping[str, Sequence[str]]
 OccasionsOption: TypeAlias = str | int | Iterable[str | int]
 
+MOST_OCCASIONS = 10_000
+UNUSED = "unused"
 _RANGE = re.compile(r"(\D*)(\d{1,9}) *(?::|\.\.) *\1(\d{1,9})")
 _DIRECTIVE = re.compile(
-    r"scrgroup (kind|form|strata|levels of [^:]+|covariates|occasions|intervals|names):(.*)"
+    r"scrgroup (kind|form|strata|levels of [^:]+|covariates|occasions|intervals):(.*)"
 )
 # These would end a comment, a record or a name.
 _RESERVED = re.compile(r'[%,;:*"\x00-\x1f]')
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reading:
+class Reading(Reader):
     """An option is None where the user left it to the file.
 
     ``live_digits`` takes the live recaptures out of LDLD histories.
     """
 
-    finder: ColumnFinder
     kind: Kind | None = None
     ldld: bool | None = None
     strata: Factors | None = None
@@ -50,12 +48,8 @@ class Reading:
     occasion_length: str | None = None
     pad: bool = False
     any_state: bool = False
-    date_order: str | None = None
-    encoding: str | None = None
-    no_animal: Names | None = None
     live_digits: bool = False
     from_m_array: bool = False
-    report: Report = field(default_factory=Report)
 
     @property
     def occasion_count(self) -> int | None:
@@ -109,7 +103,10 @@ def as_occasions(value: OccasionsOption) -> int | Names:
     if isinstance(value, str) and re.fullmatch(r" *-?\d+ *", value):
         value = int(value)
     if isinstance(value, int | float | np.number):
-        return check_count(value, "--occasions")
+        if not (isinstance(value, int | np.integer) and 1 <= value <= MOST_OCCASIONS):
+            limits = f"a whole number from 1 to {MOST_OCCASIONS:,}"
+            raise InputError(f"--occasions must be {limits}, not {value!r}")
+        return int(value)
     return as_names(value, "--occasions")
 
 
@@ -124,7 +121,7 @@ def _escape(value: object) -> str:
     return _RESERVED.sub(lambda match: quote(match[0]), as_text(value))
 
 
-def with_directives(reading: Reading, comments: Iterable[str], source: str) -> Reading:
+def with_directives(reading: Reading, comments: Sequence[str], source: str) -> Reading:
     """The options, with the file's own in place of those that the user left out."""
     matches = filter(None, map(_DIRECTIVE.fullmatch, comments))
     stated = {
@@ -146,9 +143,11 @@ def with_directives(reading: Reading, comments: Iterable[str], source: str) -> R
         reading = replace(reading, strata=own_factors)
     unset = {name: value for name, value in options.items() if getattr(reading, name) is None}
     if unset:
-        names = ", ".join(name.replace("no_animal", "names") for name in unset if name != "ldld")
+        names = ", ".join(name for name in unset if name != "ldld")
         reading.report.note(f"{source}: its own comments gave the {names or 'kind'}.")
-    return replace(reading, **unset, from_m_array="m-array" in stated.get("form", ()))
+    return replace(
+        reading.heeding(comments), **unset, from_m_array="m-array" in stated.get("form", ())
+    )
 
 
 def _as_options(stated: Mapping[str, Names]) -> dict[str, Any]:
@@ -161,8 +160,6 @@ def _as_options(stated: Mapping[str, Names]) -> dict[str, Any]:
         options |= {"kind": kind, "ldld": kind != "live"}
     if "strata" in stated:
         options["strata"] = {name: stated.get(f"levels of {name}", ()) for name in stated["strata"]}
-    if stated.get("names") == ("all real",):
-        options["no_animal"] = ("",)
     if "intervals" in stated:
         options["intervals"] = [float(text) for text in stated["intervals"]]
     return options

@@ -2,18 +2,22 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TypeAlias
 
 from cjs.io._reading import Reading
-from scrgroup.core._errors import InputError
-from scrgroup.io.tables._agreement import unidentified_rows
-from scrgroup.io.tables._columns import ANIMAL, DATE, GROUP, OCCASION, SEX, Synonyms, name_key
-from scrgroup.io.tables._names import read_names, warn_of_look_alikes
-from scrgroup.io.tables._table import Table
+from scrgroup import InputError
+from scrgroup.tables import Cell, ColumnFinder, Labels, Table
 
+Synonyms: TypeAlias = Mapping[str, tuple[str, ...]]
+
+_USUAL = ColumnFinder.USUAL_NAMES
 _OF_AN_ANIMAL: Synonyms = {
-    "animal": (ANIMAL[0], ANIMAL[1], f"{ANIMAL[2]} ringnumber bandnumber ringid bandid birdid"),
-    "sex": SEX,
-    "group": GROUP,
+    "animal": (
+        *_USUAL["animal"][:-1],
+        _USUAL["animal"][-1] + " ringnumber bandnumber ringid bandid birdid",
+    ),
+    "sex": _USUAL["sex"],
+    "group": _USUAL["group"],
     "partner": ("partner partnerid mate mateid",),
     "fate": ("fate",),
     "lost": ("lost loss losses lossoncapture removed censored notreleased",),
@@ -30,8 +34,12 @@ WIDE_ROLES: Synonyms = {
     **_OF_AN_ANIMAL,
 }
 LONG_ROLES: Synonyms = {
-    "occasion": (*OCCASION, "year yr season session period survey visit month week day", "time"),
-    "date": DATE,
+    "occasion": (
+        *_USUAL["occasion"],
+        "year yr season session period survey visit month week day",
+        "time",
+    ),
+    "date": _USUAL["date"],
     "seen": ("seen detected captured caught observed encountered sighted detection",),
     **_OF_AN_ANIMAL,
 }
@@ -78,8 +86,8 @@ def identified(table: Table, roles: Mapping[str, int], reading: Reading) -> Tabl
         for cell in cells
     }
     others -= {"", *table.columns[roles["animal"]]}
-    no_animal = [name for name in reading.no_animal or () if name not in others]
-    left_out = unidentified_rows(table, roles["animal"], no_animal, reading.report)
+    no_animal = [name for name in reading.no_animal if name not in others]
+    left_out = table.unidentified_rows(roles["animal"], no_animal, reading.report)
     reading.report.check()
     if not left_out:
         return table
@@ -92,15 +100,15 @@ def identified(table: Table, roles: Mapping[str, int], reading: Reading) -> Tabl
 
 
 def animal_names(table: Table, column: int, reading: Reading) -> Sequence[str]:
-    names = read_names(table, column, "animal", reading.report)
-    if "" not in (reading.no_animal or ()):
-        warn_of_look_alikes(names, "animals' names", table.source, reading.report)
+    names = table.read_names(column, "animal", reading.report)
+    if "" not in reading.no_animal:
+        Labels(names).warn_of_look_alikes("animals' names", table.source, reading.report)
     return names
 
 
 def _holds_mates(table: Table, column: int, roles: Mapping[str, int]) -> bool:
     stem = (split_number(table.label(column)) or ("",))[0]
-    return column == roles.get("partner") or name_key(stem) in WIDE_ROLES["partner"][0].split()
+    return column == roles.get("partner") or Cell(stem).key() in WIDE_ROLES["partner"][0].split()
 
 
 def as_option(name: str) -> str:
@@ -124,4 +132,4 @@ def numbered_runs(names: Sequence[str]) -> dict[str, dict[int, int]]:
 
 
 def is_among(name: str, names: Sequence[str]) -> bool:
-    return name in names or (name_key(name) or name) in map(name_key, names)
+    return name in names or (Cell(name).key() or name) in (Cell(text).key() for text in names)

@@ -5,14 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
+from cjs._basics import Ints
 from cjs.io._fates import FATE_OPTIONS, FATE_ROLES, Fates, could_mean_dead, tells_only_of_captures
 from cjs.io._reading import Reading
 from cjs.io._roles import WIDE_ROLES, as_option, free_columns, is_among, numbered_runs
-from scrgroup.core._errors import InputError
-from scrgroup.core._types import Ints
-from scrgroup.io.tables._placeholders import is_unknown
-from scrgroup.io.tables._table import Table
-from scrgroup.io.tables._unused import look_of, says_dead, warn_of_column, yes_or_no
+from scrgroup import InputError
+from scrgroup.tables import Cell, Labels, Table
 
 _AS_COVARIATE = "; --covariates {name} says that it is a covariate"
 # So few histories can all differ by chance.
@@ -35,10 +33,10 @@ def doubt_statuses(
     untold = reading.kind == "known-fate" and not (reading.paired or roles.keys() & FATE_ROLES)
     for column in free_columns(table, [*roles.values(), *used], reading):
         name, cells = table.label(column), table.columns[column]
-        look = look_of(name, cells)
+        look = Labels(cells).look(name)
         if look == "status" and tells_only_of_captures(table, column):
             continue
-        if not (look == "status" or says_dead(name) or (untold and look == "flag")):
+        if not (look == "status" or Cell(name).says_dead() or (untold and look == "flag")):
             others.append(column)
         elif untold and look == "status" and not reading.finder.is_chosen("fate"):
             option = as_option(name)
@@ -49,15 +47,17 @@ def doubt_statuses(
             )
         elif not (reading.finder.is_chosen("fate") or _adds_no_death(name, cells, fates)):
             remedy = f"If it is the animal's own, give {FATE_OPTIONS}{_AS_COVARIATE}"
-            warn_of_column(table, column, "may hold fates", remedy, reading.report)
+            table.warn_of_column(column, "may hold fates", remedy, reading.report)
     return others
 
 
 def _adds_no_death(name: str, cells: Sequence[str], fates: Fates) -> bool:
     """Such as a cause of death, beside a column of fates."""
-    filled = {cell for cell in set(cells) if not is_unknown(cell)}
-    deaths = set(filter(says_dead, filled)) or (filled if says_dead(name) else set())
-    deaths = {cell for cell in deaths if yes_or_no(cell) is not False}
+    filled = {cell for cell in set(cells) if not Cell(cell).is_unknown()}
+    deaths = {text for text in filled if Cell(text).says_dead()} or (
+        filled if Cell(name).says_dead() else set()
+    )
+    deaths = {cell for cell in deaths if Cell(cell).yes_or_no() is not False}
     rows = np.array([cell in deaths for cell in cells])
     return not filled or (fates.names_deaths and not (rows & ~fates.dead).any())
 
@@ -69,7 +69,7 @@ def doubt_encounter_columns(
     tallies = " ".join(WIDE_ROLES["frequency"]).split()
     for column in spare:
         name, cells = table.label(column), table.columns[column]
-        look = look_of(name, cells)
+        look = Labels(cells).look(name)
         if is_among(name, tallies) and "0" in cells and "seen" not in roles:
             finding = "may count sightings, of which some rows have none"
             remedy = "Give --column seen={name} --any-state"
@@ -88,7 +88,7 @@ def doubt_encounter_columns(
                 "If it says whether the animal was seen, or dead, give --column seen={name}, "
                 "--column dead={name} or --column alive={name}"
             )
-        warn_of_column(table, column, finding, remedy + _AS_COVARIATE, reading.report)
+        table.warn_of_column(column, finding, remedy + _AS_COVARIATE, reading.report)
 
 
 def doubt_endings(
@@ -101,8 +101,8 @@ def doubt_endings(
     later, final = when > first[owners], when == last[owners]
     for column in spare if later.any() else ():
         cells = table.columns[column]
-        values = [value for value in dict.fromkeys(cells) if not is_unknown(value)]
-        if len(values) > _MOST_FATES or look_of(table.label(column), cells) is not None:
+        values = [value for value in dict.fromkeys(cells) if not Cell(value).is_unknown()]
+        if len(values) > _MOST_FATES or Labels(cells).look(table.label(column)) is not None:
             continue
         for value in values:
             rows = np.array(cells, dtype=object) == value
@@ -111,7 +111,7 @@ def doubt_endings(
             if count and final[rows].all() and (unlikely or could_mean_dead(value)):
                 finding = f"has {value!r} only on animals' last rows, as a fate would"
                 remedy = "If that means dead, write dead and alive, and give --column fate={name}"
-                warn_of_column(table, column, finding, remedy + _AS_COVARIATE, reading.report)
+                table.warn_of_column(column, finding, remedy + _AS_COVARIATE, reading.report)
                 break
 
 
@@ -124,10 +124,10 @@ def doubt_stray_occasions(
     in_runs = {at for run in numbered_runs(table.names).values() for at in run.values()}
     for column in spare:
         near = min(occasions) - 1 <= column <= max(occasions) + 1 and column not in in_runs
-        if near and look_of(table.label(column), table.columns[column]) == "flag":
+        if near and Labels(table.columns[column]).look(table.label(column)) == "flag":
             remedy = "If it is an occasion, list them all with --occasions NAME,NAME,..."
             finding = "holds 0 and 1 beside the occasions"
-            warn_of_column(table, column, finding, remedy + _AS_COVARIATE, reading.report)
+            table.warn_of_column(column, finding, remedy + _AS_COVARIATE, reading.report)
 
 
 def doubt_tallies(
@@ -141,7 +141,7 @@ def doubt_tallies(
     if len(table) < _FEWEST_TALLIED or len(rows) < len(table):
         return
     for column in whole:
-        if look_of(table.label(column), table.columns[column]) is None and set(
+        if Labels(table.columns[column]).look(table.label(column)) is None and set(
             table.columns[column]
         ) - {"0", "1"}:
             remedy = (
@@ -149,4 +149,4 @@ def doubt_tallies(
                 "frequency={name}, or name several such columns as in --strata sex=male,female"
             )
             finding = "may hold frequencies"
-            warn_of_column(table, column, finding, remedy + _AS_COVARIATE, reading.report)
+            table.warn_of_column(column, finding, remedy + _AS_COVARIATE, reading.report)

@@ -6,14 +6,12 @@ from math import prod
 
 import numpy as np
 
+from cjs._basics import Column, Ints
 from cjs.io._reading import Factors, Names, Reading
 from cjs.io._roles import is_among
-from scrgroup.core._errors import InputError, choose_from
-from scrgroup.core._text import natural_key
-from scrgroup.core._types import Column, Ints
-from scrgroup.io._report import counted, listing, quoted
-from scrgroup.io.tables._agreement import is_known
-from scrgroup.io.tables._table import Table
+from scrgroup import InputError
+from scrgroup.engine import choose_from, counted, listing, natural_key, quoted
+from scrgroup.tables import Table, is_known
 
 UNNAMED = "stratum"
 

@@ -8,21 +8,21 @@ from itertools import pairwise
 
 import numpy as np
 
-from cjs.io._calendar import Calendar, dated_calendar, labelled_calendar, plain_labels
-from cjs.io._reading import Reading
+from cjs._basics import Ints
+from cjs.io._calendar import (
+    NO_DAY,
+    Calendar,
+    dated_calendar,
+    iso_date,
+    labelled_calendar,
+    plain_labels,
+)
+from cjs.io._reading import UNUSED, Reading
 from cjs.io._roles import as_option, free_columns
 from cjs.io._spare_columns import varies_within
-from scrgroup.core._errors import InputError
-from scrgroup.core._text import natural_key
-from scrgroup.core._types import Ints
-from scrgroup.io._report import UNUSED, Report, listing
-from scrgroup.io.tables._agreement import first_rows
-from scrgroup.io.tables._columns import name_key, name_words
-from scrgroup.io.tables._dates import NO_DAY, is_date, is_month, iso_date, read_dates
-from scrgroup.io.tables._names import read_names, rows_by_name
-from scrgroup.io.tables._placeholders import is_missing
-from scrgroup.io.tables._table import Table
-from scrgroup.io.tables._unused import look_of, warn_of_column
+from scrgroup import InputError
+from scrgroup.engine import listing, natural_key
+from scrgroup.tables import Cell, Labels, Report, Table
 
 _CLOCK = re.compile(r"\d\d?[:h]\d\d(:\d\d)?( ?[ap]\.?m\.?)?", re.IGNORECASE)
 _PARTS = (("year", "yr"), ("month", "mon"), ("day",))
@@ -36,12 +36,12 @@ def _is_time_of_day(cells: Sequence[str]) -> bool:
 
 
 def date_columns(table: Table, columns: Sequence[int]) -> list[int]:
-    return [c for c in columns if look_of(table.label(c), table.columns[c]) == "dates"]
+    return [c for c in columns if Labels(table.columns[c]).look(table.label(c)) == "dates"]
 
 
 def with_date_from_parts(table: Table, reading: Reading) -> tuple[Table, list[int]]:
     """For ``--occasion-length``, a date from a year, a month and perhaps a day; and those three."""
-    keys = list(map(name_key, table.names))
+    keys = [Cell(text).key() for text in table.names]
     year, month, day = (next((keys.index(n) for n in part if n in keys), None) for part in _PARTS)
     if not reading.occasion_length or year is None or month is None:
         return table, []
@@ -51,7 +51,7 @@ def with_date_from_parts(table: Table, reading: Reading) -> tuple[Table, list[in
         raise InputError(f"{table.source} has no days, so --occasion-length takes month or year")
     days = ["1"] * len(table) if day is None else table.columns[day]
     dates = [
-        f"{d} {m} {y}" if is_month(m) else f"{y}-{m}-{d}"
+        f"{d} {m} {y}" if Cell(m).is_month() else f"{y}-{m}-{d}"
         for y, m, d in zip(table.columns[year], table.columns[month], days, strict=True)
     ]
     parts = [column for column in (year, month, day) if column is not None]
@@ -62,7 +62,7 @@ def with_date_from_parts(table: Table, reading: Reading) -> tuple[Table, list[in
 
 def settle_time_roles(table: Table, roles: dict[str, int], reading: Reading) -> None:
     """Amend the roles that the names gave, by what the columns hold."""
-    finder, owners = reading.finder, first_rows(table.columns[roles["animal"]])
+    finder, owners = reading.finder, Labels(table.columns[roles["animal"]]).first_rows()
     if "date" not in roles and not finder.is_chosen("date"):
         dated = date_columns(table, free_columns(table, roles.values(), reading))
         changing = [c for c in dated if varies_within(table.columns[c], owners)]
@@ -70,7 +70,7 @@ def settle_time_roles(table: Table, roles: dict[str, int], reading: Reading) -> 
             roles["date"] = (changing or dated)[0]
     if "occasion" in roles and not finder.is_chosen("occasion"):
         column = roles["occasion"]
-        beside_a_date = "date" in roles and name_key(table.label(column)) == "time"
+        beside_a_date = "date" in roles and Cell(table.label(column)).key() == "time"
         if beside_a_date or _is_time_of_day(table.columns[column]):
             del roles["occasion"]
     if not roles.keys() & {"occasion", "date"}:
@@ -83,12 +83,12 @@ def _compare_scales(table: Table, roles: dict[str, int], owners: Ints, reading: 
     report, chosen = reading.report, reading.finder.is_chosen("occasion")
     for other in free_columns(table, roles.values(), reading):
         column, cells = roles["occasion"], table.columns[other]
-        look, labels = look_of(table.label(other), cells), plain_labels(table.columns[column])
+        look, labels = Labels(cells).look(table.label(other)), plain_labels(table.columns[column])
         if look not in ("years", "periods") or not varies_within(cells, owners):
             continue
-        recurs = varies_within(cells, first_rows(labels))
-        yearly = look_of("", labels) == "years"
-        longer = look == "years" or not _LONGER_PERIODS.isdisjoint(name_words(table.label(other)))
+        recurs = varies_within(cells, Labels(labels).first_rows())
+        yearly = Labels(labels).look("") == "years"
+        longer = look == "years" or not _LONGER_PERIODS.isdisjoint(Cell(table.label(other)).words())
         own, name = table.label(column), table.label(other)
         if recurs and longer and not (yearly or chosen or reading.occasions):
             roles["occasion"] = other
@@ -105,7 +105,7 @@ def _compare_scales(table: Table, roles: dict[str, int], owners: Ints, reading: 
                 f"The occasions come from {own!r}. Give --column occasion={{name}} to take them "
                 "from this column, or --intervals if they are unevenly spaced"
             )
-            warn_of_column(table, other, "is a second scale of time", remedy, report)
+            table.warn_of_column(other, "is a second scale of time", remedy, report)
 
 
 def _in_step(labels: Sequence[str], others: Sequence[str]) -> bool:
@@ -126,7 +126,7 @@ def _possible_days(table: Table, roles: dict[str, int], reading: Reading) -> lis
     column = roles.get("date", roles.get("occasion"))
     assert column is not None
     orders = [reading.date_order] if reading.date_order else ["dmy", "mdy"]
-    readings = [read_dates(table, [column], order, Report())[0] for order in orders]
+    readings = [table.read_dates([column], order, Report())[0] for order in orders]
     return [days for days in readings if (days != NO_DAY).any()]
 
 
@@ -135,7 +135,7 @@ def moments(table: Table, roles: dict[str, int], reading: Reading) -> Ints:
     days = _possible_days(table, roles, reading)
     if days and (days[0] != NO_DAY).all() and np.array_equal(days[0], days[-1]):
         return days[0]
-    if "occasion" not in roles or is_date(table.columns[roles["occasion"]][0]):
+    if "occasion" not in roles or Cell(table.columns[roles["occasion"]][0]).is_date():
         return _required_days(table, roles.get("date", roles.get("occasion", 0)), reading)
     _check_not_over_new_year(table, roles, reading)
     cells = plain_labels(table.columns[roles["occasion"]])
@@ -154,9 +154,9 @@ def _places(cells: Sequence[str], order: Sequence[str]) -> Ints:
 
 
 def _required_days(table: Table, column: int, reading: Reading) -> Ints:
-    read_names(table, column, "date", reading.report)
+    table.read_names(column, "date", reading.report)
     reading.report.check()
-    (days,) = read_dates(table, [column], reading.date_order, reading.report)
+    (days,) = table.read_dates([column], reading.date_order, reading.report)
     reading.report.check()
     return days
 
@@ -168,9 +168,9 @@ def read_calendar(table: Table, roles: dict[str, int], reading: Reading) -> Cale
             table.account(report, UNUSED, roles["occasion"], detail="the dates give the occasions")
         return dated_calendar(_required_days(table, roles["date"], reading), table, reading)
     column = roles["occasion"]
-    cells = read_names(table, column, "occasion", report)
+    cells = table.read_names(column, "occasion", report)
     report.check()
-    if is_date(cells[0]):
+    if Cell(cells[0]).is_date():
         return dated_calendar(_required_days(table, column, reading), table, reading)
     if reading.occasion_length:
         raise InputError(f"--occasion-length needs dates, and {table.source} has none")
@@ -178,9 +178,9 @@ def read_calendar(table: Table, roles: dict[str, int], reading: Reading) -> Cale
         return _checked_by_dates(table, roles, days, reading)
     if "date" in roles:
         table.account(report, UNUSED, roles["date"], detail="no date could be read")
-        if not all(map(is_missing, set(table.columns[roles["date"]]))):
+        if not all(Cell(text).is_missing() for text in set(table.columns[roles["date"]])):
             remedy = "Write them as 2021-09-17, so that the occasions can be checked against them"
-            warn_of_column(table, roles["date"], "has no readable date", remedy, report)
+            table.warn_of_column(roles["date"], "has no readable date", remedy, report)
     _check_not_over_new_year(table, roles, reading)
     return labelled_calendar(table, column, reading)
 
@@ -260,14 +260,14 @@ def _part_of_the_date(name: str, cells: Sequence[str], days: Ints) -> str | None
     pairs = [
         (x, datetime.date.fromordinal(d)) for x, d in set(zip(cells, days.tolist(), strict=True))
     ]
-    if all(is_month(x) for x, _ in pairs):
+    if all(Cell(x).is_month() for x, _ in pairs):
         same = all(x[:3].casefold() == date.ctime()[4:7].casefold() for x, date in pairs)
         return "month" if same else None
     if not all(x.isdecimal() for x, _ in pairs):
         return None
     if all(int(x) == date.month for x, date in pairs):
         return "month"
-    return "date" if name_key(name) == "day" and all(int(x) == d.day for x, d in pairs) else None
+    return "date" if Cell(name).key() == "day" and all(int(x) == d.day for x, d in pairs) else None
 
 
 def _by_dates_alone(table: Table, column: int, days: Ints, reading: Reading) -> Calendar:
@@ -287,7 +287,7 @@ def _spans(cells: Sequence[str], days: Ints) -> dict[str, tuple[int, int]]:
     """The first and last day of each label that has any, in order of time."""
     known = {
         x: own[own != NO_DAY]
-        for x, rows in rows_by_name(cells).items()
+        for x, rows in Labels(cells).rows_by_name().items()
         if (own := days[rows]).any()
     }
     spans = {label: (int(own.min()), int(own.max())) for label, own in known.items()}
@@ -326,14 +326,14 @@ def _warn_if_uneven(
 def _check_not_over_new_year(table: Table, roles: dict[str, int], reading: Reading) -> None:
     """Months or weeks with no year. A gap among them, or the order of the rows, shows the start."""
     name, cells = table.label(roles["occasion"]), plain_labels(table.columns[roles["occasion"]])
-    cycle = {"month": 12, "week": 53}.get(name_key(name))
+    cycle = {"month": 12, "week": 53}.get(Cell(name).key())
     if cycle is None or reading.occasions or not all(map(str.isdecimal, cells)):
         return
     numbers = np.array(cells, dtype=np.float64)
     found = np.unique(numbers)
     if not 1 <= found[0] < found[-1] <= cycle:
         return
-    gaps, owners = np.diff(found), first_rows(table.columns[roles["animal"]])
+    gaps, owners = np.diff(found), Labels(table.columns[roles["animal"]]).first_rows()
     order = np.argsort(owners, kind="stable")
     same = np.diff(owners[order]) == 0
 

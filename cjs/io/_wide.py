@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cjs._basics import Bools, Column, Floats, Ints
 from cjs._data import Histories
-from cjs.io._calendar import date_intervals
+from cjs.io._calendar import date_intervals, iso_date
 from cjs.io._covariates import join_over_time, occasion_places, read_row_covariates
 from cjs.io._fates import Fates, fate_column, find_fates, warn_of_deaths_after_release
 from cjs.io._history_codes import (
@@ -24,7 +25,7 @@ from cjs.io._history_codes import (
     usable_rows,
 )
 from cjs.io._partners import ALWAYS, Claim, read_partners
-from cjs.io._reading import Factors, Names, Reading
+from cjs.io._reading import UNUSED, Factors, Names, Reading
 from cjs.io._roles import (
     WIDE_ROLES,
     animal_names,
@@ -36,15 +37,9 @@ from cjs.io._roles import (
 )
 from cjs.io._spare_columns import doubt_statuses, doubt_stray_occasions, doubt_tallies
 from cjs.io._strata import choose_strata, frequency_factors, stratum_labels
-from scrgroup.core._errors import InputError
-from scrgroup.core._types import Bools, Column, Floats, Ints
-from scrgroup.io._report import UNUSED, Report, listing
-from scrgroup.io.tables._agreement import AnimalRows, read_groups
-from scrgroup.io.tables._columns import name_key
-from scrgroup.io.tables._dates import is_date, iso_date, settle_dates
-from scrgroup.io.tables._names import rows_by_name
-from scrgroup.io.tables._numbers import read_matrix
-from scrgroup.io.tables._table import Table
+from scrgroup import InputError
+from scrgroup.engine import listing
+from scrgroup.tables import AnimalRows, Cell, Labels, Report, Table
 
 _USUAL_STEM = re.compile(
     "[xvyothsc]?|ch|occ|occasion|time|year|yr|visit|survey|session|period|day|week|month|cap|"
@@ -79,7 +74,7 @@ def _find_occasion_columns(table: Table, reading: Reading) -> OccasionColumns:
             f"--occasions {spans[0]}"
         )
     numbers, columns = _in_order(*runs[0], table, reading)
-    if not _USUAL_STEM.fullmatch(name_key(table.names[columns[0]]).rstrip("0123456789")):
+    if not _USUAL_STEM.fullmatch(Cell(table.names[columns[0]]).key().rstrip("0123456789")):
         reading.report.note(f"{table.where()}: the columns {spans[0]} were taken as the occasions.")
     return OccasionColumns(columns, () if reading.paired else tuple(map(str, numbers)))
 
@@ -111,12 +106,12 @@ def _chosen(table: Table, reading: Reading) -> list[int]:
 
 
 def _dated(table: Table) -> list[int]:
-    return [column for column, name in enumerate(table.names) if is_date(name)]
+    return [column for column, name in enumerate(table.names) if Cell(name).is_date()]
 
 
 def _by_date(table: Table, columns: list[int], reading: Reading) -> OccasionColumns:
     texts = [table.names[column] for column in columns]
-    days = settle_dates(texts, lambda _: table.where(), reading.date_order, reading.report)
+    days = Labels(texts).settle_dates(lambda _: table.where(), reading.date_order, reading.report)
     if len(set(days.values())) < len(texts):
         reading.report.problem(f"{table.where()}: two columns have the same date")
     reading.report.check()
@@ -138,7 +133,7 @@ def _likely_runs(table: Table) -> list[dict[int, int]]:
     ranked: dict[tuple[bool, bool], list[dict[int, int]]] = {}
     for stem, run in numbered_runs(table.names).items():
         binary = is_binary(list(set().union(*(table.columns[c] for c in run.values()))))
-        ranked.setdefault((bool(_USUAL_STEM.fullmatch(name_key(stem))), binary), []).append(run)
+        ranked.setdefault((bool(_USUAL_STEM.fullmatch(Cell(stem).key())), binary), []).append(run)
     ranked.pop((False, False), None)
     return ranked[max(ranked)] if ranked else []
 
@@ -169,9 +164,9 @@ def plain_layout(table: Table, reading: Reading) -> Layout:
         OccasionColumns([roles["history"]]) if packed else _find_occasion_columns(table, reading)
     )
     strata = reading.strata or {}
-    levels = [name_key(level) for levels in strata.values() for level in levels]
-    keys = list(map(name_key, table.names))
-    if len(strata) == 1 and levels and set(levels) <= set(keys) and name_key(*strata) not in keys:
+    levels = [Cell(level).key() for levels in strata.values() for level in levels]
+    keys = [Cell(text).key() for text in table.names]
+    if len(strata) == 1 and levels and set(levels) <= set(keys) and Cell(*strata).key() not in keys:
         frequencies = [keys.index(level) for level in levels]
         return Layout(roles=roles, occasions=occasions, frequencies=frequencies, strata=strata)
     return Layout(
@@ -252,10 +247,10 @@ def _counts_animals(table: Table, roles: dict[str, int], codes: Codes, reading: 
     name, cells = table.label(column), table.columns[column]
     if reading.finder.is_chosen("frequency") or set(cells) <= {"1", "-1", "0"}:
         return True
-    numbers = read_matrix(table, [column], Report(), required=False)[:, 0]
+    numbers = table.read_matrix([column], Report(), required=False)[:, 0]
     captures = (codes == SEEN).sum(axis=1)
     named = "animal" in roles and bool(table.names[roles["animal"]])
-    vague, option = not name_key(name).startswith("freq"), f"--column frequency={as_option(name)}"
+    vague, option = not Cell(name).key().startswith("freq"), f"--column frequency={as_option(name)}"
     repeated = len(set(map(bytes, codes))) < len(codes)
     matches = max((numbers == captures - first).mean() for first in (0, 1))
     if matches > _MOSTLY and (len(table) >= _ENOUGH_ROWS or (named and vague)):
@@ -308,7 +303,7 @@ def _read_animals(table: Table, roles: dict[str, int], reading: Reading) -> Sequ
         return ()
     names, report = animal_names(table, roles["animal"], reading), reading.report
     report.each(
-        (rows for name, rows in rows_by_name(names).items() if name and len(rows) > 1),
+        (rows for name, rows in Labels(names).rows_by_name().items() if name and len(rows) > 1),
         lambda rows: (
             f"{table.where(*rows)}: {names[rows[0]]!r} has more than one history; merge them, or "
             "give --column animal= if they are different animals"
@@ -325,7 +320,7 @@ def _read_groups(
         return ()
     names = animals or [f"{table.unit} {line}" for line in table.lines]
     return tuple(
-        read_groups(AnimalRows(table, names, np.arange(len(table))), roles["group"], report)
+        AnimalRows(table, names, np.arange(len(table))).read_groups(roles["group"], report)
     )
 
 
@@ -360,7 +355,7 @@ def _partner_columns(table: Table, roles: dict[str, int], occasions: Names) -> d
     if "partner" in roles:
         return {roles["partner"]: ALWAYS}
     for stem, run in numbered_runs(table.names).items():
-        if name_key(stem) in WIDE_ROLES["partner"][0].split() and (
+        if Cell(stem).key() in WIDE_ROLES["partner"][0].split() and (
             places := occasion_places(run, occasions)
         ):
             return dict(zip(run.values(), places, strict=True))

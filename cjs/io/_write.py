@@ -10,23 +10,23 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from cjs._basics import Column, FilePath, Ints
 from cjs._data import Histories, as_histories, mate_links
 from cjs._m_array import m_array
 from cjs.io._reading import write_directives
 from cjs.io._roles import LONG_ROLES, SPAN_ROLES, WIDE_ROLES
-from scrgroup.core._errors import InputError, ScrgroupWarning, choose_from
-from scrgroup.core._text import natural_key
-from scrgroup.core._types import Column, Ints
-from scrgroup.io._files import FilePath, write_text
-from scrgroup.io._report import Report
-from scrgroup.io.tables._agreement import is_known, unidentified_rows
-from scrgroup.io.tables._columns import ColumnFinder, name_key
-from scrgroup.io.tables._csv import as_text, write_csv
-from scrgroup.io.tables._header import is_value
-from scrgroup.io.tables._names import look_alikes
-from scrgroup.io.tables._placeholders import is_missing, is_unknown, means_alone
-from scrgroup.io.tables._table import Table
-from scrgroup.io.tables._unused import look_of, says_dead
+from scrgroup import InputError, ScrgroupWarning
+from scrgroup.engine import choose_from, natural_key
+from scrgroup.tables import (
+    Cell,
+    ColumnFinder,
+    Labels,
+    Reader,
+    as_text,
+    is_known,
+    write_csv,
+    write_text,
+)
 
 _Columns: TypeAlias = dict[str, Sequence[Any]]
 
@@ -130,23 +130,18 @@ def _write_table(data: Histories, file: Path) -> list[str]:
         )
         if not data.seen.any(axis=0).all():
             stated["occasions"] = data.occasions
-    if clash := [name for name in covariates if name_key(name) in own]:
+    if clash := [name for name in covariates if Cell(name).key() in own]:
         raise InputError(f"the covariate {clash[0]!r} has the name of another column; rename it")
     finder = ColumnFinder(None, WIDE_ROLES, LONG_ROLES, SPAN_ROLES)
     if any(_could_take_a_role(*column, own, finder) for column in covariates.items()):
         stated["covariates"] = list(covariates)
-    doubts, names = Report(), list(map(str, own.get("animal", ())))
-    named_rows = Table(source="", names=(), columns=(names,), lines=range(len(names)))
-    if unidentified_rows(named_rows, 0, (), doubts) or doubts.warnings or look_alikes(names):
-        stated["names"] = ["all real"]
     if data.strata != _usual_strata(data):
         stated["strata"] = data.strata
     first = {name: own.pop(name) for name in ("animal", "group") if name in own}
     sex = {"sex": covariates.pop("sex")} if "sex" in covariates else {}
     columns = first | sex | own | covariates
-    write_csv(
-        file, list(columns), zip(*columns.values(), strict=True), comments=write_directives(stated)
-    )
+    comments = Reader.comments_for(map(str, first.get("animal", ()))) + write_directives(stated)
+    write_csv(file, list(columns), zip(*columns.values(), strict=True), comments=comments)
     return [*lost, *_changed_labels(data)]
 
 
@@ -155,9 +150,9 @@ def _could_take_a_role(
 ) -> bool:
     """Whether a reader would take this covariate for something else, or doubt it."""
     cells = list(map(as_text, values))
-    look = look_of(name, cells)
+    look = Labels(cells).look(name)
     tally = not own.keys() & {"animal", "freq"} and all(re.fullmatch(r"-?\d+", c) for c in cells)
-    doubted = look == "status" or says_dead(name) or (tally and look is None)
+    doubted = look == "status" or Cell(name).says_dead() or (tally and look is None)
     return name != "sex" and bool(finder.is_name(name) or doubted or (look and "ch" not in own))
 
 
@@ -207,12 +202,18 @@ def _changed_labels(data: Histories) -> Iterator[str]:
         if values.dtype != object:
             continue
         labels = set(values.ravel()) - {None}
-        if labels and name not in (*data.strata, "sex") and all(is_value(str(x)) for x in labels):
+        if (
+            labels
+            and name not in (*data.strata, "sex")
+            and all(Cell(str(x)).is_value() for x in labels)
+        ):
             yield f"that {name!r} holds labels: they will be read as numbers"
-        if blanks := sorted(label for label in map(str, labels) if is_missing(label)):
+        if blanks := sorted(label for label in map(str, labels) if Cell(label).is_missing()):
             yield f"the label {blanks[0]!r} of {name!r}, which will be read as missing"
     if blanks := sorted(
-        group for group in set(data.groups) if group and (is_unknown(group) or means_alone(group))
+        group
+        for group in set(data.groups)
+        if group and (Cell(group).is_unknown() or Cell(group).means_alone())
     ):
         yield f"the group {blanks[0]!r}, which will be read as missing"
 

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from scrgroup.core._errors import InputError
-from scrgroup.core._types import Bools, Column, Floats, Ints
-from scrgroup.inference._design_matrix import check_levels, coefficient_names, formula_columns
-from scrgroup.inference._formulas import Formula
+from cjs._basics import Bools, Column, Floats, Ints
+from scrgroup import InputError
+from scrgroup.inference import Formula, ModelMatrix
 
 MOST_COEFFICIENTS = 1000
 _CHUNK = 30_000
@@ -31,7 +30,7 @@ class Basis:
         levels: Mapping[str, tuple[str, ...]],
         rows: int,
     ) -> None:
-        self.formula, self._levels, self._spec = formula, levels, formula.text
+        self.formula, self._matrix = formula, ModelMatrix(formula, levels)
         gram: Any = 0.0
         parts, origin = [], None
         for chunk in self._chunks(table, rows):
@@ -43,7 +42,7 @@ class Basis:
         moments = gram / rows
         covariance = moments - np.outer(moments[0], moments[0])
         self._kept = _independent(covariance)
-        names = coefficient_names(formula, self._spec) if formula.variables else [formula.parameter]
+        names = self._matrix.names
         self.names = tuple(names[i] for i in self._kept)
         self.dropped = tuple(name for name in names if name not in self.names)
         columns, values = (_stacked([part[side] for part in parts]) for side in (0, 1))
@@ -66,8 +65,7 @@ class Basis:
 
     def involves(self, variable: str) -> Bools:
         """Which coefficients belong to a term with this variable."""
-        spec: Any = self._spec
-        return np.isin(self._kept, spec.variable_indices.get(variable, []))
+        return np.isin(self._kept, self._matrix.columns_of(variable))
 
     def own_rows(self, rows: Ints) -> Floats:
         """The scaled design at some rows of the table that it was made from."""
@@ -79,16 +77,10 @@ class Basis:
         if not self.formula.variables:
             yield np.ones((rows, 1))
             return
-        import pandas as pd
-
         # One row first would cost small fits twice, so only a large table's width is checked early.
         starts = [0, *range(100, rows, _CHUNK)] if rows > _REMEMBERED_ROWS else [0]
         for start, stop in zip(starts, [*starts[1:], rows], strict=True):
-            columns: dict[str, Any] = {n: table[n][start:stop] for n in self.formula.variables}
-            for name, levels in self._levels.items():
-                check_levels(self.formula, name, levels, set(columns[name]))
-                columns[name] = pd.Categorical(columns[name], levels)
-            chunk, self._spec = formula_columns(self.formula, columns, self._spec)
+            chunk = self._matrix.rows({n: table[n][start:stop] for n in self.formula.variables})
             if chunk.shape[1] > MOST_COEFFICIENTS:
                 raise InputError(
                     f"{self.formula} has {chunk.shape[1]:,} coefficients, and the limit is "

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from scrgroup.core._jit import inlined, kernel
-from scrgroup.core._types import Floats
+from cjs._basics import Floats
+from scrgroup.kernels import inlined, kernel
 
 
 @kernel

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from scrgroup.core._types import Floats
+from cjs._basics import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from cjs._basics import Z_95
 from cjs.models._likelihood import Quantity
 from cjs.models._solve import Solution
-from scrgroup.core._fit import Estimate
-from scrgroup.inference._intervals import Z_95, from_link, link_se_of, wald
-from scrgroup.inference._sandwich import Effect
+from scrgroup import Estimate
+from scrgroup.inference import Effect, from_link, wald
 
 FIXED, BOUNDARY, CONFOUNDED = "fixed", "boundary", "confounded"
 # Beyond this on the link scale, an estimate without information has run to its boundary.
@@ -30,7 +30,7 @@ def estimate_of(solution: Solution, quantity: Quantity) -> Estimate:
     excess, link_se = from_link(value, link), solution.maximum.variance.se(gradient)
     if not (confounded or math.isnan(link_se)):
         # As MARK does, give a number the delta method's error, and the lognormal limits for that.
-        link_se = link_se_of(1, link_se, link) if link == "log" else link_se
+        link_se = math.sqrt(math.log1p(link_se**2)) if link == "log" else link_se
         return wald(name, floor + excess, link_se, link, at=at, floor=floor)
     if not confounded and (value < -_EXTREME or (link == "logit" and value > _EXTREME)):
         edge = floor + float(value > 0)

@@ -10,8 +10,7 @@ from cjs._references import LEBRETON_1992
 from cjs.models._result import ModelFit, result_of
 from cjs.models._solve import solve
 from cjs.models._specification import ModelType, specify
-from scrgroup.core._analysis import Estimator
-from scrgroup.core._data import Data
+from scrgroup import Data, Estimator
 
 
 class ModelEstimator(Estimator):

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from cjs._basics import Floats
 from cjs.models._likelihood import Likelihood
-from scrgroup.core._types import Floats
 
 
 @dataclass(frozen=True, eq=False)

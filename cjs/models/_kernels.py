@@ -8,9 +8,8 @@ Hessian is the mean of the parts' Hessians plus the variance of their scores (Lo
 import math
 from typing import Any
 
-from scrgroup.core._jit import helper, inlined, kernel
-from scrgroup.core._types import Floats
-from scrgroup.core._vector_math import add_scaled, fill
+from cjs._basics import Floats
+from scrgroup.kernels import add_scaled, fill, helper, inlined, kernel
 
 NOTHING, SUCCESS, FAILURE = -1, 0, 1
 # For each kind of cell and outcome: the probability, its log, and that log's two derivatives.

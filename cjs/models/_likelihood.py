@@ -6,15 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cjs._basics import Bools, Floats, Ints, Link
 from cjs._data import Histories
 from cjs.models._bookkeeping import pool, rescale
 from cjs.models._kernels import FAILURE, NOTHING, SUCCESS, accumulate, tabulate
 from cjs.models._parameter import UNUSED, Parameter
 from cjs.models._specification import Specification
-from scrgroup.core._errors import InputError
-from scrgroup.core._fit import Link
-from scrgroup.core._types import Bools, Floats, Ints
-from scrgroup.inference._optimise import Evaluation
+from scrgroup import InputError
+from scrgroup.inference import Evaluation
 
 _MOST_EXAMPLES = 2000
 # Each row's log-probability, and the gradients and Hessians of units.

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cjs._basics import Floats
 from cjs.models._parameter import UNUSED, Parameter
 from cjs.models._solve import Solution
 from cjs.models._variables import distinct_rows
-from scrgroup.core._fit import HypothesisTest
-from scrgroup.core._types import Floats
+from scrgroup import HypothesisTest
 
 _MOST_CELLS = 50_000
 

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cjs._basics import Bools, Column, Floats, Ints
 from cjs._data import Histories
 from cjs.models._basis import basis_for
 from cjs.models._specification import Fixed
 from cjs.models._variables import MISSING, Variable, distinct_rows, variable
-from scrgroup.core._errors import InputError, choose_from
-from scrgroup.core._types import Bools, Column, Floats, Ints
-from scrgroup.inference._design_matrix import is_reported_by_value
-from scrgroup.inference._formulas import Formula
+from scrgroup import InputError
+from scrgroup.engine import choose_from
+from scrgroup.inference import Formula
 
 UNUSED = -1
 
@@ -114,7 +114,7 @@ class Parameter:
             for name, found in cells.variables.items()
             if found.follows == "animal"
             and found.values.dtype != object
-            and not is_reported_by_value(formula, name, len(found.values))
+            and not formula.is_reported_by_value(name, len(found.values))
             and not any(name in dict(rule.where) for rule in self._rules)
         }
 
@@ -175,7 +175,7 @@ def _needs_time(formula: Formula, name: str, found: Variable) -> bool:
     """A trend or a measurement of occasions is best reported occasion by occasion."""
     if found.follows != "occasion" or found.values.dtype == object:
         return False
-    return name in ("Time", "trend") or not is_reported_by_value(formula, name, len(found.values))
+    return name in ("Time", "trend") or not formula.is_reported_by_value(name, len(found.values))
 
 
 def _mean(found: Variable, counts: Ints) -> float:

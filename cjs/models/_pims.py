@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from cjs._basics import Ints
 from cjs._data import Histories
 from cjs.models._parameter import Parameter
 from cjs.models._solve import Solution
 from cjs.models._variables import MISSING, distinct_rows, variable
-from scrgroup.core._fit import Estimate, label_of
-from scrgroup.core._text import text_table
-from scrgroup.core._types import Ints
+from scrgroup import Estimate
+from scrgroup.engine import text_table
 
 
 def index_matrices(solution: Solution) -> dict[str, Ints]:
@@ -32,7 +32,7 @@ def index_matrices(solution: Solution) -> dict[str, Ints]:
             for hidden in range(2 if any(v.follows == "class" for v in variables.values()) else 1):
                 cells = _labels(parameter, cohorts, hidden)
                 constant = [(n, v) for n, v in cells[-1][-1] if n in classes or n == "mixture"]
-                title = label_of(name, dict(constant))
+                title = Estimate.label_for(name, dict(constant))
                 matrix = np.array([[numbers.get((name, at), 0) for at in line] for line in cells])
                 matrices[title] = np.triu(matrix)
     return matrices

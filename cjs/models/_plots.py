@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from cjs.models._estimates import status_of
-from scrgroup.core._figures import panels, plain, plot_intervals, style
-from scrgroup.core._fit import Estimate, label_of
+from scrgroup import Estimate, Fit
+from scrgroup.plotting import panels, plain, style
 
 if TYPE_CHECKING:
     from cjs.models._result import ModelFit
@@ -26,7 +26,7 @@ def model_figures(fit: "ModelFit") -> dict[str, Figure]:
     if timed := [row for row in rows if "time" in row.at]:
         figures["over-time"] = _over_time(timed, fit.data.occasions)
     if constant := [row for row in rows if "time" not in row.at and not math.isnan(row.estimate)]:
-        figures["intervals"] = plot_intervals(constant)
+        figures["intervals"] = Fit(estimator=fit.estimator, estimates=tuple(constant)).plot()
     parameters = fit._solution.likelihood.parameters
     curves = [(name, x) for name, p in parameters.items() for x in p.means][:_MOST_CURVES]
     if curves:
@@ -40,7 +40,7 @@ def _by_line(rows: Sequence[Estimate], along: str) -> dict[str, list[Estimate]]:
     lines: dict[str, list[Estimate]] = {}
     for row in rows:
         rest = {name: value for name, value in row.at.items() if name != along}
-        lines.setdefault(label_of("", rest).strip(" []"), []).append(row)
+        lines.setdefault(Estimate.label_for("", rest).strip(" []"), []).append(row)
     return dict(list(lines.items())[:_MOST_LINES])
 
 

@@ -7,16 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import gammaln, polygamma
 
+from cjs._basics import Floats, Ints
 from cjs._data import Histories
 from cjs.models._derivatives import WithDerivatives
 from cjs.models._likelihood import Likelihood, Quantity, Sums
 from cjs.models._parameter import UNUSED, Parameter
 from cjs.models._specification import Specification
 from cjs.models._variables import distinct_rows, variable
-from scrgroup.core._errors import InputError
-from scrgroup.core._types import Floats, Ints
-from scrgroup.inference._intervals import to_link
-from scrgroup.inference._optimise import FLAT, Evaluation
+from scrgroup import InputError
+from scrgroup.inference import Evaluation, Variance, to_link
 
 _IMPOSSIBLE = -345.0  # a log chance that sends the number never caught to zero
 
@@ -117,7 +116,9 @@ class Popan(Likelihood):
         """The binomial variance of the numbers caught, were all the chances known."""
         own = self.number_coefficients
         information = -hessian.diagonal()[own]
-        return float((gradient[own] ** 2 / information)[information > FLAT].sum())
+        return float(
+            (gradient[own] ** 2 / information)[information > Variance.LEAST_CURVATURE].sum()
+        )
 
     def _sums(self, theta: Floats, units: Ints, gradient_count: int, hessian_count: int) -> Sums:
         """The animals seen share equally the terms for those never caught."""

@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from cjs.models._likelihood import Likelihood, Quantity
-from scrgroup.inference._intervals import from_link
-from scrgroup.inference._optimise import Variance
+from scrgroup.inference import Variance, from_link
 
 
 def products(

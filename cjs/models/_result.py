@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from cjs._basics import Floats, Ints, Status
 from cjs._data import Histories
 from cjs._references import PLEDGER_2003, SCHWARZ_1996, SEBER_1982
 from cjs.models._estimates import (
@@ -20,13 +21,9 @@ from cjs.models._estimates import (
 )
 from cjs.models._likelihood import Quantity
 from cjs.models._solve import Solution
-from scrgroup.core._errors import FitError, InputError, choose_from
-from scrgroup.core._fit import Estimate, Fit, Status
-from scrgroup.core._narrative import Narrative, narrative_of, sentences
-from scrgroup.core._text import number, paragraphs, text_table
-from scrgroup.core._types import Floats, Ints
-from scrgroup.inference._comparison import information_criteria
-from scrgroup.inference._sandwich import Effect
+from scrgroup import Estimate, Fit, FitError, InputError
+from scrgroup.engine import Narrative, choose_from, number, paragraphs, text_table
+from scrgroup.inference import Effect, information_criteria
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -115,8 +112,8 @@ class ModelFit(Fit):
 
     def narrative(self) -> Narrative:
         kind, model = self.diagnostics["type"], self.diagnostics["model"]
-        finding = [text for item in _SPOKEN.items() for text in sentences(self, *item)]
-        narrative = narrative_of(self, f"Survival: {_TITLES[kind]}", finding, "cjs")
+        finding = [text for item in _SPOKEN.items() for text in self.sentences(*item)]
+        narrative = Narrative.of(self, f"Survival: {_TITLES[kind]}", finding, "cjs")
         sources = [*_SOURCES.get(kind, ()), *[PLEDGER_2003] * ("mixture" in model)]
         after = "".join(f", after {source.partition(').')[0]})" for source in sources)
         methods = [f"The model was {_TITLES[kind]}{after}: {model}.", *narrative.methods]

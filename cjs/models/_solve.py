@@ -7,16 +7,15 @@ from functools import cached_property
 
 import numpy as np
 
+from cjs._basics import Z_95, Floats
 from cjs._data import Histories
 from cjs.models._identifiability import Ridges, ridges_of
 from cjs.models._likelihood import Likelihood, Quantity
 from cjs.models._products import products
 from cjs.models._specification import MIXTURE, Specification
 from cjs.models._variables import known_name, variable
-from scrgroup.core._errors import FitError, InputError
-from scrgroup.core._types import Floats
-from scrgroup.inference._intervals import Z_95
-from scrgroup.inference._optimise import Evaluation, Maximum, maximise
+from scrgroup import FitError, InputError
+from scrgroup.inference import Evaluation, Maximum, maximise
 
 _TOLERANCE = 2e-4
 # With a standard error over 3, the curvature one step short of the maximum may be a ridge's.

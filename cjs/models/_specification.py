@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Literal, TypeAlias, get_args
 
-from scrgroup.core._errors import InputError, choose_from
-from scrgroup.inference._formulas import Formula, parse_model
+from scrgroup import InputError
+from scrgroup.engine import choose_from
+from scrgroup.inference import Formula, parse_model
 
 ModelType: TypeAlias = Literal["cjs", "popan", "recovery", "known-fate"]
 MODEL_TYPES: tuple[ModelType, ...] = get_args(ModelType)

@@ -6,12 +6,12 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from cjs._basics import Column, Floats, Ints
 from cjs._data import Histories
 from cjs.models._specification import MIXTURE
-from scrgroup.core._errors import InputError
-from scrgroup.core._text import natural_key
-from scrgroup.core._types import Column, Floats, Ints
-from scrgroup.inference._formulas import Formula, match_variable
+from scrgroup import InputError
+from scrgroup.engine import natural_key
+from scrgroup.inference import Formula
 
 MISSING = -1
 INITIAL_AGE = "initial_age"
@@ -51,7 +51,7 @@ def known_name(data: Histories, name: str, formula: Formula) -> str:
     if name in known or name in BUILT_IN or _AGE_CLASSES.fullmatch(name):
         return name
     try:
-        return match_variable(name, list(dict.fromkeys([*known, *BUILT_IN])), formula)
+        return formula.match_variable(name, list(dict.fromkeys([*known, *BUILT_IN])))
     except InputError as error:
         unnamed = f". To name an .inp file's strata, give --strata {name}=FIRST,SECOND"
         raise InputError(f"{error}{unnamed * (data.strata == ('stratum',))}") from None

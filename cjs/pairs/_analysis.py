@@ -1,6 +1,7 @@
 """The whole analysis of mated pairs: four models of sex, two correlations, corrected intervals."""
 
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -9,12 +10,8 @@ from cjs._fitting import compare
 from cjs.pairs._estimator import PairCorrelations
 from cjs.pairs._mates import sexed_pairs
 from cjs.pairs._shared_times import changes_over_time
-from scrgroup.core._analysis import seeded
-from scrgroup.core._errors import ScrgroupWarning
-from scrgroup.core._fit import Fit, HypothesisTest, announce, estimates_table, tests_table
-from scrgroup.core._narrative import Narrative, narrative_of, sentences
-from scrgroup.core._text import paragraphs
-from scrgroup.inference._comparison import ModelComparison
+from scrgroup import Estimate, Fit, HypothesisTest, ModelComparison, ScrgroupWarning
+from scrgroup.engine import Narrative, announce, paragraphs, seeded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,11 +48,11 @@ class PairFit(Fit):
         )
         blocks = [
             f"{self.data.summary()}\n{paragraphs([sample])}",
-            estimates_table([row for row in self.estimates if "method" in row.at]),
+            _part([row for row in self.estimates if "method" in row.at]).summary(),
             self.models.table(),
-            tests_table(self.tests),
+            Fit(estimator=self.estimator, tests=self.tests).summary(),
             *(
-                f"{f.diagnostics['model']}\n{estimates_table(f.estimates)}"
+                f"{f.diagnostics['model']}\n{_part(f.estimates).summary()}"
                 for f in self.models.fits
             ),
             paragraphs(self.notes),
@@ -64,21 +61,19 @@ class PairFit(Fit):
         return "\n\n".join(filter(None, blocks))
 
     def figures(self) -> dict[str, "Figure"]:
-        from scrgroup.core._figures import plot_intervals
-
-        correlations = plot_intervals([row for row in self.estimates if "method" in row.at])
+        correlations = _part([row for row in self.estimates if "method" in row.at]).plot()
         for panel in correlations.axes:
             panel.axvline(0, color="0.6", ls="--", lw=1)
         rates = [row for row in self.estimates if "model" in row.at]
         shown = [replace(row, at={"": ", ".join(row.at.values())}) for row in rates]
-        return {"correlations": correlations, "intervals": plot_intervals(shown)}
+        return {"correlations": correlations, "intervals": _part(shown).plot()}
 
     def narrative(self) -> Narrative:
         finding = [
             text
             for name, process in (("gamma", "survival"), ("rho", "recapture"))
-            for text in sentences(
-                self, name, f"The correlation of mates' {process}", method="likelihood"
+            for text in self.sentences(
+                name, f"The correlation of mates' {process}", method="likelihood"
             )
         ]
         best = self.models.best.narrative()
@@ -86,7 +81,7 @@ class PairFit(Fit):
             f"By the best of four models of sex, {self.models.rows[0]['model']}:",
             *best.finding,
         ]
-        own = narrative_of(self, "Correlated fates of mates", finding, "cjs")
+        own = Narrative.of(self, "Correlated fates of mates", finding, "cjs")
         cited = list(dict.fromkeys([*own.references, *best.references]))
         return own._replace(methods=[own.methods[0], *best.methods[1:]], references=cited)
 
@@ -148,3 +143,8 @@ def _tests_of_sex(table: ModelComparison) -> list[HypothesisTest]:
         for test in table.tests
         if test.test.endswith(f" {ranks[without]} within {ranks[SEX_MODELS[3]]}")
     ]
+
+
+def _part(estimates: Iterable[Estimate]) -> Fit:
+    """These estimates alone, for their table or their figure."""
+    return Fit(estimator="pairs", estimates=tuple(estimates))

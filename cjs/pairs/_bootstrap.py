@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from cjs._basics import Floats
 from cjs._data import NO_PARTNER
 from cjs.engine._re_pairing import re_paired
 from cjs.pairs._conditional import Conditional, conditional_estimates
 from cjs.pairs._mates import Mates
-from scrgroup.core._types import Floats
-from scrgroup.dependence._correlations import PairBond
+from scrgroup import Cohesion
 
 _CELLS_AT_ONCE = 1_500_000
 
@@ -26,7 +26,9 @@ def bootstrap(
     the occasion of their marking only if some real ones did.
     """
     count, steps = len(mates.male), len(mates.on) - 1
-    survival, recapture = (PairBond(correlation=value) for value in correlations)
+    survival, recapture = (
+        Cohesion.resolve({"kind": "pair", "correlation": value}) for value in correlations
+    )
     wait = not (mates.partners[np.arange(count), mates.first] != NO_PARTNER)[mates.first > 0].any()
     batch, parts = max(1, _CELLS_AT_ONCE // mates.seen.size), []
     for start in range(0, replicates, batch):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cjs.pairs._conditional import Conditional
-from scrgroup.core._fit import Estimate
+from scrgroup import Estimate
 
 _FEW_TRIALS = 30
 _FEW_PAIRS = 20

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cjs._basics import Floats, Ints
 from cjs.pairs._marginal import rates_by_sex
 from cjs.pairs._mates import Mates
-from scrgroup.core._types import Floats, Ints
 
 _CERTAIN = 1e-6  # a variance below which an outcome has no correlation to estimate
 _BISECTIONS = 45

@@ -4,14 +4,13 @@ from typing import cast
 
 import numpy as np
 
+from cjs._basics import AnyFit
 from cjs._references import DRAGHICI_2023
 from cjs.models._result import converged_model
 from cjs.pairs._conditional import conditional_estimates
 from cjs.pairs._mates import mates_in, sexed_pairs
-from scrgroup.core._analysis import Correction
-from scrgroup.core._errors import FitError, InputError
-from scrgroup.core._fit import AnyFit
-from scrgroup.inference._sandwich import Effect
+from scrgroup import Correction, FitError, InputError
+from scrgroup.inference import Effect
 
 
 class ByCorrelation(Correction):

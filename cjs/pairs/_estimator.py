@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
+from cjs._basics import Floats
 from cjs._data import Histories, as_histories
 from cjs._references import DRAGHICI_2023
 from cjs.corrections._cluster import units_of
@@ -15,12 +16,8 @@ from cjs.pairs._cautions import bootstrap_cautions, cautions
 from cjs.pairs._conditional import Conditional, conditional_estimates
 from cjs.pairs._likelihood import RECAPTURE, SURVIVAL, PairLikelihood
 from cjs.pairs._mates import Mates, mates_in, sexed_pairs
-from scrgroup.core._analysis import Estimator
-from scrgroup.core._data import Data
-from scrgroup.core._errors import FitError
-from scrgroup.core._fit import Estimate, Fit, HypothesisTest
-from scrgroup.core._types import Floats
-from scrgroup.dependence._correlations import correlation_bounds
+from scrgroup import Data, Estimate, Estimator, Fit, FitError, HypothesisTest
+from scrgroup.engine import correlation_bounds
 
 NAMES = {SURVIVAL: "gamma", RECAPTURE: "rho"}
 

@@ -2,8 +2,8 @@
 
 import math
 
-from scrgroup.core._jit import kernel
-from scrgroup.core._types import Bools, Floats, Ints
+from cjs._basics import Bools, Floats, Ints
+from scrgroup.kernels import kernel
 
 ABSENT = -1
 _BOTH, _FEMALE, _MALE = range(3)

@@ -14,12 +14,10 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import chdtrc, logit
 
+from cjs._basics import Floats, Ints
 from cjs.pairs._hidden_states import ABSENT, log_probabilities
 from cjs.pairs._mates import Mates
-from scrgroup.core._types import Floats, Ints
-from scrgroup.inference._intervals import from_link, to_link
-from scrgroup.inference._optimise import Maximum, by_differences, differences, maximise
-from scrgroup.inference._sandwich import Effect, Sandwich
+from scrgroup.inference import Effect, Evaluation, Maximum, Sandwich, from_link, maximise, to_link
 
 SURVIVAL, RECAPTURE = range(2)
 _EMPTY = 1e-5  # a joint chance below this has run to zero
@@ -74,9 +72,7 @@ class PairLikelihood:
         def by_unit(point: Floats) -> Any:
             return np.bincount(self._units, self.terms(*_both(point)))
 
-        point = self.maximum.point
-        scores, hessians = differences(by_unit, point, by_unit(point), central=True)
-        return Sandwich(scores.T, -hessians.transpose(2, 0, 1), np.arange(scores.shape[1]))
+        return Sandwich.by_differences(by_unit, self.maximum.point)
 
     def rates(self, process: int) -> tuple[float, float]:
         return _margins(_both(self.maximum.point)[process])
@@ -87,7 +83,9 @@ class PairLikelihood:
         if min(rate * (1 - rate) for rate in _margins(cells)) < _EMPTY:
             return None
         estimate, on_bound = _correlation(cells), bool(cells.min() < _EMPTY)
-        gradient = by_differences(lambda x: _correlation(_both(x)[process]), point).gradient
+        gradient = Evaluation.by_differences(
+            lambda x: _correlation(_both(x)[process]), point
+        ).gradient
         se, effect = math.nan if on_bound else self.maximum.variance.se(gradient), Effect(1.0)
         if se > 0:
             variance, ordinary, df = self._sandwich.spread(gradient)
@@ -144,7 +142,9 @@ class PairLikelihood:
 
 def _climb(total: Callable[[Floats], float], start: Floats, tolerance: float) -> Maximum:
     return maximise(
-        lambda point: by_differences(total, point, central=True), start, tolerance=tolerance
+        lambda point: Evaluation.by_differences(total, point, central=True),
+        start,
+        tolerance=tolerance,
     )
 
 

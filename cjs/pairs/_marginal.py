@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
+from cjs._basics import Bools, Floats
 from cjs.pairs._mates import Mates
-from scrgroup.core._jit import kernel
-from scrgroup.core._types import Bools, Floats
+from scrgroup.kernels import kernel
 
 _MOST_STEPS, _TOLERANCE = 20_000, 1e-10
 

@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from cjs._basics import Bools, Ints
 from cjs._data import NO_PARTNER, Histories
 from cjs.engine._rates import SEXES
-from scrgroup.core._errors import FitError, InputError
-from scrgroup.core._types import Bools, Ints
+from scrgroup import FitError, InputError
 
 
 @dataclass(frozen=True, eq=False)

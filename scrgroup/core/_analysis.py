@@ -50,6 +50,7 @@ class NoCorrection(Correction):
 
 
 def seeded(seed: int) -> np.random.Generator:
+    """The generator for a seed that a user gave."""
     if seed < 0:
         raise InputError(f"the seed cannot be negative ({seed})")
     return np.random.default_rng(seed)

@@ -18,6 +18,7 @@ GREY = "#777777"
 
 
 def style(index: int) -> dict[str, Any]:
+    """The colour and marker of a series, as keywords of ``Axes.plot``."""
     return {"color": COLOURS[index % len(COLOURS)], "marker": MARKERS[index % len(MARKERS)]}
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypeVar
 
 from scrgroup.core._errors import InputError, ScrgroupWarning
 from scrgroup.core._html import Displayed
-from scrgroup.core._narrative import Narrative, narrative_of, sentences
+from scrgroup.core._narrative import Narrative, sentences
 from scrgroup.core._text import for_json, number, paragraphs, text_table
 
 if TYPE_CHECKING:
@@ -48,17 +48,25 @@ class Estimate:
 
     @property
     def label(self) -> str:
-        return label_of(self.parameter, self.at)
+        return self.label_for(self.parameter, self.at)
+
+    @staticmethod
+    def label_for(parameter: str, at: Mapping[str, Any]) -> str:
+        """Such as ``phi [sex=male]``. A simulation's ``truth`` knows an estimate by it."""
+        where = ", ".join(f"{name}={_level(value)}" for name, value in at.items())
+        return f"{parameter} [{where}]" if where else parameter
+
+    @property
+    def interval_text(self) -> str:
+        """The limits, for a sentence."""
+        if math.isnan(self.lower):
+            return "no interval"
+        return f"{number(self.lower, 3)} to {number(self.upper, 3)}"
 
     def to_dict(self) -> dict[str, Any]:
         names = ("parameter", "correction", "estimate", "se", "lower", "upper", "unit")
         at = {"at": dict(self.at)} if self.at else {}
         return {**{name: getattr(self, name) for name in names}, **at, **self.extra}
-
-
-def label_of(parameter: str, at: Mapping[str, Any]) -> str:
-    where = ", ".join(f"{name}={_level(value)}" for name, value in at.items())
-    return f"{parameter} [{where}]" if where else parameter
 
 
 def _p_value(value: float) -> str:
@@ -204,6 +212,8 @@ class Fit(Displayed):
                 del figures["intervals"]  # it would show no correction
         return figures
 
+    sentences = sentences
+
     @property
     def _assumes_independence(self) -> bool:
         """Whether a correction for grouping applies, as the estimator's plugin declares."""
@@ -213,19 +223,18 @@ class Fit(Displayed):
         return not known or find("estimator", self.estimator).assumes_independence
 
     def write_extras(self, folder: "Path") -> Iterable["Path"]:
-        """Files that belong with a saved result of this kind, such as posterior draws."""
+        """Write what else belongs with a saved result, such as draws, and give the paths."""
         return ()
 
     def heading(self) -> str:
+        """The lines with which ``summary`` begins."""
         return "" if self.status == "converged" else f"Status: {self.status}"
 
     def narrative(self) -> Narrative:
-        """For a report. The default speaks of the first parameter."""
+        """The words of its report. The default speaks of the first parameter."""
         first = [row.parameter for row in self.estimates[:1]]
-        finding = [
-            text for name in first for text in sentences(self, name, _SPOKEN.get(name, name))
-        ]
-        narrative = narrative_of(self, "Estimates and their intervals", finding, "")
+        finding = [text for name in first for text in self.sentences(name, _SPOKEN.get(name, name))]
+        narrative = Narrative.of(self, "Estimates and their intervals", finding, "")
         if self.estimator in ("published", "secr"):
             given = "The estimates came from another analysis, and were not changed."
             return narrative._replace(

@@ -8,22 +8,45 @@ from scrgroup.core._errors import InputError
 from scrgroup.core._text import number
 
 if TYPE_CHECKING:
-    from scrgroup.core._fit import Estimate, Fit
+    from scrgroup.core._fit import Fit
 
 _MOST_LEVELS = 4
 
 
 class Narrative(NamedTuple):
+    """The words of a report: its title, sentences on what was found and how, and sources."""
+
     title: str
     finding: Sequence[str]
     methods: Sequence[str]
     references: Sequence[str] = ()
 
+    @classmethod
+    def of(cls, fit: "Fit", title: str, finding: Sequence[str], scope: str) -> "Narrative":
+        """The methods and their sources come from the plugins that made the fit.
 
-def interval(row: "Estimate") -> str:
-    if math.isnan(row.lower):
-        return "no interval"
-    return f"{number(row.lower, 3)} to {number(row.upper, 3)}"
+        ``scope`` is the engine whose plugins they are, if they are listed under its name.
+        """
+        from scrgroup.core._registry import find_for
+
+        corrections = [r.correction for r in fit.estimates] + [s.correction for s in fit.statistics]
+        wanted = [
+            ("estimator", fit.estimator),
+            *(("correction", c) for c in dict.fromkeys(corrections)),
+        ]
+        used = []
+        for family, name in wanted:
+            try:
+                used += [] if name == "none" else [find_for(scope, family, name)]
+            except InputError:  # such as estimates from another program
+                continue
+        if fit.status == "unconverged":
+            finding = ["The fit did not converge, so do not use these estimates.", *finding]
+        cited = dict.fromkeys(source for plugin in used for source in plugin.references)
+        return cls(title, list(finding), [plugin.method_text() for plugin in used], list(cited))
+
+
+narrative_of = Narrative.of
 
 
 def preferred_correction(fit: "Fit") -> str:
@@ -53,35 +76,11 @@ def sentences(fit: "Fit", parameter: str, name: str, **at: Any) -> Iterator[str]
         if math.isnan(row.lower):
             yield f"{text} It has no interval."
         elif not wider:
-            yield f"{text} Its 95% interval is {interval(row)}."
+            yield f"{text} Its 95% interval is {row.interval_text}."
         else:
             widest = max(wider, key=lambda r: r.upper - r.lower)
-            case = ", in the worst case that was assumed," * (len(wider) > 1)
+            case = ", in the worst case that was assumed," if len(wider) > 1 else ""
             yield (
                 f"{text} With the {correction} correction{case} its 95% interval is "
-                f"{interval(widest)}; uncorrected, it would be {interval(row)}."
+                f"{widest.interval_text}; uncorrected, it would be {row.interval_text}."
             )
-
-
-def narrative_of(fit: "Fit", title: str, finding: Sequence[str], scope: str) -> Narrative:
-    """The methods and their sources come from the plugins that made the fit."""
-    from scrgroup.core._registry import find_for
-
-    corrections = [r.correction for r in fit.estimates] + [s.correction for s in fit.statistics]
-    wanted = [
-        ("estimator", fit.estimator),
-        *(("correction", c) for c in dict.fromkeys(corrections)),
-    ]
-    used = []
-    for family, name in wanted:
-        try:
-            used += [] if name == "none" else [find_for(scope, family, name)]
-        except InputError:  # such as estimates from another program
-            continue
-    lead = ["The fit did not converge, so do not use these estimates."] * (
-        fit.status == "unconverged"
-    )
-    cited = dict.fromkeys(source for plugin in used for source in plugin.references)
-    return Narrative(
-        title, [*lead, *finding], [plugin.method_text() for plugin in used], list(cited)
-    )

@@ -47,6 +47,7 @@ def text_table(header: Sequence[str], rows: Sequence[Sequence[str]], *, align: s
 
 
 def paragraphs(texts: Iterable[str]) -> str:
+    """Each text wrapped for a terminal, in the form that a report turns into HTML."""
     wrapper = textwrap.TextWrapper(
         LINE_WIDTH, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
     )

@@ -14,7 +14,7 @@ Column: TypeAlias = NDArray[Any]
 
 
 def as_columns(covariates: Mapping[str, Any]) -> dict[str, Column]:
-    """Lists, or arrays of any type, as floats or as text."""
+    """Covariates in their one form: floats with NaN where missing, or text with None."""
     arrays = {name: np.asarray(values) for name, values in covariates.items()}
     return {
         n: a.astype(np.float64 if a.dtype.kind in "biuf" else object, copy=False)

@@ -75,6 +75,7 @@ def largest(row: Floats) -> float:
 
 @inlined
 def total_of(row: Floats) -> float:
+    """The sum of a row."""
     total = 0.0
     for j in range(row.size):
         total += row[j]
@@ -83,6 +84,7 @@ def total_of(row: Floats) -> float:
 
 @inlined
 def dot(first: Floats, second: Floats) -> float:
+    """The sum of the products of two rows."""
     total = 0.0
     for j in range(first.size):
         total += first[j] * second[j]
@@ -91,18 +93,21 @@ def dot(first: Floats, second: Floats) -> float:
 
 @inlined
 def fill(target: Floats, value: float) -> None:
+    """``target[:] = value``"""
     for j in range(target.size):
         target[j] = value
 
 
 @inlined
 def copy(target: Floats, row: Floats) -> None:
+    """``target[:] = row``"""
     for j in range(target.size):
         target[j] = row[j]
 
 
 @inlined
 def add_scaled(target: Floats, factor: float, row: Floats) -> None:
+    """``target += factor * row``"""
     for j in range(target.size):
         target[j] += factor * row[j]
 

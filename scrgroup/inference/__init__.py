@@ -1,3 +1,8 @@
-"""What every estimator shares: optimiser, links, formulas, intervals and c-hat."""
+"""What every estimator shares: formulas, the optimiser, intervals and the sandwich.
 
-__all__: list[str] = []
+The public names are those in ``__init__.pyi``.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -13,7 +13,64 @@ from scrgroup.core._types import Column, Floats
 from scrgroup.inference._formulas import Formula
 
 MOST_COEFFICIENTS = 250
-_FEW_VALUES = 5
+
+
+class ModelMatrix:
+    """The columns that a formula makes of a table. ``levels`` are those of its factors, in order.
+
+    The first call of ``rows`` settles the columns, and later ones give the same for other values.
+    """
+
+    def __init__(self, formula: Formula, levels: Mapping[str, Sequence[str]]) -> None:
+        self.formula, self.levels = formula, levels
+        self._spec: Any = None
+
+    def rows(self, table: Mapping[str, Column]) -> Floats:
+        """A row for each of the table's, intercept first. The formula must have a variable."""
+        import formulaic
+        import pandas as pd
+
+        columns: dict[str, Any] = {name: table[name] for name in self.formula.variables}
+        for name, levels in self.levels.items():
+            self._check_levels(name, set(columns[name]))
+            columns[name] = pd.Categorical(columns[name], list(levels))
+        spec = self.formula.text if self._spec is None else self._spec
+        context = {"sqrt": np.sqrt, "factor": formulaic.transforms.C}
+        try:
+            with np.errstate(all="ignore"):
+                result = formulaic.model_matrix(
+                    spec, pd.DataFrame(columns), context=context, output="numpy", na_action="ignore"
+                )
+        except (formulaic.errors.FormulaicError, TypeError, ValueError) as error:
+            raise InputError(f"{self.formula}: {str(error).splitlines()[0]}") from error
+        matrix = np.array(result, dtype=np.float64)
+        if not np.isfinite(matrix).all():
+            raise InputError(f"{self.formula}: a term is not finite, as with the log of zero")
+        self._spec = result.model_spec
+        return matrix
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Each column's coefficient, as in ``phi`` and ``phi.sex[male]``."""
+        terms = () if self._spec is None else self._spec.column_names[1:]
+        labels = (re.sub(r"\[T\.(.*?)\]", r"[\1]", term) for term in terms)
+        return self.formula.parameter, *(f"{self.formula.parameter}.{label}" for label in labels)
+
+    def columns_of(self, variable: str) -> list[int]:
+        """The columns of every term that has this variable."""
+        return [] if self._spec is None else list(self._spec.variable_indices.get(variable, []))
+
+    def _check_levels(self, name: str, asked: set[str]) -> None:
+        formula, levels = self.formula, self.levels[name]
+        if len(levels) == 1:
+            raise InputError(f"{formula}: {name} is {levels[0]!r} throughout; leave it out")
+        if len(levels) > MOST_COEFFICIENTS:
+            raise InputError(
+                f"{formula}: {name} has {len(levels):,} levels, and the limit is "
+                f"{MOST_COEFFICIENTS}. Is it an identifier, or numbers with text among them?"
+            )
+        if unknown := asked - set(levels):
+            raise InputError(f"{formula}: the fit has no level {unknown.pop()!r} of {name}")
 
 
 class Design:
@@ -36,14 +93,14 @@ class Design:
         """The scaled design at other values of the variables."""
         if not self.formula.variables:
             return np.ones((count, 1))
-        return self._evaluate(self._spec, points)[0] @ self.to_original
+        return self._columns.rows(points) @ self.to_original
 
     def reported_values(self, name: str) -> list[Any]:
         """A factor's levels, or a number's few distinct values. A measurement has none."""
         if name in self.levels:
             return self.levels[name]
         values = np.unique(self.table[name]).tolist()
-        return values if is_reported_by_value(self.formula, name, len(values)) else []
+        return values if self.formula.is_reported_by_value(name, len(values)) else []
 
     def reported_rows(self) -> list[tuple[dict[str, Any], Floats]]:
         """Each combination of levels that occurs, with measurements at their mean."""
@@ -61,8 +118,9 @@ class Design:
         return [(dict(zip(points, values, strict=True)), row) for values, row in rows]
 
     def _build(self) -> None:
-        raw, self._spec = self._evaluate(self.formula.text, self.table)
-        self.names = coefficient_names(self.formula, self._spec)
+        self._columns = ModelMatrix(self.formula, self.levels)
+        raw = self._columns.rows(self.table)
+        self.names = self._columns.names
         measured = ((raw != 0) & (raw != 1)).any(axis=0) & (np.ptp(raw, axis=0) > 0)
         self.to_original = np.diag(1 / np.where(measured, raw.std(axis=0), 1))
         self.to_original[0] -= np.where(measured, raw.mean(axis=0), 0) * self.to_original.diagonal()
@@ -79,54 +137,3 @@ class Design:
     def levels(self) -> dict[str, list[str]]:
         factors = {name: column for name, column in self.table.items() if column.dtype == object}
         return {name: sorted(set(column), key=natural_key) for name, column in factors.items()}
-
-    def _evaluate(self, spec: Any, table: Mapping[str, Column]) -> tuple[Floats, Any]:
-        import pandas as pd
-
-        columns = {name: table[name] for name in self.table}
-        for name, levels in self.levels.items():
-            check_levels(self.formula, name, levels, set(table[name]))
-            columns[name] = pd.Categorical(table[name], levels)  # type: ignore[assignment]
-        return formula_columns(self.formula, columns, spec)
-
-
-def formula_columns(formula: Formula, columns: Mapping[str, Any], spec: Any) -> tuple[Floats, Any]:
-    """The matrix for a formula's text, or for the ``spec`` that an earlier call gave back."""
-    import formulaic
-    import pandas as pd
-
-    context = {"sqrt": np.sqrt, "factor": formulaic.transforms.C}
-    try:
-        with np.errstate(all="ignore"):
-            result = formulaic.model_matrix(
-                spec, pd.DataFrame(columns), context=context, output="numpy", na_action="ignore"
-            )
-    except (formulaic.errors.FormulaicError, TypeError, ValueError) as error:
-        raise InputError(f"{formula}: {str(error).splitlines()[0]}") from error
-    matrix = np.array(result, dtype=np.float64)
-    if not np.isfinite(matrix).all():
-        raise InputError(f"{formula}: a term is not finite, as with the log of zero")
-    return matrix, result.model_spec
-
-
-def coefficient_names(formula: Formula, spec: Any) -> tuple[str, ...]:
-    labels = (re.sub(r"\[T\.(.*?)\]", r"[\1]", name) for name in spec.column_names[1:])
-    return formula.parameter, *(f"{formula.parameter}.{label}" for label in labels)
-
-
-def check_levels(formula: Formula, name: str, levels: Sequence[str], asked: set[str]) -> None:
-    if len(levels) == 1:
-        raise InputError(f"{formula}: {name} is {levels[0]!r} throughout; leave it out")
-    if len(levels) > MOST_COEFFICIENTS:
-        raise InputError(
-            f"{formula}: {name} has {len(levels):,} levels, and the limit is "
-            f"{MOST_COEFFICIENTS}. Is it an identifier, or numbers with text among them?"
-        )
-    if unknown := asked - set(levels):
-        raise InputError(f"{formula}: the fit has no level {unknown.pop()!r} of {name}")
-
-
-def is_reported_by_value(formula: Formula, name: str, distinct: int) -> bool:
-    """Whether a number is more of a class than a measurement."""
-    declared = re.search(rf"(C|factor)\(`?{re.escape(name)}`?\)", formula.text)
-    return bool(declared) or distinct <= _FEW_VALUES

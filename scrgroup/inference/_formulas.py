@@ -14,6 +14,7 @@ from scrgroup.core._errors import InputError, choose_from, raise_problems
 FUNCTIONS = ("log", "sqrt", "exp", "I", "C", "factor")
 _ARITHMETIC = (ast.BinOp, ast.UnaryOp, ast.Add, ast.Sub, ast.Mult, ast.Div, ast.Pow, ast.USub)
 _QUOTED = re.compile("`([^`]*)`")
+_FEW_VALUES = 5
 _ONE_SUM = "a formula is one sum of terms, and keeps its intercept"
 # Each term's factors: how formulaic would find the value, and of what.
 Terms: TypeAlias = list[list[tuple[str, str]]]
@@ -29,6 +30,18 @@ class Formula:
 
     def __str__(self) -> str:
         return f"{self.parameter} ~ {self.text}"
+
+    def is_reported_by_value(self, name: str, distinct: int) -> bool:
+        """Whether a number with so many distinct values is more of a class than a measurement."""
+        declared = re.search(rf"(C|factor)\(`?{re.escape(name)}`?\)", self.text)
+        return bool(declared) or distinct <= _FEW_VALUES
+
+    def match_variable(self, name: str, known: Sequence[str]) -> str:
+        """The known variable that it means by a name: the same, or the only one but for case."""
+        alike = [name] if name in known else [k for k in known if k.casefold() == name.casefold()]
+        if len(alike) != 1:
+            raise InputError(f"{self}: unknown variable {name!r}; {choose_from(name, known)}")
+        return alike[0]
 
 
 def parse_model(
@@ -145,8 +158,4 @@ def _names_in(node: ast.AST) -> list[str]:
 
 
 def match_variable(name: str, known: Sequence[str], formula: Formula) -> str:
-    """The known variable that a formula means: the same name, or the only one but for case."""
-    alike = [name] if name in known else [k for k in known if k.casefold() == name.casefold()]
-    if len(alike) != 1:
-        raise InputError(f"{formula}: unknown variable {name!r}; {choose_from(name, known)}")
-    return alike[0]
+    return formula.match_variable(name, known)

@@ -20,12 +20,14 @@ def in_range(value: float, link: Link) -> bool:
 
 
 def to_link(value: float, link: Link) -> float:
+    """The value on the scale of "log", "logit" or "identity"."""
     if link == "identity":
         return value
     return math.log(value if link == "log" else value / (1 - value))
 
 
 def from_link(value: float, link: Link) -> float:
+    """The inverse of ``to_link``."""
     if link == "identity":
         return value
     return _exp(value) if link == "log" else 1 / (1 + _exp(-value))

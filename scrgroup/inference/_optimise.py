@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,16 @@ class Evaluation(NamedTuple):
     hessian: Floats
     detail: Any = None
 
+    @classmethod
+    def by_differences(
+        cls, function: Callable[[Floats], float], point: Floats, *, central: bool = False
+    ) -> "Evaluation":
+        """A log-likelihood's value and derivatives, from its values alone."""
+        if not math.isfinite(here := function(point)):
+            return cls(-math.inf, 0 * point, np.eye(len(point)))
+        with np.errstate(invalid="ignore"):
+            return cls(here, *differences(function, point, here, central=central))
+
 
 @dataclass(frozen=True, eq=False)
 class Maximum:
@@ -43,6 +53,7 @@ class Maximum:
 
     @cached_property
     def variance(self) -> "Variance":
+        """From the curvature there."""
         return Variance.from_information(-self.last.hessian)
 
     @property
@@ -56,13 +67,17 @@ class Variance:
     """A covariance matrix, and the directions in which the likelihood is flat.
 
     An estimate that has run to a boundary makes such a direction, and so do confounded ones.
+    ``LEAST_CURVATURE`` is that under which a direction is flat.
     """
+
+    LEAST_CURVATURE: ClassVar[float] = FLAT
 
     matrix: Floats
     flat: Floats
 
     @classmethod
     def from_information(cls, information: Floats) -> "Variance":
+        """Invert the information, in the directions in which there is any."""
         if not np.isfinite(information).all():
             return cls(np.zeros_like(information), np.eye(len(information)))
         curvatures, axes = np.linalg.eigh(information)
@@ -139,14 +154,7 @@ def _back_to_the_ridge(
     return point, here, tried
 
 
-def by_differences(
-    function: Callable[[Floats], float], point: Floats, *, central: bool = False
-) -> Evaluation:
-    """A log-likelihood's value and derivatives, from its values alone."""
-    if not math.isfinite(here := function(point)):
-        return Evaluation(-math.inf, 0 * point, np.eye(len(point)))
-    with np.errstate(invalid="ignore"):
-        return Evaluation(here, *differences(function, point, here, central=central))
+by_differences = Evaluation.by_differences
 
 
 def differences(

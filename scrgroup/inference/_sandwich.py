@@ -6,8 +6,9 @@ from each group's share of the information about the estimate.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from scrgroup.core._errors import FitError
 from scrgroup.core._fit import Estimate
 from scrgroup.core._types import Floats, Ints
 from scrgroup.inference._intervals import Z_95, quantile_95
-from scrgroup.inference._optimise import FLAT
+from scrgroup.inference._optimise import FLAT, differences
 from scrgroup.inference._overdispersion import inflated
 
 _HIGHEST_LEVERAGE = 0.9
@@ -43,9 +44,11 @@ class Effect(NamedTuple):
 
     @property
     def reach(self) -> float:
+        """How many ordinary standard errors the interval spans on each side."""
         return math.sqrt(self.factor) * self.quantile
 
     def on(self, row: Estimate, correction: str) -> Estimate:
+        """The estimate with this effect, under the name of the correction."""
         facts = {"design_effect": self.factor, "quantile": self.quantile}
         return replace(inflated(row, self.factor, correction, self.quantile), extra=facts)
 
@@ -73,6 +76,14 @@ class Sandwich:
         along = np.einsum("gp,gpq->gq", summed @ self._whiten, self._axes)
         self._residuals = along / np.sqrt(1 - self._leverages)
 
+    @classmethod
+    def by_differences(cls, by_unit: Callable[[Floats], Floats], point: Floats) -> Self:
+        """From each independent unit's log-likelihood alone, about the estimates ``point``."""
+        scores, hessians = differences(by_unit, point, by_unit(point), central=True)
+        return cls(scores.T, -hessians.transpose(2, 0, 1), np.arange(scores.shape[1]))
+
+    count_clusters = staticmethod(count_clusters)
+
     def influences(self, gradient: Floats, direct: Floats | None = None) -> Floats:
         """How far each unit moves a function of the coefficients."""
         return self._scores @ (self._whiten @ (gradient @ self._whiten)) + (
@@ -80,7 +91,10 @@ class Sandwich:
         )
 
     def spread(self, gradient: Floats, direct: Floats | None = None) -> Spread:
-        """For a function of the coefficients, to which each unit may also add ``direct``-ly."""
+        """The ``variance`` by groups, the ``ordinary`` one and the ``df``, for a function.
+
+        It has this gradient in the coefficients, and each unit may also add to it ``direct``-ly.
+        """
         direction = gradient @ self._whiten
         along = direction @ self._axes
         influences = (along * self._residuals).sum(axis=1)

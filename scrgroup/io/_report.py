@@ -31,9 +31,11 @@ class Report:
         self._columns: dict[str, dict[int, ColumnUse]] = {}
 
     def note(self, *notes: str) -> None:
+        """Say what was done, where there is no doubt."""
         self.notes += [note for note in notes if note not in self.notes]
 
     def warn(self, *doubts: str) -> None:
+        """Say what was guessed, with the option that settles it."""
         self.warnings += [doubt for doubt in doubts if doubt not in self.warnings]
 
     def use(self, position: int, use: ColumnUse) -> None:
@@ -41,6 +43,7 @@ class Report:
         self._columns.setdefault(use.file, {})[position] = use
 
     def list_first(self, file: str) -> None:
+        """Put this file's columns before those of the others."""
         self._columns = {file: self._columns.get(file, {}), **self._columns}
 
     def reassign(self, file: str, column: str, role: str, detail: str) -> None:
@@ -51,6 +54,7 @@ class Report:
 
     @property
     def columns(self) -> tuple[ColumnUse, ...]:
+        """What became of each column of each file."""
         return tuple(uses[at] for uses in self._columns.values() for at in sorted(uses))
 
     def findings(self) -> dict[str, Any]:
@@ -69,6 +73,7 @@ class Report:
             warnings.warn(doubt, ScrgroupWarning, stacklevel=4)
 
     def problem(self, problem: str) -> None:
+        """Keep a fault, which ``check`` will raise with the others."""
         self.problems.append(problem)
 
     def each(self, faults: Iterable[Item], describe: Callable[[Item], str]) -> None:
@@ -80,9 +85,11 @@ class Report:
         self.problems += problems
 
     def each_true(self, faulty: Bools, describe: Callable[[int], str]) -> None:
+        """As ``each``, for the positions at which ``faulty`` is true."""
         self.each(faulty.nonzero()[0].tolist(), describe)
 
     def check(self) -> None:
+        """Raise one InputError for all the problems so far, if there are any."""
         raise_problems(self.problems)
 
 
@@ -94,10 +101,12 @@ def listing(items: Iterable[object], most: int = MOST_LISTED) -> str:
 
 
 def quoted(names: Iterable[str]) -> str:
+    """A ``listing`` of names, each in quotes."""
     return listing(map(repr, names))
 
 
 def counted(count: int, noun: str) -> str:
+    """'1 row', or '1,200 rows'."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 

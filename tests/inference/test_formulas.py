@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from scrgroup import InputError
-from scrgroup.inference._design_matrix import Design, formula_columns
+from scrgroup.inference._design_matrix import Design, ModelMatrix
 from scrgroup.inference._formulas import parse_model
 
 
@@ -65,7 +65,7 @@ def test_any_quoted_names_are_refused_or_give_their_own_columns():
         table = {first: rng.uniform(1, 2, 6), second: rng.uniform(1, 2, 6)}
         try:
             found = formula(f"`{first}` + log(`{first}` + 2 * `{second}`)")
-            matrix, _ = formula_columns(found, table, found.text)
+            matrix = ModelMatrix(found, {}).rows(table)
         except InputError:
             continue
         accepted += 1

@@ -145,7 +145,7 @@ class TestAnimals:
 
     def test_one_word_among_numbers_is_noted(self, survey):
         data = survey(f"{HEADER},mass\na,1,A,3\nb,1,A,4\nc,1,A,about 5\n")
-        assert "line 4: 'about 5' is not clearly a number" in data.notes[0]
+        assert "line 4: 'about 5' is not clearly a number" in data.warnings[0]
 
     def test_spellings_of_a_sex_are_one(self, survey):
         data = survey(f"{HEADER},sex\na,1,A,F\na,2,A,female\nb,1,A,F\nc,1,A,m.\n")

@@ -14,7 +14,7 @@ from scrgroup.io.geo._coordinates import read_points
 from scrgroup.io.geo._projection import WGS84
 from scrgroup.io.survey._roles import MASK_ROLES, Reading
 from scrgroup.io.tables._columns import ColumnFinder
-from scrgroup.io.tables._header import is_value
+from scrgroup.io.tables._grid import is_value
 from scrgroup.io.tables._table import Table, read_table
 
 _NOT_CELLS = "a table of cells goes with --mask"

@@ -19,9 +19,9 @@ from scrgroup.io.survey._layout import Effort, Layout
 from scrgroup.io.survey._occasions import layout_calendar
 from scrgroup.io.survey._roles import ANIMAL_ROLES, Reading
 from scrgroup.io.survey._sessions import make_detectors
-from scrgroup.io.tables._agreement import AnimalRows, read_groups, read_sexes, unidentified_rows
+from scrgroup.io.tables._agreement import AnimalRows
+from scrgroup.io.tables._cells import Labels
 from scrgroup.io.tables._csv import as_text
-from scrgroup.io.tables._names import natural_order
 from scrgroup.io.tables._table import Table
 from scrgroup.scr._data import DETECTOR_TYPES, Session, SpatialData
 from scrgroup.scr.habitat._mask import Mask
@@ -132,7 +132,7 @@ def _as_table(columns: Mapping[str, Iterable[object]], source: str) -> Table:
 def _without_placeholders(sessions: list[Session], source: str, reading: Reading) -> list[Session]:
     names = [name for session in sessions for name in session.animals]
     table = _as_table({"animal": names}, source)
-    rows = unidentified_rows(table, 0, reading.no_animal, reading.report)
+    rows = table.unidentified_rows(0, reading.no_animal, reading.report)
     return [_without(session, {names[row] for row in rows}) for session in sessions]
 
 
@@ -180,8 +180,8 @@ def _session(capthist: RObject, name: str, source: str, ignore_usage: bool) -> S
     _check_capthist(capthist, layout, source)
     labels = next(iter(capthist.attribute("dimnames").elements), RObject()).texts
     labels = labels or [str(row + 1) for row in range(len(counts))]
-    order = natural_order(labels)
-    counts = counts[order][:, :, natural_order(layout.names)].astype(np.int64)
+    order = Labels(labels).natural_order()
+    counts = counts[order][:, :, Labels(layout.names).natural_order()].astype(np.int64)
     layout = replace(layout, effort=None if ignore_usage else layout.effort).in_natural_order()
     cells = np.argwhere(counts)
     try:
@@ -224,10 +224,10 @@ def _with_roles(session: Session, source: str, reading: Reading, as_fitted: bool
     groups: tuple[str | None, ...] = ()
     if "group" in roles:
         rows = AnimalRows(table, session.animals, np.arange(len(table)))
-        groups = tuple(read_groups(rows, roles["group"], report))
+        groups = tuple(rows.read_groups(roles["group"], report))
     if "sex" in roles:
         # A fit's own covariate stays as secr had it, or a refit would be of another model.
-        covariates = {"sex": read_sexes(table, roles["sex"], report)} | covariates
+        covariates = {"sex": table.read_sexes(roles["sex"], report)} | covariates
     return replace(session, groups=groups, covariates=covariates)
 
 

@@ -10,7 +10,6 @@ from scrgroup.io.survey._effort_columns import find_effort_columns
 from scrgroup.io.survey._layout import Layout
 from scrgroup.io.survey._roles import CAPTURE_ROLES, DETECTOR_ROLES, Reading
 from scrgroup.io.tables._columns import ColumnFinder
-from scrgroup.io.tables._numbers import read_numbers
 from scrgroup.io.tables._table import Table
 
 _BY_NAME = ("session", "animal", "occasion", "detector")
@@ -56,7 +55,7 @@ def _gives_places(table: Table, layouts: Sequence[Layout], named: dict[str, int]
         return False
     names = {name for layout in layouts for name in layout.names}
     places = {(x, y) for layout in layouts for x, y in layout.xy.round(1).tolist()}
-    x, y = (read_numbers(table, column, Report()).round(1).tolist() for column in (3, 4))
+    x, y = (table.read_numbers(column, Report()).round(1).tolist() for column in (3, 4))
     as_names = sum(cell in names for cell in table.columns[3])
     as_places = sum(place in places for place in zip(x, y, strict=True))
     if as_names != as_places:

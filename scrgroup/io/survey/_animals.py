@@ -12,15 +12,9 @@ from scrgroup.io.survey._capture_roles import doubt_unused
 from scrgroup.io.survey._capture_table import Records
 from scrgroup.io.tables._agreement import (
     AnimalRows,
-    agree,
     first_rows,
-    read_groups,
-    read_sexes,
-    settle,
 )
-from scrgroup.io.tables._columns import name_words
-from scrgroup.io.tables._numbers import read_covariates
-from scrgroup.io.tables._unused import look_of, says_dead
+from scrgroup.io.tables._cells import Cell, Labels
 
 _NOT_COVARIATES = (
     *("session", "animal", "occasion", "date", "time", "detector", "group", "sex"),
@@ -46,10 +40,10 @@ def read_traits(records: Records, report: Report) -> Traits:
     others = [column for column in range(len(table.columns)) if column not in used]
     covariates, varying, doubtful = {}, [], []
     if "sex" in roles:
-        covariates["sex"] = settle(rows, read_sexes(table, roles["sex"], report), "sex", report)
-    read = read_covariates(table, others, report)
+        covariates["sex"] = rows.settle(table.read_sexes(roles["sex"], report), "sex", report)
+    read = table.read_covariates(others, report)
     for column, (name, values) in zip(others, read.items(), strict=True):
-        agreed, conflicted = agree(values, owners)
+        agreed, conflicted = rows.agree(values)
         if len(conflicted):
             varying.append(name)
             table.account(report, UNUSED, column, detail="varies within an animal")
@@ -64,13 +58,15 @@ def read_traits(records: Records, report: Report) -> Traits:
     sessions = records.sessions or [""] * len(table)
     doubt_unused(table, doubtful, records.when.astype(np.float64), sessions, report)
     return Traits(
-        read_groups(rows, roles["group"], report) if "group" in roles else None, covariates
+        rows.read_groups(roles["group"], report) if "group" in roles else None, covariates
     )
 
 
 def _is_more_than_a_trait(name: str, cells: Sequence[str]) -> bool:
     """Where each year has its own animals, the year is constant within an animal too."""
-    if look_of("", cells) == "status" or says_dead(name):
+    if Labels(cells).look("") == "status" or Cell(name).says_dead():
         return True
-    of_life = any(word.startswith(("birth", "born", "age", "cohort")) for word in name_words(name))
-    return look_of(name, cells) in ("years", "periods") and not of_life
+    of_life = any(
+        word.startswith(("birth", "born", "age", "cohort")) for word in Cell(name).words()
+    )
+    return Labels(cells).look(name) in ("years", "periods") and not of_life

@@ -16,10 +16,8 @@ from scrgroup.core._errors import InputError
 from scrgroup.io._files import FilePath, read_bytes
 from scrgroup.io._report import UNUSED, Report, counted, listing, quoted
 from scrgroup.io.survey._roles import Reading
-from scrgroup.io.tables._columns import name_key
-from scrgroup.io.tables._placeholders import is_missing
+from scrgroup.io.tables._cells import Cell
 from scrgroup.io.tables._table import Table, table_of
-from scrgroup.io.tables._unused import yes_or_no
 
 _DESCRIPTOR = "datapackage.json"
 _RESOURCES = ("observations", "deployments")
@@ -134,7 +132,7 @@ def _resources(descriptor: bytes, root: str) -> dict[str, list[str]]:
 
 
 def _fields(table: Table) -> dict[str, int]:
-    return {name_key(name): column for column, name in enumerate(table.names)}
+    return {Cell(name).key(): column for column, name in enumerate(table.names)}
 
 
 def with_stations(table: Table, reading: Reading) -> Table:
@@ -145,7 +143,7 @@ def with_stations(table: Table, reading: Reading) -> Table:
     deployments = table.columns[fields["deploymentid"]]
     if "timestampissues" in fields:
         flags = zip(deployments, table.columns[fields["timestampissues"]], strict=True)
-        if faulty := [name for name, flag in flags if yes_or_no(flag)]:
+        if faulty := [name for name, flag in flags if Cell(flag).yes_or_no()]:
             reading.report.warn(
                 f"{table.source}: timestampIssues says that the times of {quoted(faulty)} are "
                 "wrong. They were used as they stand; mend them, or remove those deployments."
@@ -158,7 +156,9 @@ def with_stations(table: Table, reading: Reading) -> Table:
         )
         fields = _fields(table)
     named = [table.columns[fields[key]] for key in ("locationid", "locationname") if key in fields]
-    labels = [next((c for c in row if not is_missing(c)), "") for row in zip(*named, strict=True)]
+    labels = [
+        next((c for c in row if not Cell(c).is_missing()), "") for row in zip(*named, strict=True)
+    ]
     places = list(zip(*(table.columns[fields[k]] for k in ("latitude", "longitude")), strict=True))
     # The location is optional, and deployments at one point are one station all the same.
     stations = dict(zip(places[::-1], deployments[::-1], strict=True))

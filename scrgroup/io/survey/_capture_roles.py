@@ -11,11 +11,9 @@ from scrgroup.io._report import Report, quoted
 from scrgroup.io.survey._camtrap_dp import bookkeeping
 from scrgroup.io.survey._layout import Layout
 from scrgroup.io.survey._roles import CAPTURE_ROLES, Reading
-from scrgroup.io.tables._dates import is_date, read_dates
-from scrgroup.io.tables._names import rows_by_name
-from scrgroup.io.tables._numbers import read_numbers
+from scrgroup.io.tables._cells import Cell, Labels
 from scrgroup.io.tables._table import Table
-from scrgroup.io.tables._unused import Look, look_of, warn_of_unused
+from scrgroup.io.tables._unused import Look, warn_of_unused
 
 _AS_SESSIONS = "If each value is a survey of its own, give --column session={name}"
 _REMEDIES: Mapping[Look, str] = {
@@ -37,12 +35,12 @@ def find_sessions(table: Table, reading: Reading) -> None:
         return
     if "animal" not in roles or "occasion" not in roles or "date" in roles:
         return
-    occasions = np.abs(read_numbers(table, roles["occasion"], Report()))
+    occasions = np.abs(table.read_numbers(roles["occasion"], Report()))
     found = [
         name
         for column, (name, cells) in enumerate(zip(table.names, table.columns, strict=True))
         if reading.is_open(table, roles, column)
-        and look_of("", cells) == "years"
+        and Labels(cells).look("") == "years"
         and not _settles(table.columns[roles["animal"]], cells)
         and _overlap(cells, occasions)
     ]
@@ -65,13 +63,13 @@ def find_capture_roles(
     # Binary detectors have no use for a count, unless a 0 says that a row is no detection.
     if not counts and "count" in roles and "0" not in table.columns[roles["count"]]:
         del roles["count"]
-    if "occasion" in roles and len(table) and is_date(table.columns[roles["occasion"]][0]):
+    if "occasion" in roles and len(table) and Cell(table.columns[roles["occasion"]][0]).is_date():
         roles["date"] = roles.pop("occasion")
     if "time" in roles and not any(":" in cell for cell in table.columns[roles["time"]]):
         del roles["time"]
     free = [at for at, name in enumerate(names) if name and reading.is_open(table, roles, at)]
     if not roles.keys() & {"occasion", "date"} and not one_occasion:
-        dated = [at for at in free if look_of("", table.columns[at]) == "dates"]
+        dated = [at for at in free if Labels(table.columns[at]).look("") == "dates"]
         _adopt(table, roles, "date", dated, "holds dates", reading)
     if not roles.keys() & {"detector", "x", "longitude"}:
         placed = [at for at in free if _names_detectors(table, at, layouts)]
@@ -110,7 +108,7 @@ def doubt_unused(
     """Warn of columns that would change the answer, as a time that ``when`` implies would not."""
     for column in columns:
         cells = table.columns[column]
-        if look_of(table.label(column), cells) in ("dates", "years", "periods") and (
+        if Labels(cells).look(table.label(column)) in ("dates", "years", "periods") and (
             _settles(sessions, cells)
             or (len(set(when)) > 1 and _settles(list(zip(sessions, when, strict=True)), cells))
             or _runs_with(cells, when, sessions)
@@ -124,7 +122,7 @@ def doubt_dates(
 ) -> None:
     """Where occasions are used and dates are not, the two should tell the same story."""
     readings = [
-        read_dates(table, [roles["date"]], order, Report(), required=False)[0].astype(np.float64)
+        table.read_dates([roles["date"]], order, Report(), required=False)[0].astype(np.float64)
         for order in ("dmy", "mdy")
     ]
     numbers = [f"{occasion:g}" for occasion in occasions]
@@ -145,7 +143,7 @@ def _settles(keys: Sequence[Hashable], values: Sequence[str]) -> bool:
 
 def _overlap(labels: Sequence[str], times: Floats) -> bool:
     """Whether any label's times reach in among those of another."""
-    known = (times[rows][~np.isnan(times[rows])] for rows in rows_by_name(labels).values())
+    known = (times[rows][~np.isnan(times[rows])] for rows in Labels(labels).rows_by_name().values())
     spans = sorted((own.min(), own.max()) for own in known if len(own))
     return any(later[0] < earlier[1] for earlier, later in pairwise(spans))
 
@@ -153,5 +151,5 @@ def _overlap(labels: Sequence[str], times: Floats) -> bool:
 def _runs_with(labels: Sequence[str], times: Floats, sessions: Sequence[str]) -> bool:
     return len(set(times)) > 1 and not any(
         _overlap([labels[row] for row in rows], times[rows])
-        for rows in rows_by_name(sessions).values()
+        for rows in Labels(sessions).rows_by_name().values()
     )

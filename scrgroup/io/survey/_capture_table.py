@@ -14,19 +14,12 @@ from scrgroup.io.survey._camtrap_dp import animal_events
 from scrgroup.io.survey._capture_roles import doubt_dates
 from scrgroup.io.survey._layout import MOST_OCCASIONS, Layout
 from scrgroup.io.survey._roles import Reading
-from scrgroup.io.tables._agreement import unidentified_rows
-from scrgroup.io.tables._columns import name_key
-from scrgroup.io.tables._dates import Moments, is_date, moments_of, read_dates
-from scrgroup.io.tables._names import read_names, warn_of_look_alikes
-from scrgroup.io.tables._numbers import read_numbers
-from scrgroup.io.tables._placeholders import is_missing, is_unknown
+from scrgroup.io.tables._cells import Cell, Labels
+from scrgroup.io.tables._dates import Moments, moments_of
 from scrgroup.io.tables._table import Table
-from scrgroup.io.tables._unused import says_dead, yes_or_no
 
 # secr's name for the animal on a row that only declares a session.
 NO_ANIMAL = "NONE"
-# A file's first comment, which stands for --no-animal ''.
-ALL_ARE_ANIMALS = "scrgroup: every name is an animal"
 MOST_IN_A_COUNT = 100_000
 _DIED_WHEN_CAUGHT = re.compile(r"trap|net|captur|handl", re.IGNORECASE)
 
@@ -88,9 +81,7 @@ def read_records(
         names = [table.names[roles[role]] for role in (used, unused)]
         report.note(f"{table.source}: occasions come from {names[0]!r}, not {names[1]!r}.")
         table.account(report, UNUSED, roles[unused], detail=f"the {used}s serve")
-    sessions = (
-        read_names(table, roles["session"], "session", report) if "session" in roles else None
-    )
+    sessions = table.read_names(roles["session"], "session", report) if "session" in roles else None
     everything, rows = table, _rows_of_species(table, roles, species, report)
     rows = _rows_with_animals(table, roles, _rows_seen(table, roles, rows, report), reading)
     declared = _declared_sessions(table, roles, sessions, rows)
@@ -101,8 +92,8 @@ def read_records(
     if "date" in roles and not dated and len(rows):
         doubt_dates(table, roles, np.abs(when).astype(float), sessions or [""] * len(rows), report)
     points = None if "detector" in roles else read_points(table, roles, reading)
-    animals = read_names(table, animal, "animal", report)
-    warn_of_look_alikes(animals, "animals' names", table.source, report)
+    animals = table.read_names(animal, "animal", report)
+    Labels(animals).warn_of_look_alikes("animals' names", table.source, report)
     dead, carcass = _read_fates(table, roles, in_traps, report)
     return Records(
         table=table,
@@ -124,10 +115,10 @@ def _read_moments(
 ) -> Moments:
     """The order of day and month is settled by every date, those of other species included."""
     cells, kept = table.columns[roles["date"]], set(rows)
-    usable = [row for row, cell in enumerate(cells) if row in kept or is_date(cell)]
+    usable = [row for row, cell in enumerate(cells) if row in kept or Cell(cell).is_date()]
     days = np.zeros(len(table), dtype=np.int64)
     dated = table if len(usable) == len(table) else table.take(usable)
-    days[usable] = read_dates(dated, [roles["date"]], reading.date_order, reading.report)[0]
+    days[usable] = dated.read_dates([roles["date"]], reading.date_order, reading.report)[0]
     moments = moments_of(days, cells)
     if "time" in roles and np.isnan(moments.seconds).all():
         moments = moments_of(days, table.columns[roles["time"]])
@@ -140,7 +131,7 @@ def _declared_sessions(
     declared = dict.fromkeys(sessions or (), 0)
     rows = sorted(set(range(len(table))) - set(kept))
     if "occasion" in roles and rows:
-        last = np.nan_to_num(read_numbers(table.take(rows), roles["occasion"], Report()))
+        last = np.nan_to_num(table.take(rows).read_numbers(roles["occasion"], Report()))
         for row, occasion in zip(rows, last.clip(0, MOST_OCCASIONS).tolist(), strict=True):
             session = sessions[row] if sessions else ""
             declared[session] = max(declared.get(session, 0), int(occasion))
@@ -157,9 +148,9 @@ def _rows_of_species(
     column = table.columns[roles["species"]]
     kinds = list(dict.fromkeys(filter(None, column)))
     wanted = _only_identified_species(table, roles) if wanted is None else wanted
-    if kinds and name_key(wanted) not in map(name_key, kinds):
+    if kinds and Cell(wanted).key() not in (Cell(text).key() for text in kinds):
         raise InputError(f"{table.source} has no species {wanted!r}; {choose_from(wanted, kinds)}")
-    others = {kind for kind in kinds if name_key(kind) != name_key(wanted)}
+    others = {kind for kind in kinds if Cell(kind).key() != Cell(wanted).key()}
     animals = table.columns[roles["animal"]]
     rows = [i for i, kind in enumerate(column) if kind not in others and (kind or animals[i])]
     if len(rows) < len(table):
@@ -170,9 +161,9 @@ def _rows_of_species(
 
 def _only_identified_species(table: Table, roles: dict[str, int]) -> str:
     pairs = set(zip(table.columns[roles["species"]], table.columns[roles["animal"]], strict=True))
-    identified = sorted({kind for kind, animal in pairs if kind and not is_unknown(animal)})
+    identified = sorted({kind for kind, animal in pairs if kind and not Cell(animal).is_unknown()})
     kinds = identified or sorted({kind for kind, _ in pairs if kind}) or [""]
-    if len(set(map(name_key, kinds))) > 1:
+    if len({Cell(text).key() for text in kinds}) > 1:
         raise InputError(
             f"{table.where()}: there are several species ({quoted(kinds)}); "
             "choose one with --species NAME, or pool them with --column species="
@@ -187,13 +178,13 @@ def _rows_seen(
         return rows
     cells, name = table.columns[roles["seen"]], table.label(roles["seen"])
     report.each(
-        (row for row in rows if yes_or_no(cells[row]) is None),
+        (row for row in rows if Cell(cells[row]).yes_or_no() is None),
         lambda row: (
             f"{table.where(row)}: {name} is {cells[row]!r}, where yes or no (1 or 0) says whether "
             "the row is a detection; mend it, or ignore the column with --column seen="
         ),
     )
-    seen = [row for row in rows if yes_or_no(cells[row])]
+    seen = [row for row in rows if Cell(cells[row]).yes_or_no()]
     if len(seen) < len(rows):
         report.note(
             f"{table.source}: {counted(len(rows) - len(seen), 'row')} left out by {name!r}."
@@ -211,10 +202,9 @@ def _rows_with_animals(
             f"{where}: animal {NO_ANIMAL} declares a session, and is not a detection."
         )
     rows = [row for row in rows if animals[row] != NO_ANIMAL]
-    stated = [name for name in reading.no_animal if name != NO_ANIMAL]
-    stated += [""] * (table.title == ALL_ARE_ANIMALS)
+    stated = [name for name in reading.heeding([table.title]).no_animal if name != NO_ANIMAL]
     part = table if len(rows) == len(table) else table.take(rows)
-    unnamed = unidentified_rows(part, roles["animal"], stated, reading.report)
+    unnamed = part.unidentified_rows(roles["animal"], stated, reading.report)
     return [row for at, row in enumerate(rows) if at not in unnamed]
 
 
@@ -225,19 +215,23 @@ def _read_fates(
     if "fate" not in roles:
         return np.zeros(len(table), dtype=np.bool_), np.zeros(len(table), dtype=np.bool_)
     cells, name = table.columns[roles["fate"]], table.label(roles["fate"])
-    answers = [yes_or_no(cell) for cell in cells]
+    answers = [Cell(cell).yes_or_no() for cell in cells]
     means_alive = bool(re.search(r"live|surviv|releas", name, re.IGNORECASE))
-    if set(answers) - {None} and not means_alive and not says_dead(name):
+    if set(answers) - {None} and not means_alive and not Cell(name).says_dead():
         report.problem(
             f"{table.where()}: {name!r} holds yes and no, but its name does not say which is "
             "dead; call the column dead or alive, or ignore it with --column fate="
         )
     pairs = zip(cells, answers, strict=True)
-    dead = np.array([says_dead(c) if a is None else a != means_alive for c, a in pairs], np.bool_)
+    dead = np.array(
+        [Cell(c).says_dead() if a is None else a != means_alive for c, a in pairs], np.bool_
+    )
     caught = [in_traps or bool(_DIED_WHEN_CAUGHT.search(cell)) for cell in cells]
     if "detector" in roles:
         places = table.columns[roles["detector"]]
-        caught = [yes and not is_missing(place) for yes, place in zip(caught, places, strict=True)]
+        caught = [
+            yes and not Cell(place).is_missing() for yes, place in zip(caught, places, strict=True)
+        ]
     carcass = dead & ~np.array(caught, dtype=np.bool_)
     if len(rows := np.flatnonzero(dead & ~carcass).tolist()):
         report.note(f"{table.where(*rows)}: a detection after which the animal was dead.")
@@ -252,7 +246,7 @@ def _read_fates(
 def _read_occasions(table: Table, roles: dict[str, int], report: Report) -> Ints:
     if "occasion" not in roles:
         return np.ones(len(table), dtype=np.int64)
-    numbers = read_numbers(table, roles["occasion"], report)
+    numbers = table.read_numbers(roles["occasion"], report)
     cells = table.columns[roles["occasion"]]
     report.each_true(
         (numbers % 1 > 0) | (numbers == 0),
@@ -274,7 +268,7 @@ def _read_counts(
     report = reading.report
     if "count" not in roles:
         return np.ones(len(table), dtype=np.int64)
-    counts, name = read_numbers(table, roles["count"], report), table.label(roles["count"])
+    counts, name = table.read_numbers(roles["count"], report), table.label(roles["count"])
     report.each_true(
         (counts % 1 > 0) | (counts < 1) | (counts > MOST_IN_A_COUNT),
         lambda row: (

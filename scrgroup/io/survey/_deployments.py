@@ -12,19 +12,17 @@ from scrgroup.io._report import Report, counted
 from scrgroup.io.survey._effort_columns import count_days
 from scrgroup.io.survey._layout import Effort
 from scrgroup.io.survey._roles import Reading
-from scrgroup.io.tables._columns import name_key, name_words
+from scrgroup.io.tables._cells import Cell, Labels
 from scrgroup.io.tables._dates import (
     NO_DAY,
     SECONDS_IN_A_DAY,
     Moments,
     iso_date,
     moments_of,
-    read_dates,
     usual_offset,
     zone_name,
 )
 from scrgroup.io.tables._table import Table
-from scrgroup.io.tables._unused import look_of
 
 _WORDS = {
     "start": re.compile(
@@ -71,11 +69,11 @@ def find_period(table: Table, roles: dict[str, int], reading: Reading) -> None:
         for column, name in enumerate(table.names)
         if lacking
         and reading.is_open(table, roles, column)
-        and not name_key(name).startswith("problem")
-        and look_of(name, table.columns[column]) == "dates"
+        and not Cell(name).key().startswith("problem")
+        and Labels(table.columns[column]).look(name) == "dates"
     ]
     named = {
-        role: [c for c in dated if any(map(_WORDS[role].match, name_words(table.names[c])))]
+        role: [c for c in dated if any(map(_WORDS[role].match, Cell(table.names[c]).words()))]
         for role in lacking
     }
     found = {role: columns[0] for role, columns in named.items() if len(columns) == 1}
@@ -84,7 +82,7 @@ def find_period(table: Table, roles: dict[str, int], reading: Reading) -> None:
         if len(dated) != len(lacking):
             return
         # Their order is checked row by row when they are read.
-        days = read_dates(table, dated, reading.date_order, Report(), required=False)
+        days = table.read_dates(dated, reading.date_order, Report(), required=False)
         order = np.argsort([np.median(own) for own in days], kind="stable")
         found = {role: dated[at] for role, at in zip(lacking, order, strict=True)}
         tell = reading.report.warn
@@ -103,7 +101,7 @@ def period_columns(table: Table, roles: dict[str, int], reading: Reading) -> lis
     if "start" not in roles or "end" not in roles:
         return []
     columns = [roles["start"], roles["end"]]
-    keys = [name_key(name) for name in table.names]
+    keys = [Cell(name).key() for name in table.names]
     for problem in dict.fromkeys(re.findall(r"\b(problem\d*)(?:from|to)\b", " ".join(keys))):
         if f"{problem}from" in keys and f"{problem}to" in keys:
             columns += [keys.index(f"{problem}from"), keys.index(f"{problem}to")]
@@ -115,7 +113,7 @@ def period_columns(table: Table, roles: dict[str, int], reading: Reading) -> lis
 def read_deployments(table: Table, columns: list[int], reading: Reading) -> Deployments:
     """A date without a time stands for its whole day."""
     report = reading.report
-    days = read_dates(table, columns, reading.date_order, report, required=False)
+    days = table.read_dates(columns, reading.date_order, report, required=False)
     report.check()
     written = [moments_of(own, table.columns[c]) for own, c in zip(days, columns, strict=True)]
     zone = usual_offset(np.concatenate([moments.offsets for moments in written]))

@@ -26,12 +26,9 @@ from scrgroup.io.survey._effort_columns import (
 )
 from scrgroup.io.survey._layout import Effort, Layout
 from scrgroup.io.survey._roles import DETECTOR_ROLES, Reading
-from scrgroup.io.tables._columns import name_key, name_words
-from scrgroup.io.tables._names import read_names, rows_by_name
-from scrgroup.io.tables._numbers import read_covariates
-from scrgroup.io.tables._placeholders import is_missing
+from scrgroup.io.tables._cells import Cell, Labels
 from scrgroup.io.tables._table import Table
-from scrgroup.io.tables._unused import Look, look_of, warn_of_column, warn_of_unused
+from scrgroup.io.tables._unused import Look, warn_of_unused
 
 _AS_SESSIONS = "If each value is a survey of its own, give --column session={name}"
 _NO_EFFORT = "Give a detector that was off its start and end dates, or no effort"
@@ -61,7 +58,7 @@ def read_layouts(table: Table, reading: Reading) -> list[Layout]:
     points = read_points(table, roles, reading)
     if points is None or "detector" not in roles:
         raise InputError(*report.problems)
-    names = read_names(table, roles["detector"], "detector's name", report)
+    names = table.read_names(roles["detector"], "detector's name", report)
     effort, effort_columns = _read_effort(fields, roles, slash, reading)
     used = {roles["detector"], roles.get("session"), *points.columns, *effort_columns, slash}
     others = [column for column in range(len(table.columns)) if column not in used]
@@ -75,12 +72,14 @@ def read_layouts(table: Table, reading: Reading) -> list[Layout]:
         names=tuple(names),
         xy=points.xy,
         degrees=points.degrees,
-        covariates=read_covariates(table, others, report),
+        covariates=table.read_covariates(others, report),
         title=table.title,
     )
-    labels = read_names(table, roles["session"], "session", report) if "session" in roles else None
+    labels = table.read_names(roles["session"], "session", report) if "session" in roles else None
     layouts = []
-    for session, rows in (rows_by_name(labels) if labels else {None: range(len(table))}).items():
+    for session, rows in (
+        Labels(labels).rows_by_name() if labels else {None: range(len(table))}
+    ).items():
         layout = replace(_by_detector(table, whole, rows, effort, report), session=session)
         if session is not None and isinstance(effort, Effort):
             filled = [any(table.columns[c][row] for row in rows) for c in effort_columns]
@@ -117,7 +116,7 @@ def _read_effort(
         find_period(table, roles, reading)
     if slash is not None and not columns and "start" not in roles:
         columns = list(range(max(roles.values()) + 1, slash))
-    if columns and slash is None and re.fullmatch(r"[xo]\d{1,5}", name_key(free[columns[0]])):
+    if columns and slash is None and re.fullmatch(r"[xo]\d{1,5}", Cell(free[columns[0]]).key()):
         report.warn(
             f"{table.source}: {quoted(free[c] for c in columns)} taken as effort by occasion; "
             "rename them effort_1, effort_2 and so on, or otherwise if they are covariates."
@@ -147,7 +146,7 @@ def _warn_of_covariates(table: Table, columns: list[int], has_effort: bool, repo
             f"effort, say --column unused={labels[series[0]]}."
         )
     for at, column in enumerate(columns):
-        cells, words = table.columns[column], name_words(labels[at])
+        cells, words = table.columns[column], Cell(labels[at]).words()
         if at in series:
             continue
         if any(map(_EFFORT_NAME.search, words)) and any(cell[:1].isdigit() for cell in cells):
@@ -156,9 +155,9 @@ def _warn_of_covariates(table: Table, columns: list[int], has_effort: bool, repo
                     "For each detector's total effort, give --column effort={name} with "
                     "--detector count --occasions 1 --column occasion= --column date="
                 )
-                warn_of_column(table, column, "looks like effort", remedy, report)
-        elif look_of("", cells) == "flag" and any(map(_WORKING_NAME.search, words)):
-            warn_of_column(table, column, "may say which detectors worked", _NO_EFFORT, report)
+                table.warn_of_column(column, "looks like effort", remedy, report)
+        elif Labels(cells).look("") == "flag" and any(map(_WORKING_NAME.search, words)):
+            table.warn_of_column(column, "may say which detectors worked", _NO_EFFORT, report)
         else:
             warn_of_unused(table, [column], _REMEDIES, report)
 
@@ -171,7 +170,7 @@ def _by_detector(
     report: Report,
 ) -> Layout:
     """One detector for each name. Only deployments at one place may share a name."""
-    by_name = rows_by_name(whole.names[row] for row in rows)
+    by_name = Labels(whole.names[row] for row in rows).rows_by_name()
     groups = [[rows[index] for index in indices] for indices in by_name.values()]
     repeated = [group for group in groups if len(group) > 1 and whole.names[group[0]]]
     first, by_period = [group[0] for group in groups], isinstance(effort, Deployments)
@@ -225,7 +224,7 @@ def _keys(
     keys = {}
     for column in columns:
         cells = table.columns[column]
-        pairs = {(cells[row], names[row]) for row in rows if not is_missing(cells[row])}
+        pairs = {(cells[row], names[row]) for row in rows if not Cell(cells[row]).is_missing()}
         if pairs and len(dict(pairs)) == len(pairs):
             keys[table.label(column)] = dict(pairs)
     return keys

@@ -10,10 +10,8 @@ from scrgroup.core._types import Floats
 from scrgroup.io._report import Report, counted, listing
 from scrgroup.io.survey._layout import MOST_OCCASIONS, Effort
 from scrgroup.io.survey._roles import Reading
-from scrgroup.io.tables._columns import name_key
-from scrgroup.io.tables._dates import is_date, iso_date, settle_dates
-from scrgroup.io.tables._names import rows_by_name
-from scrgroup.io.tables._numbers import read_matrix
+from scrgroup.io.tables._cells import Cell, Labels
+from scrgroup.io.tables._dates import iso_date
 from scrgroup.io.tables._table import Table
 
 # From the surest to the vaguest. R writes X1 for a column that was named 1.
@@ -25,7 +23,7 @@ def numbered_families(names: Sequence[str]) -> dict[str, list[int]]:
     """The columns whose name ends in a number, by what comes before it."""
     families: dict[str, list[int]] = {}
     for column, name in enumerate(names):
-        if match := _NUMBERED.fullmatch(name_key(name)):
+        if match := _NUMBERED.fullmatch(Cell(name).key()):
             families.setdefault(match[1], []).append(column)
     return families
 
@@ -33,7 +31,7 @@ def numbered_families(names: Sequence[str]) -> dict[str, list[int]]:
 def find_effort_columns(names: Sequence[str]) -> list[int]:
     """The columns that are named as dates, or else as occasions."""
     families = numbered_families(names)
-    if dated := [column for column, name in enumerate(names) if is_date(name)]:
+    if dated := [column for column, name in enumerate(names) if Cell(name).is_date()]:
         # A mistyped date among them is to be reported, not kept as a covariate.
         beside = range(max(dated[0] - 1, 0), min(dated[-1] + 2, len(names)))
         return [c for c in beside if c in dated or re.fullmatch(r"(\d+[-/.]){2}\d+", names[c])]
@@ -44,9 +42,9 @@ def read_effort_columns(table: Table, columns: list[int], reading: Reading) -> E
     """Effort from these columns, placed by the dates or numbers in their names."""
     values = _effort_values(table, columns, reading.report)
     labels = [table.names[column] if table.names else "" for column in columns]
-    if any(map(is_date, labels)):
+    if any(Cell(text).is_date() for text in labels):
         return _by_date(table, labels, values, reading)
-    numbered = [_NUMBERED.fullmatch(name_key(label)) for label in labels]
+    numbered = [_NUMBERED.fullmatch(Cell(label).key()) for label in labels]
     numbers = [int(match[2]) for match in numbered if match]
     if sorted(numbers) == list(range(1, len(labels) + 1)):
         return Effort(values[:, np.argsort(numbers)], table.source)
@@ -60,7 +58,7 @@ def read_effort_columns(table: Table, columns: list[int], reading: Reading) -> E
 
 
 def _effort_values(table: Table, columns: list[int], report: Report) -> Floats:
-    values = read_matrix(table, columns, report, required=False)
+    values = table.read_matrix(columns, report, required=False)
     report.each(
         np.argwhere(values < 0).tolist(),
         lambda at: (
@@ -73,7 +71,7 @@ def _effort_values(table: Table, columns: list[int], report: Report) -> Floats:
 
 def _by_date(table: Table, labels: list[str], values: Floats, reading: Reading) -> Effort:
     report, where = reading.report, table.where()
-    settled = settle_dates(labels, lambda text: where, reading.date_order, report)
+    settled = Labels(labels).settle_dates(lambda text: where, reading.date_order, report)
     days = [settled[label] for label in labels]
     report.each(
         (label for label in labels if not settled[label]),
@@ -81,7 +79,7 @@ def _by_date(table: Table, labels: list[str], values: Floats, reading: Reading) 
     )
     report.check()
     report.each(
-        (day for day, at in rows_by_name(map(iso_date, days)).items() if len(at) > 1),
+        (day for day, at in Labels(map(iso_date, days)).rows_by_name().items() if len(at) > 1),
         lambda day: f"{where}: there are two effort columns for {day}",
     )
     first, count = min(days), count_days(min(days), max(days), where)
@@ -108,7 +106,7 @@ def read_single_column(table: Table, column: int, reading: Reading) -> Effort:
     """Packed digits, one for each occasion, or else the effort on a single occasion."""
     cells = table.columns[column]
     # Under the name "effort", 10 or 100 is more likely a number of days.
-    evident = name_key(table.names[column]) == "usage" or any(
+    evident = Cell(table.names[column]).key() == "usage" or any(
         len(cell) > 3 or re.match(r"0\d", cell) for cell in cells
     )
     if not (evident and all(re.fullmatch("[01]+", cell) for cell in cells)):

@@ -8,17 +8,16 @@ from scrgroup.io._report import Report, counted, quoted
 from scrgroup.io.survey._effort_columns import find_effort_columns, read_effort_columns
 from scrgroup.io.survey._layout import Effort, Layout
 from scrgroup.io.survey._roles import DETECTOR_ROLES, Reading
-from scrgroup.io.tables._header import is_value, usual_width
-from scrgroup.io.tables._names import loosely, rows_by_name, suggestion
-from scrgroup.io.tables._placeholders import is_missing
-from scrgroup.io.tables._splitting import Grid
-from scrgroup.io.tables._table import Table, read_grid, tabulate
+from scrgroup.io.tables._cells import Cell, Labels
+from scrgroup.io.tables._grid import Grid
+from scrgroup.io.tables._names import loosely
+from scrgroup.io.tables._table import Table, tabulate
 
 
 def read_effort_matrix(path: FilePath, layout: Layout, reading: Reading) -> Effort:
     """Effort in the order of the layout's detectors."""
     report = reading.report
-    table = _read_matrix(path, layout, reading.encoding, report)
+    table = _read_matrix(path, layout, reading)
     named = _find_names(table, layout, reading)
     table.account_roles(report, {} if named is None else {"detector": named})
     columns = _effort_columns(table, named, reading)
@@ -33,32 +32,32 @@ def read_effort_matrix(path: FilePath, layout: Layout, reading: Reading) -> Effo
 
 def read_header(path: FilePath, layout: Layout, reading: Reading) -> tuple[str, ...]:
     """The names of the columns, which ``--column`` may then refer to."""
-    names = _read_matrix(path, layout, reading.encoding, Report()).names
+    names = _read_matrix(path, layout, replace(reading, report=Report())).names
     reading.finder.find(names, {}, "", reading.report)
     return names
 
 
-def _read_matrix(path: FilePath, layout: Layout, encoding: str | None, report: Report) -> Table:
-    grid = read_grid(
-        path, encoding=encoding, fits=lambda grid: _is_matrix(grid, layout), report=report
-    )
-    return tabulate(grid, *_find_start(grid, layout), report)
+def _read_matrix(path: FilePath, layout: Layout, reading: Reading) -> Table:
+    grid = reading.grid(path, lambda grid: _is_matrix(grid, layout))
+    return tabulate(grid, *_find_start(grid, layout), reading.report)
 
 
 def _is_matrix(grid: Grid, layout: Layout) -> bool:
     last = grid.rows[-1].cells[1:]
-    small = all(is_missing(cell) or cell.startswith(("0", "1.")) or cell == "1" for cell in last)
+    small = all(
+        Cell(cell).is_missing() or cell.startswith(("0", "1.")) or cell == "1" for cell in last
+    )
     return small and len(grid.rows) >= len(layout.names)
 
 
 def _find_start(grid: Grid, layout: Layout) -> tuple[int, bool]:
     """The first row of the table, and whether it is a header."""
-    width = usual_width(grid.rows)
+    width = grid.usual_width
     for index, row in enumerate(grid.rows[:-1]):
         if _names_occasions(row.cells):
             return index, True
-        values = sum(map(is_value, row.cells))
-        words = sum(not is_missing(cell) for cell in row.cells) - values
+        values = sum(Cell(text).is_value() for text in row.cells)
+        words = sum(not Cell(cell).is_missing() for cell in row.cells) - values
         if row.cells[0] in layout.names or values > words or not words:
             above = [*filter(None, grid.rows[index - 1].cells)] if index else []
             return (index - 1, True) if len(above) >= max(width - 1, 2) else (index, False)
@@ -86,7 +85,9 @@ def _find_names(table: Table, layout: Layout, reading: Reading) -> int | None:
     if found := [c for c in called if c in fitting] or fitting or called:
         return found[0]
     first = set(table.columns[0])
-    if 2 * sum(not (is_value(cell) or is_missing(cell)) for cell in first) > len(first):
+    if 2 * sum(not (Cell(cell).is_value() or Cell(cell).is_missing()) for cell in first) > len(
+        first
+    ):
         return 0
     return 0 if occasions and occasions[0] > 0 and not _counts_rows(table, 0) else None
 
@@ -132,7 +133,7 @@ def _is_about_the_detector(table: Table, column: int, reading: Reading) -> bool:
 
 def _rows_of(table: Table, column: int, layout: Layout, report: Report) -> list[int]:
     """Each detector's row. A spreadsheet may have turned its name 1 into 1.00, or 01 into 1."""
-    spellings = rows_by_name(map(loosely, layout.names))
+    spellings = Labels(map(loosely, layout.names)).rows_by_name()
     by_number = {
         key: layout.names[at[0]]
         for key, at in spellings.items()
@@ -142,12 +143,12 @@ def _rows_of(table: Table, column: int, layout: Layout, report: Report) -> list[
     names = [cell if cell in known else by_number.get(loosely(cell), cell) for cell in cells]
     if changed := [(cell, name) for cell, name in zip(cells, names, strict=True) if cell != name]:
         report.note(f"{table.source}: {changed[0][0]!r} is detector {changed[0][1]!r}, and so on.")
-    rows = rows_by_name(names)
+    rows = Labels(names).rows_by_name()
     report.each(
         (name for name in rows if name not in layout.names),
         lambda name: (
             f"{table.where(*rows[name])}: detector {name!r} is not in {layout.source}"
-            + suggestion(name, layout.names)
+            + Labels(layout.names).suggestion(name)
         ),
     )
     report.each(

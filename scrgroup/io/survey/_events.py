@@ -8,7 +8,7 @@ from scrgroup.core._types import Ints
 from scrgroup.io._report import Report, counted
 from scrgroup.io.survey._capture_table import Records
 from scrgroup.io.tables._agreement import first_rows
-from scrgroup.io.tables._placeholders import is_missing
+from scrgroup.io.tables._cells import Cell
 
 # Minutes. Pictures as close as this are hardly two visits.
 _BURST = 1
@@ -69,4 +69,4 @@ def _cells(records: Records, role: str, rows: Ints) -> Sequence[str]:
     if role not in records.roles:
         return [""] * len(rows)
     cells = records.table.columns[records.roles[role]]
-    return ["" if is_missing(cells[row]) else cells[row] for row in rows.tolist()]
+    return ["" if Cell(cells[row]).is_missing() else cells[row] for row in rows.tolist()]

@@ -4,8 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
 from scrgroup.core._types import Column, Floats
-from scrgroup.io.tables._columns import name_key
-from scrgroup.io.tables._names import natural_order
+from scrgroup.io.tables._cells import Cell, Labels
 
 # 27 years of days: beyond any closed survey, and short of what a mistyped year or number gives.
 MOST_OCCASIONS = 10_000
@@ -48,7 +47,7 @@ class Layout:
 
     def key_for(self, name: str, cells: Collection[str]) -> str | None:
         """The column by which captures name these detectors: of that name, or those cells."""
-        if namesakes := [key for key in self.keys if name_key(key) == name_key(name)]:
+        if namesakes := [key for key in self.keys if Cell(key).key() == Cell(name).key()]:
             return namesakes[0]
         # Small numbers could be anything.
         if not set(cells).isdisjoint(self.names) or all(cell.isdecimal() for cell in cells):
@@ -56,7 +55,7 @@ class Layout:
         return next((key for key, held in self.keys.items() if held.keys() >= set(cells)), None)
 
     def in_natural_order(self) -> "Layout":
-        order = natural_order(self.names)
+        order = Labels(self.names).natural_order()
         return replace(
             self,
             names=tuple(self.names[index] for index in order),

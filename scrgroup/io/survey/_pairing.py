@@ -19,8 +19,8 @@ from scrgroup.io.survey._effort_matrix import read_effort_matrix
 from scrgroup.io.survey._layout import Layout
 from scrgroup.io.survey._places import distances_to
 from scrgroup.io.survey._roles import Reading
+from scrgroup.io.tables._cells import Labels
 from scrgroup.io.tables._dates import iso_date
-from scrgroup.io.tables._names import rows_by_name, suggestion
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr.habitat._mask import Mask
 
@@ -78,7 +78,7 @@ def pair_sessions(
     """
     report = reading.report
     named = {layout.session: layout for layout in layouts if layout.session}
-    rows = rows_by_name(records.sessions or [next(iter(named), "1")] * len(records.table))
+    rows = Labels(records.sessions or [next(iter(named), "1")] * len(records.table)).rows_by_name()
     sessions = sorted({*rows, *records.declared, *named} - {""} or {"1"}, key=natural_key)
     indices = [np.array(rows.get(name, []), dtype=np.int64) for name in sessions]
     places = list(range(len(sessions)))
@@ -134,7 +134,7 @@ def _check_named_sessions(
         (name for name in sessions if name not in named),
         lambda name: (
             f"{records.table.source}: session {name!r} has no detectors in {source}"
-            + suggestion(name, list(named))
+            + Labels(list(named)).suggestion(name)
         ),
     )
     report.check()

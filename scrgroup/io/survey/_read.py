@@ -1,6 +1,6 @@
 """Reading a spatial survey from the files that a field worker has."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -37,10 +37,9 @@ from scrgroup.io.survey._pairing import (
 from scrgroup.io.survey._places import check_places
 from scrgroup.io.survey._roles import CAPTURE_ROLES, DETECTOR_ROLES, Reading
 from scrgroup.io.survey._sessions import Draft, build_session, make_detectors
-from scrgroup.io.tables._agreement import as_marks
-from scrgroup.io.tables._columns import Choices, ColumnFinder
-from scrgroup.io.tables._dates import check_date_order, is_date
-from scrgroup.io.tables._table import Table, read_table
+from scrgroup.io.tables._cells import Cell
+from scrgroup.io.tables._columns import Choices
+from scrgroup.io.tables._table import Table
 from scrgroup.io.tables._workbook import is_workbook
 from scrgroup.scr._data import Detectors, Session, SpatialData
 
@@ -71,7 +70,7 @@ def read_survey(
     Whatever was merged, inferred or left out is in the result's ``notes``, each doubt in its
     ``warnings``, and each column's role in its ``columns``. docs/file-formats.md has the formats.
     """
-    reading = replace(start_reading(columns, encoding, date_order), no_animal=as_marks(no_animal))
+    reading = start_reading(columns, encoding, date_order, no_animal)
     length, counts = check_count(occasion_length, "--occasion-length"), _occasion_counts(occasions)
     report, efforts = reading.report, as_paths(effort)
     with report.delivered():
@@ -155,11 +154,16 @@ def read_detectors(
     return detectors
 
 
-def start_reading(columns: Choices | None, encoding: str | None, order: str | None) -> Reading:
-    check_date_order(order)
-    finder = ColumnFinder(columns, CAPTURE_ROLES, DETECTOR_ROLES)
-    report = Report(finder.is_set_aside)
-    return Reading(finder=finder, encoding=encoding, date_order=order, report=report)
+def start_reading(
+    columns: Choices | None,
+    encoding: str | None,
+    order: str | None,
+    no_animal: str | int | Sequence[str | int] = (),
+) -> Reading:
+    roles = CAPTURE_ROLES, DETECTOR_ROLES
+    return Reading.start(
+        *roles, columns=columns, encoding=encoding, date_order=order, no_animal=no_animal
+    )
 
 
 def _occasion_counts(occasions: int | Sequence[int] | None) -> list[int]:
@@ -178,7 +182,7 @@ def _has_dated_effort(layouts: list[Layout], efforts: list[FilePath], reading: R
     if not efforts:
         return any(layout.first_day for layout in layouts)
     headers = [read_header(path, layouts[0], reading) for path in efforts]
-    return any(is_date(name) for header in headers for name in header)
+    return any(Cell(name).is_date() for header in headers for name in header)
 
 
 def _refuse_options(path: FilePath, *given: object) -> None:
@@ -195,11 +199,6 @@ def _refuse_options(path: FilePath, *given: object) -> None:
         raise InputError(f"{path} holds the whole survey, so leave out {' and '.join(unusable)}")
 
 
-def _read_table(path: FilePath, fits: Callable[[Table], bool], reading: Reading) -> Table:
-    is_name, report = reading.finder.is_name, reading.report
-    return read_table(path, encoding=reading.encoding, is_name=is_name, fits=fits, report=report)
-
-
 def _read_tables(
     captures: FilePath, detectors: list[FilePath], reading: Reading
 ) -> tuple[Table, list[Layout]]:
@@ -210,7 +209,7 @@ def _read_tables(
             )
         table, deployments = read_package(captures, reading)
         return table, read_layouts(deployments, reading)
-    table = _read_table(captures, reading.has_captures, reading)
+    table = reading.table(captures, reading.has_captures)
     find_sessions(table, reading)
     book, _ = split_part(captures)
     if not detectors and not (is_workbook(read_bytes(book)) and reading.has_captures(table)):
@@ -224,7 +223,7 @@ def read_detector_files(
 ) -> list[Layout]:
     if is_r_file(path):
         return read_traps_file(path)
-    table = _read_table(path, reading.has_detectors, reading)
+    table = reading.table(path, reading.has_detectors)
     if captures and captures.source == table.source:
         raise InputError(f"{table.source} cannot hold both the captures and the detectors")
     if captures and reading.has_captures(table) and reading.has_detectors(captures):

@@ -1,8 +1,8 @@
 """The roles that columns play in spatial files, and the options that every such reader shares."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-from scrgroup.io._report import Report
+from scrgroup.io.tables._cells import Cell
 from scrgroup.io.tables._columns import (
     ANIMAL,
     DATE,
@@ -10,10 +10,9 @@ from scrgroup.io.tables._columns import (
     OCCASION,
     SESSION,
     SEX,
-    ColumnFinder,
     Synonyms,
 )
-from scrgroup.io.tables._header import is_value
+from scrgroup.io.tables._reader import Reader
 from scrgroup.io.tables._table import Table
 
 _DETECTOR = (
@@ -61,17 +60,8 @@ MASK_ROLES: Synonyms = {**_COORDINATES, "share": ("habitatshare",), "spacing": (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reading:
-    """One call of a reader: the user's options, and the report that builds up."""
-
-    finder: ColumnFinder
-    encoding: str | None = None
-    date_order: str | None = None
-    no_animal: tuple[str, ...] = ()
-    report: Report = field(default_factory=Report)
-
-    def roles(self, table: Table, synonyms: Synonyms) -> dict[str, int]:
-        return self.finder.find(table.names, synonyms, table.where(), self.report)
+class Reading(Reader):
+    """A reader that can tell the tables of a survey apart."""
 
     def is_open(self, table: Table, roles: dict[str, int], column: int) -> bool:
         """Whether a column has no role, and the user has not set it aside."""
@@ -93,7 +83,7 @@ class Reading:
             return named and self.has_points(table) and not self.has_captures(table)
         if len(table.columns) < 3 or len(set(table.columns[0])) < len(table):
             return False
-        return all(is_value(column[0]) for column in table.columns[1:3])
+        return all(Cell(column[0]).is_value() for column in table.columns[1:3])
 
     def has_points(self, table: Table) -> bool:
         roles = self.finder.has(table.names, _COORDINATES)

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from scrgroup.io.survey._capture_table import ALL_ARE_ANIMALS, NO_ANIMAL
+from scrgroup.io.survey._capture_table import NO_ANIMAL
 from scrgroup.io.survey._roles import CAPTURE_ROLES
-from scrgroup.io.tables._columns import ColumnFinder, Synonyms, name_key
-from scrgroup.io.tables._placeholders import is_missing, is_unknown
+from scrgroup.io.tables._cells import Cell
+from scrgroup.io.tables._columns import ColumnFinder, Synonyms
+from scrgroup.io.tables._reader import Reader
 from scrgroup.scr._data import Detectors, Session
 
 _FIELDS = ("session", "animal", "occasion", "detector")
@@ -28,8 +29,7 @@ def capture_fields(sessions: Sequence[Session]) -> list[str]:
 
 def capture_comments(sessions: Sequence[Session]) -> list[str]:
     """What keeps an animal with a name such as NA from being read back as none."""
-    vague = any(is_unknown(name) for session in sessions for name in session.animals)
-    return [ALL_ARE_ANIMALS] if vague else []
+    return Reader.comments_for(name for session in sessions for name in session.animals)
 
 
 def capture_rows(sessions: Sequence[Session]) -> Iterator[list[object]]:
@@ -76,7 +76,7 @@ def mistaken_for_roles(
         for name in covariates
         for role in finder.has([name], roles)
         if (role not in present and role not in ("longitude", "latitude"))
-        or (role in present and name_key(name) in roles[role][0].split())
+        or (role in present and Cell(name).key() in roles[role][0].split())
     ]
 
 
@@ -102,7 +102,7 @@ def _unreadable(session: Session) -> Iterator[str]:
             yield f"the name {name!r} is empty, or starts or ends with a space; rename it"
     if NO_ANIMAL in session.animals:
         yield f"an animal is called {NO_ANIMAL}, which marks an empty session; rename it"
-    for group in filter(is_missing, groups):
+    for group in (name for name in groups if Cell(name).is_missing()):
         yield f"a group is called {group!r}, which means no group; rename it"
     seen = set(map(tuple, session.detections[:, :2].tolist())) if session.deaths else set()
     for animal, occasion in session.deaths.items():

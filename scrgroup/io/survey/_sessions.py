@@ -13,8 +13,8 @@ from scrgroup.io.survey._capture_table import Records
 from scrgroup.io.survey._events import repeated_events
 from scrgroup.io.survey._layout import Layout
 from scrgroup.io.survey._occasions import Calendar
+from scrgroup.io.tables._cells import Labels
 from scrgroup.io.tables._dates import iso_date
-from scrgroup.io.tables._names import suggestion
 from scrgroup.scr._data import Detectors, Session
 
 # A capture lies at a detector if the next one is this many times further away.
@@ -106,7 +106,7 @@ def _detector_indices(draft: Draft, report: Report) -> Ints:
             f"{draft.where(*unknown[name])}: "
             + (f"detector {name!r} is not in {layout.source}" if name else "no detector is given")
             + (f" for session {layout.session}" if layout.session else "")
-            + suggestion(name, layout.names)
+            + Labels(layout.names).suggestion(name)
         ),
     )
     return np.array([index.get(name, -1) for name in names], dtype=np.int64)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -20,7 +21,9 @@ from scrgroup.io.tables._placeholders import (
     likely_codes,
     means_alone,
 )
-from scrgroup.io.tables._table import Table
+
+if TYPE_CHECKING:
+    from scrgroup.io.tables._table import Table
 
 _SEXES = {"female": "f", "male": "m", "♀": "f", "♂": "m"}
 _UNSEXED = ("u", "un", "x", "nd", "ns", "nr", "ind", "9")
@@ -30,9 +33,56 @@ _UNSEXED = ("u", "un", "x", "nd", "ns", "nr", "ind", "9")
 class AnimalRows:
     """For each row of a table, its animal's name and (in ``owners``) that animal's first row."""
 
-    table: Table
+    table: "Table"
     animals: Sequence[str]
     owners: Ints
+
+    def agree(self, values: Column) -> tuple[Column, Ints]:
+        """Spread each animal's one known value over its records; also, the animals with several."""
+        owners, known = self.owners, is_known(values)
+        by_owner = np.full_like(values, None if values.dtype == object else np.nan)
+        by_owner[owners[known]] = values[known]
+        conflicted = np.unique(owners[known & (by_owner[owners] != values)])
+        by_owner[conflicted] = None if values.dtype == object else np.nan
+        return by_owner[owners], conflicted
+
+    def settle(self, values: Column, what: str, report: Report) -> Column:
+        """Each row's value for its animal, which is unknown where the animal has several."""
+        owners = self.owners
+        agreed, conflicted = self.agree(values)
+        source = self.table.source
+        if len(conflicted):
+            cases = [_describe_conflict(self, values, owners == owner) for owner in conflicted[:5]]
+            report.warn(
+                f"{source}: the {what} is taken as unknown for "
+                f"{counted(len(conflicted), 'animal')} with more than one: {'; '.join(cases)}"
+                f"{'; ...' if len(conflicted) > 5 else '.'} "
+                "Mend those rows; or, if they are of different animals, their names."
+            )
+        if filled := int((is_known(agreed) & ~is_known(values)).sum()):
+            report.note(
+                f"{source}: on {counted(filled, 'row')} without a {what}, it was taken from the "
+                "animal's other rows."
+            )
+        return agreed
+
+    def read_groups(self, column: int, report: Report) -> Column:
+        """Each row's group, as all the rows of its animal give it. None for an animal without."""
+        cells, source, owners = self.table.columns[column], self.table.source, self.owners
+        # Once for each animal, so that a group that was often seen does not look like a code.
+        once = [cell for _, cell in dict.fromkeys(zip(owners.tolist(), cells, strict=True))]
+        blanks = without_company(once, "group", source, report)
+        labels = np.array([None if cell in blanks else cell for cell in cells], dtype=object)
+        warn_of_look_alikes(filter(None, labels), "groups", source, report)
+        groups = self.settle(labels, "group", report)
+        if len(cells) and _heads_its_rows(cells) and not is_known(groups).all():
+            report.warn(
+                f"{source}: each group is named on one row only, so no two animals share a group. "
+                "If a label is meant for the rows below it too, fill it in on every row."
+            )
+        unlabelled = sorted(set(owners.tolist()) - set(owners[is_known(labels)].tolist()))
+        note_unlabelled([self.animals[row] for row in unlabelled], blanks, source, report)
+        return groups
 
 
 def first_rows(keys: Iterable[Hashable]) -> Ints:
@@ -41,14 +91,8 @@ def first_rows(keys: Iterable[Hashable]) -> Ints:
     return np.array([first.setdefault(key, row) for row, key in enumerate(keys)], dtype=np.int64)
 
 
-def as_marks(no_animal: str | int | Iterable[str | int] | None) -> tuple[str, ...]:
-    """The ``no_animal`` option, which takes one name or several."""
-    marks = [no_animal] if isinstance(no_animal, str | int) else no_animal or ()
-    return tuple(str(mark).strip() for mark in marks)
-
-
 def unidentified_rows(
-    table: Table, column: int, no_animal: Sequence[str], report: Report
+    table: "Table", column: int, no_animal: Sequence[str], report: Report
 ) -> set[int]:
     """The rows whose animal is a placeholder, or one of the names in ``no_animal``.
 
@@ -66,15 +110,15 @@ def unidentified_rows(
             "once, as if it served the rows below it; fill it in on every row"
         )
     left_out = set()
-    for marks, tell in ((stated, report.note), (guessed, report.warn)):
+    doubt = " The estimate is of the animals that can be identified."
+    if any(guessed):
+        doubt += " If that is a real name, give --no-animal ''."
+    for marks, tell, advice in ((stated, report.note, ""), (guessed, report.warn, doubt)):
         if rows := [row for row, cell in enumerate(cells) if cell in marks]:
             what = " or ".join(repr(mark) if mark else "empty" for mark in marks[:MOST_LISTED])
             tell(
                 f"{table.where(*rows)}: {counted(len(rows), 'row')} left out, whose animal is "
-                f"{what}."
-                + " The estimate is of the animals that can be identified." * (marks is guessed)
-                + " If that is a real name, give --no-animal ''."
-                * (marks is guessed and any(marks))
+                f"{what}.{advice}"
             )
             left_out.update(rows)
     if "" not in no_animal:
@@ -106,37 +150,8 @@ def _warn_of_doubtful_names(animals: Sequence[str], source: str, report: Report)
 
 
 def is_known(values: Column) -> Column:
+    """Which values of a covariate are not missing."""
     return values.astype(bool) if values.dtype == object else ~np.isnan(values)
-
-
-def agree(values: Column, owners: Ints) -> tuple[Column, Ints]:
-    """Spread each animal's one known value over its records; also, the animals with several."""
-    known = is_known(values)
-    by_owner = np.full_like(values, None if values.dtype == object else np.nan)
-    by_owner[owners[known]] = values[known]
-    conflicted = np.unique(owners[known & (by_owner[owners] != values)])
-    by_owner[conflicted] = None if values.dtype == object else np.nan
-    return by_owner[owners], conflicted
-
-
-def settle(records: AnimalRows, values: Column, what: str, report: Report) -> Column:
-    """Each row's value for its animal, which is unknown where the animal has several."""
-    owners = records.owners
-    agreed, conflicted = agree(values, owners)
-    source = records.table.source
-    if len(conflicted):
-        cases = [_describe_conflict(records, values, owners == owner) for owner in conflicted[:5]]
-        report.warn(
-            f"{source}: the {what} is taken as unknown for {counted(len(conflicted), 'animal')} "
-            f"with more than one: {'; '.join(cases)}{'; ...' if len(conflicted) > 5 else '.'} "
-            "Mend those rows; or, if they are of different animals, their names."
-        )
-    if filled := int((is_known(agreed) & ~is_known(values)).sum()):
-        report.note(
-            f"{source}: on {counted(filled, 'row')} without a {what}, it was taken from the "
-            "animal's other rows."
-        )
-    return agreed
 
 
 def _describe_conflict(records: AnimalRows, values: Column, own: Column) -> str:
@@ -146,7 +161,7 @@ def _describe_conflict(records: AnimalRows, values: Column, own: Column) -> str:
     return f"{records.animals[rows[0]]} is {' and '.join(map(repr, sorted(first)))} ({lines})"
 
 
-def read_sexes(table: Table, column: int, report: Report) -> Column:
+def read_sexes(table: "Table", column: int, report: Report) -> Column:
     """Each row's sex, in the spelling that is used most. A placeholder is no third sex."""
     cells = table.columns[column]
     counts = Counter(sorted(cells))
@@ -200,24 +215,6 @@ def without_company(cells: Sequence[str], what: str, source: str, report: Report
             f"{what}. If it is a {what}'s name, give it another."
         )
     return blanks | set(codes)
-
-
-def read_groups(records: AnimalRows, column: int, report: Report) -> Column:
-    cells, source, owners = records.table.columns[column], records.table.source, records.owners
-    # Once for each animal, so that a group that was often seen does not look like a code.
-    once = [cell for _, cell in dict.fromkeys(zip(owners.tolist(), cells, strict=True))]
-    blanks = without_company(once, "group", source, report)
-    labels = np.array([None if cell in blanks else cell for cell in cells], dtype=object)
-    warn_of_look_alikes(filter(None, labels), "groups", source, report)
-    groups = settle(records, labels, "group", report)
-    if len(cells) and _heads_its_rows(cells) and not is_known(groups).all():
-        report.warn(
-            f"{source}: each group is named on one row only, so no two animals share a group. If "
-            "a label is meant for the rows below it too, fill it in on every row."
-        )
-    unlabelled = sorted(set(owners.tolist()) - set(owners[is_known(labels)].tolist()))
-    note_unlabelled([records.animals[row] for row in unlabelled], blanks, source, report)
-    return groups
 
 
 def note_unlabelled(animals: Sequence[str], blanks: set[str], source: str, report: Report) -> None:

@@ -3,7 +3,8 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TypeAlias
+from types import MappingProxyType
+from typing import ClassVar, TypeAlias
 
 from scrgroup.core._errors import InputError, choose_from, near_matches
 from scrgroup.io._report import UNUSED, Report, quoted
@@ -43,12 +44,29 @@ def name_words(name: str) -> list[str]:
     return re.findall(r"[^\W\d_]+", spaced.casefold())
 
 
+def as_option(name: str) -> str:
+    """A column's name as it has to be typed after ``--column ROLE=``."""
+    return name if re.fullmatch(r"[\w.-]+", name) else f'"{name}"'
+
+
 class ColumnFinder:
     """Finds roles among the column names of one or more tables.
 
     A choice applies to each table that has a column of that name. An empty one turns a role off,
-    and the role "unused" sets columns aside.
+    and the role "unused" sets columns aside. A vocabulary gives each role its groups of names, from
+    the surest to the vaguest: ``{"animal": ("animal individual", "id")}``. ``USUAL_NAMES`` is one.
     """
+
+    USUAL_NAMES: ClassVar[Synonyms] = MappingProxyType(
+        {
+            "animal": ANIMAL,
+            "group": GROUP,
+            "sex": SEX,
+            "session": SESSION,
+            "occasion": OCCASION,
+            "date": DATE,
+        }
+    )
 
     def __init__(self, choices: Choices | None, *vocabularies: Synonyms) -> None:
         self._choices = {
@@ -67,9 +85,11 @@ class ColumnFinder:
         self._seen: list[str] = []
 
     def is_name(self, cell: str) -> bool:
+        """Whether a cell is one of the names that it knows for a column."""
         return name_key(cell) in self._known
 
     def is_set_aside(self, name: str) -> bool:
+        """Whether the user gave this column the role "unused"."""
         return any(_named([name], wanted) for wanted in self._choices.get(UNUSED, ()))
 
     def is_chosen(self, role: str) -> bool:
@@ -128,6 +148,7 @@ class ColumnFinder:
         )
 
     def check_all_used(self, report: Report) -> None:
+        """After the last table: a column that the user named, and none has, is a problem."""
         for role, names in self._choices.items():
             for name in names:
                 if name and not _named(self._seen, name):

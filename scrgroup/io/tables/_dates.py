@@ -6,15 +6,16 @@ import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 
-from scrgroup.core._errors import InputError
 from scrgroup.core._types import Floats, Ints
 from scrgroup.io._report import Report
 from scrgroup.io.tables._placeholders import is_missing
-from scrgroup.io.tables._table import Table
+
+if TYPE_CHECKING:
+    from scrgroup.io.tables._table import Table
 
 DateOrder: TypeAlias = Literal["dmy", "mdy"]
 # Days are counted as by date.toordinal, which starts at 1.
@@ -48,6 +49,7 @@ def iso_date(day: int) -> str:
 
 
 def is_date(text: str) -> bool:
+    """Whether it is a date, with the day and the month in either order."""
     return any(_readings(text))
 
 
@@ -87,11 +89,6 @@ def _day(year: str, month: str, day: str) -> int:
         return NO_DAY
 
 
-def check_date_order(order: str | None) -> None:
-    if order not in (None, "dmy", "mdy"):
-        raise InputError(f"--date-order must be dmy or mdy, not {order!r}")
-
-
 def settle_dates(
     texts: Iterable[str], where: Callable[[str], str], order: str | None, report: Report
 ) -> dict[str, int]:
@@ -116,7 +113,9 @@ def settle_dates(
             f"{where(text)}: {text!r} could be {iso_date(days[0])} or {iso_date(days[1])}, and no "
             "date in the file settles it; give --date-order dmy or --date-order mdy"
         )
-    return {text: days[order == "mdy"] or max(days) for text, days in readings.items()}
+    if order == "mdy":
+        return {text: mdy or dmy for text, (dmy, mdy) in readings.items()}
+    return {text: dmy or mdy for text, (dmy, mdy) in readings.items()}
 
 
 def _doubt_lone_proof(
@@ -129,7 +128,8 @@ def _doubt_lone_proof(
     """One mistyped date can turn a fortnight in March into the 3rd of every month."""
     others = np.array([days for text, days in readings.items() if text not in proof])
     if len(proof) == 1 and len(others) >= 4:
-        taken, rival = np.ptp(others, axis=0)[:: 1 if order == "dmy" else -1]
+        day_first, month_first = np.ptp(others, axis=0)
+        taken, rival = (day_first, month_first) if order == "dmy" else (month_first, day_first)
         if taken > 10 * rival:
             report.warn(
                 f"{where(proof[0])}: {proof[0]!r} alone settles the order of day and month. The "
@@ -202,9 +202,12 @@ def zone_name(offset: float) -> str:
 
 
 def read_dates(
-    table: Table, columns: list[int], order: str | None, report: Report, *, required: bool = True
+    table: "Table", columns: list[int], order: str | None, report: Report, *, required: bool = True
 ) -> list[Ints]:
-    """The days in each of the columns, with NO_DAY where a cell is missing or at fault."""
+    """The days in each of the columns, as ``date.toordinal`` counts them.
+
+    A cell that is missing or at fault gives 0. ``order`` is the user's "dmy" or "mdy", if any.
+    """
 
     def where(text: str) -> str:
         column = next(table.columns[c] for c in columns if text in table.columns[c])
@@ -219,7 +222,7 @@ def read_dates(
     return [np.array([days[text] for text in table.columns[c]], dtype=np.int64) for c in columns]
 
 
-def _describe_fault(table: Table, row: int, column: int) -> str:
+def _describe_fault(table: "Table", row: int, column: int) -> str:
     text, start = table.columns[column][row], f"{table.where(row)}: {table.label(column)}"
     if re.fullmatch(r"\d{5}([.,]\d+)?", text):
         return f"{start} is {text}, a spreadsheet's day number; format the column as dates"

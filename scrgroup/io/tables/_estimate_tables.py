@@ -15,11 +15,9 @@ from scrgroup.inference._scales import scale_of_label, suggests_probability
 from scrgroup.io._files import FilePath
 from scrgroup.io._report import UNUSED, Report, quoted, warn_notes
 from scrgroup.io.survey._roles import DETECTOR_ROLES
-from scrgroup.io.tables._columns import Choices, ColumnFinder, Synonyms, name_key
-from scrgroup.io.tables._header import is_value
-from scrgroup.io.tables._numbers import read_numbers
+from scrgroup.io.tables._cells import Cell
+from scrgroup.io.tables._columns import Choices, ColumnFinder, Synonyms
 from scrgroup.io.tables._table import Table, read_table
-from scrgroup.io.tables._unused import warn_of_column
 
 ESTIMATE_ROLES: Synonyms = {
     "estimate": ("estimate est", "value mean density"),
@@ -57,13 +55,13 @@ def read_estimates(
     if "parameter" not in found and (column := _parameter_column(table, found)) is not None:
         found["parameter"] = column
     if scale_of_label(heading := table.names[found["estimate"]]):
-        defaults = {"parameter": "D" if name_key(heading) == "density" else heading, **defaults}
+        defaults = {"parameter": "D" if Cell(heading).key() == "density" else heading, **defaults}
     if "parameter" in found and any("(Intercept)" in x for x in table.columns[found["parameter"]]):
         report.note(f"{table.source} has an intercept, so its rows are coefficients.")
         defaults = {"scale": "identity", **defaults}
     labels = _label_columns(table, found, report)
     numbers = {
-        role: read_numbers(table, found[role], report, required=role == "estimate")
+        role: table.read_numbers(found[role], report, required=role == "estimate")
         for role in _NUMBERS
         if role in found
     }
@@ -115,7 +113,7 @@ def _parameter_column(table: Table, found: Mapping[str, int]) -> int | None:
     if best is not None and 2 * known(best) >= len(table):
         return best
     row_names = not table.names[0] and not all(cell.isdecimal() for cell in table.columns[0])
-    named = (column for column in others if name_key(table.names[column]) == "label")
+    named = (column for column in others if Cell(table.names[column]).key() == "label")
     return 0 if row_names else next(named, None)
 
 
@@ -123,9 +121,13 @@ def _label_columns(table: Table, found: Mapping[str, int], report: Report) -> li
     labels = _others(table, found, report)
     for column in labels:
         cells = list(filter(None, table.columns[column]))
-        if cells and all(map(is_value, cells)) and any(map(_FRACTION.search, cells)):
+        if (
+            cells
+            and all(Cell(text).is_value() for text in cells)
+            and any(map(_FRACTION.search, cells))
+        ):
             remedy = "It only labels the rows. For an SE or a limit give, say, --column se={name}"
-            warn_of_column(table, column, "may hold a statistic", remedy, report)
+            table.warn_of_column(column, "may hold a statistic", remedy, report)
     if labels:
         report.note(f"{table.source}: rows are labelled by {quoted(map(table.label, labels))}.")
     return labels
@@ -142,7 +144,7 @@ def read_counts(
         cells = tuple(cell for column in table.columns for cell in column)
         table = replace(table, columns=(cells,), lines=[*table.lines] * len(table.columns))
         found = {"count": 0}
-    values = {role: read_numbers(table, column, report) for role, column in found.items()}
+    values = {role: table.read_numbers(column, report) for role, column in found.items()}
     report.check()
     counts = values["count"]
     report.each_true(
@@ -163,7 +165,9 @@ def _warn_of_other_counts(table: Table, found: Mapping[str, int], report: Report
         names = places["detector"]
     else:
         distinct = (c for c in others if len(set(table.columns[c])) == len(table))
-        names = next((c for c in distinct if c == 0 or not is_value(table.columns[c][0])), -1)
+        names = next(
+            (c for c in distinct if c == 0 or not Cell(table.columns[c][0]).is_value()), -1
+        )
     if names >= 0 and (again := [n for n, k in Counter(table.columns[names]).items() if k > 1]):
         report.warn(
             f"{table.source}: {quoted(again)} stands on several rows, each of which was taken as "
@@ -172,7 +176,7 @@ def _warn_of_other_counts(table: Table, found: Mapping[str, int], report: Report
     for column in (column for column in others if column != names):
         if len(set(table.columns[column])) > 1:
             remedy = "If it is the effort behind the counts, give --column effort={name}"
-            warn_of_column(table, column, "may explain why counts differ", remedy, report)
+            table.warn_of_column(column, "may explain why counts differ", remedy, report)
 
 
 def _read(

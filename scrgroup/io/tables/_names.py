@@ -4,14 +4,18 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
 
 from scrgroup.core._errors import near_matches
 from scrgroup.core._text import natural_key
 from scrgroup.io._report import Report, listing
-from scrgroup.io.tables._table import Table
+
+if TYPE_CHECKING:
+    from scrgroup.io.tables._table import Table
 
 
 def natural_order(names: Sequence[str]) -> list[int]:
+    """The positions of the names, sorted so that A2 comes before A10."""
     return sorted(range(len(names)), key=lambda index: natural_key(names[index]))
 
 
@@ -23,7 +27,8 @@ def rows_by_name(names: Iterable[str]) -> dict[str, list[int]]:
     return dict(rows)
 
 
-def read_names(table: Table, column: int, role: str, report: Report) -> Sequence[str]:
+def read_names(table: "Table", column: int, role: str, report: Report) -> Sequence[str]:
+    """A column of identifiers, in which an empty cell is a problem."""
     names = table.columns[column]
     report.each(
         (row for row, name in enumerate(names) if not name),
@@ -32,8 +37,8 @@ def read_names(table: Table, column: int, role: str, report: Report) -> Sequence
     return names
 
 
-def suggestion(name: str, known: Sequence[str]) -> str:
-    """The end of a message about an unknown name."""
+def suggestion(known: Sequence[str], name: str) -> str:
+    """The end of a message about a name that is not among these: the likely ones, if any."""
     near = [other for other in known if loosely(other) == loosely(name)]
     near = near or near_matches(name, known)
     return f"; did you mean {' or '.join(map(repr, near))}?" if near else ""
@@ -56,6 +61,7 @@ def look_alikes(names: Iterable[str]) -> str:
 
 
 def warn_of_look_alikes(names: Iterable[str], what: str, source: str, report: Report) -> None:
+    """Warn of any look-alikes among these, which are ``what``, such as "groups"."""
     if alike := look_alikes(names):
         report.warn(
             f"{source}: {what} that look alike were kept apart: {alike}. If they are the same, "

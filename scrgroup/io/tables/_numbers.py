@@ -2,20 +2,31 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from scrgroup.core._types import Column, Floats
 from scrgroup.io._report import Report, counted
+from scrgroup.io.tables._columns import as_option, name_words
 from scrgroup.io.tables._names import look_alikes
 from scrgroup.io.tables._placeholders import is_missing
-from scrgroup.io.tables._table import Table
+
+if TYPE_CHECKING:
+    from scrgroup.io.tables._table import Table
 
 # Nothing measured is this large, and the squares of much larger numbers overflow.
 _LARGEST = 1e100
 _MOST_CATEGORIES = 100
 _CODES = (-99, -999, -9999, -99999, 999, 9999, 99999)
+_IDENTIFIER = re.compile(
+    r"(animal|indiv(idual)?|tag|ring|band|collar|(micro)?chip|pit|transponder|camera|trap|station"
+    r"|site|detector|photo|image|file|sample|record|observer|group|pack|nest|plot)(id|no|nr)?"
+    r"|id|identifier|code|serial|number|no|nr|name|label"
+)
+# But for O, I and l, which are slips for 0 and 1.
+_PREFIXED_CODE = re.compile(r"(?![OoIl]\d)[^\W\d_]+[-_]?\d+\w*")
 _THOUSANDS_SPACE = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _NUMBER = {
@@ -26,13 +37,13 @@ _NUMBER = {
 }
 
 
-def read_numbers(table: Table, column: int, report: Report, *, required: bool = True) -> Floats:
+def read_numbers(table: "Table", column: int, report: Report, *, required: bool = True) -> Floats:
     """A column as floats, with NaN where a cell is missing or at fault."""
     return read_matrix(table, [column], report, required=required)[:, 0]
 
 
-def read_matrix(table: Table, columns: list[int], report: Report, *, required: bool) -> Floats:
-    """Several columns that hold the same kind of number."""
+def read_matrix(table: "Table", columns: list[int], report: Report, *, required: bool) -> Floats:
+    """Several columns that hold the same kind of number, with NaN where one is missing."""
     distinct = set().union(*(table.columns[column] for column in columns))
     values, unclear = _parse(distinct, table)
     faulty = {c for c in distinct if c not in values and (required or not is_missing(c))} | unclear
@@ -46,7 +57,7 @@ def read_matrix(table: Table, columns: list[int], report: Report, *, required: b
     return np.array(numbers, dtype=np.float64).reshape(len(columns), len(table)).T
 
 
-def _describe_fault(table: Table, row: int, column: int, unclear: set[str]) -> str:
+def _describe_fault(table: "Table", row: int, column: int, unclear: set[str]) -> str:
     cell, start = table.columns[column][row], f"{table.where(row)}: {table.label(column)}"
     if cell in unclear:
         return (
@@ -56,7 +67,7 @@ def _describe_fault(table: Table, row: int, column: int, unclear: set[str]) -> s
     return f"{start} is {cell!r}, which is not a number" if cell else f"{start} is empty"
 
 
-def read_covariates(table: Table, columns: Iterable[int], report: Report) -> dict[str, Column]:
+def read_covariates(table: "Table", columns: Iterable[int], report: Report) -> dict[str, Column]:
     """Columns by name. A name that is used twice gets a number."""
     covariates: dict[str, Column] = {}
     for column in columns:
@@ -87,7 +98,7 @@ def _drop_codes(values: Floats, where: str, report: Report) -> None:
         values[far] = np.nan
 
 
-def read_covariate(table: Table, column: int, report: Report) -> Column:
+def read_covariate(table: "Table", column: int, report: Report) -> Column:
     """Floats where every value is a number, and otherwise text."""
     cells = table.columns[column]
     present = {cell for cell in set(cells) if not is_missing(cell)}
@@ -97,14 +108,33 @@ def read_covariate(table: Table, column: int, report: Report) -> Column:
     if 2 * len(values) > len(present):
         odd = unclear or present - set(values)
         row = next(row for row, cell in enumerate(cells) if cell in odd)
-        report.note(
-            f"{table.where(row)}: {cells[row]!r} is not clearly a number, so "
-            f"{table.label(column)!r} was read as text."
+        name = table.label(column)
+        finding = (
+            f"{table.where(row)}: {cells[row]!r} is not clearly a number, so {name!r} was read as "
+            "text."
         )
+        if report.is_set_aside(name) or _holds_identifiers(name, values, odd):
+            report.note(finding)
+        else:
+            report.warn(
+                f"{finding} A model would take each of its {len(present):,} values for a class. If "
+                "it is a measurement, write a number there, or NA; if it does not matter, say "
+                f"--column unused={as_option(name)}."
+            )
     return np.array([cell if cell in present else None for cell in cells], dtype=object)
 
 
-def _parse(cells: set[str], table: Table) -> tuple[dict[str, float], set[str]]:
+def _holds_identifiers(name: str, numbers: Mapping[str, float], others: set[str]) -> bool:
+    """Whole numbers that label things: by the column's name, padding zeros or a code like A17."""
+    if not all(value.is_integer() for value in numbers.values()):
+        return False
+    words = name_words(name)
+    named = bool(words) and bool(_IDENTIFIER.fullmatch(words[-1]))
+    padded = any(re.fullmatch(r"0\d+", cell) for cell in numbers)
+    return named or padded or all(map(_PREFIXED_CODE.fullmatch, others))
+
+
+def _parse(cells: set[str], table: "Table") -> tuple[dict[str, float], set[str]]:
     """The value of each cell that is a finite number, and the cells that could be either of two."""
     tidied = {cell: _tidy(cell) for cell in cells if not cell[:1].isalpha()}
     mark = _decimal_mark(set(tidied.values()), table)
@@ -124,7 +154,7 @@ def _tidy(cell: str) -> str:
     return _THOUSANDS_SPACE.sub("", cell) if " " in cell or not cell.isascii() else cell
 
 
-def _decimal_mark(texts: set[str], table: Table) -> str | None:
+def _decimal_mark(texts: set[str], table: "Table") -> str | None:
     """The mark that these cells show, or else the rest of the file; None if it stays in doubt."""
     marked = [text for text in texts if "." in text or "," in text]
     doubtful = list(filter(_EITHER_WAY.fullmatch, marked))

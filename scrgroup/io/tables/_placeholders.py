@@ -23,6 +23,7 @@ _CODE = re.compile(r"-?9{2,}|-[19]|0+")
 
 
 def is_missing(cell: str) -> bool:
+    """Whether it is empty, or a usual mark for no value such as NA or a dash."""
     return cell.casefold() in _MISSING
 
 

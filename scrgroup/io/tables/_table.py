@@ -8,9 +8,17 @@ from scrgroup.core._data import ColumnUse
 from scrgroup.core._errors import InputError, choose_from
 from scrgroup.io._files import FilePath, read_bytes, split_part
 from scrgroup.io._report import UNUSED, Report, numbered, quoted
+from scrgroup.io.tables import _agreement, _dates, _names, _numbers, _unused
 from scrgroup.io.tables._decoding import decode
-from scrgroup.io.tables._header import IsName, find_start, is_value, usual_width
-from scrgroup.io.tables._splitting import COMMENT_MARK, SPACES, Grid, Row, split_line, split_text
+from scrgroup.io.tables._grid import (
+    COMMENT_MARK,
+    Grid,
+    IsName,
+    Row,
+    commonest_width,
+    is_value,
+    split_line,
+)
 from scrgroup.io.tables._workbook import is_workbook, read_sheets
 
 _TOTAL = re.compile(r"(grand )?(totals?|sum):?", re.IGNORECASE)
@@ -34,11 +42,25 @@ class Table:
     title: str = ""
     separator: str | None = None
 
+    @classmethod
+    def from_grid(cls, grid: Grid, start: int, headed: bool, report: Report) -> "Table":
+        """The table from row ``start``, without the columns that are empty and have no name."""
+        table = tabulate(grid, start, headed, report)
+        # Only now, because an empty column of a matrix without a header has a meaning.
+        used = [any(column) for column in table.columns]
+        if table.names:
+            kept = [i for i, name in enumerate(table.names) if name or used[i]]
+        else:
+            kept = list(range(used.index(True), len(used)))
+        names = tuple(table.names[i] for i in kept) if table.names else ()
+        return replace(table, names=names, columns=tuple(table.columns[i] for i in kept))
+
     def __len__(self) -> int:
         return len(self.lines)
 
     @property
     def unit(self) -> str:
+        """What a message calls a row's place: a line of text, or a row of a sheet."""
         return "line" if self.separator else "row"
 
     def where(self, *rows: int) -> str:
@@ -47,6 +69,7 @@ class Table:
         return f"{self.source}, {numbered(self.unit, lines)}"
 
     def label(self, column: int) -> str:
+        """A column's name, or one made from its place."""
         return (self.names[column] if self.names else "") or f"column_{column + 1}"
 
     def account(self, report: Report, role: str, *columns: int, detail: str = "") -> None:
@@ -63,12 +86,24 @@ class Table:
             self.account(report, role, column)
 
     def with_column(self, column: int, cells: Sequence[str]) -> "Table":
+        """A copy with other cells in this column."""
         return replace(self, columns=(*self.columns[:column], cells, *self.columns[column + 1 :]))
 
     def take(self, rows: Iterable[int]) -> "Table":
+        """A copy with these rows alone."""
         kept = list(rows)
         columns = tuple([column[row] for row in kept] for column in self.columns)
         return replace(self, columns=columns, lines=[self.lines[row] for row in kept])
+
+    # Each kind of column has a module of its own.
+    read_numbers = _numbers.read_numbers
+    read_matrix = _numbers.read_matrix
+    read_covariates = _numbers.read_covariates
+    read_dates = _dates.read_dates
+    read_names = _names.read_names
+    read_sexes = _agreement.read_sexes
+    unidentified_rows = _agreement.unidentified_rows
+    warn_of_column = _unused.warn_of_column
 
 
 def read_table(
@@ -101,7 +136,7 @@ def table_of(
     content: bytes, source: str, *, encoding: str | None, is_name: IsName, report: Report
 ) -> Table:
     """As ``read_table``, for delimited text that is not a file of its own."""
-    grid = split_text(decode(content, source, encoding, report), source, report)
+    grid = Grid.from_text(decode(content, source, encoding, report), source, report)
     if not grid.rows:
         raise InputError(f"{source} is empty")
     return _find_table(grid, is_name, report)
@@ -123,7 +158,7 @@ def read_grid(
     elif sheet:
         raise InputError(f"{source} is not a workbook, so it has no sheet {sheet!r}")
     else:
-        grid = split_text(decode(content, source, encoding, report), source, report)
+        grid = Grid.from_text(decode(content, source, encoding, report), source, report)
     if not grid.rows:
         raise InputError(f"{grid.source} is empty{', but for comments' if grid.comments else ''}")
     return grid
@@ -154,20 +189,7 @@ def _choose_sheet(
 
 
 def _find_table(grid: Grid, is_name: IsName, report: Report) -> Table:
-    return table_at(grid, *find_start(grid, is_name), report)
-
-
-def table_at(grid: Grid, start: int, headed: bool, report: Report) -> Table:
-    """As ``tabulate``, without the columns that are empty and have no name."""
-    table = tabulate(grid, start, headed, report)
-    # Only now, because an empty column of a matrix without a header has a meaning.
-    used = [any(column) for column in table.columns]
-    if table.names:
-        kept = [i for i, name in enumerate(table.names) if name or used[i]]
-    else:
-        kept = list(range(used.index(True), len(used)))
-    names = tuple(table.names[i] for i in kept) if table.names else ()
-    return replace(table, names=names, columns=tuple(table.columns[i] for i in kept))
+    return Table.from_grid(grid, *grid.find_start(is_name), report)
 
 
 def tabulate(grid: Grid, start: int, headed: bool, report: Report) -> Table:
@@ -197,7 +219,7 @@ def tabulate(grid: Grid, start: int, headed: bool, report: Report) -> Table:
 
 def _note_left_out(grid: Grid, lines: list[int], reason: str, report: Report) -> None:
     if lines:
-        report.note(f"{grid.source}, {numbered(grid.unit, lines)}: left out as {reason}.")
+        report.note(f"{grid.where(*lines)}: left out as {reason}.")
 
 
 def _without_summaries(grid: Grid, header: Row, rows: list[Row], report: Report) -> list[Row]:
@@ -232,8 +254,8 @@ def _without_comment(row: Row) -> Row:
 
 
 def _data_width(grid: Grid, rows: list[Row]) -> int:
-    if grid.separator == SPACES:
-        return usual_width(rows)
+    if grid.is_spaced:
+        return commonest_width(rows)
     width = max(len(row.cells) for row in rows)
     while not any(len(row.cells) >= width and row.cells[width - 1] for row in rows):
         width -= 1
@@ -244,7 +266,7 @@ def _even_rows(grid: Grid, rows: list[Row], width: int, report: Report) -> list[
     uneven = [row for row in rows if len(row.cells) != width]
     if not uneven:
         return [row.cells for row in rows]
-    spaced = grid.separator == SPACES
+    spaced = grid.is_spaced
     advice = "write NA for a missing value, and quote" if spaced else "quote"
     faults = Report()
     faults.each(
@@ -256,7 +278,7 @@ def _even_rows(grid: Grid, rows: list[Row], width: int, report: Report) -> list[
     )
     faults.check()
     if short := [row.line for row in uneven if len(row.cells) < width]:
-        where = f"{grid.source}, {numbered(grid.unit, short)}"
+        where = grid.where(*short)
         report.note(f"{where}: fewer than {width} fields; the last ones were taken as empty.")
     return [row.cells[:width] + [""] * (width - len(row.cells)) for row in rows]
 
@@ -267,6 +289,5 @@ def _note_commented_rows(grid: Grid, after: int, width: int, report: Report) -> 
     lines = [n for n, x in grid.comments if n > after and len(split_line(x, separator)) == width]
     if lines:
         report.warn(
-            f"{grid.source}, {numbered(grid.unit, lines)}: left out as a comment; put a name that "
-            "starts with # in quotes."
+            f"{grid.where(*lines)}: left out as a comment; put a name that starts with # in quotes."
         )

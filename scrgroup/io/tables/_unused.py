@@ -1,14 +1,17 @@
 """Columns that have no role, and whether their contents suggest that they should have one."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from scrgroup.io._report import Report, listing
-from scrgroup.io.tables._columns import name_words
+from scrgroup.io.tables._columns import as_option, name_words
 from scrgroup.io.tables._dates import is_date, is_month
 from scrgroup.io.tables._placeholders import is_unknown
-from scrgroup.io.tables._table import Table
+
+if TYPE_CHECKING:
+    from scrgroup.io.tables._table import Table
 
 Look: TypeAlias = Literal["dates", "years", "periods", "status", "flag"]
 
@@ -36,25 +39,32 @@ _OUT_OF_STUDY = re.compile(
     r"\b(censored|removed|not released|failed|failure|stolen|broken|malfunction\w*|inactive)\b"
 )
 _MOST_LEVELS = 60
+_MOST_SAMPLED = 200
 
 
 def yes_or_no(cell: str) -> bool | None:
+    """What an answer such as 1, Y or FALSE says. None if it is no answer."""
     word = cell.casefold()
     return True if word in _YES else False if word in _NO else None
 
 
 def says_dead(cell: str) -> bool:
+    """Whether its words tell of a death, as "found shot" does."""
     words = " ".join(name_words(cell))
     return bool(_DEAD.search(words)) and not re.match(r"not? ", words)
 
 
-def look_of(name: str, cells: Sequence[str]) -> Look | None:
-    """What a column seems to hold, by its values first and then by the words of its name."""
+def look_of(cells: Sequence[str], name: str) -> Look | None:
+    """What a column seems to hold, by its values first and then by the words of its name.
+
+    It is "dates", "years", "periods", "status", "flag" or None.
+    """
     values = [cell for cell in dict.fromkeys(cells) if not is_unknown(cell)]
     words, few = name_words(name), len(values) <= _MOST_LEVELS
     if not values:
         return None
-    sample = values[:: -(-len(values) // 200)]
+    stride = math.ceil(len(values) / _MOST_SAMPLED)
+    sample = values[::stride]
     # A spreadsheet may have left its own numbers for the days.
     numbered = "date" in words and all(re.fullmatch(r"[2-5]\d{4}([.,]\d+)?", v) for v in sample)
     if numbered or sum(map(is_date, sample)) >= 0.8 * len(sample):
@@ -77,21 +87,25 @@ def look_of(name: str, cells: Sequence[str]) -> Look | None:
 
 
 def warn_of_unused(
-    table: Table, columns: Iterable[int], remedies: Mapping[Look, str], report: Report
+    table: "Table", columns: Iterable[int], remedies: Mapping[Look, str], report: Report
 ) -> None:
     """Warn of each column whose look is in ``remedies``, where {name} stands for its name."""
     for column in columns:
-        look = look_of(table.label(column), table.columns[column])
+        look = look_of(table.columns[column], table.label(column))
         if look is not None and look in remedies:
             warn_of_column(table, column, _DESCRIBED[look], remedies[look], report)
 
 
-def warn_of_column(table: Table, column: int, finding: str, remedy: str, report: Report) -> None:
+def warn_of_column(table: "Table", column: int, finding: str, remedy: str, report: Report) -> None:
+    """Warn that a column was not used though it ``finding``, unless the user set it aside.
+
+    In ``remedy``, {name} stands for the column's name as an option takes it.
+    """
     name = table.label(column)
     if report.is_set_aside(name):
         return
     shown = listing((cell[:24] for cell in dict.fromkeys(table.columns[column]) if cell), most=3)
-    option = name if re.fullmatch(r"[\w.-]+", name) else f'"{name}"'
+    option = as_option(name)
     report.warn(
         f"{table.source}: the column {name!r} {finding} ({shown}), and was not used as such. "
         f"{remedy.replace('{name}', option)}; if it does not matter, say --column unused={option}."

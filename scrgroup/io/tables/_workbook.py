@@ -7,7 +7,7 @@ from typing import Any
 
 from scrgroup.core._errors import InputError
 from scrgroup.io.tables._csv import as_text
-from scrgroup.io.tables._splitting import Grid, Row
+from scrgroup.io.tables._grid import Grid, Row
 
 _SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 

@@ -1,0 +1,13 @@
+from ._comparison import information_criteria as information_criteria
+from ._design_matrix import ModelMatrix as ModelMatrix
+from ._formulas import Formula as Formula
+from ._formulas import parse_model as parse_model
+from ._intervals import from_link as from_link
+from ._intervals import to_link as to_link
+from ._intervals import wald as wald
+from ._optimise import Evaluation as Evaluation
+from ._optimise import Maximum as Maximum
+from ._optimise import Variance as Variance
+from ._optimise import maximise as maximise
+from ._sandwich import Effect as Effect
+from ._sandwich import Sandwich as Sandwich
