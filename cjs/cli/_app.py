@@ -2,7 +2,7 @@
 
 import typer
 
-from cjs.cli import _convert, _fit, _gof, _groups, _pairs
+from cjs.cli import _analyses, _convert
 
 app = typer.Typer(
     help="Open populations: CJS, Jolly-Seber, recoveries, known fates, pairs and groups.",
@@ -10,9 +10,9 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command("check")(_convert.check)
-app.command("fit")(_fit.fit)
-app.command("gof")(_gof.gof)
-app.command("pairs")(_pairs.pairs)
-app.command("groups")(_groups.groups)
+app.command("fit")(_analyses.fit)
+app.command("gof")(_analyses.gof)
+app.command("pairs")(_analyses.pairs)
+app.command("groups")(_analyses.groups)
 app.command("m-array")(_convert.m_array)
 app.command("convert")(_convert.convert)

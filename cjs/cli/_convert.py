@@ -6,44 +6,36 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import cjs
-from cjs.cli._data_options import Reader, with_data
-from scrgroup.cli._output import (
-    Json,
-    check_out_file,
-    gathered_warnings,
-    say_written,
-    show,
-    show_check,
-)
-from scrgroup.cli._survey_options import Out
-from scrgroup.core._errors import InputError
-from scrgroup.core._text import paragraphs
+from cjs.cli._data_options import HistoryFile
+from scrgroup import InputError
+from scrgroup.commands import Json, Out, Output, with_options
 
 if TYPE_CHECKING:
     from cjs._data import Histories
 
 
-@with_data
-def check(read: Reader, out: Out = None, as_json: Json = False) -> None:
+@with_options
+def check(histories: HistoryFile, out: Out = None, as_json: Json = False) -> None:
     """Show what was read: each column's role, every assumption and doubt. It fits nothing."""
-    show_check(read, as_json, out)
+    Output(as_json, out).deliver_check(histories.read)
 
 
-@with_data
+@with_options
 def m_array(
-    read: Reader,
+    histories: HistoryFile,
     as_json: Json = False,
     out: Annotated[
         Path | None, Option(metavar="FILE.csv", help="Also write it as a table that reads back.")
     ] = None,
 ) -> None:
     """Show the releases of each occasion by when they were next encountered."""
+    output = Output(as_json)
     if out is not None:
         if out.suffix.lower() != ".csv":
             raise InputError(f"--out takes a file that ends in .csv, not {out}")
-        check_out_file(out)
-    with gathered_warnings() as messages:
-        data = read()
+        output.check_file(out)
+    with output.gathering():
+        data = histories.read()
     if out is not None:
         _check_same_kind(out, m_array=True)
     arrays = {name: cjs.m_array(part) for name, part in data.by_stratum().items()}
@@ -56,31 +48,34 @@ def m_array(
         "data": data.describe(),
         "notes": list(data.notes),
     }
-    show(document, "\n\n".join([_with_notes(data), *tables]), messages, as_json)
+    output.show_document(document, "\n\n".join([_with_notes(data), *tables]))
     if out is not None:
         from cjs.io._write import write_m_arrays
 
-        say_written([write_m_arrays(data, out)])
+        output.say_written([write_m_arrays(data, out)])
 
 
-@with_data
+@with_options
 def convert(
-    read: Reader,
+    histories: HistoryFile,
     out: Annotated[Path, Argument(metavar="OUT", help="The file to write: NAME.csv or NAME.inp.")],
     as_json: Json = False,
 ) -> None:
     """Rewrite histories as a CSV table or a MARK .inp file."""
-    check_out_file(out)
-    with gathered_warnings() as messages:
-        data = read()
+    output = Output(as_json)
+    output.check_file(out)
+    with output.gathering():
+        data = histories.read()
         _check_same_kind(out, m_array=False)
         cjs.write_histories(data, out)
     document = {"file": str(out), "data": data.describe(), "notes": list(data.notes)}
-    show(document, _with_notes(data), messages, as_json)
-    say_written([out])
+    output.show_document(document, _with_notes(data))
+    output.say_written([out])
 
 
 def _with_notes(data: "Histories") -> str:
+    from scrgroup.engine import paragraphs
+
     return f"{data.summary()}\n{paragraphs(data.notes)}".rstrip()
 
 

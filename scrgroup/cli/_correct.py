@@ -1,7 +1,8 @@
 """The `correct` command."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -9,8 +10,10 @@ from typer import Argument, Option
 
 import scrgroup
 from scrgroup.cli import _survey_options as shared
-from scrgroup.cli._corrections import assumed_grouping, chosen_corrections, with_test
-from scrgroup.cli._output import Json, check_out, gathered_warnings, show_result
+from scrgroup.cli._corrections import CorrectionOptions
+from scrgroup.cli._options import Json, Out, given, with_options
+from scrgroup.cli._output import Output
+from scrgroup.cli._survey_options import HabitatOptions, SurveyOptions
 from scrgroup.core._errors import InputError
 
 if TYPE_CHECKING:
@@ -24,27 +27,50 @@ _WITH_CAPTURES = (*_WITH_EITHER, "model", "species", "no_animal", "event_gap")
 _WITH_LAYOUT = (*_WITH_EITHER, "sigma", "g0", "lambda0")
 
 
+@dataclass(frozen=True, kw_only=True)
+class PublishedOptions:
+    """One estimate, or what a table of estimates leaves unsaid."""
+
+    estimate: Annotated[float | None, Option(help="One estimate, in place of FILE.")] = None
+    se: Annotated[float | None, Option(help="Its standard error.")] = None
+    lower: Annotated[float | None, Option(help="Its lower limit.")] = None
+    upper: Annotated[float | None, Option(help="Its upper limit.")] = None
+    level: Annotated[float | None, Option(help="Of those limits [default: 0.95].")] = None
+    parameter: Annotated[str | None, Option(metavar="NAME", help="What it is [default: D].")] = None
+    scale: Annotated[
+        str | None,
+        Option(metavar="log|logit", help="[default: by its name and its limits]"),
+    ] = None
+    unit: Annotated[str | None, Option(metavar="TEXT", help="To show beside it.")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelOptions:
+    """The model behind the estimates."""
+
+    detection_function: shared.Function = None
+    model: Annotated[
+        str | None, Option(metavar="FORMULAS", help="For expected counts [default: constant].")
+    ] = None
+    sigma: Annotated[float | None, Option(help="For a layout without captures.")] = None
+    g0: Annotated[float | None, Option(help="Likewise, for one occasion.")] = None
+    lambda0: Annotated[float | None, Option(help="In place of g0.")] = None
+    distribution: shared.Distribution = None
+
+
+@with_options
 def correct(
+    published: PublishedOptions,
+    correcting: CorrectionOptions,
+    model: ModelOptions,
+    habitat: HabitatOptions,
+    reading: SurveyOptions,
     file: Annotated[
         str | None,
         Argument(
             metavar="[FILE]", help="A saved secr fit (.rds or .RData), or a table of estimates."
         ),
     ] = None,
-    estimate: Annotated[float | None, Option(help="One estimate, in place of FILE.")] = None,
-    se: Annotated[float | None, Option(help="Its standard error.")] = None,
-    lower: Annotated[float | None, Option(help="Its lower limit.")] = None,
-    upper: Annotated[float | None, Option(help="Its upper limit.")] = None,
-    level: Annotated[float | None, Option(help="Of those limits [default: 0.95].")] = None,
-    parameter: Annotated[
-        str | None, Option(metavar="NAME", help="What it is [default: D].")
-    ] = None,
-    scale: Annotated[
-        str | None,
-        Option(metavar="log|logit", help="[default: by its name and its limits]"),
-    ] = None,
-    unit: Annotated[str | None, Option(metavar="TEXT", help="To show beside it.")] = None,
-    c_hat: shared.CHat = None,
     detector_counts: Annotated[
         str | None,
         Option(metavar="FILE|LIST", help="Distinct animals at each detector, zeros included."),
@@ -58,39 +84,8 @@ def correct(
     detectors: Annotated[
         list[str] | None, Option(metavar="FILE", help="Their detectors; or one for each session.")
     ] = None,
-    corrections: shared.Corrections = None,
-    arrays: shared.Arrays = None,
-    group_size: shared.GroupSize = None,
-    cohesion: shared.Cohesion = None,
-    sizes: shared.Sizes = None,
-    test: shared.Test = False,
-    simulations: shared.Simulations = None,
-    seed: shared.Seed = 1,
     per: shared.Per = None,
-    detector: shared.Detector = None,
-    detection_function: shared.Function = None,
-    model: Annotated[
-        str | None, Option(metavar="FORMULAS", help="For expected counts [default: constant].")
-    ] = None,
-    sigma: Annotated[float | None, Option(help="For a layout without captures.")] = None,
-    g0: Annotated[float | None, Option(help="Likewise, for one occasion.")] = None,
-    lambda0: Annotated[float | None, Option(help="In place of g0.")] = None,
-    distribution: shared.Distribution = None,
-    mask: shared.Masks = None,
-    habitat: shared.Habitat = None,
-    buffer: shared.Buffer = None,
-    spacing: shared.Spacing = None,
-    effort: shared.Effort = None,
-    column: shared.Columns = None,
-    occasions: shared.Occasions = None,
-    occasion_length: shared.OccasionLength = 1,
-    date_order: shared.DateOrder = None,
-    species: shared.Species = None,
-    no_animal: shared.NoAnimal = None,
-    event_gap: shared.EventGap = None,
-    crs: shared.Crs = None,
-    encoding: shared.Encoding = None,
-    out: shared.Out = None,
+    out: Out = None,
     as_json: Json = False,
 ) -> None:
     """Correct the interval of an estimate that you already have.
@@ -103,47 +98,51 @@ def correct(
     scrgroup correct estimates.csv --captures captures.csv --detectors detectors.csv
     scrgroup correct estimates.csv --detectors detectors.csv --group-size 2:10 --cohesion 0:1
     """
-    flags = dict(locals())
-    columns = _columns_by_file(shared.column_choices(column))
-    check_out(out)
-    with gathered_warnings() as messages:
-        start = _starting_point(file, flags, columns)
-        sources = shared.given(c_hat=c_hat, corrections=chosen_corrections(flags))
-        sources |= _counts(flags, columns["counts"])
-        survey = {**flags, "columns": columns["survey"]}
-        if captures and (saved := getattr(start, "data", None)):
-            survey["detector"] = detector or saved.detector
-        sources |= assumed_grouping(flags) | _survey(survey)
-        result = with_test(scrgroup.correct(start, seed=seed, **sources), flags)
-    show_result(result, messages, as_json, out)
+    columns = _columns_by_file(reading.columns)
+    output = Output(as_json, out)
+    output.check_folder()
+    with output.gathering():
+        if file is not None and _is_saved_fit(file, published):
+            own = None if captures else columns["survey"]
+            start = scrgroup.read_secr_fit(file, per=per or "ha", columns=own)
+        elif per:
+            raise InputError(
+                "--per converts a saved fit; state a published estimate's unit with --unit"
+            )
+        else:
+            start = _published(file, published, columns["estimates"], reading.encoding)
+        sources = given(c_hat=correcting.c_hat, corrections=correcting.chosen())
+        for name, text in (("detector_counts", detector_counts), ("array_counts", array_counts)):
+            if text is not None:
+                sources[name], effort = _counts(text, columns["counts"], reading.encoding)
+                sources |= given(effort=effort)
+        sources |= correcting.assumed_grouping()
+        takes = _WITH_CAPTURES if captures else _WITH_LAYOUT if detectors else ()
+        _refuse_others(takes, asdict(model) | asdict(habitat) | asdict(reading))
+        if captures:
+            if saved := getattr(start, "data", None):
+                reading = replace(reading, detector=reading.detector or saved.detector)
+            data = reading.read_survey(captures, detectors, columns["survey"])
+            sources |= given(data=data, **asdict(model)) | habitat.read(reading, data)
+        elif detectors:
+            if len(detectors) > 1 or not correcting.group_size:
+                raise InputError(
+                    "--detectors goes with --captures; or one file, with --group-size and "
+                    "--cohesion"
+                )
+            layout = reading.read_detectors(detectors[0], columns["survey"])
+            sources |= given(detectors=layout, detector=reading.detector, **asdict(model))
+            sources |= habitat.read(reading)
+        result = correcting.with_test(scrgroup.correct(start, seed=correcting.seed, **sources))
+    output.deliver(result)
 
 
-def _survey(flags: Mapping[str, Any]) -> dict[str, Any]:
-    """The keywords of ``correct`` for capture data, or for a layout without them."""
-    takes = _WITH_CAPTURES if flags["captures"] else _WITH_LAYOUT if flags["detectors"] else ()
+def _refuse_others(takes: Sequence[str], flags: Mapping[str, Any]) -> None:
+    """A flag that would have no effect."""
     for name in (*_WITH_CAPTURES, *_WITH_LAYOUT):
         if flags[name] is not None and name not in takes:
             needs = "--captures" if name in _WITH_CAPTURES else "--detectors, and no --captures"
             raise InputError(f"--{name.replace('_', '-')} goes with {needs}")
-    model = {name: flags[name] for name in ("detection_function", "distribution", "model")}
-    if flags["captures"]:
-        data = shared.read_data(flags["captures"], flags["detectors"], flags)
-        return shared.given(data=data, **model) | shared.habitat_options(data.crs, flags, data)
-    if not flags["detectors"]:
-        return {}
-    if len(flags["detectors"]) > 1 or not flags["group_size"]:
-        raise InputError(
-            "--detectors goes with --captures; or one file, with --group-size and --cohesion"
-        )
-    same = ("columns", "date_order", "occasion_length", "encoding", "crs")
-    layout = scrgroup.read_detectors(
-        flags["detectors"][0],
-        effort=shared.one_or_each(flags["effort"]),
-        occasions=shared.one_or_each(flags["occasions"]),
-        **{name: flags[name] for name in same},
-    )
-    model |= {name: flags[name] for name in ("detector", "sigma", "g0", "lambda0")}
-    return shared.given(detectors=layout, **model) | shared.habitat_options(flags["crs"], flags)
 
 
 def _columns_by_file(choices: Mapping[str, list[str]]) -> dict[str, dict[str, list[str]]]:
@@ -159,26 +158,24 @@ def _columns_by_file(choices: Mapping[str, list[str]]) -> dict[str, dict[str, li
     return parts
 
 
-def _starting_point(
-    file: str | None, flags: Mapping[str, Any], columns: Mapping[str, Any]
-) -> "Fit":
+def _is_saved_fit(file: str, published: PublishedOptions) -> bool:
     from scrgroup.io._files import is_r_file
 
-    numbers = shared.given(**{name: flags[name] for name in ("estimate", "se", "lower", "upper")})
-    labels = shared.given(**{name: flags[name] for name in ("level", "parameter", "scale", "unit")})
-    if file is not None and is_r_file(file):
-        if stated := [*numbers, *labels]:
-            raise InputError(f"a saved fit holds its own estimates; leave out --{stated[0]}")
-        own = None if flags["captures"] else columns["survey"]
-        return scrgroup.read_secr_fit(file, per=flags["per"] or "ha", columns=own)
-    if flags["per"]:
-        raise InputError(
-            "--per converts a saved fit; state a published estimate's unit with --unit"
-        )
+    if is_r_file(file) and (stated := list(given(**asdict(published)))):
+        raise InputError(f"a saved fit holds its own estimates; leave out --{stated[0]}")
+    return is_r_file(file)
+
+
+def _published(
+    file: str | None,
+    flags: PublishedOptions,
+    columns: Mapping[str, list[str]],
+    encoding: str | None,
+) -> "Fit":
+    numbers = given(estimate=flags.estimate, se=flags.se, lower=flags.lower, upper=flags.upper)
+    labels = given(level=flags.level, parameter=flags.parameter, scale=flags.scale, unit=flags.unit)
     if file is not None and not numbers:
-        return scrgroup.read_estimates(
-            file, columns=columns["estimates"], encoding=flags["encoding"], **labels
-        )
+        return scrgroup.read_estimates(file, columns=columns, encoding=encoding, **labels)
     if file is None and "estimate" in numbers:
         if "level" in labels and "lower" not in numbers:
             raise InputError("--level is that of --lower and --upper; the results are always 95%")
@@ -189,16 +186,8 @@ def _starting_point(
     raise InputError("give either a FILE, or --estimate with --se or with --lower and --upper")
 
 
-def _counts(flags: Mapping[str, Any], columns: Mapping[str, list[str]]) -> dict[str, Any]:
-    sources: dict[str, Any] = {}
-    for name in ("detector_counts", "array_counts"):
-        if (text := flags[name]) is None:
-            continue
-        if re.fullmatch(r"[-\d.,;\s]+", text) and not Path(text[:200]).exists():
-            sources[name] = re.split(r"[,;\s]+", text.strip(",; "))
-        else:
-            sources[name], effort = scrgroup.read_counts(
-                text, columns=columns, encoding=flags["encoding"]
-            )
-            sources |= shared.given(effort=effort)
-    return sources
+def _counts(text: str, columns: Mapping[str, list[str]], encoding: str | None) -> tuple[Any, Any]:
+    """Counts from a list or a file, and any effort that the file gives."""
+    if re.fullmatch(r"[-\d.,;\s]+", text) and not Path(text[:200]).exists():
+        return re.split(r"[,;\s]+", text.strip(",; ")), None
+    return scrgroup.read_counts(text, columns=columns, encoding=encoding)

@@ -8,7 +8,8 @@ from typer import Argument, Option
 
 import scrgroup
 from scrgroup.cli._corrections import listed_values
-from scrgroup.cli._output import Json, check_out, gathered_warnings, print_result, save_result, say
+from scrgroup.cli._options import Json
+from scrgroup.cli._output import Output, say
 from scrgroup.cli._scenarios import Changes, Seed, Source, named_settings
 from scrgroup.core._errors import InputError
 from scrgroup.core._text import paragraphs
@@ -25,7 +26,6 @@ Out = Annotated[
     Option(help="A folder for maps, tables and the layout [default: SCENARIO-COMMAND]."),
 ]
 _SAVED = ("detectors.csv", "scenario.toml")
-_SHARED_FLAGS = ("source", "pilot", "changes", "out", "as_json")
 _NO_AXES: dict[str, Any] = {"sweep": {}, "cases": {}}
 
 app = typer.Typer(
@@ -65,15 +65,16 @@ def evaluate(
     as_json: Json = False,
 ) -> None:
     """The counts and precision to expect, for one layout or several."""
-    check_out(out, "design evaluate", _SAVED)
-    with gathered_warnings() as messages:
+    output = Output(as_json, out)
+    output.check_folder("design evaluate", _SAVED)
+    with output.gathering():
         names = _distinct([*sources, *map(str, layouts or ())])
         scenarios = [_load(source, pilot, changes) for source in sources]
         scenarios += [_on_layout(scenarios[0], file) for file in layouts or ()]
         result = scrgroup.evaluate_design(
             dict(zip(names, scenarios, strict=True)), simulations=simulate, seed=seed, jobs=jobs
         )
-    _show(result, messages, as_json, out, f"{Path(sources[0]).stem}-evaluate")
+    _deliver(result, output, f"{Path(sources[0]).stem}-evaluate")
 
 
 @app.command()
@@ -99,11 +100,23 @@ def spacing(
     as_json: Json = False,
 ) -> None:
     """Precision against spacing, detectors and occasions; the least effort for a target."""
-    options = {name: value for name, value in locals().items() if name not in _SHARED_FLAGS}
-    check_out(out, "design spacing", _SAVED)
-    with gathered_warnings() as messages:
-        result = scrgroup.design_spacing(_load(source, pilot, changes, axes=False), **options)
-    _show(result, messages, as_json, out, f"{Path(source).stem}-spacing")
+    output = Output(as_json, out)
+    output.check_folder("design spacing", _SAVED)
+    with output.gathering():
+        result = scrgroup.design_spacing(
+            _load(source, pilot, changes, axes=False),
+            target_rse=target_rse,
+            decline=decline,
+            power=power,
+            alpha=alpha,
+            cost_per_detector=cost_per_detector,
+            cost_per_occasion=cost_per_occasion,
+            cost_per_detector_occasion=cost_per_detector_occasion,
+            max_detectors=max_detectors,
+            max_occasions=max_occasions,
+            seed=seed,
+        )
+    _deliver(result, output, f"{Path(source).stem}-spacing")
 
 
 @app.command()
@@ -135,20 +148,20 @@ def optimise(
     as_json: Json = False,
 ) -> None:
     """Place detectors for the least RSE of density, allowing for groups."""
-    ranges = {"sigma": sigma, "group_size": group_size, "sizes": "fixed"}  # whole sizes in a range
-    check_out(out, "design optimise", _SAVED)
-    with gathered_warnings() as messages:
+    output = Output(as_json, out)
+    output.check_folder("design optimise", _SAVED)
+    with output.gathering():
         result = scrgroup.optimise_design(
             _load(source, pilot, changes, axes=False),
             count=count,
             fixed=fixed,
-            sigma=listed_values(ranges, "sigma"),
-            group_size=listed_values(ranges, "group_size"),
+            sigma=listed_values(sigma, "--sigma"),
+            group_size=listed_values(group_size, "--group-size", whole=True),
             criterion=criterion,
             site_spacing=site_spacing,
             seed=seed,
         )
-    _show(result, messages, as_json, out, f"{Path(source).stem}-optimise")
+    _deliver(result, output, f"{Path(source).stem}-optimise")
 
 
 def _load(
@@ -180,19 +193,18 @@ def _distinct(paths: list[str]) -> list[str]:
     ]
 
 
-def _show(
-    result: "Design", messages: list[str], as_json: bool, out: Path | None, name: str
-) -> None:
-    """Print first, so that a folder that cannot be written loses nothing."""
-    print_result(result, messages, as_json)
-    if as_json and out is None:
+def _deliver(result: "Design", output: Output, name: str) -> None:
+    """A design is saved even without --out, in a folder of this name."""
+    output.show(result)
+    if output.as_json and output.folder is None:
         return
+    saving = Output()
     try:
-        with gathered_warnings() as obstacles:
-            save_result(result, messages, out or Path(name))
+        with saving.gathering():
+            output.save(result, output.folder or Path(name))
     except InputError as error:
-        if out is not None:
+        if output.folder is not None:
             raise
         say(f"No files were kept: {error}. Name a folder with --out.")
-    for obstacle in obstacles:
+    for obstacle in saving.warnings:
         say(paragraphs([obstacle]))

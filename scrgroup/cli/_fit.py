@@ -7,48 +7,39 @@ from typer import Option
 
 import scrgroup
 from scrgroup.cli import _survey_options as shared
-from scrgroup.cli._corrections import assumed_grouping, chosen_corrections, with_test
-from scrgroup.cli._output import Json, check_out, gathered_warnings, say, show_check, show_result
+from scrgroup.cli._corrections import CorrectionOptions
+from scrgroup.cli._options import Json, Out, given, one_or_each, with_options
+from scrgroup.cli._output import Output, say
+from scrgroup.cli._survey_options import HabitatOptions, SurveyOptions
 from scrgroup.core._errors import FitError, InputError
 
 
+@with_options
 def check(
     captures: shared.Captures,
+    reading: SurveyOptions,
     detectors: shared.DetectorFiles = None,
-    detector: shared.Detector = None,
-    effort: shared.Effort = None,
-    column: shared.Columns = None,
-    occasions: shared.Occasions = None,
-    occasion_length: shared.OccasionLength = 1,
-    date_order: shared.DateOrder = None,
-    species: shared.Species = None,
-    no_animal: shared.NoAnimal = None,
-    event_gap: shared.EventGap = None,
-    crs: shared.Crs = None,
-    encoding: shared.Encoding = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="A folder for the report, map and effort chart.")
     ] = None,
     as_json: Json = False,
 ) -> None:
     """Show what is read from a survey's files: each column's role, and every doubt."""
-    flags = {**locals(), "columns": shared.column_choices(column)}
-    show_check(lambda: shared.read_data(captures, detectors, flags), as_json, out)
+    columns = reading.columns
+    Output(as_json, out).deliver_check(lambda: reading.read_survey(captures, detectors, columns))
 
 
+@with_options
 def fit(
     captures: shared.Captures,
+    correcting: CorrectionOptions,
+    habitat: HabitatOptions,
+    reading: SurveyOptions,
     detectors: shared.DetectorFiles = None,
-    detector: shared.Detector = None,
     detection_function: shared.Function = None,
-    mask: shared.Masks = None,
-    habitat: shared.Habitat = None,
-    buffer: shared.Buffer = None,
-    spacing: shared.Spacing = None,
     region: Annotated[
         str | None, Option(metavar="FILE", help="A polygon in which to estimate N.")
     ] = None,
-    effort: shared.Effort = None,
     models: Annotated[
         list[str] | None,
         Option("--model", metavar="FORMULAS", help="'g0 ~ bk; sigma ~ sex'. Repeat it to compare."),
@@ -64,55 +55,46 @@ def fit(
     estimator: Annotated[
         str, Option(metavar="scr|group", help="group needs group labels.")
     ] = "scr",
-    corrections: shared.Corrections = None,
-    c_hat: shared.CHat = None,
-    arrays: shared.Arrays = None,
-    group_size: shared.GroupSize = None,
-    cohesion: shared.Cohesion = None,
-    sizes: shared.Sizes = None,
-    test: shared.Test = False,
-    simulations: shared.Simulations = None,
-    seed: shared.Seed = 1,
     per: shared.Per = None,
-    column: shared.Columns = None,
-    occasions: shared.Occasions = None,
-    occasion_length: shared.OccasionLength = 1,
-    date_order: shared.DateOrder = None,
-    species: shared.Species = None,
-    no_animal: shared.NoAnimal = None,
-    event_gap: shared.EventGap = None,
-    crs: shared.Crs = None,
-    encoding: shared.Encoding = None,
-    out: shared.Out = None,
+    out: Out = None,
     as_json: Json = False,
 ) -> None:
     """Estimate density from a survey, with corrected intervals."""
-    flags = {**locals(), "columns": shared.column_choices(column)}
-    chosen = chosen_corrections(flags)
-    if c_hat is not None:
-        chosen = [*(chosen or ()), {"kind": "c-hat", "value": c_hat}]
-    if assumed := assumed_grouping(flags):
+    columns, chosen = reading.columns, correcting.chosen(for_group_model=estimator == "group")
+    if correcting.c_hat is not None:
+        chosen = [*(chosen or ()), {"kind": "c-hat", "value": correcting.c_hat}]
+    if assumed := correcting.assumed_grouping():
         chosen = [*(chosen or ()), {"kind": "assumed", **assumed}]
-    if estimator == "group" and sizes:
-        flags["estimator"] = {"kind": estimator, "sizes": sizes}
-    same = ("detection_function", "distribution", "likelihood", "estimator", "per", "seed")
-    options = shared.given(corrections=chosen, **{name: flags[name] for name in same})
+    options = given(
+        corrections=chosen,
+        detection_function=detection_function,
+        distribution=distribution,
+        likelihood=likelihood,
+        estimator=estimator,
+        per=per,
+        seed=correcting.seed,
+    )
+    if estimator == "group" and correcting.sizes:
+        options["estimator"] = {"kind": estimator, "sizes": correcting.sizes}
     if criterion and len(models or ()) < 2:
         raise InputError("--criterion ranks models; give --model at least twice")
-    check_out(out, estimator if estimator in ("scr", "group") else None)  # a plugin names its own
-    with gathered_warnings() as messages:
-        data = shared.read_data(captures, detectors, flags)
-        options |= shared.habitat_options(data.crs, flags, data)
+    output = Output(as_json, out)
+    output.check_folder(estimator if estimator in ("scr", "group") else None)  # a plugin names it
+    with output.gathering():
+        data = reading.read_survey(captures, detectors, columns)
+        options |= habitat.read(reading, data)
+        if region:
+            options["region"] = scrgroup.read_habitat(region, crs=data.crs)
         try:
             if models and len(models) > 1:
                 ranked = scrgroup.compare(
-                    data, models, criterion=criterion or "AICc", c_hat=c_hat, **options
+                    data, models, criterion=criterion or "AICc", c_hat=correcting.c_hat, **options
                 )
-                result = ranked.with_best(with_test(ranked.best, flags))
+                result = ranked.with_best(correcting.with_test(ranked.best))
             else:
-                model = shared.one_or_each(models)
-                result = with_test(scrgroup.fit(data, model=model, **options), flags)
+                fitted = scrgroup.fit(data, model=one_or_each(models), **options)
+                result = correcting.with_test(fitted)
         except FitError:
             say(data.summary())
             raise
-    show_result(result, messages, as_json, out)
+    output.deliver(result)

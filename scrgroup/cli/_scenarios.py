@@ -8,15 +8,8 @@ from typing import Annotated, Any
 import typer
 
 import scrgroup
-from scrgroup.cli._output import (
-    Json,
-    check_out,
-    gathered_warnings,
-    say,
-    say_written,
-    show,
-    show_result,
-)
+from scrgroup.cli._options import Json
+from scrgroup.cli._output import Output, say
 from scrgroup.core._errors import InputError
 from scrgroup.core._text import for_json, paragraphs, text_table
 
@@ -52,15 +45,16 @@ def run(
     """Run a simulation study: how wrong is the usual analysis?"""
     from scrgroup.study._runner import run_study
 
-    with gathered_warnings() as messages:
+    output = Output(as_json, out)
+    with output.gathering():
         scenario = _changed(scrgroup.load_scenario(source), changes)
         try:
             study = run_study(scenario, replicates, seed, out, None, jobs=jobs, scheduler=scheduler)
         except KeyboardInterrupt as stop:
-            hint = ["With --out, a run is saved as it goes."] * (out is None)
+            hint = ["With --out, a run is saved as it goes."] if out is None else []
             say(" ".join(["Stopped.", *hint, *getattr(stop, "__notes__", ())]))
             raise
-    show_result(study, messages, as_json, out, Path(source).stem)
+    output.deliver(study, Path(source).stem)
 
 
 def replay(
@@ -80,14 +74,15 @@ def replay(
     """Fit one replicate of a study again, and show its result or its error in full."""
     from scrgroup.report._loading import stored_scenario
 
-    check_out(out)
-    with gathered_warnings() as messages:
+    output = Output(as_json, out)
+    output.check_folder()
+    with output.gathering():
         scenario = scrgroup.load_scenario(stored_scenario(Path(source)) or source)
         settings = named_settings(cell, "--cell")
         fit = _changed(scenario, changes).replay(
             replicate, cell=settings, estimator=estimator, seed=seed
         )
-    show_result(fit.extended(diagnostics={"replicate": replicate}), messages, as_json, out)
+    output.deliver(fit.extended(diagnostics={"replicate": replicate}))
 
 
 def report(
@@ -97,12 +92,13 @@ def report(
     """Make the HTML report of a stored study or fit."""
     from scrgroup.report._loading import report_of
 
-    with gathered_warnings() as messages:
+    output = Output(as_json)
+    with output.gathering():
         result = scrgroup.load(folder)
         page = report_of(result, folder)
     text = "" if as_json else result.summary(warnings=False)
-    show({**result.to_dict(), "report": str(page)}, text, messages, as_json)
-    say_written([page])
+    output.show_document({**result.to_dict(), "report": str(page)}, text)
+    output.say_written([page])
 
 
 def examples(
@@ -110,7 +106,7 @@ def examples(
 ) -> None:
     """Copy the example data and scenarios of the how-to pages into a folder."""
     paths = scrgroup.copy_examples(folder)
-    show({"files": list(map(str, paths))}, "\n".join(map(str, paths)), [], as_json)
+    Output(as_json).show_document({"files": list(map(str, paths))}, "\n".join(map(str, paths)))
 
 
 def simulate(
@@ -130,11 +126,12 @@ def simulate(
     from scrgroup.core._sweep import changes_for
     from scrgroup.report._folders import save_simulation
 
-    with gathered_warnings() as messages:
+    output = Output(as_json)
+    with output.gathering():
         scenario = _changed(scrgroup.load_scenario(source), changes)
         settings = named_settings(cell, "--cell")
         simulation = scenario.simulation(seed=seed, cell=settings, replicate=replicate)
-        messages += scenario.replace(changes_for(settings, scenario.cases)).notes
+        output.warnings += scenario.replace(changes_for(settings, scenario.cases)).notes
         paths = save_simulation(simulation, out, file_format)
     if scenario.axes and not settings:
         say(
@@ -147,8 +144,8 @@ def simulate(
     )
     document = {"files": [str(path) for path in paths], "truth": simulation.truth}
     text = f"{simulation.data.summary()}\n{paragraphs([f'True values: {truth}'])}"
-    show(for_json({**document, "data": simulation.data.describe()}), text, messages, as_json)
-    say_written(paths)
+    output.show_document(for_json({**document, "data": simulation.data.describe()}), text)
+    output.say_written(paths)
 
 
 def list_all(as_json: Json = False) -> None:
@@ -171,7 +168,7 @@ def list_all(as_json: Json = False) -> None:
         text_table([title, ""], [[row["name"], row["description"]] for row in rows], align="<<")
         for title, rows in sections.items()
     )
-    show(sections, "\n\n".join(tables), [], as_json)
+    Output(as_json).show_document(sections, "\n\n".join(tables))
 
 
 def _changed(scenario: Any, changes: list[str] | None) -> Any:

@@ -1,16 +1,16 @@
 """The options that `fit` and `correct` share, and the files that they name."""
 
 from collections.abc import Mapping, Sequence
-from pathlib import Path
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 import scrgroup
-from scrgroup.core._errors import InputError
+from scrgroup.cli._options import TableOptions, given, one_or_each
 
 if TYPE_CHECKING:
-    from scrgroup.scr._data import SpatialData
+    from scrgroup.scr._data import Detectors, SpatialData
 
 Captures = Annotated[
     str,
@@ -23,141 +23,109 @@ DetectorFiles = Annotated[
     list[str] | None,
     Argument(metavar="[DETECTORS]...", help="One file, or one for each session."),
 ]
-Detector = Annotated[
-    str | None, Option(metavar="proximity|count|multi", help="Detector type [default: proximity].")
-]
-Effort = Annotated[
-    list[str] | None,
-    Option(metavar="FILE", help="A detectors x occasions matrix; repeat it for each session."),
-]
-Occasions = Annotated[
-    list[int] | None,
-    Option(metavar="N", help="The number of occasions, if the last are empty; or one a session."),
-]
-Columns = Annotated[
-    list[str] | None,
-    Option("--column", metavar="ROLE=NAME", help="Which column has a role: animal=Lion"),
-]
-DateOrder = Annotated[str | None, Option(metavar="dmy|mdy", help="For dates that fit both.")]
-OccasionLength = Annotated[int, Option(metavar="DAYS", help="Days in an occasion, for dated data.")]
-Encoding = Annotated[str | None, Option(metavar="NAME", help="Of text files, such as cp1251.")]
-Crs = Annotated[str | None, Option(metavar="CODE", help="The coordinates' system: EPSG:32736")]
-Species = Annotated[str | None, Option(metavar="NAME", help="Where the captures hold several.")]
-NoAnimal = Annotated[
-    list[str] | None,
-    Option(metavar="ID", help="A name that means no animal, such as 9999; '' for none at all."),
-]
-EventGap = Annotated[
-    float | None,
-    Option(metavar="MINUTES", help="At count detectors, records this close are one visit."),
-]
 Function = Annotated[
     str | None,
     Option(metavar="NAME", help="halfnormal (the default), hazard-halfnormal or exponential."),
-]
-Masks = Annotated[
-    list[str] | None, Option(metavar="FILE", help="Habitat cells; repeat it for each session.")
-]
-Habitat = Annotated[
-    str | None,
-    Option(metavar="FILE", help="A polygon that holds all the habitat, such as a fence."),
-]
-Buffer = Annotated[
-    float | None,
-    Option(metavar="METRES", help="Habitat around the detectors [default: automatic]."),
-]
-Spacing = Annotated[
-    float | None, Option(metavar="METRES", help="The side of a habitat cell [default: automatic].")
 ]
 Per = Annotated[
     str | None,
     Option(metavar="ha|km2|100km2|unit2", help="The area in D's unit [default: ha]."),
 ]
-Corrections = Annotated[
-    list[str] | None,
-    Option("--correct", metavar="NAME", help="A correction from `scrgroup list`; repeatable."),
-]
-CHat = Annotated[float | None, Option("--chat", "--c-hat", help="Correct by this c-hat.")]
-Arrays = Annotated[
-    str | None,
-    Option(metavar="COLUMN", help="Correct by replicate arrays, named in this detector column."),
-]
-Test = Annotated[
-    bool, Option("--test-overdispersion", help="Test c-hat by simulation from the fit.")
-]
-Simulations = Annotated[
-    int | None, Option(metavar="N", help="For that test, the bootstrap and the pairwise test.")
-]
-GroupSize = Annotated[
-    str | None, Option(metavar="MEAN", help="Assume this; or a range 2:10, or a list 2,5,10.")
-]
-Cohesion = Annotated[
-    str | None, Option(metavar="0..1", help="Assume this with it; or a range 0:1, or a list.")
-]
-Sizes = Annotated[
-    str | None,
-    Option(
-        metavar="NAME",
-        help="poisson (default); fixed if assumed; negative-binomial for the group estimator.",
-    ),
-]
 Distribution = Annotated[
     str | None, Option(metavar="poisson|fixed", help="Of N in the habitat [default: poisson].")
 ]
-Seed = Annotated[int, Option(help="For whatever simulates.")]
-Out = Annotated[Path | None, Option(metavar="DIR", help="A folder for tables and figures.")]
 
 
-def given(**values: Any) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value is not None}
+@dataclass(frozen=True, kw_only=True)
+class SurveyOptions(TableOptions):
+    """How to read captures and detectors."""
+
+    detector: Annotated[
+        str | None,
+        Option(metavar="proximity|count|multi", help="Detector type [default: proximity]."),
+    ] = None
+    effort: Annotated[
+        list[str] | None,
+        Option(metavar="FILE", help="A detectors x occasions matrix; repeat it for each session."),
+    ] = None
+    occasions: Annotated[
+        list[int] | None,
+        Option(
+            metavar="N", help="The number of occasions, if the last are empty; or one a session."
+        ),
+    ] = None
+    occasion_length: Annotated[
+        int, Option(metavar="DAYS", help="Days in an occasion, for dated data.")
+    ] = 1
+    species: Annotated[
+        str | None, Option(metavar="NAME", help="Where the captures hold several.")
+    ] = None
+    event_gap: Annotated[
+        float | None,
+        Option(metavar="MINUTES", help="At count detectors, records this close are one visit."),
+    ] = None
+    crs: Annotated[
+        str | None, Option(metavar="CODE", help="The coordinates' system: EPSG:32736")
+    ] = None
+
+    def read_survey(
+        self, captures: str, detectors: Sequence[str] | None, columns: Mapping[str, list[str]]
+    ) -> "SpatialData":
+        return scrgroup.read_survey(
+            captures,
+            one_or_each(detectors),
+            detector=self.detector,
+            species=self.species,
+            no_animal=self.no_animal or (),
+            event_gap=self.event_gap,
+            columns=columns,
+            **self._of_detectors(),
+        )
+
+    def read_detectors(self, file: str, columns: Mapping[str, list[str]]) -> "Detectors":
+        return scrgroup.read_detectors(file, columns=columns, **self._of_detectors())
+
+    def _of_detectors(self) -> dict[str, Any]:
+        return {
+            "effort": one_or_each(self.effort),
+            "occasions": one_or_each(self.occasions),
+            "occasion_length": self.occasion_length,
+            "date_order": self.date_order,
+            "encoding": self.encoding,
+            "crs": self.crs,
+        }
 
 
-def one_or_each(values: Sequence[Any] | None) -> Any:
-    return None if not values else values[0] if len(values) == 1 else values
+@dataclass(frozen=True, kw_only=True)
+class HabitatOptions:
+    """Where activity centres may lie."""
 
+    mask: Annotated[
+        list[str] | None, Option(metavar="FILE", help="Habitat cells; repeat it for each session.")
+    ] = None
+    habitat: Annotated[
+        str | None,
+        Option(metavar="FILE", help="A polygon that holds all the habitat, such as a fence."),
+    ] = None
+    buffer: Annotated[
+        float | None,
+        Option(metavar="METRES", help="Habitat around the detectors [default: automatic]."),
+    ] = None
+    spacing: Annotated[
+        float | None,
+        Option(metavar="METRES", help="The side of a habitat cell [default: automatic]."),
+    ] = None
 
-def column_choices(pairs: Sequence[str] | None) -> dict[str, list[str]]:
-    choices: dict[str, list[str]] = {}
-    for pair in pairs or ():
-        role, equals, name = map(str.strip, pair.partition("="))
-        if not equals:
-            raise InputError(f"--column takes ROLE=NAME, such as animal=Lion, not {pair!r}")
-        choices.setdefault(role, []).append(name)
-    return choices
+    def read(self, reading: SurveyOptions, data: "SpatialData | None" = None) -> dict[str, Any]:
+        """The keywords of ``fit`` that describe the habitat, with their files read."""
+        from scrgroup.io.survey._pairing import pair_masks
 
-
-def read_data(
-    captures: str, detectors: Sequence[str] | None, flags: Mapping[str, Any]
-) -> "SpatialData":
-    """``flags`` are a command's arguments, by the names that this module's options go by."""
-    same = ("detector", "date_order", "occasion_length", "encoding", "crs", "species")
-    return scrgroup.read_survey(
-        captures,
-        one_or_each(detectors),
-        effort=one_or_each(flags["effort"]),
-        occasions=one_or_each(flags["occasions"]),
-        columns=flags["columns"],
-        no_animal=flags["no_animal"] or (),
-        event_gap=flags["event_gap"],
-        **{name: flags[name] for name in same},
-    )
-
-
-def habitat_options(
-    crs: str | None, flags: Mapping[str, Any], data: "SpatialData | None" = None
-) -> dict[str, Any]:
-    """The keywords of ``fit`` that describe the habitat, with their files read."""
-    from scrgroup.io.survey._pairing import pair_masks
-
-    masks = [
-        scrgroup.read_mask(path, spacing=flags["spacing"], crs=crs, encoding=flags["encoding"])
-        for path in flags["mask"] or ()
-    ]
-    if data is not None:
-        masks = pair_masks(data, masks, flags["mask"] or ())
-    shapes = {
-        name: scrgroup.read_habitat(flags[name], crs=crs)
-        for name in ("habitat", "region")
-        if flags.get(name)
-    }
-    return given(mask=masks or None, buffer=flags["buffer"], spacing=flags["spacing"], **shapes)
+        crs, files = reading.crs if data is None else data.crs, self.mask or ()
+        masks = [
+            scrgroup.read_mask(path, spacing=self.spacing, crs=crs, encoding=reading.encoding)
+            for path in files
+        ]
+        if data is not None:
+            masks = pair_masks(data, masks, files)
+        habitat = scrgroup.read_habitat(self.habitat, crs=crs) if self.habitat else None
+        return given(mask=masks or None, buffer=self.buffer, spacing=self.spacing, habitat=habitat)

@@ -1,0 +1,6 @@
+"""For an engine's own commands. Nothing heavy is imported until one runs."""
+
+from scrgroup.cli._options import Json, Out, Seed, TableOptions, with_options
+from scrgroup.cli._output import Output
+
+__all__ = ["Json", "Out", "Output", "Seed", "TableOptions", "with_options"]
