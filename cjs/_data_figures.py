@@ -1,6 +1,7 @@
 """Pictures of encounter histories as they were read."""
 
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,20 +11,22 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from cjs._basics import Bools
-from cjs._data import Histories
 from scrgroup.plotting import panels, plain, shared_legend, style
+
+if TYPE_CHECKING:
+    from cjs._data import Histories
 
 _BLUE, _RED, _GREEN, _PINK, _, _SKY = (style(series)["color"] for series in range(6))
 _MOST_TICKS, _MOST_NAMED, _MOST_DRAWN = 12, 40, 500
 
 
-def history_figures(data: Histories) -> dict[str, Figure]:
+def history_figures(data: "Histories") -> dict[str, Figure]:
     events = _events(data)
     figures = {"occasions": _by_occasion(data, events)}
     return figures if data.from_m_array else {**figures, "histories": _lives(data, events)}
 
 
-def _events(data: Histories) -> dict[str, tuple[str, Bools]]:
+def _events(data: "Histories") -> dict[str, tuple[str, Bools]]:
     """The colour of each kind of event, and the rows and occasions at which it happened."""
     occasion = np.arange(data.seen.shape[1])
     first, last = occasion == data.first[:, None], occasion == data.last[:, None]
@@ -47,7 +50,7 @@ def _events(data: Histories) -> dict[str, tuple[str, Bools]]:
     }
 
 
-def _by_occasion(data: Histories, events: dict[str, tuple[str, Bools]]) -> Figure:
+def _by_occasion(data: "Histories", events: dict[str, tuple[str, Bools]]) -> Figure:
     step = "interval" if data.kind == "known-fate" else "occasion"
     # Recoveries are too few to be seen on the scale of the releases.
     apart = data.kind == "recovery"
@@ -68,7 +71,7 @@ def _by_occasion(data: Histories, events: dict[str, tuple[str, Bools]]) -> Figur
     return figure
 
 
-def _lives(data: Histories, events: dict[str, tuple[str, Bools]]) -> Figure:
+def _lives(data: "Histories", events: dict[str, tuple[str, Bools]]) -> Figure:
     """A line for each animal, in order of first and then of last encounter."""
     ends = np.where(data.dead.any(axis=1), data.dead.argmax(axis=1), data.last)
     order = np.lexsort((-ends, data.first))
@@ -97,7 +100,7 @@ def _lives(data: Histories, events: dict[str, tuple[str, Bools]]) -> Figure:
     return figure
 
 
-def _name_occasions(panel: Axes, data: Histories) -> None:
+def _name_occasions(panel: Axes, data: "Histories") -> None:
     places = range(0, len(data.occasions), -(-len(data.occasions) // _MOST_TICKS))
     names = [plain(data.occasions[at][:24]) for at in places]
     slanted = sum(map(len, names)) > 60

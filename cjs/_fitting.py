@@ -10,7 +10,7 @@ import numpy as np
 from cjs._data import Histories, as_histories
 from cjs.corrections._c_hats import ByCHat, CHat
 from cjs.corrections._cluster import has_labels, robust_test, sandwich_of
-from cjs.engine._analysis import resolve_correction
+from cjs.engine._settings import resolve_correction
 from cjs.models._estimator import ModelEstimator
 from cjs.models._nesting import likelihood_ratio, nesting
 from cjs.models._result import ModelFit, converged_model

@@ -9,11 +9,15 @@ from pydantic import BeforeValidator, SerializeAsAny
 
 from cjs._basics import Bools, Column, Floats, Ints
 from cjs._data import NO_PARTNER, Histories
-from cjs.engine._analysis import AnalysisSettings
-from cjs.engine._population import MOST_CELLS, PopulationSettings
-from cjs.engine._rates import SEXES, RecaptureSettings, SurvivalSettings
-from cjs.engine._re_pairing import re_paired
-from cjs.engine._simulate import bonds, captures, lives, shifted
+from cjs.engine._settings import (
+    MOST_CELLS,
+    SEXES,
+    AnalysisSettings,
+    PopulationSettings,
+    RecaptureSettings,
+    SurvivalSettings,
+)
+from cjs.engine._simulate import bonds, captures, lives, re_paired, shifted
 from cjs.engine._truth import constant_truth, realised_truth, true_rate
 from scrgroup import Aggregation, Correction, Estimator, FitError, Groups, Scenario, Simulation
 

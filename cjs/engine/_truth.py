@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cjs._basics import Bools, Floats, Ints
-from cjs.engine._rates import SEXES
+from cjs.engine._settings import SEXES
 from scrgroup import Estimate, Groups
 
 if TYPE_CHECKING:

@@ -5,21 +5,24 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from cjs._data import Histories
-from cjs.gof._association import Association, Permuting, Ranks, association
-from cjs.gof._catchability import (
+from cjs.gof._components import component_tables, component_tests
+from cjs.gof._heterogeneity import (
     CAROTHERS,
     LESLIE,
+    Association,
     Block,
     Covariance,
+    Permuting,
+    Ranks,
+    Windows,
+    association,
     beyond_trap_test,
     blocks,
     cochran_test,
     covariance_beyond_trap,
 )
-from cjs.gof._components import component_tables, component_tests
 from cjs.gof._schedules import schedules
 from cjs.gof._tables import Table
-from cjs.gof._windows import Windows
 from scrgroup import HypothesisTest
 
 

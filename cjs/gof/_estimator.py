@@ -9,12 +9,18 @@ from pydantic import Field, field_validator
 
 from cjs._data import Histories
 from cjs._references import JEYAM_2018, LEBRETON_1992
-from cjs.gof._association import ASSOCIATION, Permuting
 from cjs.gof._battery import Battery, Evidence
-from cjs.gof._between_strata import TEST_1, between_strata_tables, between_strata_tests
-from cjs.gof._catchability import BEYOND_TRAP, CAROTHERS, LESLIE
-from cjs.gof._components import COMPONENTS, CORRECTED, DIRECTED, TOTAL
+from cjs.gof._components import (
+    COMPONENTS,
+    CORRECTED,
+    DIRECTED,
+    TEST_1,
+    TOTAL,
+    between_strata_tables,
+    between_strata_tests,
+)
 from cjs.gof._goodness_of_fit import MOST_PERMUTATIONS
+from cjs.gof._heterogeneity import ASSOCIATION, BEYOND_TRAP, CAROTHERS, LESLIE, Permuting
 from cjs.gof._reading import c_hat_of
 from cjs.gof._schedules import live_histories
 from scrgroup import Data, Estimator, Fit, HypothesisTest, InputError, Statistic

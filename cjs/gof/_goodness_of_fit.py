@@ -5,10 +5,9 @@ from dataclasses import replace
 
 from cjs._basics import TEST_LEVEL
 from cjs._data import ALL, Histories
-from cjs.gof._association import ASSOCIATION, Permuting
 from cjs.gof._battery import Battery, Evidence
-from cjs.gof._between_strata import between_strata_tables, between_strata_tests
-from cjs.gof._components import TOTAL
+from cjs.gof._components import TOTAL, between_strata_tables, between_strata_tests
+from cjs.gof._heterogeneity import ASSOCIATION, Permuting
 from cjs.gof._reading import c_hat_of, read
 from cjs.gof._result import GoodnessOfFit
 from cjs.gof._schedules import live_histories, schedules

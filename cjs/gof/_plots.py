@@ -8,9 +8,8 @@ from matplotlib.figure import Figure
 
 from cjs._basics import GREY, Z_95
 from cjs._data import ALL
-from cjs.gof._association import ASSOCIATION, Association
-from cjs.gof._between_strata import TEST_1_PARTS
-from cjs.gof._components import COMPONENTS
+from cjs.gof._components import COMPONENTS, TEST_1_PARTS
+from cjs.gof._heterogeneity import ASSOCIATION, Association
 from cjs.gof._tables import Table
 from scrgroup.plotting import panels, plain, shared_legend, style
 

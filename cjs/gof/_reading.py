@@ -7,10 +7,8 @@ from dataclasses import dataclass
 from scipy.special import ndtr, ndtri
 
 from cjs._basics import TEST_LEVEL
-from cjs.gof._association import ASSOCIATION
-from cjs.gof._between_strata import TEST_1
-from cjs.gof._catchability import BEYOND_TRAP, CAROTHERS
-from cjs.gof._components import CORRECTED, DIRECTED, TOTAL, TRANSIENCE, TRAP_DEPENDENCE
+from cjs.gof._components import CORRECTED, DIRECTED, TEST_1, TOTAL, TRANSIENCE, TRAP_DEPENDENCE
+from cjs.gof._heterogeneity import ASSOCIATION, BEYOND_TRAP, CAROTHERS
 from cjs.gof._tables import Table
 from scrgroup import HypothesisTest
 

@@ -1,21 +1,23 @@
 """The group-fate models, by either method, and what to tell the reader of them."""
 
 import math
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from cjs._data import as_histories
+from cjs._basics import Floats
+from cjs._data import Histories, as_histories
 from cjs._references import DRAGHICI_2023
-from cjs.groups._cautions import data_cautions, limit_cautions, mixing_cautions
 from cjs.groups._flocks import Flocks, GroupModel, flocks_of
 from cjs.groups._maximum_likelihood import GroupLikelihood, TimeEffects
-from cjs.groups._posterior import draw_posterior, summaries
+from cjs.groups._posterior import GOOD_ESS, GOOD_RHAT, draw_posterior, summaries
 from cjs.groups._priors import Priors
 from cjs.groups._result import GroupFateFit
-from scrgroup import Data, Estimator, InputError, Statistic
+from scrgroup import Data, Estimate, Estimator, InputError, Statistic
+from scrgroup.engine import announce, seeded
 
 _UNCONVERGED_RHAT = 1.05
 _MOST_NUMBERS = 200_000_000
@@ -145,3 +147,77 @@ class GroupFates(Estimator):
             _flocks=flocks,
             _lines=rng.multivariate_normal(full.maximum.point[[2, 0]], variance, 4000),
         )
+
+
+def fit_groups(
+    data: Histories,
+    model: str = "cjs",
+    *,
+    method: str = "bayes",
+    survival: str = "1",
+    priors: Mapping[str, Sequence[float]] | None = None,
+    augmentation: int | None = None,
+    chains: int = 4,
+    draws: int = 1000,
+    time_effects: str = "random",
+    seed: int = 1,
+    progress: bool | None = None,
+) -> GroupFateFit:
+    """Does losing groupmates change the survival of the rest?
+
+    Args:
+        data: Histories with group labels. With a ``year`` column, each year's groups are new ones.
+        model: ``cjs``, ``js`` (which also estimates group sizes and recruitment) or ``known-fate``.
+        method: ``bayes``, or ``likelihood`` for maximum likelihood and a test of beta1 = 0.
+        survival: Further terms of survival, such as ``year + weight``.
+        priors: Changes to the defaults, such as ``{"sigma_time": (4, 2)}``.
+        augmentation: In ``js``, the most that a group can hold; twice the most seen by default.
+        chains: The number of Markov chains.
+        draws: Kept from each. The chains run longer by themselves while they mix poorly.
+        time_effects: For ``likelihood``: ``random``, ``fixed`` or ``none``.
+        seed: For the chains.
+        progress: Whether to show a bar on standard error. The default is to, in a terminal.
+    """
+    settings: dict[str, Any] = {"model": model, "method": method, "survival": survival}
+    settings |= {"priors": priors or {}, "augmentation": augmentation, "chains": chains}
+    estimator = GroupFates(**settings, draws=draws, time_effects=time_effects)
+    result = estimator.fit(data, seeded(seed), progress)
+    announce(result.warnings)
+    return result
+
+
+def mixing_cautions(rows: Sequence[Estimate]) -> Iterator[str]:
+    faults = {
+        f"R-hat is above {GOOD_RHAT}": [r.label for r in rows if r.extra["rhat"] > GOOD_RHAT],
+        f"There are under {GOOD_ESS} effective draws": [
+            r.label for r in rows if r.extra["ess"] < GOOD_ESS
+        ],
+    }
+    for fault, labels in faults.items():
+        if labels:
+            named = ", ".join(labels[:5]) + (f" and {len(labels) - 5} more" if labels[5:] else "")
+            yield f"{fault} for {named}, so those figures are unreliable. Ask for more --draws."
+
+
+def limit_cautions(sizes: Floats, places: int, names: Sequence[str]) -> Iterator[str]:
+    pressing = (sizes >= 0.95 * places).mean(axis=(0, 1))
+    if pressing.max() > 0.01:
+        yield (
+            f"The size of group {names[pressing.argmax()]} comes near the limit of {places} in "
+            f"{pressing.max():.0%} of draws, so sizes are too low. Raise --augmentation."
+        )
+
+
+def data_cautions(given: Histories, flocks: Flocks) -> Iterator[str]:
+    if flocks.model == "known-fate" and given.kind == "live":
+        occasion = np.arange(given.seen.shape[1])
+        inside = (given.first[:, None] < occasion) & (occasion < given.last[:, None])
+        if gaps := int(given.counts @ (inside & given.surveyed & ~given.seen).any(axis=1)):
+            yield (
+                f"{gaps} animal(s) were missed and then found again, so others that vanished may "
+                "not have died. These look like recaptures: consider --model cjs."
+            )
+    if np.bincount(flocks.group).max() == 1:
+        yield "Every group has one animal, so the data say nothing of beta1."
+    elif len(flocks.names) < 3:
+        yield "With under three groups, the share dead can hardly be told from the passing of time."

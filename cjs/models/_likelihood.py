@@ -8,8 +8,7 @@ import numpy as np
 
 from cjs._basics import Bools, Floats, Ints, Link
 from cjs._data import Histories
-from cjs.models._bookkeeping import pool, rescale
-from cjs.models._kernels import FAILURE, NOTHING, SUCCESS, accumulate, tabulate
+from cjs.models._kernels import FAILURE, NOTHING, SUCCESS, accumulate, pool, rescale, tabulate
 from cjs.models._parameter import UNUSED, Parameter
 from cjs.models._specification import Specification
 from scrgroup import InputError

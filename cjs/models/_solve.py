@@ -1,27 +1,77 @@
 """Maximise a likelihood, and tell which estimates the data fix."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from cjs._basics import Z_95, Floats
 from cjs._data import Histories
-from cjs.models._identifiability import Ridges, ridges_of
 from cjs.models._likelihood import Likelihood, Quantity
-from cjs.models._products import products
 from cjs.models._specification import MIXTURE, Specification
 from cjs.models._variables import known_name, variable
 from scrgroup import FitError, InputError
-from scrgroup.inference import Evaluation, Maximum, maximise
+from scrgroup.inference import Evaluation, Maximum, Variance, from_link, maximise
 
 _TOLERANCE = 2e-4
 # With a standard error over 3, the curvature one step short of the maximum may be a ridge's.
 _WEAK_VARIANCE = 9.0
 _MIXTURE_STARTS = ((1.5, 0.0), (3.0, 1.5), (3.0, -1.5))  # the classes' gap, and the logit of pi
 _PROFILE_STEPS = (6.0, 4.0, 2.0, 0.0, -2.0, -4.0, -7.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Ridges:
+    """The ``directions`` in which no outcome's probability changes, at this ``point``.
+
+    They come from the rank of the outcomes' scores at an arbitrary point away from all boundaries.
+    So an estimate that happens to lie on one still counts as a parameter, and a confounded one not.
+    """
+
+    point: Floats
+    directions: Floats
+
+    def confound(self, gradient: Floats) -> bool:
+        """For a function with this gradient at the point."""
+        return bool(np.linalg.norm(gradient @ self.directions) > 1e-5 * np.linalg.norm(gradient))
+
+
+def ridges_of(likelihood: Likelihood) -> Ridges:
+    size = likelihood.size
+    point = likelihood.start().clip(-2, 2) + np.random.default_rng(0).uniform(-0.4, 0.4, size)
+    triangle: Any = np.zeros((size, size))
+    for scores in likelihood.possible_scores(point):
+        triangle = np.linalg.qr(np.vstack([triangle, scores]), mode="r")
+    _, lengths, axes = np.linalg.svd(triangle)
+    return Ridges(point, axes[lengths <= 1e-9 * lengths[0]].T)
+
+
+def products(
+    likelihood: Likelihood, variance: Variance, quantities: Sequence[Quantity]
+) -> Iterator[Quantity]:
+    data = likelihood.data
+    survival, *others = likelihood.parameters
+    lost = [q for q in quantities if q.confounded and "time" in q.at and others]
+    live = data.kind == "live"
+    for first in (q for q in lost if q.parameter == survival):
+        step = data.occasions.index(first.at["time"])
+        where = {**first.at, "time": data.occasions[step + live]}
+        for second in (q for q in lost if q.parameter == others[0]):
+            if any(where.get(name, level) != level for name, level in second.at.items()):
+                continue
+            rate, chance = from_link(first.value, "logit"), from_link(second.value, "logit")
+            whole, slope = rate ** data.intervals[step], data.intervals[step] * (1 - rate)
+            product = (whole if live else 1 - whole) * chance
+            if not 1e-6 < product < 1 - 1e-6:
+                continue
+            slope *= 1 if live else -whole / (1 - whole)
+            gradient = (slope * first.gradient + (1 - chance) * second.gradient) / (1 - product)
+            if not math.isnan(variance.se(gradient)):
+                name, value = "phi*p" if live else "(1-S)*r", math.log(product / (1 - product))
+                yield Quantity(name, {**second.at, **first.at}, value, gradient, linear=False)
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ import numpy as np
 
 from cjs._basics import Bools, Ints
 from cjs._data import NO_PARTNER, Histories
-from cjs.engine._rates import SEXES
+from cjs.engine._settings import SEXES
 from scrgroup import FitError, InputError
 
 

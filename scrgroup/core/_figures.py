@@ -4,12 +4,14 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from scrgroup.core._fit import Estimate
+if TYPE_CHECKING:
+    from scrgroup.core._fit import Estimate
+
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Markers differ as well.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -61,7 +63,7 @@ def shared_legend(figure: Figure, title: str = "") -> None:
         )
 
 
-def plot_sensitivity(originals: Sequence[Estimate], ranged: Sequence[Estimate]) -> Figure:
+def plot_sensitivity(originals: "Sequence[Estimate]", ranged: "Sequence[Estimate]") -> Figure:
     """The limits of each estimate against assumed group size and cohesion."""
     across, by = "group_size", "cohesion"
     if len({row.at[across] for row in ranged}) == 1:
@@ -92,7 +94,7 @@ def plot_sensitivity(originals: Sequence[Estimate], ranged: Sequence[Estimate]) 
     return figure
 
 
-def plot_intervals(estimates: Sequence[Estimate]) -> Figure:
+def plot_intervals(estimates: "Sequence[Estimate]") -> Figure:
     estimates = [row for row in estimates if not math.isnan(row.lower)] or estimates
     parameters = list(dict.fromkeys(row.parameter for row in estimates)) or [""]
     corrections = list(dict.fromkeys(row.correction for row in estimates))

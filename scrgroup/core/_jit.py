@@ -1,25 +1,24 @@
-"""The one way in which kernels are compiled."""
+"""The one way in which kernels are compiled: after our arithmetic has been held to NumPy's."""
 
 from collections.abc import Callable
-from contextlib import suppress
-from typing import Any, TypeVar, cast
+from functools import cache
 
 import numba
-from numba.core.compiler_lock import global_compiler_lock
+import numpy as np
 
-from scrgroup.core._fingerprint import fingerprint
+from scrgroup.core._compiler import Function, cached
+from scrgroup.core._compiler import helper as helper
+from scrgroup.core._compiler import inlined as inlined
+from scrgroup.core._errors import KernelError
+from scrgroup.core._types import Floats
+from scrgroup.core._vector_math import exp, largest, log, log1p
 
-Function = TypeVar("Function", bound=Callable[..., Any])
-
-_OPTIONS = {
-    # Sums may be reordered, so that loops vectorise. NaN and infinity keep their meaning: with
-    # "nnan" or "ninf" the compiler could remove a caller's tests for them.
-    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
-    "error_model": "numpy",
-    # Kernels are handed their work space. Without numba's runtime they count no references,
-    # which in a short loop would cost more than the arithmetic.
-    "_nrt": False,
-    "no_cfunc_wrapper": True,
+_TOLERANCE = 1e-11
+_RIGHT: dict[str, Callable[[Floats], Floats]] = {
+    "exp": np.exp,
+    "log": np.log,
+    "log1p": np.log1p,
+    "largest": np.maximum.accumulate,
 }
 
 
@@ -28,50 +27,52 @@ def kernel(function: Function) -> Function:
 
     No kernel is compiled or loaded until the compiler's arithmetic has been checked.
     """
-    return cached(function, first=_check_arithmetic)
+    return cached(function, first=check_arithmetic)
 
 
-def cached(function: Function, first: Callable[[], None] = lambda: None) -> Function:
-    """A kernel that calls ``first`` before it is compiled or loaded."""
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    if compiled is function:  # NUMBA_DISABLE_JIT
-        return function
-    name, compile_or_load = function.__qualname__, compiled.compile
-
-    def compile_under_own_name(signature: Any) -> Any:
-        # numba's cache watches the kernel's own file only, so the name stands for all the rest.
-        # It is given at the first call, when all that the kernel uses has been defined.
-        with global_compiler_lock:
-            first()
-            function.__qualname__ = f"{name}_{fingerprint(compiled, signature)}"
-            with suppress(RuntimeError):  # numba found nowhere to keep its cache
-                compiled.enable_caching()
-            return compile_or_load(signature)
-
-    compiled.compile = compile_under_own_name
-    return cast(Function, compiled)
+@cached
+def _apply(points: Floats, scale: float, shift: float, results: Floats) -> None:
+    """As kernels use them: in vectorised loops, among sums that may be mixed with theirs."""
+    for j in range(points.shape[1]):
+        results[0, j] = scale * exp(points[0, j] - shift) + shift
+    for j in range(points.shape[1]):
+        results[1, j] = shift + log(scale * points[1, j])
+    for j in range(points.shape[1]):
+        results[2, j] = shift + scale * log1p(points[2, j] - shift)
+    for j in range(points.shape[1]):
+        results[3, j] = largest(points[3, : j + 1])
 
 
-def helper(function: Function) -> Function:
-    """Compile a function that only kernels call."""
-    return _for_kernels(function)
+def _points() -> Floats:
+    """Each function's whole range, and more closely where its power of two changes."""
+    near, far = np.linspace(-1, 1, 65), np.linspace(-599, 700, 66)
+    return np.array(
+        [
+            [*near, *far],
+            [*2**near, *np.exp(far)],
+            [*0.99 * near, *-np.geomspace(1e-250, 0.5, far.size)],
+            [*far, *near],
+        ]
+    )
 
 
-def inlined(function: Function) -> Function:
-    """Compile a small helper into its callers' loops."""
-    return _for_kernels(function, forceinline=True)
-
-
-def as_written(function: Function) -> Function:
-    """As ``inlined``, with its arithmetic in the order given. A product and a sum may be fused."""
-    return _for_kernels(function, forceinline=True, fastmath={"contract"})
-
-
-def _for_kernels(function: Function, **options: Any) -> Function:
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS | options)(function))
-
-
-def _check_arithmetic() -> None:
-    from scrgroup.core._arithmetic_check import check_arithmetic  # itself made of kernels
-
-    check_arithmetic()
+@cache
+def check_arithmetic() -> None:
+    """Once in a process. Its kernel is cached with the others, so this takes milliseconds."""
+    points = _points()
+    expected = np.array([right(row) for right, row in zip(_RIGHT.values(), points, strict=True)])
+    _apply(points, 1.0, 0.0, together := np.empty_like(points))
+    # A loop that is too short for vectors runs other instructions.
+    alone = np.empty((*points.T.shape, 1))
+    for column, results in zip(points.T, alone, strict=True):
+        _apply(column[:, None].copy(), 1.0, 0.0, results)
+    for found in (together, alone[:, :3, 0].T):
+        wanted = expected[: len(found)]
+        for row, at in np.argwhere(~np.isclose(found, wanted, rtol=_TOLERANCE, atol=0)):
+            raise KernelError(
+                f"numba {numba.__version__} compiles scrgroup's arithmetic wrongly here: "
+                f"{list(_RIGHT)[row]} at {points[row, at]:.6g} gives {found[row, at]:.13g}, and "
+                f"NumPy gives {wanted[row, at]:.13g}. No estimate could be trusted, so none "
+                "is made. Install another release (python -m pip install --upgrade numba), and "
+                "please report this message"
+            )

@@ -6,7 +6,7 @@ integers, never through the rounding of a float, so they hold however the sums a
 
 import numpy as np
 
-from scrgroup.core._jit import as_written, inlined
+from scrgroup.core._compiler import as_written, inlined
 from scrgroup.core._types import Floats
 
 _LN2 = 0.6931471805599453

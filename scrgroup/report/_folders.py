@@ -21,11 +21,11 @@ from scrgroup.io._storage import FORMAT_VERSION
 from scrgroup.io.tables._csv import csv_line, write_csv, write_lines
 from scrgroup.report._page import PAGE, page_contents, write_figures, write_page
 from scrgroup.report._staging import check_replaceable, publish
-from scrgroup.study._narrative import study_narrative
 from scrgroup.study._netcdf import write_study
 from scrgroup.study._plan import library_versions
 from scrgroup.study._store import STUDY_FILE, UNFINISHED, check_same_study, stored_plans
 from scrgroup.study._study import Study
+from scrgroup.study._summary import study_narrative
 
 if TYPE_CHECKING:
     import pandas as pd

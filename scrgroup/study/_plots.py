@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -16,14 +16,16 @@ from scrgroup.core._sweep import CASE
 from scrgroup.study._digest import Key
 from scrgroup.study._outcomes import ESTIMATE, P_VALUE, STATISTIC, TEST, TRUTH, Series
 from scrgroup.study._replicates import SIMULATION_FAILED
-from scrgroup.study._study import Study
 from scrgroup.study._summary import setting_text
+
+if TYPE_CHECKING:
+    from scrgroup.study._study import Study
 
 _MOST_POPULATIONS = 8
 _MOST_TESTS, _FEW, _FEW_CELLS = 12, 4, 7
 
 
-def study_figures(study: Study) -> dict[str, Figure]:
+def study_figures(study: "Study") -> dict[str, Figure]:
     figures = {}
     estimators = study._digest.estimators
     for number, estimator in enumerate(estimators, start=1):
@@ -45,7 +47,7 @@ def study_figures(study: Study) -> dict[str, Figure]:
 class _Plotter:
     """The first swept setting runs along x, and each combination of the others is a line."""
 
-    def __init__(self, study: Study, estimator: str) -> None:
+    def __init__(self, study: "Study", estimator: str) -> None:
         self.study, self.estimator = study, estimator
         self.tallies = {
             c: t for (c, label), t in study._digest.tallies.items() if label == estimator
@@ -262,7 +264,7 @@ def _log_scale(panel: Axes, name: str) -> None:
     axis.set_minor_formatter(NullFormatter())
 
 
-def _populations(study: Study) -> dict[str, Figure]:
+def _populations(study: "Study") -> dict[str, Figure]:
     """The first replicate for each value of the first swept setting."""
     try:
         cells = study.cells

@@ -1,16 +1,19 @@
-"""A study as tables of text."""
+"""A study as tables of text, and in plain words."""
 
 import math
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from scrgroup.core._metrics import Metric
+from scrgroup.core._narrative import Narrative
 from scrgroup.core._text import number, paragraphs, text_table
 from scrgroup.study._digest import Key
-from scrgroup.study._study import Study
+
+if TYPE_CHECKING:
+    from scrgroup.study._study import Study
 
 _MOST_COLUMNS = 5
 _MOST_LEVELS = 4
@@ -21,9 +24,14 @@ LEGEND = (
 )
 # For each column: a correction, the parameters to average over, and a metric.
 Columns = dict[str, tuple[str, list[str], str]]
+_MOST_ESTIMATORS, _MOST_PARAMETERS, _MOST_TESTS = 3, 2, 4
+_METRICS = (
+    "A replicate that could not be fitted was counted, and not drawn again. Coverage is the share "
+    "of 95% intervals that held the true value, and tests were at the 5% level."
+)
 
 
-def study_summary(study: Study, *, warnings: bool) -> str:
+def study_summary(study: "Study", *, warnings: bool) -> str:
     blocks = [paragraphs(filter(None, [study._plan.scenario.get("title"), extent(study)]))]
     for estimator in study._digest.estimators:
         blocks += [*_tables(study, estimator), _failures(study, estimator)]
@@ -34,7 +42,7 @@ def study_summary(study: Study, *, warnings: bool) -> str:
     return "\n\n".join(filter(None, blocks))
 
 
-def extent(study: Study) -> str:
+def extent(study: "Study") -> str:
     plan = study._plan
     cells = f"{len(plan.cells)} cells of " if len(plan.cells) > 1 else ""
     return f"{cells}{plan.replicates:,} replicates, seed {plan.scenario['seed']}"
@@ -44,7 +52,7 @@ def setting_text(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
-def _tables(study: Study, estimator: str) -> Iterator[str]:
+def _tables(study: "Study", estimator: str) -> Iterator[str]:
     """One table for each parameter with a true value, and then those for all other figures."""
     keys = dict.fromkeys(key[2:] for key in study._digest.metrics if key.estimator == estimator)
     judged = dict.fromkeys(name for _, name, metric in keys if metric == "bias")
@@ -100,7 +108,7 @@ def _families(names: list[str]) -> Iterator[tuple[str, list[str]]]:
             yield from ((level, [level]) for level in levels)
 
 
-def _table(study: Study, estimator: str, columns: Columns) -> str:
+def _table(study: "Study", estimator: str, columns: Columns) -> str:
     def figure(cell: int, correction: str, names: list[str], metric: str) -> str:
         keys = (Key(cell, estimator, correction, name, metric) for name in names)
         found = [study._digest.metrics[key] for key in keys if key in study._digest.metrics]
@@ -129,7 +137,7 @@ def _figure(metric: Metric, name: str) -> str:
     return f"{metric.value:{'+' if name.endswith('bias') else ''}.1%} ({error})"
 
 
-def _failures(study: Study, estimator: str) -> str:
+def _failures(study: "Study", estimator: str) -> str:
     tallies = [tally for (_, label), tally in study._digest.tallies.items() if label == estimator]
     reasons = sum((tally.failures for tally in tallies), Counter())
     rows = [[f"{count:,}", failure.reason] for failure, count in reasons.most_common()]
@@ -143,3 +151,59 @@ def _failures(study: Study, estimator: str) -> str:
             "or lacked other figures. Each metric is over the fits that gave its figure."
         )
     return "\n\n".join(filter(None, [*lines, paragraphs(notes)]))
+
+
+def study_narrative(study: "Study") -> Narrative:
+    plan, estimators = study._plan, study._digest.estimators
+    finding = [text for label in estimators[:_MOST_ESTIMATORS] for text in _finding(study, label)]
+    if finding:
+        error = 200 * math.sqrt(0.95 * 0.05 / plan.replicates)
+        finding.append(
+            f"With {plan.replicates:,} replicates a cell, a true 95% varies by about {error:.1f} "
+            "points either way"
+            + (", so this is only a first look." if plan.replicates < FEW_REPLICATES else ".")
+        )
+    return Narrative(
+        plan.scenario.get("title") or "A simulation study",
+        finding or ["No estimate here had both an interval and a true value; see the tables."],
+        [f"The study had {extent(study)}.", *plan.methods, _METRICS],
+        plan.references,
+    )
+
+
+def _finding(study: "Study", estimator: str) -> Iterator[str]:
+    metrics = study._digest.metrics
+    by = f" ({estimator})" if len(study._digest.estimators) > 1 else ""
+    covered, rejected = (
+        [key for key in metrics if (key.estimator, key.metric) == (estimator, name)]
+        for name in ("coverage", "rejection_rate")
+    )
+    for parameter in list(dict.fromkeys(key.parameter for key in covered))[:_MOST_PARAMETERS]:
+        parts = []
+        for correction in dict.fromkeys(key.correction for key in covered):
+            keys = [k for k in covered if (k.parameter, k.correction) == (parameter, correction)]
+            if keys and correction == "none":
+                where = _clearly_worst(study, keys)
+                parts.append(
+                    f"The 95% interval for {parameter}{by} held the truth in {_span(study, keys)} "
+                    f"of replicates{f', least often with {where}' if where else ''}."
+                )
+            elif keys:
+                parts.append(f"With the {correction} correction it did in {_span(study, keys)}.")
+        yield " ".join(parts)
+    for test in list(dict.fromkeys(key.parameter for key in rejected))[:_MOST_TESTS]:
+        keys = [key for key in rejected if key.parameter == test]
+        yield f"The test {test}{by} rejected in {_span(study, keys)} of replicates."
+
+
+def _clearly_worst(study: "Study", keys: list[Key]) -> str:
+    """The settings of the cell that covers least, unless chance could have picked it."""
+    worst = min(keys, key=study._digest.metrics.__getitem__)
+    value, mcse = study._digest.metrics[worst]
+    settings = study._columns(worst.cell).items() if value + 3 * mcse < 0.95 else ()
+    return ", ".join(f"{name} = {setting_text(value)}" for name, value in settings)
+
+
+def _span(study: "Study", keys: list[Key]) -> str:
+    values = [study._digest.metrics[key].value for key in keys]
+    return " to ".join(dict.fromkeys(f"{value:.0%}" for value in (min(values), max(values))))

@@ -11,9 +11,9 @@ from scipy.special import expit
 
 import cjs
 from cjs import Histories
-from cjs.models._identifiability import ridges_of
 from cjs.models._likelihood import Likelihood
 from cjs.models._popan import Popan
+from cjs.models._solve import ridges_of
 from cjs.models._specification import specify
 
 

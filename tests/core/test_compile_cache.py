@@ -8,7 +8,7 @@ import sys
 import numba
 import pytest
 
-from scrgroup.core import _jit
+from scrgroup.core import _compiler, _jit
 
 FILES = {
     "made_constants": """
@@ -83,7 +83,7 @@ def test_a_change_in_another_file_compiles_again(new_start, tmp_path, file, old,
 
 
 def test_so_does_a_change_of_options(new_start, monkeypatch):
-    monkeypatch.setitem(_jit._OPTIONS, "fastmath", {"contract"})
+    monkeypatch.setitem(_compiler._OPTIONS, "fastmath", {"contract"})
     assert new_start() == (11_112, False)
     monkeypatch.setattr(numba.config, "LOOP_VECTORIZE", not numba.config.LOOP_VECTORIZE)
     assert new_start() == (11_112, False)

@@ -6,7 +6,7 @@ import numba
 import numpy as np
 import pytest
 
-from scrgroup.core import _arithmetic_check, _jit, _vector_math
+from scrgroup.core import _compiler, _jit, _vector_math
 from scrgroup.scr.likelihood import _kernel
 
 RNG = np.random.default_rng(1)
@@ -30,7 +30,7 @@ def test_the_stated_accuracy_holds_in_a_vectorised_loop(name, points, fastmath, 
                 monkeypatch.setattr(_vector_math, own, free)
     function = getattr(_vector_math, name)
 
-    @numba.njit(fastmath=fastmath or _jit._OPTIONS["fastmath"], error_model="numpy")
+    @numba.njit(fastmath=fastmath or _compiler._OPTIONS["fastmath"], error_model="numpy")
     def apply(values, results):
         for j in range(values.size):
             results[j] = function(values[j])
@@ -54,7 +54,7 @@ def test_largest_orders_floats_of_either_sign():
 
 
 def test_a_test_for_nan_survives_inlining():
-    @numba.njit(**_jit._OPTIONS)
+    @numba.njit(**_compiler._OPTIONS)
     def is_lost(first, second):
         return math.isnan(_vector_math.dot(first, second))
 
@@ -66,14 +66,14 @@ def wrong_log(monkeypatch, tmp_path):
     """The fault of numba 0.61 to 0.65, in a new process's kernels."""
     right = _vector_math.log
     monkeypatch.setattr(numba.config, "CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setattr(_arithmetic_check, "log", _jit.inlined(lambda x: right(x) + 0.0896))
+    monkeypatch.setattr(_jit, "log", _jit.inlined(lambda x: right(x) + 0.0896))
     for module, name, compile_ in (
-        (_arithmetic_check, "_apply", _jit.cached),
+        (_jit, "_apply", _compiler.cached),
         (_kernel, "_integrate", _jit.kernel),
     ):
         function = getattr(module, name).py_func
         monkeypatch.setattr(module, name, compile_(FunctionType(function.__code__, vars(module))))
-    _arithmetic_check.check_arithmetic.cache_clear()
+    _jit.check_arithmetic.cache_clear()
 
 
 def test_wrong_arithmetic_stops_a_fit_and_a_study(wrong_log, cli):

@@ -5,7 +5,7 @@ import pytest
 from scipy.special import expit, logit
 
 import scrgroup
-from scrgroup.inference._scales import scale_of_limits
+from scrgroup.inference._published import scale_of_limits
 
 
 @pytest.fixture

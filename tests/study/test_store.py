@@ -18,7 +18,7 @@ from surveys import scenario as spatial_scenario
 import scrgroup
 from scrgroup import FitError, InputError
 from scrgroup.io._locks import sole_writer
-from scrgroup.study import _batches, _runner, _store
+from scrgroup.study import _runner, _store
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="uses signals and resource limits")
 SMALL = """engine = "cjs"
@@ -96,10 +96,8 @@ def test_the_folder_holds_every_replicate_and_opens_again(tmp_path):
 
 def test_more_replicates_are_added_and_none_are_dropped(tmp_path, monkeypatch):
     stored(small(), tmp_path, 15)
-    spans, usual = [], _batches.run_replicates
-    monkeypatch.setattr(
-        _batches, "run_replicates", lambda *task: spans.append(task[1]) or usual(*task)
-    )
+    spans, usual = [], _runner.run_replicates
+    monkeypatch.setattr("run_replicates", lambda *task: spans.append(task[1]) or usual(*task))
     grown = stored(small(), tmp_path, 40)
     assert (min(span.start for span in spans), sum(map(len, spans))) == (15, 50)
     assert_same(grown, scrgroup.run(small(), replicates=40, jobs=1))

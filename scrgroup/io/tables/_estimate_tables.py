@@ -10,8 +10,13 @@ from typing import Any, NamedTuple
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Fit, announce
 from scrgroup.core._types import Floats
-from scrgroup.inference._published import joined, published, published_unnamed
-from scrgroup.inference._scales import scale_of_label, suggests_probability
+from scrgroup.inference._published import (
+    joined,
+    published,
+    published_unnamed,
+    scale_of_label,
+    suggests_probability,
+)
 from scrgroup.io._files import FilePath
 from scrgroup.io._report import UNUSED, Report, quoted, warn_notes
 from scrgroup.io.survey._roles import DETECTOR_ROLES

@@ -7,10 +7,16 @@ from scipy import stats
 from statsmodels.stats.contingency_tables import cochrans_q
 
 import cjs
-from cjs.gof._association import Permuting, Ranks, association, encounters
-from cjs.gof._catchability import blocks, covariance_beyond_trap
 from cjs.gof._estimator import GofTests
-from cjs.gof._windows import Windows
+from cjs.gof._heterogeneity import (
+    Permuting,
+    Ranks,
+    Windows,
+    association,
+    blocks,
+    covariance_beyond_trap,
+    encounters,
+)
 
 TABLE_1 = ("0100000000", "1001111100", "0010001010")  # Jeyam et al.'s animals 98, 99 and 100
 

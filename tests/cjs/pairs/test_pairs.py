@@ -13,8 +13,7 @@ import cjs
 import scrgroup
 from cjs import Histories
 from cjs.corrections._cluster import units_of
-from cjs.pairs._bootstrap import bootstrap
-from cjs.pairs._conditional import conditional_estimates
+from cjs.pairs._conditional import bootstrap, conditional_estimates
 from cjs.pairs._likelihood import PairLikelihood
 from cjs.pairs._mates import mates_in, sexed_pairs
 from scrgroup import FitError, InputError

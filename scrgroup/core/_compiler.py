@@ -1,0 +1,63 @@
+"""numba's options, and its cache."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.compiler_lock import global_compiler_lock
+
+from scrgroup.core._fingerprint import fingerprint
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {
+    # Sums may be reordered, so that loops vectorise. NaN and infinity keep their meaning: with
+    # "nnan" or "ninf" the compiler could remove a caller's tests for them.
+    "fastmath": {"reassoc", "contract", "nsz", "arcp"},
+    "error_model": "numpy",
+    # Kernels are handed their work space. Without numba's runtime they count no references,
+    # which in a short loop would cost more than the arithmetic.
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
+
+
+def cached(function: Function, first: Callable[[], None] = lambda: None) -> Function:
+    """A kernel that calls ``first`` before it is compiled or loaded."""
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    if compiled is function:  # NUMBA_DISABLE_JIT
+        return function
+    name, compile_or_load = function.__qualname__, compiled.compile
+
+    def compile_under_own_name(signature: Any) -> Any:
+        # numba's cache watches the kernel's own file only, so the name stands for all the rest.
+        # It is given at the first call, when all that the kernel uses has been defined.
+        with global_compiler_lock:
+            first()
+            function.__qualname__ = f"{name}_{fingerprint(compiled, signature)}"
+            with suppress(RuntimeError):  # numba found nowhere to keep its cache
+                compiled.enable_caching()
+            return compile_or_load(signature)
+
+    compiled.compile = compile_under_own_name
+    return cast(Function, compiled)
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call."""
+    return _for_kernels(function)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small helper into its callers' loops."""
+    return _for_kernels(function, forceinline=True)
+
+
+def as_written(function: Function) -> Function:
+    """As ``inlined``, with its arithmetic in the order given. A product and a sum may be fused."""
+    return _for_kernels(function, forceinline=True, fastmath={"contract"})
+
+
+def _for_kernels(function: Function, **options: Any) -> Function:
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS | options)(function))
