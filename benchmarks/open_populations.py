@@ -20,10 +20,7 @@ import numpy as np  # noqa: E402
 import cjs  # noqa: E402
 import scrgroup  # noqa: E402
 from cjs.models._basis import _remembered  # noqa: E402
-from cjs.pairs._conditional import (
-    bootstrap,
-    conditional_estimates,
-)
+from cjs.pairs._conditional import bootstrap, conditional_estimates  # noqa: E402
 from cjs.pairs._mates import mates_in, sexed_pairs  # noqa: E402
 
 SECONDS_EACH = 5

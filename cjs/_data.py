@@ -288,7 +288,7 @@ class Histories(Data):
         facts = self.describe()
         kind, strata = facts.pop("kind"), facts.pop("strata", {})
         title = {"live": "Live recaptures", "recovery": "Recoveries", "known-fate": "Known fates"}
-        nouns = {name.removesuffix("s" * (n == 1)): n for name, n in facts.items() if n}
+        nouns = {name.removesuffix("s") if n == 1 else name: n for name, n in facts.items() if n}
         parts = [f"{n:,} {name.replace('_', ' ')}" for name, n in nouns.items()]
         if strata:
             parts[0] += f" ({'; '.join(f'{name}: {n:,}' for name, n in strata.items())})"

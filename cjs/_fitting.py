@@ -101,7 +101,7 @@ def compare(
         c_hat=c_hat,
     )
     tests = tuple(_between(table.fits, c_hat or 1.0))
-    notes = ["Tests name the models by their rank, the simpler first."] * bool(tests)
+    notes = ["Tests name the models by their rank, the simpler first."] if tests else []
     if c_hat is not None:
         kind = next(iter(c_hats))
         source = "as given" if kind == "c-hat" else f"{kind}, for {general.diagnostics['model']}"

@@ -115,7 +115,7 @@ def _too_sparse(tables: Sequence[Table]) -> bool:
 def _model(findings: Sequence[str]) -> str | None:
     terms = {TRAP_RESPONSE: "trap", HETEROGENEITY: "mixture"}
     capture = [term for finding, term in terms.items() if finding in findings]
-    formulas = ["phi ~ age2"] * (TRANSIENCE in findings)
+    formulas = ["phi ~ age2"] if TRANSIENCE in findings else []
     if capture:
         formulas.append(f"p ~ {' + '.join(capture)}")
     return "; ".join(formulas) or None
@@ -157,7 +157,7 @@ def _doubts(findings: Sequence[str], signals: _Signals, m_array: bool) -> Iterat
         yield "There is a weak sign of overdispersion, which chance could explain."
     if signals.looks_trap_happy and not signals.beyond_trap < LEVEL:
         rival = "phi ~ age2; p ~ trap" if HETEROGENEITY in findings else "p ~ mixture"
-        needs = ", which needs whole histories" * m_array
+        needs = ", which needs whole histories" if m_array else ""
         if HETEROGENEITY in findings or TRAP_RESPONSE in findings:
             yield (
                 "Heterogeneity and trap-happiness give much the same signs, and it takes many long "

@@ -158,7 +158,8 @@ def _occasion_table(stratum: str, table: Table) -> str:
     if table.df:
         outcome = f"{table.statistic:.3f} on {table.df} df, p {_p_value(table.p_value)}"
         outcome += "" if math.isnan(table.signed) else f", z {table.signed:+.2f}"
-        outcome += ", by Fisher's exact test" * (table.method == "Fisher")
+        if table.method == "Fisher":
+            outcome += ", by Fisher's exact test"
     header = ["observed (expected)", *(_column(table, names) for names in table.columns)]
     rows = [
         [name, *(f"{o} ({e:.1f})" for o, e in zip(observed, expected, strict=True))]
@@ -188,7 +189,7 @@ def _p_value(value: float) -> str:
 def _remark(found: Association) -> str:
     if found.method == "none":
         return ""
-    by = ", by permutation" * (found.method == "permutation")
+    by = ", by permutation" if found.method == "permutation" else ""
     return f"gamma {found.gamma:.2f}, {found.animals:,} animals{by}"
 
 

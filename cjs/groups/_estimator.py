@@ -52,7 +52,9 @@ class GroupFates(Estimator):
     @model_validator(mode="after")
     def _nothing_unused(self) -> Self:
         unused = ["priors", "chains", "draws"] if self.method == "likelihood" else ["time_effects"]
-        for name in unused + ["augmentation"] * (self.model != "js"):
+        if self.model != "js":
+            unused.append("augmentation")
+        for name in unused:
             if getattr(self, name) != type(self).model_fields[name].default:
                 raise ValueError(f"{name} has no effect on the {self.model} model by {self.method}")
         return self
@@ -132,7 +134,7 @@ class GroupFates(Estimator):
     def _maximised(self, flocks: Flocks, rng: np.random.Generator) -> GroupFateFit:
         rows, test, full, converged = GroupLikelihood(flocks, self.time_effects).results()
         edge = [row.label for row in rows if math.isnan(row.se) and row.parameter != "sigma_time"]
-        warnings = [f"{', '.join(edge)}: on a boundary, with no standard error."] * bool(edge)
+        warnings = [f"{', '.join(edge)}: on a boundary, with no standard error."] if edge else []
         variance = full.maximum.variance.matrix[np.ix_([2, 0], [2, 0])]
         return GroupFateFit(
             estimator=self.kind,
@@ -142,7 +144,7 @@ class GroupFates(Estimator):
             tests=(test,),
             status="unconverged" if not converged else "boundary" if edge else "converged",
             diagnostics={"time_effects": self.time_effects, "loglik": full.loglik},
-            warnings=(*warnings, *["The search did not converge."] * (not converged)),
+            warnings=tuple(warnings if converged else [*warnings, "The search did not converge."]),
             data=flocks.data,
             _flocks=flocks,
             _lines=rng.multivariate_normal(full.maximum.point[[2, 0]], variance, 4000),

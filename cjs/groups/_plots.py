@@ -90,9 +90,9 @@ def _sizes(fit: "GroupFateFit") -> Figure:
     series += [
         (name, present[:, :, g], seen[g]) for g, name in enumerate(flocks.names[:_MOST_GROUPS])
     ]
-    title = "Animals present" + f", with the first {_MOST_GROUPS} groups" * (
-        len(seen) > _MOST_GROUPS
-    )
+    title = "Animals present"
+    if len(seen) > _MOST_GROUPS:
+        title += f", with the first {_MOST_GROUPS} groups"
     figure, axes = panels(len(series), 4, size=(3.1, 2.3), title=title)
     for panel, (name, draws, caught) in zip(axes, series, strict=True):
         lower, middle, upper = np.quantile(draws, [0.025, 0.5, 0.975], axis=(0, 1))

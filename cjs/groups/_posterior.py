@@ -52,6 +52,7 @@ def draw_posterior(
             runs = [sample(chain, wanted, sweeps << doubling, rng, advance) for chain in chains]
         for name in runs[0]:
             new = np.array([run[name] for run in runs])
+            # Each doubling thins twice as much, so every other earlier draw is dropped.
             kept[name] = np.concatenate([kept[name][:, ::2], new], axis=1) if doubling else new
         named = _named(kept, flocks)
         checks = [mixing(d.values) for d in named.values() if not d.axes]

@@ -55,7 +55,9 @@ def find_span_columns(table: Table, reading: Reading) -> dict[str, int]:
             named[role] = found[0]
             free.remove(found[0])
     ends = named.keys() & {"exit", "death"}
-    lacking = ["entry"] * ("entry" not in named) + ["exit"] * (not ends)
+    lacking = [] if "entry" in named else ["entry"]
+    if not ends:
+        lacking.append("exit")
     if lacking and len(free) != len(lacking):
         return {}
     days = table.read_dates(free, "dmy", Report())

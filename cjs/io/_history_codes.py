@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from cjs._basics import Bools, Ints
 from cjs._data import Histories
-from cjs.io._other_designs import doubt_if_like_ldld, ldld_faults
+from cjs.io._other_designs import doubt_if_like_ldld, ldld_faults, split_ldld
 from cjs.io._reading import Reading
 from scrgroup import InputError
 from scrgroup.engine import counted, quoted
@@ -239,8 +239,9 @@ def build(
         if reading.kind != "live" and digits_in_file:
             doubt_if_like_ldld(data, table.source, report)
         return data
-    seen, dead = codes[:, ::2] == SEEN, codes[:, 1::2] == SEEN
-    surveyed = codes[:, 1::2] != UNSURVEYED
+    live_digits, dead_digits = split_ldld(codes)
+    seen, dead = live_digits == SEEN, dead_digits == SEEN
+    surveyed = dead_digits != UNSURVEYED
     faults = ldld_faults(seen, dead, str(reading.kind))
     faults["has a 1 and then a dot for one occasion"] = (seen & ~surveyed).any(axis=1)
     if not reading.live_digits:
@@ -253,5 +254,5 @@ def build(
     report.check()
     if reading.live_digits:
         report.note(f"{table.source}: the recoveries of dead animals were left out.")
-        return Histories(seen=seen, surveyed=codes[:, ::2] != UNSURVEYED, **fields)
+        return Histories(seen=seen, surveyed=live_digits != UNSURVEYED, **fields)
     return Histories(seen=seen, dead=dead, surveyed=surveyed, kind=reading.kind or "live", **fields)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from cjs._basics import Bools, Column, Floats, Ints
 from cjs._data import Histories, mate_fields, mate_links
@@ -36,11 +37,16 @@ def ldld_faults(seen: Bools, dead: Bools, kind: str) -> dict[str, Any]:
     return faults
 
 
+def split_ldld(digits: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """The L and the D digit of each occasion, which alternate along a history."""
+    return digits[:, ::2], digits[:, 1::2]
+
+
 def doubt_if_like_ldld(data: Histories, source: str, report: Report) -> None:
     digits = data.seen.shape[1]
     if digits % 2 or digits < 4 or data.size < _ENOUGH_TO_DOUBT or (data.first % 2).any():
         return
-    seen, dead = data.seen[:, ::2], data.seen[:, 1::2]
+    seen, dead = split_ldld(data.seen)
     fitting = [
         kind
         for kind in ("recovery", "known-fate", "live")

@@ -90,9 +90,8 @@ def _of_animals(
     nobody |= strangers & set(reading.no_animal)
     doubtful, doubts = [*sorted(strangers - nobody), *known], Report()
     nobody |= strangers & Labels(doubtful).without_company("mate", table.source, doubts)
-    reading.report.warn(
-        *doubts.warnings * any(name in strangers for name in Labels(doubtful).likely_codes())
-    )
+    if any(name in strangers for name in Labels(doubtful).likely_codes()):
+        reading.report.warn(*doubts.warnings)
     if marks := sorted(name for name in nobody if not Cell(name).is_missing()):
         reading.report.note(f"{table.source}: a partner of {quoted(marks)} is no partner.")
     return [claim for claim in claims if claim.partner not in nobody]

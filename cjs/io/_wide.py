@@ -24,6 +24,7 @@ from cjs.io._history_codes import (
     spread_codes,
     usable_rows,
 )
+from cjs.io._other_designs import split_ldld
 from cjs.io._partners import ALWAYS, Claim, read_partners
 from cjs.io._reading import UNUSED, Factors, Names, Reading
 from cjs.io._roles import (
@@ -212,7 +213,8 @@ def read_wide(whole: Table, layout: Layout, reading: Reading) -> Histories:
     elif mates:
         table.account(report, "partner", *mates)
         _check_pairable(table, animals, counts, reading)
-        claims, seen = _claims(whole, names, mates), codes[:, :: 1 + reading.paired] == SEEN
+        live_digits = split_ldld(codes)[0] if reading.paired else codes
+        claims, seen = _claims(whole, names, mates), live_digits == SEEN
         partners = read_partners(claims, animals, dict.fromkeys(names), seen, whole, reading)
     return build(
         codes,
@@ -328,7 +330,8 @@ def _lost(
     table: Table, roles: dict[str, int], fates: Fates, codes: Codes, reading: Reading
 ) -> Bools:
     if reading.paired:
-        died, name = (codes[:, 1::2] == SEEN).any(axis=1), fate_column(table, roles)
+        _, dead_digits = split_ldld(codes)
+        died, name = (dead_digits == SEEN).any(axis=1), fate_column(table, roles)
         reading.report.each_true(
             (died & fates.alive) | (~died & fates.dead),
             lambda row: (

@@ -51,7 +51,8 @@ def _contrasts(inner: Parameter, outer: Parameter) -> Floats | None:
     used = outer.cells.index != UNUSED
     kinds = [p.cells.index[used].astype(np.int64) for p in (inner, outer)]
     pairs = distinct_rows(kinds, len(kinds[0]))[0]
-    pairs = pairs[:: max(1, len(pairs) // _MOST_CELLS)]
+    stride = max(1, len(pairs) // _MOST_CELLS)  # an even sample of a very large model
+    pairs = pairs[::stride]
     held, fixed = (p.cells.fixed[k[pairs]] for p, k in zip((inner, outer), kinds, strict=True))
     if (held != fixed)[~np.isnan(fixed)].any():
         return None

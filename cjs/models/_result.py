@@ -114,7 +114,9 @@ class ModelFit(Fit):
         kind, model = self.diagnostics["type"], self.diagnostics["model"]
         finding = [text for item in _SPOKEN.items() for text in self.sentences(*item)]
         narrative = Narrative.of(self, f"Survival: {_TITLES[kind]}", finding, "cjs")
-        sources = [*_SOURCES.get(kind, ()), *[PLEDGER_2003] * ("mixture" in model)]
+        sources = list(_SOURCES.get(kind, ()))
+        if "mixture" in model:
+            sources.append(PLEDGER_2003)
         after = "".join(f", after {source.partition(').')[0]})" for source in sources)
         methods = [f"The model was {_TITLES[kind]}{after}: {model}.", *narrative.methods]
         return narrative._replace(methods=methods, references=[*sources, *narrative.references])

@@ -92,7 +92,7 @@ def _age_factor(data: Histories, occasions: range, from_birth: bool, classes: in
         age = age + _initial_age(data)
     oldest = occasions[0] + classes - 1 if classes else np.inf
     codes, values, _ = _coded(np.minimum(age, oldest), "life")
-    labels = [f"{value:g}" + "+" * int(value == oldest) for value in values]
+    labels = [f"{value:g}+" if value == oldest else f"{value:g}" for value in values]
     return Variable(codes, np.array(labels, dtype=object), "life")
 
 

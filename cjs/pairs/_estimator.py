@@ -113,7 +113,7 @@ def _by_likelihood(result: Fit, data: Histories, mates: Mates, found: Conditiona
         tests.append(_test(name, "likelihood", fitted.statistic, 1, fitted.p_value))
     return replace(
         result.extended(
-            tests=tests, warnings=["The pair likelihood did not converge."] * (not converged)
+            tests=tests, warnings=[] if converged else ["The pair likelihood did not converge."]
         ),
         estimates=(*result.estimates, *rows),
         status="converged" if converged else "unconverged",

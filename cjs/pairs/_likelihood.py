@@ -195,7 +195,8 @@ class PairLikelihood:
             held = _from_margins(
                 from_link(logits[0], "logit"), from_link(logits[1], "logit"), correlation
             )
-            return self._total(*(held, _cells(point[2:]))[:: -1 if process else 1])
+            free = _cells(point[2:])
+            return self._total(free, held) if process else self._total(held, free)
 
         share = min(max((female - sign * male) / room, -0.9), 0.9)
         other = self.maximum.point.reshape(2, 3)[1 - process]

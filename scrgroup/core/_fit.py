@@ -269,7 +269,7 @@ def estimates_table(estimates: Sequence[Estimate], starred: str | None = None) -
     rows = [
         [
             r.label,
-            r.correction + " *" * (r.correction == starred and r.lower < r.upper),
+            f"{r.correction} *" if r.correction == starred and r.lower < r.upper else r.correction,
             *map(number, (r.estimate, r.se, r.lower, r.upper)),
             *(format(r.extra[n], _SHOWN_EXTRAS[n]) if n in r.extra else "" for n in extras),
             r.unit,

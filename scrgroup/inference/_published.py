@@ -132,7 +132,8 @@ def _problems(
     if not in_range(estimate, link):
         bounds = {"log": "above 0", "logit": "between 0 and 1", "identity": "finite"}[link]
         fault = f"on the {link} scale {parameter} must be {bounds}, not {estimate:g} (--scale)"
-        yield fault + "; divide a percentage by 100" * (link == "logit" and 1 < estimate < 100)
+        percent = link == "logit" and 1 < estimate < 100
+        yield f"{fault}; divide a percentage by 100" if percent else fault
     if se is not None and not 0 < se < math.inf:
         yield f"the SE must be above 0, not {se:g}"
     if (lower is None) != (upper is None):

@@ -48,7 +48,9 @@ class Plan:
         names = list(dict.fromkeys(".".join(name.split(".")[:2]) for name in changed))
         if not names and self.cells != other.cells:
             return ["the order of the sweep"]
-        return names or ["the contents of its files"] * (self.files != other.files)
+        if not names and self.files != other.files:
+            return ["the contents of its files"]
+        return names
 
 
 def plan_of(scenario: Scenario, cells: Sequence[Cell]) -> Plan:

@@ -82,7 +82,7 @@ def _opened(path: Path) -> Iterator[tuple[str, set[str], Callable[[str], bytes]]
             root = min(roots, key=len, default="")
             if rivals := [other for other in roots if not f"{other}/".startswith(root)]:
                 raise InputError(f"{path} holds several packages ({root}, {rivals[0]}); unpack it")
-            prefix = f"{root}/" * bool(root)
+            prefix = f"{root}/" if root else ""
             names = {name.removeprefix(prefix) for name in members if name.startswith(prefix)}
             yield (
                 posixpath.join(str(path), root).rstrip("/"),

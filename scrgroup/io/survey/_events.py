@@ -26,7 +26,7 @@ def repeated_events(
     """
     if gap == 0 or not len(rows):
         return np.zeros(0, dtype=np.int64)
-    visitors = first_rows(map(tuple, detections[:, ::2].tolist()))
+    visitors = first_rows((animal, place) for animal, _, place in detections.tolist())
     source, own = records.table.source, np.arange(len(rows))
     events = _cells(records, "event", rows)
     # Events may be numbered afresh each day or at each camera.
@@ -50,11 +50,12 @@ def repeated_events(
         )
     repeats[after[close]] = True
     if close.any():
+        advice = (
+            " --event-gap MINUTES sets the time, and 0 counts every row." if gap is None else ""
+        )
         (report.note if gap else report.warn)(
             f"{source}: {counted(int(close.sum()), 'row')} within {gap or _BURST:g} min of the "
-            "animal's last record at the same detector counted as that one visit."
-            + " --event-gap MINUTES sets the time, and 0 counts every row."
-            * (gap is None)
+            f"animal's last record at the same detector counted as that one visit.{advice}"
         )
     if gap is None and not any(events) and (near := int((~close & (minutes < _USUAL_GAP)).sum())):
         report.warn(

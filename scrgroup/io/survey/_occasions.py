@@ -120,9 +120,10 @@ def check_zones(records: Records, rows: Ints, layout: Layout, report: Report) ->
     own = records.moments.take(rows.tolist())
     zone, timed = usual_offset(own.offsets), not np.isnan(own.seconds).all()
     if timed and {zone, layout.effort.zone} == {0, None}:
-        files = [records.table.source, layout.effort.source][:: 1 if zone == 0 else -1]
+        captures, effort = records.table.source, layout.effort.source
+        in_utc, unstated = (captures, effort) if zone == 0 else (effort, captures)
         report.warn(
-            f"The times in {files[0]} are in UTC, but {files[1]} states no zone, and was taken to "
+            f"The times in {in_utc} are in UTC, but {unstated} states no zone, and was taken to "
             "be in UTC too. If it is in local time, write its offset, as in 2021-09-17T08:00+02:00."
         )
 

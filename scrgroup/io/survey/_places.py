@@ -43,10 +43,10 @@ def _check_far(session: Session, lines: Mapping[str, str], source: str, report: 
             f"{lines.get(names[at], source)}: detector {names[at]!r}, at ({xy[at, 0]:.10g}, "
             f"{xy[at, 1]:.10g}), is far from the others: {number(gaps[at], 2)} from the nearest, "
             f"where they are {number(width, 2)} across"
-            + f", and {counted(shared, 'animal')} seen there would have made that journey"
-            * bool(shared)
-            + ". Is a coordinate mistyped? Mend it, or remove the detector and its records"
         )
+        if shared:
+            text += f", and {counted(shared, 'animal')} seen there would have made that journey"
+        text += ". Is a coordinate mistyped? Mend it, or remove the detector and its records"
         if shared and gaps[at] > _IMPOSSIBLE * width:
             report.problem(text)
         else:

@@ -38,11 +38,11 @@ def capture_rows(sessions: Sequence[Session]) -> Iterator[list[object]]:
     for session in sessions:
         places = session.detectors.names
         if not session.animals:
-            blanks = [None] * (grouped + len(names))
+            blanks = [None] * (len(names) + 1 if grouped else len(names))
             yield [session.name, NO_ANIMAL, session.detectors.occasions, places[0], *blanks]
         groups = session.groups or (None,) * len(session.animals)
         traits = [
-            [group] * grouped + covariate_values(session, names, animal)
+            ([group] if grouped else []) + covariate_values(session, names, animal)
             for animal, group in enumerate(groups)
         ]
         for animal, occasion, place in session.detections.tolist():

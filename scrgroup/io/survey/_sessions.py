@@ -170,12 +170,12 @@ def _deaths(draft: Draft, index: dict[str, int], report: Report) -> dict[int, in
     animals = np.array([index.get(records.animals[row], -1) for row in rows.tolist()])
     last = np.full(len(index) + 1, np.iinfo(np.int64).max)
     np.minimum.at(last, animals[died], when[died])
+    how = "" if "fate" in records.roles else "(a negative occasion) "
     report.each_true(
         (when > last[animals]) & (records.counts[rows] > 0),
         lambda i: (
             f"{draft.where(i)}: {draft.who(i)} was detected on {draft.when(i)}, after its death "
-            + "(a negative occasion) " * ("fate" not in records.roles)
-            + f"on {draft.spoken(last[animals[i]])}"
+            f"{how}on {draft.spoken(last[animals[i]])}"
         ),
     )
     first, length = (calendar.recorded.first_day or 0, calendar.length) if records.dated else (1, 1)

@@ -57,19 +57,21 @@ def _write_captures(sessions: list[Session], folder: Path) -> Path:
 
 
 def _write_detectors(sessions: list[Session], folder: Path) -> Path:
-    skipped = int(share_detectors(sessions))
-    listed = sessions[:1] if skipped else sessions
+    shared = share_detectors(sessions)
+    listed = sessions[:1] if shared else sessions
     occasions = max(session.detectors.occasions for session in listed)
     covariates = covariate_names(session.detectors for session in listed)
-    header = ["session", "detector", "x", "y", *(f"effort_{n + 1}" for n in range(occasions))]
+    header = ["detector", "x", "y", *(f"effort_{n + 1}" for n in range(occasions))]
+    if not shared:
+        header.insert(0, "session")
     # After a column of /, a covariate may have any name without being taken for something else.
     divider = ["/"] if _need_divider(covariates) else []
     rows = (
-        [session.name, *row][skipped:]
+        row if shared else [session.name, *row]
         for session in listed
         for row in _detector_rows(session.detectors, occasions, divider, covariates)
     )
-    return write_csv(folder / "detectors.csv", [*header, *divider, *covariates][skipped:], rows)
+    return write_csv(folder / "detectors.csv", [*header, *divider, *covariates], rows)
 
 
 def _need_divider(covariates: list[str]) -> bool:
