@@ -7,6 +7,7 @@ never made again: `test_releases.py` holds all later code to each one.
 import contextlib
 import dataclasses
 import hashlib
+import importlib
 import inspect
 import io
 import json
@@ -18,6 +19,7 @@ import warnings
 from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
+from typing import Annotated, get_origin
 
 import numpy as np
 import typer
@@ -26,6 +28,11 @@ import cjs
 import scrgroup
 from scrgroup.cli._app import build_app, main
 
+FOR_ENGINES = [
+    importlib.import_module(f"scrgroup.{name}")
+    for name in ("tables", "inference", "engine", "plotting", "kernels", "commands", "testing")
+]
+PUBLIC = [scrgroup, cjs, *FOR_ENGINES]
 SURVEY = "captures.csv detectors.csv"
 # They run in this order in a folder of the example files, each with --json and --out NAME.
 STORING = {
@@ -64,8 +71,10 @@ _LEFT_OUT = ("*.png", "*.svg", "*.html", "fit.txt", "study.txt", ".scrgroup-*")
 
 def arguments_of(function):
     """[name, kind, default] for each; a default that is no plain value is only said to exist."""
+    if get_origin(function) is Annotated:  # a flag, which is recorded with its commands
+        return []
     try:
-        parameters = inspect.signature(function).parameters.values()
+        parameters = inspect.signature(getattr(function, "py_func", function)).parameters.values()
     except ValueError:  # an exception class that keeps Python's own constructor
         return []
     return [
@@ -100,7 +109,7 @@ def _is_method(member):
 
 def python_names():
     surface = {}
-    for package in (scrgroup, cjs):
+    for package in PUBLIC:
         for name in package.__all__:
             item = getattr(package, name)
             entry = surface[f"{package.__name__}.{name}"] = {"arguments": arguments_of(item)}
@@ -112,7 +121,7 @@ def python_names():
 
 
 def _is_public(cls):
-    return cls.__module__ == "builtins" or cls.__name__ in (*scrgroup.__all__, *cjs.__all__)
+    return cls.__module__ == "builtins" or any(cls.__name__ in m.__all__ for m in PUBLIC)
 
 
 def plugin_settings():

@@ -23,6 +23,7 @@ def blocks(name, language):
     [
         ("python.md", "fletcher"),
         ("plugins.md", "144 detectors"),
+        ("engines.md", "The mean mass is 11.5."),
         ("goodness-of-fit.md", "heterogeneity"),
         ("fitting.md", "per 100 km2"),
         ("correcting.md", "pairwise *"),

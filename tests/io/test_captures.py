@@ -143,7 +143,30 @@ class TestAnimals:
         assert covariates["Coat"].tolist() == [None, "tan"]
         assert data.notes[0] == "captures.csv: left out for varying within an animal: 'Side'."
 
-    def test_one_word_among_numbers_is_noted(self, survey):
+    @pytest.mark.parametrize(
+        ("name", "cells", "warns"),
+        [
+            ("mass", "3 4 5kg", True),
+            ("mass", "30 41 O5", True),
+            ("number of young", "3 4 some", True),
+            ("tag", "3.5 4.25 heavy", True),
+            ("Ring no", "301 302 lost", False),
+            ("collarID", "301 302 302b", False),
+            ("mother", "301 302 A17", False),
+            ("mother", "007 012 wild", False),
+        ],
+    )
+    def test_measurements_read_as_text_are_a_doubt_and_identifiers_none(
+        self, name, cells, warns, survey
+    ):
+        rows = "".join(f"{a},1,A,{cell}\n" for a, cell in zip("abc", cells.split(), strict=True))
+        text = f"{HEADER},{name}\n{rows}"
+        data, aside = survey(text), survey(text, columns={"unused": name})
+        assert any("read as text" in line for line in (data.warnings if warns else data.notes))
+        assert warns or not data.warnings
+        assert not aside.warnings
+
+    def test_one_word_among_numbers_is_a_doubt(self, survey):
         data = survey(f"{HEADER},mass\na,1,A,3\nb,1,A,4\nc,1,A,about 5\n")
         assert "line 4: 'about 5' is not clearly a number" in data.warnings[0]
 

@@ -110,6 +110,6 @@ def test_faulty_files(captures, traps, cause, refusal):
 @pytest.mark.parametrize(("language", "occasions"), [("csv", [5]), ("text", [4, 4])])
 def test_the_examples_in_the_manual(language, occasions, survey):
     manual = (Path(__file__).parents[2] / "docs" / "file-formats.md").read_text(encoding="utf-8")
-    data = survey(*re.findall(rf"```{language}\n(.*?)```", manual, re.DOTALL))
+    data = survey(*re.findall(rf"```{language}\n(?!scrgroup )(.*?)```", manual, re.DOTALL))
     assert [session.detectors.occasions for session in data.sessions] == occasions
     assert "F" in data.sessions[0].covariates["sex"]

@@ -1,0 +1,154 @@
+"""Our own plugins keep the public contracts, and the checks catch those that do not."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import scrgroup
+from scrgroup.testing import check_plugin
+
+EXAMPLES = Path(__file__).resolve().parents[1] / "scenarios" / "examples"
+# Settings that must be given, or that keep a check quick.
+SETTINGS = {
+    "c-hat": {"value": 2},
+    "assumed": {"group_size": 4, "cohesion": 0.5},
+    "pairwise": {"simulations": 19, "draws": 1000},
+    "overdispersion-test": {"simulations": 19},
+    "bootstrap": {"simulations": 50},
+    "median": {"simulations": 50},
+    "nested": {"model": "phi ~ sex; p ~ 1"},
+    "pairs": {"bootstrap": 100},
+    "group-fates": {"method": "likelihood", "time_effects": "none"},
+}
+CLUSTERS = {
+    "layout": "clusters",
+    "rows": 3,
+    "columns": 3,
+    "spacing": 3000,
+    "separation": 25000,
+    "count": 36,
+    "occasions": 5,
+}
+
+
+def example(name):
+    return scrgroup.load_scenario(EXAMPLES / f"{name}.toml")
+
+
+def every(*families):
+    found = {
+        f"{family} {name}": plugin
+        for family in families
+        for name, plugin in scrgroup.plugins(family).items()
+    }
+    return pytest.mark.parametrize("plugin", found.values(), ids=list(found))
+
+
+def two_sessions(scenario, seed):
+    """A scenario simulates only one."""
+    first, second = (scenario.simulation(seed=seed, replicate=n).data for n in range(2))
+    return replace(first, sessions=(*first.sessions, replace(second.sessions[0], name="later")))
+
+
+def scenario_for(plugin):
+    if plugin.kind == "group-fates":
+        return example("flocks")
+    if plugin.scope == "cjs":
+        return example("birds").replace({"analysis.estimators": ["phi ~ 1; p ~ 1"]})
+    if plugin.kind == "arrays":
+        return example("packs").replace({"detectors": CLUSTERS, "detection.g0": 0.15})
+    return example("packs").replace({"detectors.occasions": 5, "detection.g0": 0.15})
+
+
+@every("aggregation", "cohesion")
+def test_dependence(plugin):
+    check_plugin(plugin)
+
+
+@every("estimator", "correction")
+def test_analyses(plugin, monkeypatch):
+    if plugin.kind == "sessions":
+        monkeypatch.setattr(type(example("packs")), "simulate", two_sessions)
+    check_plugin(plugin(**SETTINGS.get(plugin.kind, {})), scenario_for(plugin))
+
+
+@pytest.mark.parametrize("name", ["packs", "birds"])
+def test_engines(name):
+    check_plugin(example(name))
+
+
+@pytest.mark.parametrize("family", ["aggregation", "cohesion"])
+def test_plugins_are_named_as_registered(family):
+    for name, plugin in scrgroup.plugins(family).items():
+        assert (plugin.kind, plugin.family) == (name, family)
+
+
+class Understated(scrgroup.Aggregation):
+    """Its sizes vary, though it says that they do not."""
+
+    kind = "understated"
+    mean_size = property(lambda self: 3.0)
+    size_variance = property(lambda self: 0.0)
+
+    def draw_sizes(self, groups, rng):
+        return 1 + rng.poisson(2, groups)
+
+
+class Averaged(scrgroup.Cohesion):
+    """The mean of two uniform numbers is not uniform."""
+
+    kind = "averaged"
+
+    def couple(self, p, groups, rng):
+        return (rng.random(p.shape) + rng.random(p.shape)) / 2
+
+    def correlation_together(self, p1, p2):
+        return 0.0
+
+
+class Unseeded(scrgroup.Estimator):
+    """It ignores its generator."""
+
+    kind = "unseeded"
+
+    def fit(self, data, rng):
+        row = scrgroup.Estimate(parameter="phi", estimate=np.random.default_rng().random())
+        return scrgroup.Fit(estimator=self.kind, estimates=(row,))
+
+
+class Overwriting(scrgroup.Correction):
+    """It forgets to name its rows."""
+
+    kind = "overwriting"
+
+    def apply(self, fit, rng):
+        return fit.extended(estimates=[replace(row, se=2 * row.se) for row in fit.estimates])
+
+
+@pytest.mark.parametrize(
+    ("plugin", "fault"),
+    [
+        (Understated, "not size_variance"),
+        (Averaged, "not uniform"),
+        (Unseeded, "different fits"),
+        (Overwriting, "uncorrected estimates"),
+    ],
+)
+def test_a_broken_plugin_is_caught(plugin, fault):
+    with pytest.raises(AssertionError, match=fault):
+        check_plugin(plugin, example("birds"))
+
+
+def test_a_broken_engine_is_caught(monkeypatch):
+    scenario = example("birds")
+    draw = type(scenario).draw
+    monkeypatch.setattr(type(scenario), "draw", lambda self, _: draw(self, np.random.default_rng()))
+    with pytest.raises(AssertionError, match="different data"):
+        check_plugin(scenario)
+
+
+def test_an_estimator_needs_a_scenario():
+    with pytest.raises(scrgroup.InputError, match="give a scenario"):
+        check_plugin(Unseeded)
