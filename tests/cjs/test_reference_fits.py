@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from peer_answers import assert_agrees_with_marked
 from shared_files import DATA, needs_shared, reference
 
 import cjs
@@ -9,18 +10,6 @@ import cjs
 pytestmark = needs_shared
 DIPPER = DATA / "cjs" / "dipper.inp"
 SEXES = "sex=male,female"
-
-
-def assert_matches(fit, expected):
-    assert fit.diagnostics["neg2_loglik"] == pytest.approx(expected["neg2_loglik"], abs=1e-3)
-    for name, rows in expected.get("estimates", {}).items():
-        assert len(rows) == sum(row.parameter == name.lower() for row in fit.estimates)
-        for row in rows:
-            ours = fit.estimate(name.lower(), **{k: row[k] for k in ("sex", "time") if k in row})
-            theirs = [row[key] for key in ("estimate", "se", "lcl", "ucl")]
-            assert [ours.estimate, ours.se, ours.lower, ours.upper] == pytest.approx(
-                theirs, abs=1e-4
-            )
 
 
 @pytest.mark.parametrize(
@@ -34,7 +23,7 @@ def assert_matches(fit, expected):
 def test_cjs_fits(name, file, strata):
     data = cjs.read_histories(DATA / "cjs" / file, strata=strata)
     for expected in reference(name, "cjs")["fits"]:
-        assert_matches(cjs.fit(data, "Phi {phi}; p {p}".format(**expected)), expected)
+        assert_agrees_with_marked(cjs.fit(data, "Phi {phi}; p {p}".format(**expected)), expected)
 
 
 def test_the_capsids_losses_are_not_netted_against_releases():
@@ -47,7 +36,7 @@ def test_the_capsids_losses_are_not_netted_against_releases():
     net = np.bincount(history, np.where(data.lost, -1, 1) * data.counts)
     netted = cjs.Histories(seen=seen[net != 0], counts=abs(net[net != 0]), lost=net[net != 0] < 0)
     for expected in reference("capsid", "cjs")["fits"]:
-        assert_matches(cjs.fit(netted, "Phi {phi}; p {p}".format(**expected)), expected)
+        assert_agrees_with_marked(cjs.fit(netted, "Phi {phi}; p {p}".format(**expected)), expected)
     fit = cjs.fit(data)
     assert fit.diagnostics["neg2_loglik"] == pytest.approx(4800.572628, abs=1e-3)
     assert [row.estimate for row in fit.estimates] == pytest.approx(
@@ -58,7 +47,7 @@ def test_the_capsids_losses_are_not_netted_against_releases():
 def test_unequal_intervals():
     expected = reference("dipper", "cjs")["unequal_intervals"]
     data = cjs.read_histories(DIPPER, strata=SEXES, intervals=expected["intervals"])
-    assert_matches(cjs.fit(data), expected)
+    assert_agrees_with_marked(cjs.fit(data), expected)
 
 
 def test_popan():

@@ -3,52 +3,23 @@
 import json
 
 import pytest
+from peer_answers import assert_agrees_with_secr, assert_row_matches, fit_command
 from shared_files import DATA, SHARED, needs_shared, reference
 
 pytestmark = needs_shared
 PATH = SHARED / "reference" / "scr.json"
 NAMES = list(json.loads(PATH.read_text(encoding="utf-8"))) if PATH.exists() else ["absent"]
-FLAGS = ("detector", "detection_function", "model", "distribution")
 
 
 def arguments(entry, *, mask=True):
-    words = ["fit", DATA / entry["captures"], DATA / entry["detectors"], "--json"]
-    words += ["--mask", DATA / entry["mask"]] if mask else []
-    words += ["--effort", DATA / entry["effort"]] if "effort" in entry else []
-    return words + [w for f in FLAGS if f in entry for w in (f"--{f.replace('_', '-')}", entry[f])]
-
-
-def assert_matches(row, expected):
-    for key, tolerance in {"estimate": 1e-3, "se": 0.01, "lower": 0.01, "upper": 0.01}.items():
-        if key in expected:
-            assert row[key] == pytest.approx(expected[key], rel=tolerance), (key, row)
+    return fit_command(entry, DATA, mask=mask)
 
 
 @pytest.mark.parametrize(
     ("name", "file"), [*((name, "scr") for name in NAMES), ("hyenas hazard-rate", "models")]
 )
 def test_every_entry(cli, name, file):
-    entry = reference(name, file)
-    result = cli(
-        *arguments(entry), "--correct", "fletcher", "--correct", "fletcher-model", "--chat", 2
-    )
-    facts = result.json["diagnostics"]
-    assert (facts["status"], facts["n_parameters"]) == ("converged", entry["n_parameters"])
-    assert facts["mask"]["spacing"] == pytest.approx(entry["mask_spacing"])
-    for expected in entry["estimates"]:
-        assert_matches(result.row(expected["parameter"]), expected)
-    for ours, expected in zip(facts["coefficients"], entry["coefficients"], strict=True):
-        assert ours["estimate"] == pytest.approx(expected["estimate"], rel=1e-3, abs=1e-4)
-        assert ours["se"] == pytest.approx(expected["se"], rel=0.01)
-    for form, correction in (("mean", "fletcher"), ("model", "fletcher-model")):
-        if expected := entry.get(f"fletcher_expected_from_{form}"):
-            assert facts["c_hat"][correction] == pytest.approx(expected, rel=1e-3)
-    if "effective_area_ha" in entry:
-        assert facts["effective_area"] == pytest.approx([entry["effective_area_ha"]], rel=1e-3)
-    if "D_with_chat_2" in entry:
-        assert_matches(result.row("D", "c-hat"), entry["D_with_chat_2"])
-    if "realised_N" in entry:
-        assert_matches(result.row("N_realised"), entry["realised_N"])
+    assert_agrees_with_secr(cli, reference(name, file), DATA)
 
 
 @pytest.mark.parametrize(
@@ -102,7 +73,7 @@ def test_the_automatic_mask_is_as_good_as_a_far_wider_and_finer_one(cli, name):
 def test_the_lions_need_no_options_and_their_fence_can_replace_the_mask(cli):
     files = "fit", DATA / "lions/detections.csv", DATA / "lions/cameras.csv", "--json"
     expected = reference("lions")["estimates"][0]
-    assert_matches(cli(*files, "--mask", DATA / "lions/mask.csv").row("D"), expected)
+    assert_row_matches(cli(*files, "--mask", DATA / "lions/mask.csv").row("D"), expected)
     fenced = cli(*files, "--habitat", DATA / "lions/reserve.shp")
     assert fenced.row("D")["estimate"] == pytest.approx(expected["estimate"], rel=0.02)
     assert not any("too small" in text for text in fenced.json["warnings"])
@@ -122,9 +93,9 @@ def test_the_stoats_are_the_same_from_every_format(cli, source):
 def test_correcting_the_saved_stoat_fit(cli):
     entry, saved = reference("stoats halfnormal"), DATA / "stoats/secr-fit.rds"
     result = cli("correct", saved, "--chat", 2, "--json")
-    assert_matches(result.row("D", "c-hat"), entry["D_with_chat_2"])
+    assert_row_matches(result.row("D", "c-hat"), entry["D_with_chat_2"])
     for expected in entry["estimates"]:
-        assert_matches(result.row(expected["parameter"]), expected)
+        assert_row_matches(result.row(expected["parameter"]), expected)
     both = cli("correct", saved, "--correct", "fletcher", "--correct", "fletcher-model", "--json")
     assert both.json["diagnostics"]["c_hat"] == pytest.approx(
         {
