@@ -15,6 +15,7 @@ from scrgroup import Estimate, FitError, HypothesisTest, InputError
 from scrgroup.inference import Evaluation, Maximum, from_link, maximise, wald
 
 TimeEffects: TypeAlias = Literal["random", "fixed", "none"]
+# The search needs an end. At this SD of logits, survival is already near 0 or 1 in many intervals.
 _LARGEST_SIGMA = 3.0
 _STEP = 1e-6
 

@@ -24,7 +24,7 @@ _BOTH, _FEMALE, _MALE = range(3)
 _SMALL = 1e-150
 SURVIVAL, RECAPTURE = range(2)
 _EMPTY = 1e-5  # a joint chance below this has run to zero
-_EDGE = 0.9995
+_EDGE = 0.9995  # a profile stops here, as a correlation of 1 leaves the sexes' rates no room
 
 
 @kernel

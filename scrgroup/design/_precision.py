@@ -155,7 +155,10 @@ SIGMA, DENSITY, AREA = 1, -2, -1
 _DRAWS, _BATCHES = 60_000, 12
 _WELL_KNOWN = 0.002
 _NO_MOVEMENTS = 0.01
-_FREAK, _SELDOM = 12.0, 0.1  # in SDs of the score, and in animals a survey
+# Information is a mean over surveys. Where detectors are far apart it comes from a rare movement
+# that most surveys lack, so it would promise a precision that they do not get. Such histories are
+# left out if their score for sigma is this many SDs out, and a survey expects so few of them.
+_FREAK, _SELDOM = 12.0, 0.1
 _MOST_EVENTS_A_DRAW = 8
 # As in a fit, an estimate whose standard error on the link scale is over 50 is not one.
 _FLAT = 50.0**2

@@ -19,6 +19,8 @@ from scrgroup.inference._intervals import Z_95, quantile_95
 from scrgroup.inference._optimise import FLAT, differences
 from scrgroup.inference._overdispersion import inflated
 
+# A group's score is divided by the root of 1 - leverage. Observed information need not be positive
+# group by group, so among a few groups a leverage often passes 1, which would leave no interval.
 _HIGHEST_LEVERAGE = 0.9
 
 
@@ -106,6 +108,7 @@ class Sandwich:
                 ordinary + float(direct @ direct),
             )
         df = float(shares.sum() ** 2 / (shares @ shares + 1e-300))
+        # The rule itself gives at least 1, but for a quantity on which no group has information.
         return Spread(float(influences @ influences), ordinary, max(df, 1.0))
 
     def wald(self, contrasts: Floats, values: Floats) -> tuple[float, float]:

@@ -175,7 +175,9 @@ def coefficient_table(solution: Solution, options: FitOptions) -> list[dict[str,
     return table
 
 
-_SURELY_ALL = 0.05  # of an animal
+# A region holds all that were seen if it lacks under this much of an animal. Every centre has some
+# chance of lying outside, so without it a region's interval would never be floored at those seen.
+_SURELY_ALL = 0.05
 
 
 def effective_area(solution: Solution, session: int) -> float:

@@ -25,7 +25,8 @@ from scrgroup.scr.habitat._mask import within
 from scrgroup.scr.trials._of_fit import obstacle, tabulate_fit
 
 FEWEST_REFITS = 39
-_WIDEST_LINK_SE = 5.0  # an interval of eight orders of magnitude
+# An interval of eight orders of magnitude is as good as none: such a refit stopped on a ridge.
+_WIDEST_LINK_SE = 5.0
 
 
 class Bootstrap(Correction):

@@ -164,7 +164,9 @@ def _gains(survey: _Survey, pairs: Pairs, couplings: Sequence[Coupling], count: 
 DRAWS = 10_000
 _LEAST_LISTED = 0.01
 _MANY_ANIMALS = 500  # above which each simulated survey takes a noticeable time
-_FEWEST_DF = 4.0  # the curvature need not be negative where groupmates are on their upper bound
+# With a handful of animals the criterion is nearly flat in groupmates, and on their upper bound it
+# need not curve down at all. Student's quantile would be huge, or missing; this holds it to 2.78.
+_FEWEST_DF = 4.0
 _FROM_SUMS = (
     "These data are sums over occasions. They show animals that share a range, but not whether "
     "they were detected at the same time, so pairwise estimates cohesion only roughly, and with it "

@@ -27,6 +27,9 @@ from scrgroup.scr.observation._detection import unit_of
 from scrgroup.scr.trials._of_fit import obstacle, refuse
 
 _ON_BOUND = 0.01  # in the angle, or in a root
+# The share of a variance that a fixed N may take. Where all were seen it would take the whole, and
+# leave an interval of no width, or by rounding a negative variance.
+_MOST_LOST = 0.99
 
 
 def group_rows(ordinary: SpatialFit, maximum: Maximum, groups: int) -> Iterator[Estimate]:
@@ -50,7 +53,7 @@ def group_rows(ordinary: SpatialFit, maximum: Maximum, groups: int) -> Iterator[
             (1 + excess) ** 2 / (1 + groupmates) / animals,
         ),
     ):
-        link_se = math.sqrt(link_variance - min(fixed * lost, 0.99 * link_variance))
+        link_se = math.sqrt(link_variance - min(fixed * lost, _MOST_LOST * link_variance))
         yield wald(name, value * units.area, link_se, "log", unit=units.density_name)
     # What is known of detection comes from the spread of few groups, as with a sample variance.
     quantile = quantile_95(groups)
