@@ -6,7 +6,7 @@ NEWEST_PYTHON ?= 3.13
 # BLAS's own threads would only compete with the other tests.
 PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --dist loadfile
 # Reference answers, and a use of each library.
-QUICK_TESTS := tests/core tests/inference tests/scr/test_reference_answers.py \
+QUICK_TESTS := tests/core tests/inference tests/peers tests/scr/test_reference_answers.py \
 	tests/scr/test_likelihood.py tests/cjs/test_reference_fits.py tests/cjs/test_overdispersion.py \
 	tests/io/test_habitat.py tests/io/test_r_objects.py tests/report/test_pages.py
 
