@@ -70,7 +70,11 @@ class TestDatesOfEffort:
         ("working", ("1", "0"), "which detectors worked"),
         ("remarks", ("", "stolen in May"), "looks like a status"),
         ("Jahr", ("2020", "2021"), "--column session=Jahr"),
+        ("days_lost", ("0", "3"), "looks like lost effort"),
+        ("camera_functioning", ("Functioning", "Theft"), "which detectors worked"),
+        ("EPSG", ("3857", "3857"), "--crs"),
         ("on trail", ("1", "0"), None),
+        ("baitUse", ("true", "false"), None),
         ("altitude", ("1200", "2010"), None),
     ],
 )
@@ -110,7 +114,31 @@ class TestASecondScaleOfTime:
     def test_dates_that_contradict_the_occasions(self, survey):
         rows = "a,1,A,2021-03-01\na,2,B,2021-03-02\nb,1,A,{0}-03-01\nb,2,A,{0}-03-02\n"
         assert survey(f"{HEADER},date\n{rows.format(2021)}").warnings == ()
-        assert "do not follow" in only(survey(f"{HEADER},date\n{rows.format(2022)}").warnings)
+        assert "do not follow" in survey(f"{HEADER},date\n{rows.format(2022)}").warnings[0]
+
+    @pytest.mark.parametrize(
+        ("name", "first", "last"), [("Year", 2019, 2021), ("date", "2019-03-01", "2021-03-01")]
+    )
+    def test_occasions_that_run_on_over_years(self, survey, name, first, last):
+        data = survey(f"{HEADER},{name}\na,1,A,{first}\na,2,B,{last}\n")
+        assert "--column session=" in only(data.warnings)
+
+    def test_blocks_under_any_name(self, survey):
+        rows = "".join(f"{block},a,{n},A\n" for block in ("uno", "dos") for n in range(1, 6))
+        assert "--column session=Temporada" in only(survey(f"Temporada,{HEADER}\n{rows}").warnings)
+
+    @pytest.mark.parametrize(("second", "said"), [("dry", "look alike"), ("NA", "of its own")])
+    def test_sessions_that_may_be_none(self, survey, second, said):
+        assert said in only(survey(f"session,{HEADER}\nDry,a,1,A\n{second},a,1,A\n").warnings)
+
+    def test_a_stray_occasion_would_invent_effort(self, survey):
+        rows = "".join(f"a,{n},A\n" for n in (*range(1, 11), 77))
+        assert "line 12: occasion 77 follows 66" in only(survey(f"{HEADER}\n{rows}").warnings)
+        assert survey(f"{HEADER}\n{rows}", occasions=77).warnings == ()
+
+    def test_year_month_and_day_are_a_date(self, survey):
+        data = survey("animal,detector,year,month,day\na,A,2021,12,31\na,B,2022,Jan,1\n")
+        assert (data.sessions[0].dates, len(data.warnings)) == (("2021-12-31", "2022-01-01"), 1)
 
     def test_effort_in_two_years_is_a_doubt_that_the_detectors_sessions_settle(self, survey):
         detectors = (
@@ -124,6 +152,21 @@ class TestASecondScaleOfTime:
             ("one", ("a",), 5),
             ("two", ("a", "b"), 9),
         ]
+
+
+def test_a_flag_for_bad_rows_leaves_those_out(survey):
+    captures = f"{HEADER},DeleteFlag\na,1,A,false\na,2,A,false\na,3,B,true\n"
+    assert survey(captures, columns={"seen": "DeleteFlag"}).describe()["detections"] == 2
+
+
+def test_counts_and_species_under_other_names(survey, refusal):
+    options = {"detector": "count", "occasions": 1}
+    totals = "animal,detector,veces\na,A,1\na,B,7\n"
+    assert "--column count=veces" in only(survey(totals, **options).warnings)
+    assert survey(totals, columns={"count": "veces"}, **options).describe()["detections"] == 8
+    mixed = f"{HEADER},species_code\na,1,A,PAPA\nb,1,A,CRCR\na,2,A,PAPPA\n"
+    assert "several species" in refusal(mixed)
+    assert "left out as 'PAPPA'" in only(survey(mixed, species="PAPA").warnings)
 
 
 def test_roles_follow_from_values_where_names_say_nothing(survey):
@@ -204,7 +247,19 @@ class TestMergedCells:
 
 class TestPlaceholders:
     @pytest.mark.parametrize(
-        "name", ["NA", "", "?", "--", "Unknown", "UNID", "unk_male", "not identified", "no tag"]
+        "name",
+        [
+            "NA",
+            "",
+            "?",
+            "--",
+            "Unknown",
+            "UNID",
+            "unk_male",
+            "not identified",
+            "no tag",
+            "Male unknown",
+        ],
     )
     def test_are_no_animals(self, survey, name):
         data = survey(f"{HEADER}\nLeo,1,A\nLeo,2,B\n{name},1,B\n{name},4,C\n")
@@ -233,6 +288,11 @@ class TestPlaceholders:
     def test_codes_stand_apart_from_their_column(self, cells, codes):
         assert likely_codes(cells.split()) == codes.split()
 
+    @pytest.mark.parametrize("name", ["Sin identificar", "NI", "L1?", "L1 or L2", "L1|L2"])
+    def test_names_unlike_the_rest_are_a_doubt(self, survey, name):
+        rows = "".join(f"{animal},1,A\n" for animal in ("L1", "L2", "L3", "L4", name))
+        assert repr(name) in only(survey(f"{HEADER}\n{rows}").warnings)
+
     def test_a_code_is_a_doubt_until_the_option_settles_it(self, survey):
         captures = f"session,{HEADER}\n1,Leo,1,A\n1,Leo,2,B\n2,9999,3,A\n"
         assert "--no-animal 9999" in only(survey(captures).warnings)
@@ -252,7 +312,9 @@ class TestPlaceholders:
         np.testing.assert_array_equal(sexes, [1, 2, np.nan])
         assert "there are 3 sexes" in only(survey(captures.format(0)).warnings)
 
-    @pytest.mark.parametrize("mark", ["unknown", "none", "Solitary", "lone", "no pack", "0", "-99"])
+    @pytest.mark.parametrize(
+        "mark", ["unknown", "none", "Solitary male", "not in pack", "lone", "no pack", "0", "-99"]
+    )
     def test_are_no_group(self, survey, mark):
         data = survey(f"{HEADER},pack\na,1,A,East\nb,1,A,East\nc,1,A,{mark}\nd,1,A,{mark}\n")
         assert data.sessions[0].groups == ("East", "East", None, None)
@@ -275,6 +337,12 @@ class TestDeadAnimals:
     def test_a_death_in_a_trap_is_one(self, survey, fate, kind):
         (session,) = survey(self.ROWS.format("fate", f"B,{fate}"), detector=kind).sessions
         assert (len(session.detections), session.deaths) == (4, {0: 1})
+
+    def test_a_fate_that_is_not_understood_is_a_doubt(self, survey):
+        assert survey(self.ROWS.format("fate", "B,D")).sessions[0].deaths == {0: 1}
+        assert "'überfahren' was taken as alive" in only(
+            survey(self.ROWS.format("fate", "B,überfahren")).warnings
+        )
 
     def test_cannot_return(self, refusal):
         message = refusal(self.ROWS.format("fate", "B,dead") + "a,3,A,alive\n")
@@ -310,6 +378,21 @@ class TestPlaces:
     def test_so_are_two_that_were_mistyped_alike(self, survey):
         swapped = self.grid((7_200_000, 500_000), (7_200_900, 500_000))
         assert len(survey(f"{HEADER}\na,1,D9\n", swapped).warnings) == 2
+
+    def test_and_many(self, survey, refusal):
+        swapped = self.grid(*((7_200_000 + 900 * n, 500_000) for n in range(6)))
+        assert len(survey(f"{HEADER}\na,1,D9\n", swapped).warnings) == 6
+        assert "detector 'D0'" in refusal(f"{HEADER}\na,1,D9\na,2,D0\n", swapped)
+
+    def test_one_with_the_effort_of_many_is_named(self, survey):
+        effort = "1\n" * 24 + "9999\n"
+        warning = only(survey(f"{HEADER}\na,1,D9\n", self.grid(), effort).warnings)
+        assert "'D24' has an effort of 9,999" in warning
+
+    def test_x_and_y_that_the_degrees_beside_them_deny(self, survey):
+        table = "detector,x,y,lon,lat\nA,0,0,31,-25\nB,0,{},31,-24.99\n"
+        assert survey(f"{HEADER}\na,1,A\n", table.format(1108)).warnings == ()
+        assert "3.27 times" in only(survey(f"{HEADER}\na,1,A\n", table.format(3635)).warnings)
 
     def test_separate_arrays_are_no_fault(self, survey):
         second = [(600_000 + 900 * (n // 2), 7_200_000 + 900 * (n % 2)) for n in range(6)]

@@ -42,6 +42,7 @@ def effort_of(survey, header, *rows):
         (["2023-03-14 12:00,2023-03-16 06:00"], [0.5, 1, 0.25]),
         (["3/14/2023 6:00 PM,3/15/2023 12:00 PM"], [0.25, 0.5]),
         (["2023-03-14 12:00,2023-03-15"], [0.5, 1]),
+        (["2023-03-14T00:00+02:00,2023-03-16T00:00+02:00"], [1, 1]),
         (["2023-03-14 00:00:00,2023-03-15 00:00:00"], [1, 1]),
         (["2023-03-14 06:00,2023-03-14 12:00", "2023-03-14 18:00,2023-03-15 06:00"], [0.5, 0.25]),
         (["2023-03-14 06:00,2023-03-14 18:00", "2023-03-14 12:00,2023-03-15 06:00"], [0.75, 0.25]),
@@ -53,6 +54,11 @@ def effort_of(survey, header, *rows):
 )
 def test_part_days(survey, rows, effort):
     assert effort_of(survey, "start,end", *rows) == effort
+
+
+def test_times_in_columns_of_their_own(survey):
+    header = "Setup_date,Setup_time,Retrieval_date,Retrieval_time"
+    assert effort_of(survey, header, "2023-03-14,18:00,2023-03-15,06:00") == [0.25, 0.25]
 
 
 def test_effort_agrees_with_counting_the_hours(survey):
@@ -99,9 +105,38 @@ class TestEvents:
         data = survey(f"{header}\n{rows}", self.DETECTORS, detector="count", event_gap=gap)
         assert (data.describe()["detections"], len(data.warnings)) == (visits, doubts)
 
+    @pytest.mark.parametrize(
+        ("header", "row"),
+        [
+            ("date,hora", "2023-03-14,{}"),
+            ("occasion,time", "1,{}"),
+            ("occasion,DateTimeOriginal", "1,2023-03-14 {}"),
+            ("date,time,event", "2023-03-14,{},photo"),
+        ],
+    )
+    def test_times_are_found_in_any_column(self, survey, header, row):
+        rows = "".join(f"a,A,{row.format(time)}\n" for time in self.TIMES)
+        data = survey(f"animal,detector,{header}\n{rows}", detector="count")
+        assert data.describe()["detections"] == 3
+
+    def test_an_event_does_not_last_all_day(self, survey):
+        rows = "a,A,2023-03-14 06:00,1\na,A,2023-03-14 18:00,1\nb,A,2023-03-14 19:00,2\n"
+        data = survey(f"animal,detector,date,event\n{rows}", self.DETECTORS, detector="count")
+        assert data.describe()["detections"] == 3
+
+    def test_records_that_were_pasted_twice_are_a_doubt(self, survey):
+        rows = "".join(f"1 a{n} 1 A\n" for n in range(8))
+        assert survey(rows + "1 a1 1 A\n", detector="count").warnings == ()
+        assert "every row stands 2 times" in survey(rows * 2, detector="count").warnings[0]
+
+    def test_so_are_cameras_that_face_each_other(self, survey):
+        rows = (f"{n}{side},{900 * n + 5 * (side == 'b')},0\n" for n in range(4) for side in "ab")
+        data = survey("1 a 1 0a\n1 a 1 0b\n", "detector,x,y\n" + "".join(rows))
+        assert "(0a and 0b)" in data.warnings[0]
+
     def test_the_gap_needs_counts_and_times(self, refusal):
         assert "goes with --detector count" in refusal("1 a 1 A\n", event_gap=5)
-        assert "needs dates with times" in refusal("1 a 1 A\n", event_gap=5, detector="count")
+        assert "needs times of day" in refusal("1 a 1 A\n", event_gap=5, detector="count")
 
     def test_two_cameras_on_one_spot_are_a_doubt(self, survey):
         data = survey("1 a 1 A\n1 a 1 B\n", "detector,x,y\nA,0,0\nB,0,0\nC,90,0\n")
@@ -138,6 +173,10 @@ class TestCamtrapDP:
         near, far = (DEPLOYMENTS.replace("d2,L1,-25.00", f"d2,L1,{y}") for y in (-25.0001, -25.004))
         assert len(survey(OBSERVATIONS, near).sessions[0].detectors.names) == 2
         assert "at different places" in refusal(OBSERVATIONS, far)
+
+    def test_an_event_that_only_pictures_record_is_a_doubt(self, survey):
+        observations = OBSERVATIONS + "d3,e9,2023-03-15T15:00:00Z,media,animal,1,a\n"
+        assert "no event row has then" in survey(observations, DEPLOYMENTS).warnings[0]
 
     def test_pictures_serve_where_only_they_name_animals(self, survey):
         observations = "".join(row for row in OBSERVATIONS.splitlines(True) if ",event," not in row)

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from scrgroup.core._types import Column
-from scrgroup.io._report import UNUSED, Report, quoted
+from scrgroup.io._report import UNUSED, quoted
 from scrgroup.io.survey._camtrap_dp import bookkeeping
-from scrgroup.io.survey._capture_roles import doubt_unused
+from scrgroup.io.survey._capture_roles import doubt_counts, doubt_unused
 from scrgroup.io.survey._capture_table import Records
+from scrgroup.io.survey._roles import CAPTURE_ROLES, Reading
 from scrgroup.io.tables._agreement import (
     AnimalRows,
     first_rows,
@@ -30,8 +31,9 @@ class Traits:
     covariates: dict[str, Column]
 
 
-def read_traits(records: Records, report: Report) -> Traits:
-    table, roles = records.table, records.roles
+def read_traits(records: Records, reading: Reading, *, counted: bool) -> Traits:
+    """``counted`` says whether the detectors count visits."""
+    table, roles, report = records.table, records.roles, reading.report
     owners = first_rows(zip(records.sessions or [""] * len(table), records.animals, strict=True))
     rows = AnimalRows(table, records.animals, owners)
     placed = () if "detector" in roles else ("x", "y", "longitude", "latitude")
@@ -56,7 +58,12 @@ def read_traits(records: Records, report: Report) -> Traits:
     if varying:
         report.note(f"{table.source}: left out for varying within an animal: {quoted(varying)}.")
     sessions = records.sessions or [""] * len(table)
+    off = reading.finder.turned_off(table.names, CAPTURE_ROLES)
+    doubtful = [column for column in doubtful if column not in off]
     doubt_unused(table, doubtful, records.when.astype(np.float64), sessions, report)
+    if "count" not in roles and "detector" in roles:
+        trials = set(zip(owners, records.when, table.columns[roles["detector"]], strict=True))
+        doubt_counts(table, doubtful, counted and len(trials) == len(table), report)
     return Traits(
         rows.read_groups(roles["group"], report) if "group" in roles else None, covariates
     )

@@ -200,10 +200,16 @@ def animal_events(table: Table, animal: int, report: Report) -> Table:
             f"{table.source}: {counted(len(media), 'row')} for single pictures left out, as the "
             "event rows stand for them."
         )
-        if lost := sorted({animals[row] for row in media} - in_events - {""}):
+        events = table.columns[fields["eventid"]] if "eventid" in fields else [""] * len(table)
+        held = {events[row] for row in rows if row not in media} | {""}
+        if lost := [
+            row
+            for row in sorted(media)
+            if animals[row] and (animals[row] not in in_events or events[row] not in held)
+        ]:
             report.warn(
-                f"{table.source}: {quoted(lost)} left out, being named for pictures but for no "
-                "event. Give their events an individualID."
+                f"{table.where(*lost)}: left out, though these pictures name an animal that no "
+                "event row has then. Give their events a row with an individualID."
             )
         rows = [row for row in rows if row not in media]
     elif media:

@@ -21,6 +21,12 @@ from scrgroup.io.tables._table import Table
 # secr's name for the animal on a row that only declares a session.
 NO_ANIMAL = "NONE"
 MOST_IN_A_COUNT = 100_000
+_MARKS_BAD_ROWS = re.compile(
+    r"delet|exclu|remov|discard|reject|duplic|invalid|error|omit|drop|blank", re.IGNORECASE
+)
+_ALIVE = re.compile(
+    r"[al]$|a?live|living|surviv|releas|not dead|ok$|new$|(re)?cap|healthy|good|viv"
+)
 _DIED_WHEN_CAUGHT = re.compile(r"trap|net|captur|handl", re.IGNORECASE)
 
 
@@ -82,6 +88,7 @@ def read_records(
         report.note(f"{table.source}: occasions come from {names[0]!r}, not {names[1]!r}.")
         table.account(report, UNUSED, roles[unused], detail=f"the {used}s serve")
     sessions = table.read_names(roles["session"], "session", report) if "session" in roles else None
+    _doubt_sessions(sessions or (), table.source, report)
     everything, rows = table, _rows_of_species(table, roles, species, report)
     rows = _rows_with_animals(table, roles, _rows_seen(table, roles, rows, report), reading)
     declared = _declared_sessions(table, roles, sessions, rows)
@@ -89,6 +96,8 @@ def read_records(
     sessions = sessions and [sessions[row] for row in rows]
     moments = _read_moments(everything, roles, rows, reading) if dated else None
     when = moments.days if moments else _read_occasions(table, roles, report)
+    if not dated and (clock := roles.get("time", roles.get("date"))) is not None:
+        moments = moments_of(np.abs(when), table.columns[clock])  # for telling visits apart
     if "date" in roles and not dated and len(rows):
         doubt_dates(table, roles, np.abs(when).astype(float), sessions or [""] * len(rows), report)
     points = None if "detector" in roles else read_points(table, roles, reading)
@@ -108,6 +117,15 @@ def read_records(
         died=dead | (when < 0),
         counts=_read_counts(table, roles, moments, reading) * ~carcass,
     )
+
+
+def _doubt_sessions(sessions: Sequence[str], source: str, report: Report) -> None:
+    Labels(sessions).warn_of_look_alikes("sessions", source, report)
+    if vague := [name for name in dict.fromkeys(sessions) if name and Cell(name).is_unknown()]:
+        report.warn(
+            f"{source}: {quoted(vague)} was taken as a session of its own, with all the effort of "
+            "one. If those rows' session is unknown, find it or remove them."
+        )
 
 
 def _read_moments(
@@ -156,6 +174,14 @@ def _rows_of_species(
     if len(rows) < len(table):
         left = counted(len(table) - len(rows), "row")
         report.note(f"{table.source}: {left} of species other than {wanted!r} left out.")
+    known = {animals[row] for row in rows if not Cell(animals[row]).is_unknown()}
+    # Each species may number its animals from 1, but then it has names of its own too.
+    strange = {kind for kind, animal in zip(column, animals, strict=True) if animal not in known}
+    if lost := [row for row, kind in enumerate(column) if kind in others - strange]:
+        report.warn(
+            f"{table.where(*lost)}: left out as {quoted(sorted(others - strange))}, though their "
+            f"animals are also recorded as {wanted!r}. If that is one species, spell it one way."
+        )
     return rows
 
 
@@ -184,10 +210,12 @@ def _rows_seen(
             "the row is a detection; mend it, or ignore the column with --column seen="
         ),
     )
-    seen = [row for row in rows if Cell(cells[row]).yes_or_no()]
+    wanted = not _MARKS_BAD_ROWS.search(name)
+    seen = [row for row in rows if Cell(cells[row]).yes_or_no() == wanted]
     if len(seen) < len(rows):
-        report.note(
-            f"{table.source}: {counted(len(rows) - len(seen), 'row')} left out by {name!r}."
+        (report.warn if 2 * len(seen) < len(rows) else report.note)(
+            f"{table.source}: {counted(len(rows) - len(seen), 'row')} of {len(rows):,} left out, "
+            f"whose {name!r} says {'no' if wanted else 'yes'}."
         )
     return seen
 
@@ -222,10 +250,17 @@ def _read_fates(
             f"{table.where()}: {name!r} holds yes and no, but its name does not say which is "
             "dead; call the column dead or alive, or ignore it with --column fate="
         )
+    words = {Cell(cell) for cell, answer in zip(cells, answers, strict=True) if answer is None}
+    deaths = {word for word in words if word.says_dead() or word.casefold() == "d"}
+    if odd := sorted(
+        w for w in words - deaths if not (w.is_unknown() or _ALIVE.match(w.casefold()))
+    ):
+        report.warn(
+            f"{table.source}: a {name} of {quoted(odd)} was taken as alive. Write 'dead' for a "
+            "death and 'alive' otherwise, or ignore the column with --column fate=."
+        )
     pairs = zip(cells, answers, strict=True)
-    dead = np.array(
-        [Cell(c).says_dead() if a is None else a != means_alive for c, a in pairs], np.bool_
-    )
+    dead = np.array([c in deaths if a is None else a != means_alive for c, a in pairs], np.bool_)
     caught = [in_traps or bool(_DIED_WHEN_CAUGHT.search(cell)) for cell in cells]
     if "detector" in roles:
         places = table.columns[roles["detector"]]

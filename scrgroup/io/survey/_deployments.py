@@ -17,6 +17,7 @@ from scrgroup.io.tables._dates import (
     NO_DAY,
     SECONDS_IN_A_DAY,
     Moments,
+    has_times,
     iso_date,
     moments_of,
     usual_offset,
@@ -108,6 +109,29 @@ def period_columns(table: Table, roles: dict[str, int], reading: Reading) -> lis
         else:
             reading.report.problem(f"{table.where()}: {problem} needs a _from and a _to column")
     return columns
+
+
+def with_clock_times(
+    table: Table, roles: dict[str, int], reading: Reading
+) -> tuple[Table, list[int]]:
+    """The start and the end, each with the times that a column such as Setup_time gives it."""
+    used: list[int] = []
+    for role, words in _WORDS.items():
+        dates = table.columns[roles[role]]
+        clocks = [
+            column
+            for column, (name, cells) in enumerate(zip(table.names, table.columns, strict=False))
+            if reading.is_open(table, roles, column)
+            and any(map(words.match, Cell(name).words()))
+            and has_times(cells)
+            and Labels(cells).look("") != "dates"
+        ]
+        if len(clocks) == 1 and not has_times(dates):
+            pairs = zip(dates, table.columns[clocks[0]], strict=True)
+            joined = [f"{date} {time}" if ":" in time else date for date, time in pairs]
+            table.account(reading.report, f"{role} time", *clocks)
+            table, used = table.with_column(roles[role], joined), [*used, *clocks]
+    return table, used
 
 
 def read_deployments(table: Table, columns: list[int], reading: Reading) -> Deployments:

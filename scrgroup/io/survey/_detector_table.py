@@ -9,7 +9,7 @@ import numpy as np
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Column, Floats
 from scrgroup.io._report import UNUSED, Report, counted, quoted
-from scrgroup.io.geo._coordinates import read_points
+from scrgroup.io.geo._coordinates import Points, read_points
 from scrgroup.io.secr._text import name_trap_fields
 from scrgroup.io.survey._camtrap_dp import with_stations
 from scrgroup.io.survey._deployments import (
@@ -17,6 +17,7 @@ from scrgroup.io.survey._deployments import (
     find_period,
     period_columns,
     read_deployments,
+    with_clock_times,
 )
 from scrgroup.io.survey._effort_columns import (
     find_effort_columns,
@@ -31,17 +32,22 @@ from scrgroup.io.tables._table import Table
 from scrgroup.io.tables._unused import Look, warn_of_unused
 
 _AS_SESSIONS = "If each value is a survey of its own, give --column session={name}"
-_NO_EFFORT = "Give a detector that was off its start and end dates, or no effort"
+_NO_EFFORT = (
+    "Say when each was off by its end date, by Problem1_from and Problem1_to, or by --effort"
+)
 _REMEDIES: Mapping[Look, str] = {
-    "dates": "If effort starts or ends then, give --column start={name} or --column end={name}",
+    "dates": "If effort starts or ends then, put those dates in the start or the end, or name "
+    "a full column of them with --column start={name} or --column end={name}",
     "years": _AS_SESSIONS,
     "periods": _AS_SESSIONS,
     "status": _NO_EFFORT,
 }
 _EFFORT_NAME = re.compile(r"effort|usage|duration|(day|night|hour|week)s|occasions")
-_WORKING_NAME = re.compile(r"activ|work|function|operat|running|problem|fail|broken|valid|use$")
+_WORKING_NAME = re.compile(r"activ[eo]|work|function|operat|running|problem|fail|broken|valid")
+_DOWN_NAME = re.compile(r"lost|off$|down|inactive|malfunction|fail|miss")
 # Readings of a GPS unit at one station differ by up to this share of the way to the next.
 _SAME_PLACE = 0.05
+_EARTH_RADIUS = 6_371_000
 
 
 def read_layouts(table: Table, reading: Reading) -> list[Layout]:
@@ -62,11 +68,13 @@ def read_layouts(table: Table, reading: Reading) -> list[Layout]:
     effort, effort_columns = _read_effort(fields, roles, slash, reading)
     used = {roles["detector"], roles.get("session"), *points.columns, *effort_columns, slash}
     others = [column for column in range(len(table.columns)) if column not in used]
+    if reading.crs is None:
+        _compare_with_degrees(table, roles, points, report)
     if slash is not None:
         table.account(report, "divider", slash)
     if table.header_line:
         doubtful = [c for c in others if (slash is None or c < slash) and c not in roles.values()]
-        _warn_of_covariates(table, doubtful, effort is not None, report)
+        _warn_of_covariates(table, doubtful, effort is not None, reading)
     whole = Layout(
         source=table.source,
         names=tuple(names),
@@ -91,6 +99,26 @@ def read_layouts(table: Table, reading: Reading) -> list[Layout]:
         else:
             table.account(report, UNUSED, column, detail="differs between a detector's rows")
     return layouts
+
+
+def _compare_with_degrees(
+    table: Table, roles: dict[str, int], points: Points, report: Report
+) -> None:
+    """Longitude and latitude beside x and y show whether those are metres on the ground."""
+    if points.degrees or not roles.keys() >= {"longitude", "latitude"}:
+        return
+    east, north = (
+        np.radians(table.read_numbers(roles[r], Report())) for r in ("longitude", "latitude")
+    )
+    ground = _EARTH_RADIUS * np.hypot((east - east[0]) * np.cos(north), north - north[0])
+    if (usable := ground > 100).any():  # rounded degrees say little of nearer places
+        ratio = np.nanmedian(np.hypot(*(points.xy - points.xy[0]).T)[usable] / ground[usable])
+        if abs(ratio - 1) > 0.05:
+            report.warn(
+                f"{table.source}: distances by x and y are {ratio:.3g} times the metres by "
+                "longitude and latitude. x and y were used; give their system with --crs, or use "
+                "the degrees with --column x= --column y=."
+            )
 
 
 def _find_names(table: Table, roles: dict[str, int], reading: Reading) -> None:
@@ -128,16 +156,23 @@ def _read_effort(
         for role, column in zip(("start", "end"), columns, strict=False):
             table.account(report, role, column)
         table.account(report, "problem", *columns[2:])
-        return read_deployments(table, columns, reading), columns
+        table, clocks = with_clock_times(table, roles, reading)
+        return read_deployments(table, columns, reading), [*columns, *clocks]
     if "effort" in roles:
         return read_single_column(table, roles["effort"], reading), [roles["effort"]]
     return None, []
 
 
-def _warn_of_covariates(table: Table, columns: list[int], has_effort: bool, report: Report) -> None:
-    """Of those that seem to say when detectors were on."""
+def _warn_of_covariates(
+    table: Table, columns: list[int], has_effort: bool, reading: Reading
+) -> None:
+    """Of those that seem to say when or where detectors were on."""
+    report, has_crs = reading.report, reading.crs is not None
     labels = [table.label(column) for column in columns]
     series = max(numbered_families(labels).values(), key=len, default=[])
+    flags = [at for at, column in enumerate(columns) if set(table.columns[column]) <= {"0", "1"}]
+    if len(flags) > max(len(series), 4) and columns[flags[-1]] - columns[flags[0]] < len(flags):
+        series = flags  # side by side, under names such as 10-Mar
     series = [] if has_effort or len(series) < 2 else series
     if series and not report.is_set_aside(labels[series[0]]):
         report.warn(
@@ -150,13 +185,22 @@ def _warn_of_covariates(table: Table, columns: list[int], has_effort: bool, repo
         if at in series:
             continue
         if any(map(_EFFORT_NAME.search, words)) and any(cell[:1].isdigit() for cell in cells):
-            if not has_effort and len(set(cells)) > 1:
+            if any(map(_DOWN_NAME.match, words)) and len(set(cells)) > 1:
+                table.warn_of_column(column, "looks like lost effort", _NO_EFFORT, report)
+            elif not has_effort and len(set(cells)) > 1:
                 remedy = (
                     "For each detector's total effort, give --column effort={name} with "
                     "--detector count --occasions 1 --column occasion= --column date="
                 )
                 table.warn_of_column(column, "looks like effort", remedy, report)
-        elif Labels(cells).look("") == "flag" and any(map(_WORKING_NAME.search, words)):
+        elif Cell(labels[at]).key() in ("epsg", "crs", "srid", "projection") and not has_crs:
+            remedy = "Give the coordinates' system with --crs"
+            table.warn_of_column(column, "names a projection", remedy, report)
+        elif (
+            len(set(cells)) > 1
+            and any(map(_WORKING_NAME.match, words))
+            and Labels(cells).look("") != "dates"
+        ):
             table.warn_of_column(column, "may say which detectors worked", _NO_EFFORT, report)
         else:
             warn_of_unused(table, [column], _REMEDIES, report)

@@ -1,5 +1,8 @@
 """Several rows for one visit of an animal: a burst of pictures, or two cameras at a station."""
 
+import math
+import re
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,6 +17,8 @@ from scrgroup.io.tables._cells import Cell
 _BURST = 1
 # The usual rule for independent records at a camera.
 _USUAL_GAP = 30
+_LONGEST_EVENT = 120
+_ENOUGH_TO_TELL = 8
 
 
 def repeated_events(
@@ -29,16 +34,23 @@ def repeated_events(
     visitors = first_rows((animal, place) for animal, _, place in detections.tolist())
     source, own = records.table.source, np.arange(len(rows))
     events = _cells(records, "event", rows)
+    # A word such as "photo", or one value throughout, is a kind of event and not its name.
+    distinct = len(set(events)) > 1
+    events = [event if distinct and re.search(r"\d", event) else "" for event in events]
     # Events may be numbered afresh each day or at each camera.
     keys = zip(visitors, detections[:, 1], events, own, strict=True)
-    repeats = first_rows((who, when, event or at) for who, when, event, at in keys) != own
+    firsts = first_rows((who, when, event or at) for who, when, event, at in keys)
+    repeats = firsts != own
+    if records.moments is not None:
+        instants = records.moments.instants[rows]
+        repeats &= ~(np.abs(instants - instants[firsts]) > 60 * _LONGEST_EVENT)
     if repeats.any():
         report.note(f"{source}: {counted(int(repeats.sum()), 'row')} of an event counted once.")
     # One time of day throughout was filled in, not read off a clock.
     if records.moments is None or len(set(np.nan_to_num(records.moments.seconds))) < 2:
+        _doubt_copies(records, rows[~repeats], report)
         return np.flatnonzero(repeats)
     kept = own[~repeats]
-    instants = records.moments.instants[rows]
     kept = kept[np.lexsort((instants[kept], visitors[kept]))]
     before, after = kept[:-1], kept[1:]
     minutes = np.where(visitors[before] == visitors[after], np.diff(instants[kept]) / 60, np.inf)
@@ -64,6 +76,15 @@ def repeated_events(
             f"--event-gap {_USUAL_GAP}."
         )
     return np.flatnonzero(repeats)
+
+
+def _doubt_copies(records: Records, rows: Ints, report: Report) -> None:
+    copies = Counter(zip(*records.table.take(rows.tolist()).columns, strict=True)).values()
+    if len(copies) >= _ENOUGH_TO_TELL and (times := math.gcd(*copies)) > 1:
+        report.warn(
+            f"{records.table.source}: every row stands {times} times, and each was counted as a "
+            "visit. If the records were pasted in more than once, remove the copies."
+        )
 
 
 def _cells(records: Records, role: str, rows: Ints) -> Sequence[str]:

@@ -3,11 +3,22 @@
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 
-from scrgroup.core._types import Column, Floats
+import numpy as np
+
+from scrgroup.core._types import Column, Floats, Ints
+from scrgroup.io._report import Report
 from scrgroup.io.tables._cells import Cell, Labels
+from scrgroup.io.tables._dates import iso_date
 
 # 27 years of days: beyond any closed survey, and short of what a mistyped year or number gives.
 MOST_OCCASIONS = 10_000
+# Half a year without a detection is more often a mistyped year than part of a closed survey.
+_SUSPICIOUS_GAP = 180
+_LONGEST_CLOSED = 366
+_AS_SESSIONS = (
+    "All the dates were pooled, as if no animal came or went. For separate surveys, name their "
+    "column with --column session=NAME."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,3 +74,15 @@ class Layout:
             effort=self.effort and replace(self.effort, values=self.effort.values[order]),
             covariates={name: values[order] for name, values in self.covariates.items()},
         )
+
+
+def doubt_closure(days: Ints, between: str, where: str, report: Report) -> None:
+    """Of one session's days, in order. ``between`` says what the other days were."""
+    if len(days) > 1 and (gaps := np.diff(days)).max() > _SUSPICIOUS_GAP:
+        before, after = map(iso_date, days[gaps.argmax() :][:2])
+        report.warn(
+            f"{where}: {between} between {before} and {after}; is a year mistyped? {_AS_SESSIONS}"
+        )
+    elif len(days) and days[-1] - days[0] > _LONGEST_CLOSED:
+        span = f"{iso_date(days[0])} to {iso_date(days[-1])}"
+        report.warn(f"{where}: the survey runs from {span}, which is over a year. {_AS_SESSIONS}")

@@ -9,16 +9,11 @@ from scrgroup.core._types import Floats, Ints
 from scrgroup.io._report import Report, counted
 from scrgroup.io.survey._capture_table import Records
 from scrgroup.io.survey._effort_columns import count_days
-from scrgroup.io.survey._layout import MOST_OCCASIONS, Effort, Layout
+from scrgroup.io.survey._layout import MOST_OCCASIONS, Effort, Layout, doubt_closure
 from scrgroup.io.tables._dates import iso_date, usual_offset
 
-# Half a year without a detection is more often a mistyped year than part of a closed survey.
-_SUSPICIOUS_GAP = 180
-_LONGEST_CLOSED = 366
-_AS_SESSIONS = (
-    "All the dates were pooled, as if no animal came or went. For separate surveys, name their "
-    "column with --column session=NAME."
-)
+# Detections, among which a long run of empty occasions is no chance.
+_ENOUGH_TO_TELL = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,11 +100,24 @@ def _note_span(records: Records, rows: Ints, report: Report) -> None:
         f"({iso_date(days[0])}) to the end of the last occasion. If some were off, give the "
         "detectors start and end dates (--column start=NAME --column end=NAME), or give --effort."
     )
-    if len(days) > 1 and (gaps := np.diff(days)).max() > _SUSPICIOUS_GAP:
-        at = int(gaps.argmax())
+    if len(days) > 1:
+        at = int(np.diff(days).argmax())
+        where = records.table.where(*ordered[at : at + 2])
+        doubt_closure(days[at : at + 2], "nothing was detected", where, report)
+
+
+def doubt_empty_occasions(records: Records, rows: Ints, report: Report) -> None:
+    """Without effort, a stray number makes occasions on which every detector counts as on."""
+    used = np.unique(np.append(records.when[rows], 0))
+    gaps = np.diff(used) - 1
+    if len(rows) >= _ENOUGH_TO_TELL and gaps.max() > max(len(used), _ENOUGH_TO_TELL / 2):
+        last, first = used[gaps.argmax() :][:2]
+        where = records.table.where(*rows[records.when[rows] == first].tolist())
         report.warn(
-            f"{records.table.where(*ordered[at : at + 2])}: nothing was detected between "
-            f"{iso_date(days[at])} and {iso_date(days[at + 1])}; is a year mistyped? {_AS_SESSIONS}"
+            f"{where}: occasion {first} follows {gaps.max():,} on which nothing was detected "
+            f"({last + 1} to {first - 1}), and every detector is taken as on for them. Is it "
+            "mistyped, or a day of the year? Occasions count from 1; --occasions confirms "
+            "their number."
         )
 
 
@@ -132,15 +140,8 @@ def note_days(calendar: Calendar, report: Report) -> None:
     if (first := calendar.recorded.first_day) is None:
         return
     span = f"{iso_date(first)} to {iso_date(first + calendar.recorded.values.shape[1] - 1)}"
-    on = np.flatnonzero(calendar.recorded.values.any(axis=0))
-    if len(on) > 1 and (gaps := np.diff(on)).max() > _SUSPICIOUS_GAP:
-        before, after = (iso_date(first + on[gaps.argmax() + step]) for step in (0, 1))
-        report.warn(
-            f"{calendar.recorded.source}: no detector was on between {before} and {after}. "
-            + _AS_SESSIONS
-        )
-    elif len(on) and on[-1] - on[0] > _LONGEST_CLOSED:
-        report.warn(f"The survey runs from {span}, which is over a year. {_AS_SESSIONS}")
+    on = first + np.flatnonzero(calendar.recorded.values.any(axis=0))
+    doubt_closure(on, "no detector was on", calendar.recorded.source, report)
     if calendar.length == 1:
         report.note(f"Each day from {span} is one occasion.")
     else:

@@ -14,7 +14,7 @@ from scrgroup.io.secr._text import name_capture_fields
 from scrgroup.io.survey._animals import read_traits
 from scrgroup.io.survey._assembly import assemble, detector_type, project_layouts
 from scrgroup.io.survey._camtrap_dp import is_package, read_package
-from scrgroup.io.survey._capture_roles import find_capture_roles, find_sessions
+from scrgroup.io.survey._capture_roles import find_capture_roles, find_sessions, with_joined_date
 from scrgroup.io.survey._capture_table import Records, read_records
 from scrgroup.io.survey._detector_table import read_layouts
 from scrgroup.io.survey._effort_matrix import read_header
@@ -24,6 +24,7 @@ from scrgroup.io.survey._occasions import (
     check_count,
     check_zones,
     dated_calendar,
+    doubt_empty_occasions,
     layout_calendar,
     note_days,
 )
@@ -70,7 +71,7 @@ def read_survey(
     Whatever was merged, inferred or left out is in the result's ``notes``, each doubt in its
     ``warnings``, and each column's role in its ``columns``. docs/file-formats.md has the formats.
     """
-    reading = start_reading(columns, encoding, date_order, no_animal)
+    reading = replace(start_reading(columns, encoding, date_order, no_animal), crs=crs)
     length, counts = check_count(occasion_length, "--occasion-length"), _occasion_counts(occasions)
     report, efforts = reading.report, as_paths(effort)
     with report.delivered():
@@ -96,9 +97,9 @@ def read_survey(
         )
         report.check()
         if event_gap and (records.moments is None or np.isnan(records.moments.seconds).all()):
-            raise InputError(f"--event-gap needs dates with times, and {table.source} has none")
+            raise InputError(f"--event-gap needs times of day, and {table.source} has none")
         records = sessions_by_date(records, layouts, report)
-        traits = read_traits(records, report)
+        traits = read_traits(records, reading, counted=kind == "count")
         drafts = _draft_sessions(records, layouts, efforts, counts, length, reading)
         sessions = [build_session(draft, traits, kind, event_gap, report) for draft in drafts]
         report.check()
@@ -128,7 +129,7 @@ def read_detectors(
 
     Whatever was merged, inferred or left out is given as a ``ScrgroupWarning``.
     """
-    reading = start_reading(columns, encoding, date_order)
+    reading = replace(start_reading(columns, encoding, date_order), crs=crs)
     length, report = check_count(occasion_length, "--occasion-length"), reading.report
     layouts = read_detector_files(path, reading)
     report.check()
@@ -210,6 +211,7 @@ def _read_tables(
         table, deployments = read_package(captures, reading)
         return table, read_layouts(deployments, reading)
     table = reading.table(captures, reading.has_captures)
+    table = with_joined_date(table, reading)
     find_sessions(table, reading)
     book, _ = split_part(captures)
     if not detectors and not (is_workbook(read_bytes(book)) and reading.has_captures(table)):
@@ -285,6 +287,7 @@ def _calendar(
             raise InputError(f"session {session} has no captures or effort; give --occasions")
         if not records.dated or not len(rows):
             occasions = max(declared, int(records.when[rows].max(initial=0)))
+            doubt_empty_occasions(records, rows, report)
     if records.dated:
         return dated_calendar(records, rows, layout, occasions, length, report)
     if length > 1 and layout.first_day is None:

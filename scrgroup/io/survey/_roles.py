@@ -61,7 +61,9 @@ MASK_ROLES: Synonyms = {**_COORDINATES, "share": ("habitatshare",), "spacing": (
 
 @dataclass(frozen=True, kw_only=True)
 class Reading(Reader):
-    """A reader that can tell the tables of a survey apart."""
+    """A reader that can tell the tables of a survey apart. ``crs`` is their stated system."""
+
+    crs: str | None = None
 
     def is_open(self, table: Table, roles: dict[str, int], column: int) -> bool:
         """Whether a column has no role, and the user has not set it aside."""

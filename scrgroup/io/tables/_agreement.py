@@ -1,7 +1,8 @@
 """Which rows are of one animal, what they say of its sex and group, and whether they agree."""
 
+import re
 from collections import Counter
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Container, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import TYPE_CHECKING
@@ -10,7 +11,7 @@ import numpy as np
 
 from scrgroup.core._types import Column, Ints
 from scrgroup.io._report import MOST_LISTED, Report, counted, listing, numbered, quoted
-from scrgroup.io.tables._columns import name_key
+from scrgroup.io.tables._columns import as_option, name_key
 from scrgroup.io.tables._csv import as_text
 from scrgroup.io.tables._names import warn_of_look_alikes
 from scrgroup.io.tables._numbers import read_covariate
@@ -135,18 +136,32 @@ def _heads_its_rows(cells: Sequence[str]) -> bool:
 
 
 def _warn_of_doubtful_names(animals: Sequence[str], source: str, report: Report) -> None:
-    for code in likely_codes(animals):
+    for code in (*likely_codes(animals), *_words_among_numbers(animals)):
         report.warn(
             f"{source}: {code!r} is unlike the other names, yet was taken as an animal "
             f"({counted(animals.count(code), 'row')}). If it means no animal, give "
-            f"--no-animal {code}; if it is a name, --no-animal ''."
+            f"--no-animal {as_option(code)}; if it is a name, --no-animal ''."
         )
-    if vague := [name for name in dict.fromkeys(animals) if is_numbered_unknown(name)]:
+    names = dict.fromkeys(animals)
+    if vague := [n for n in names if is_numbered_unknown(n) or _is_uncertain(n, names)]:
         report.warn(
             f"{source}: {quoted(vague)} counted as {counted(len(vague), 'animal')}. If such names "
             "mark records that could not be identified, leave each out with --no-animal NAME; if "
             "they are animals, give --no-animal ''."
         )
+
+
+def _words_among_numbers(animals: Sequence[str]) -> list[str]:
+    """Where all but one or two names have a number, those may be any language's "unknown"."""
+    names = dict.fromkeys(animals)
+    words = [name for name in names if len(name) > 1 and not re.search(r"\d", name)]
+    return words if len(words) <= min(2, len(names) // 5) else []
+
+
+def _is_uncertain(name: str, names: Container[str]) -> bool:
+    """Such as "L1?", or "L1 or L2" where those are names too."""
+    parts = re.split(r"\s+or\s+|\s*[|/+&,;]\s*", name)
+    return "?" in name or (len(parts) > 1 and all(part in names for part in parts))
 
 
 def is_known(values: Column) -> Column:

@@ -92,6 +92,12 @@ class ColumnFinder:
         """Whether the user gave this column the role "unused"."""
         return any(_named([name], wanted) for wanted in self._choices.get(UNUSED, ()))
 
+    def turned_off(self, names: Sequence[str], synonyms: Synonyms) -> set[int]:
+        """The columns that would have had a role, had the user not turned it off."""
+        off = [role for role in synonyms if self._choices.get(role) == [""]]
+        usual = {key for role in off for group in synonyms[role] for key in group.split()}
+        return {at for at, name in enumerate(names) if name_key(name) in usual}
+
     def is_chosen(self, role: str) -> bool:
         """Whether the user named this role's column, or turned the role off."""
         return role in self._choices

@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import islice
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
@@ -167,10 +168,16 @@ def moments_of(days: Ints, cells: Sequence[str]) -> Moments:
     """``cells`` hold the days' dates with their times, or the times alone."""
     clocks = {cell: _clock(cell) for cell in set(cells)}
     seconds, offsets = np.array([clocks[cell] for cell in cells]).reshape(-1, 2).T
-    # A spreadsheet writes midnight beside every date, and an offset means nothing without a time.
-    if not np.nan_to_num(seconds).any():
-        seconds = offsets = np.full(len(cells), np.nan)
+    # A spreadsheet writes midnight beside every date, but never with a zone.
+    if not np.nan_to_num(seconds).any() and np.isnan(offsets).all():
+        seconds = offsets
     return Moments(days, seconds, offsets)
+
+
+def has_times(cells: Iterable[str]) -> bool:
+    """Whether most of the entries are times of day, or dates that have one."""
+    sample = [*islice(filter(None, cells), 50)]
+    return 2 * sum(not np.isnan(_clock(cell)[0]) for cell in sample) > len(sample)
 
 
 def _clock(text: str) -> tuple[float, float]:

@@ -8,17 +8,19 @@ from collections.abc import Iterable
 _MISSING = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "-", ".", "?"])
 _LACKING = (
     r"(k(n(o?wn?|ow)?)?|id(ent\w*|ed|d)?|(mark|tagg|ring|band|collar|nam|sex|assign|record)ed"
-    r"|(recogni|determin|classif|readab)\w*|clear|sure|certain)"
+    r"|(recogni|determin|classif|readab)\w*|read|clear|sure|certain)"
 )
 # A negation before a word for knowing or marking, or a word for absence.
 _UNKNOWN = re.compile(
-    rf"((un|non?|not) ?{_LACKING}|no ?(mark|tag|ring|band|collar|name|data|animal|mate|partner)"
+    rf"\b((un|non?|not) ?{_LACKING}|no ?(mark|tag|ring|band|collar|name|data|animal|mate|partner)"
     r"|indet\w*|none|missing|blank|nil|tbd|inconnue?|desconocid[oa]|unbekannt|onbekend)\b"
 )
 _ALONE = re.compile(
     r"(solitary|solo|a?loner?|single(ton)?|nomad(ic)?|floater|disperser|transient|vagrant"
-    r"|un(paired|mated|grouped)|no ?(group|pack|pride|herd|flock|clan))s?"
+    r"|un(paired|mated|grouped)|(no|not in( a)?) ?(group|pack|pride|herd|flock|clan))s?"
+    r"( (adult|young|(fe)?male|animal|individual|wolf|wolves)s?)*"
 )
+_SPREADSHEET_ERROR = re.compile(r"#(REF!|VALUE!|NAME\?|NUM!|NULL!|DIV/0!|N/A)")
 _CODE = re.compile(r"-?9{2,}|-[19]|0+")
 
 
@@ -36,7 +38,9 @@ def is_unknown(cell: str) -> bool:
     if is_missing(cell) or not cell.strip("?-–—_.*/ ") or cell.casefold() in ("<na>", "n.a."):
         return True
     words = _words(cell)
-    return bool(_UNKNOWN.match(words)) and not re.search(r"\d", words)
+    return bool(_SPREADSHEET_ERROR.fullmatch(cell)) or (
+        bool(_UNKNOWN.search(words)) and not re.search(r"\d", words)
+    )
 
 
 def is_numbered_unknown(cell: str) -> bool:

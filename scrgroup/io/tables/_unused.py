@@ -22,8 +22,8 @@ _DESCRIBED: Mapping[Look, str] = {
     "status": "looks like a status",
     "flag": "holds yes or no",
 }
-_YES = frozenset(["1", "1.0", "y", "yes", "t", "true"])
-_NO = frozenset(["0", "0.0", "n", "no", "f", "false"])
+_YES = frozenset(["1", "1.0", "y", "yes", "t", "true", "sí", "si", "sim", "oui", "ja"])
+_NO = frozenset(["0", "0.0", "n", "no", "f", "false", "não", "non", "nein", "nee"])
 _YEAR = re.compile(r"\D{0,12}(19[5-9]\d|20\d\d)([-/_](\d\d|\d{4}))?(\.0)?\D{0,12}")
 _PERIOD_NAME = re.compile(
     r"(year|yr|season|session|survey|period|primary|secondary|month|week|day|night|visit|round"
@@ -33,7 +33,7 @@ _SEASON = re.compile(r"(spring|summer|autumn|fall|winter|wet|dry)\b")
 _STATUS_NAME = re.compile(r"status|fate|outcome|alive|dead|death|died|mortality|censor(ed)?")
 _DEAD = re.compile(
     r"\b(dead|died|death|deceased|mort(ality)?|carcass|(road ?)?kill(ed)?|shot|harvested"
-    r"|poached|euthani[sz]ed|(de)?predated)\b"
+    r"|poached|euthani[sz]ed|(de)?predated|culled|hunted|drowned|doa|muert[oa]|morte?|tot)\b"
 )
 _OUT_OF_STUDY = re.compile(
     r"\b(censored|removed|not released|failed|failure|stolen|broken|malfunction\w*|inactive)\b"
