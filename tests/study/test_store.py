@@ -97,7 +97,9 @@ def test_the_folder_holds_every_replicate_and_opens_again(tmp_path):
 def test_more_replicates_are_added_and_none_are_dropped(tmp_path, monkeypatch):
     stored(small(), tmp_path, 15)
     spans, usual = [], _runner.run_replicates
-    monkeypatch.setattr("run_replicates", lambda *task: spans.append(task[1]) or usual(*task))
+    monkeypatch.setattr(
+        _runner, "run_replicates", lambda *task: spans.append(task[1]) or usual(*task)
+    )
     grown = stored(small(), tmp_path, 40)
     assert (min(span.start for span in spans), sum(map(len, spans))) == (15, 50)
     assert_same(grown, scrgroup.run(small(), replicates=40, jobs=1))
