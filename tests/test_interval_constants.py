@@ -108,3 +108,4 @@ def test_the_search_for_the_spread_of_time_effects_ends_at_three():
     )
     fit = cjs.fit_groups(flocks.simulate(seed=0), method="likelihood")
     assert fit.estimate("sigma_time").estimate == pytest.approx(3, abs=0.02)
+    assert (fit.status, "at the end of its search" in fit.warnings[0]) == ("boundary", True)

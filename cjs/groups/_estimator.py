@@ -135,6 +135,12 @@ class GroupFates(Estimator):
         rows, test, full, converged = GroupLikelihood(flocks, self.time_effects).results()
         edge = [row.label for row in rows if math.isnan(row.se) and row.parameter != "sigma_time"]
         warnings = [f"{', '.join(edge)}: on a boundary, with no standard error."] if edge else []
+        if full.at_largest_sigma:
+            edge.append("sigma_time")
+            warnings.append(
+                "sigma_time is at the end of its search, so time effects may be larger still and "
+                "the intervals too narrow. Use --time-effects fixed, or the Bayesian method."
+            )
         variance = full.maximum.variance.matrix[np.ix_([2, 0], [2, 0])]
         return GroupFateFit(
             estimator=self.kind,

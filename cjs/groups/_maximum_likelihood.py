@@ -17,6 +17,7 @@ from scrgroup.inference import Evaluation, Maximum, from_link, maximise, wald
 TimeEffects: TypeAlias = Literal["random", "fixed", "none"]
 # The search needs an end. At this SD of logits, survival is already near 0 or 1 in many intervals.
 _LARGEST_SIGMA = 3.0
+_SIGMA_TOLERANCE = 0.01
 _STEP = 1e-6
 
 
@@ -24,6 +25,10 @@ class Solved(NamedTuple):
     maximum: Maximum
     loglik: float
     sigma: float
+
+    @property
+    def at_largest_sigma(self) -> bool:
+        return self.sigma > _LARGEST_SIGMA - 2 * _SIGMA_TOLERANCE
 
 
 class GroupLikelihood:
@@ -81,7 +86,7 @@ class GroupLikelihood:
 
         if self._time_effects == "random":
             loss(0.0)
-            minimize_scalar(loss, bounds=(0, _LARGEST_SIGMA), options={"xatol": 0.01})
+            minimize_scalar(loss, bounds=(0, _LARGEST_SIGMA), options={"xatol": _SIGMA_TOLERANCE})
         else:
             loss(1.0)
         return max(tried, key=lambda solved: solved.loglik)

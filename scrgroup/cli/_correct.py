@@ -24,7 +24,7 @@ _WITH_EITHER = (
     *("mask", "habitat", "buffer", "spacing", "detection_function", "distribution"),
 )
 _WITH_CAPTURES = (*_WITH_EITHER, "model", "species", "no_animal", "event_gap")
-_WITH_LAYOUT = (*_WITH_EITHER, "sigma", "g0", "lambda0")
+_WITH_LAYOUT = (*_WITH_EITHER, "sigma", "g0", "lambda0", "z")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +55,7 @@ class ModelOptions:
     sigma: Annotated[float | None, Option(help="For a layout without captures.")] = None
     g0: Annotated[float | None, Option(help="Likewise, for one occasion.")] = None
     lambda0: Annotated[float | None, Option(help="In place of g0.")] = None
+    z: Annotated[float | None, Option("--z", help="The hazard-rate curve's shape.")] = None
     distribution: shared.Distribution = None
 
 

@@ -25,7 +25,7 @@ DetectorFiles = Annotated[
 ]
 Function = Annotated[
     str | None,
-    Option(metavar="NAME", help="halfnormal (the default), hazard-halfnormal or exponential."),
+    Option(metavar="NAME", help="halfnormal (the default), or another curve from `scrgroup list`."),
 ]
 Per = Annotated[
     str | None,

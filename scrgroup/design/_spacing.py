@@ -54,8 +54,17 @@ def design_spacing(
     """
     from scrgroup.design._plots import curves_figure, maps_figure
 
-    given = locals()
-    target = Target(**{name: given[name] for name in Target.model_fields})
+    target = Target(
+        target_rse=target_rse,
+        decline=decline,
+        power=power,
+        alpha=alpha,
+        cost_per_detector=cost_per_detector,
+        cost_per_occasion=cost_per_occasion,
+        cost_per_detector_occasion=cost_per_detector_occasion,
+        max_detectors=max_detectors,
+        max_occasions=max_occasions,
+    )
     survey, notes = own_values(scenario)
     similar = SimilarLayouts(survey, scenario.seed if seed is None else seed)
     most = max_detectors or min(_USUAL_LIMIT * similar.count, MOST_DETECTORS)

@@ -181,6 +181,15 @@ def test_a_new_curves_predicted_precision_is_what_fits_report(name):
         )
 
 
+def test_the_command_takes_a_shape_for_a_layout(cli):
+    scrgroup.write_survey(survey(), ".")
+    line = "correct --estimate 2 --se 0.2 --detectors detectors.csv --group-size 3 --cohesion 0.5"
+    words = [*line.split(), "--g0", 0.2, "--sigma", 90, "--z", 5, "--json"]
+    assert "z is no parameter of the halfnormal" in cli(*words).err
+    outcome = cli(*words, "--detection-function", "hazard-rate")
+    assert 1 < outcome.row("D", "assumed")["design_effect"] < 1 + 8 / 3  # that of clones
+
+
 def test_shape_parameters_are_settings_like_any_other():
     swept = scenario({**HEAVY, "sweep": {"detection.z": [3, 6]}})
     assert [cell.scenario.truth["z"] for cell in swept.cells()] == [3, 6]

@@ -46,7 +46,8 @@ class ExternalFit(Fit):
         ours = {row["name"]: row["estimate"] for row in fit.diagnostics["coefficients"]}
         gaps = [abs(ours[name] - value) for name, value in self._coefficients.items()]
         if fit.status == "unconverged" or max(gaps, default=0) > _AGREEMENT:
-            raise InputError(refusal.format("a refit does not reach the same estimates"))
+            cause = _likely_cause(self.data)
+            raise InputError(refusal.format(f"a refit does not reach the same estimates{cause}"))
         self._fitted.append(fit)
         return fit
 
@@ -59,6 +60,17 @@ class ExternalFit(Fit):
         return "\n".join(
             filter(None, [paragraphs(self.data.summary().splitlines()), super().heading()])
         )
+
+
+def _likely_cause(data: SpatialData) -> str:
+    """By default secr rounds down the summed effort of counts, which moves its estimates."""
+    rounded = any(s.summed and (s.detectors.effort % 1).any() for s in data.sessions)
+    if data.detector != "count" or not rounded:
+        return ""
+    return (
+        ", as secr drops the fractions of summed effort; refit there with "
+        "details = list(fastproximity = FALSE), or use `scrgroup fit`"
+    )
 
 
 def data_of(fit: Fit, purpose: str) -> SpatialData:
