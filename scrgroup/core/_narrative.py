@@ -46,9 +46,6 @@ class Narrative(NamedTuple):
         return cls(title, list(finding), [plugin.method_text() for plugin in used], list(cited))
 
 
-narrative_of = Narrative.of
-
-
 def preferred_correction(fit: "Fit") -> str:
     """The one that was recommended, or else the last that gave an interval."""
     given = [row.correction for row in fit.estimates if not math.isnan(row.lower)] or ["none"]

@@ -155,7 +155,3 @@ def _names_in(node: ast.AST) -> list[str]:
         f"a formula holds only names, + - * / **, and {', '.join(FUNCTIONS)}; write a square as "
         "I(x**2)"
     )
-
-
-def match_variable(name: str, known: Sequence[str], formula: Formula) -> str:
-    return formula.match_variable(name, known)

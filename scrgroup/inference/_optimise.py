@@ -154,9 +154,6 @@ def _back_to_the_ridge(
     return point, here, tried
 
 
-by_differences = Evaluation.by_differences
-
-
 def differences(
     function: Callable[[Floats], Any], point: Floats, here: Any, *, central: bool
 ) -> tuple[Floats, Floats]:

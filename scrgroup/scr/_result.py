@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Fit
-from scrgroup.core._narrative import Narrative, narrative_of, sentences
+from scrgroup.core._narrative import Narrative
 from scrgroup.core._text import number, paragraphs, text_table
 from scrgroup.core._types import Floats
 from scrgroup.scr._data import SpatialData
@@ -67,14 +67,14 @@ class SpatialFit(Fit):
     def narrative(self) -> Narrative:
         facts = self.diagnostics
         finding = [
-            *sentences(self, "D", "Density"),
-            *sentences(self, "N_realised", "The number present"),
+            *self.sentences("D", "Density"),
+            *self.sentences("N_realised", "The number present"),
         ]
         if advice := facts.get("recommended"):
             finding.append(
                 "The {correction} interval is the one to report, because {reason}.".format(**advice)
             )
-        account = narrative_of(self, "Density by spatial capture-recapture", finding, "")
+        account = Narrative.of(self, "Density by spatial capture-recapture", finding, "")
         model = (
             f"The model was {facts['model']}, with {facts['detection_function']} detection and the "
             f"{facts['likelihood']} likelihood, over {facts['mask']['cells']:,} habitat cells."

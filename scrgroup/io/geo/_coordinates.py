@@ -7,7 +7,6 @@ import numpy as np
 
 from scrgroup.core._types import Floats
 from scrgroup.io.survey._roles import Reading
-from scrgroup.io.tables._numbers import read_numbers
 from scrgroup.io.tables._table import Table
 
 # About 33 km. Neighbours in a local grid are further apart, in its own units, than this.
@@ -32,7 +31,7 @@ def read_points(table: Table, roles: dict[str, int], reading: Reading) -> Points
             reading.lacks(table, role)
         return None
     columns = (roles[axes[0]], roles[axes[1]])
-    xy = np.column_stack([read_numbers(table, column, reading.report) for column in columns])
+    xy = np.column_stack([table.read_numbers(column, reading.report) for column in columns])
     name = table.label(columns[0])
     if unit := re.search(r"(?<![a-z])(km|ft|feet|miles?)\b", name.casefold()):
         reading.report.warn(

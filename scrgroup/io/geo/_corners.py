@@ -13,8 +13,8 @@ from scrgroup.io._report import Report, counted, quoted
 from scrgroup.io.geo._coordinates import read_points
 from scrgroup.io.geo._projection import WGS84
 from scrgroup.io.survey._roles import MASK_ROLES, Reading
+from scrgroup.io.tables._cells import Cell
 from scrgroup.io.tables._columns import ColumnFinder
-from scrgroup.io.tables._grid import is_value
 from scrgroup.io.tables._table import Table, read_table
 
 _NOT_CELLS = "a table of cells goes with --mask"
@@ -60,7 +60,11 @@ def _unnamed_axes(table: Table) -> dict[str, int]:
     def is_label(column: int) -> bool:
         cells = list(table.columns[column])
         numbers = [[str(n + first) for n in range(len(cells))] for first in (0, 1)]
-        return cells in numbers or not any(map(is_value, cells)) or _labels_polygons(table, column)
+        return (
+            cells in numbers
+            or not any(Cell(text).is_value() for text in cells)
+            or _labels_polygons(table, column)
+        )
 
     if len(table.columns) == 2:
         return {"x": 0, "y": 1}

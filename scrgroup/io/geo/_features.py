@@ -15,7 +15,7 @@ from scrgroup.io._report import Report
 from scrgroup.io.geo._habitat import GIS_SUFFIXES, holds_shapes, read_gis, read_shape_text
 from scrgroup.io.geo._projection import WGS84
 from scrgroup.io.survey._roles import DETECTOR_ROLES
-from scrgroup.io.tables._columns import name_key
+from scrgroup.io.tables._cells import Cell
 from scrgroup.io.tables._decoding import decode
 from scrgroup.io.tables._workbook import is_workbook
 
@@ -71,7 +71,7 @@ def _matched(names: list[str], shapes: list[BaseGeometry]) -> list[str]:
 
 
 def _name_among(properties: Mapping[str, Any]) -> str:
-    values = {name_key(key): value for key, value in properties.items() if value is not None}
+    values = {Cell(key).key(): value for key, value in properties.items() if value is not None}
     return next((str(values[key]).strip() for key in _NAME_KEYS if key in values), "")
 
 

@@ -16,8 +16,8 @@ from scrgroup.io.geo._projection import LOCAL, WGS84, is_on_earth
 from scrgroup.io.secr._objects import account_covariates, mask_of
 from scrgroup.io.secr._r_objects import read_r_object
 from scrgroup.io.survey._roles import MASK_ROLES, Reading
-from scrgroup.io.tables._columns import Choices, ColumnFinder, name_words
-from scrgroup.io.tables._numbers import read_covariates, read_numbers
+from scrgroup.io.tables._cells import Cell
+from scrgroup.io.tables._columns import Choices, ColumnFinder
 from scrgroup.io.tables._table import Table, read_table
 from scrgroup.io.tables._unused import warn_of_column, yes_or_no
 from scrgroup.scr.habitat._mask import Mask
@@ -83,7 +83,7 @@ def _from_table(path: FilePath, given: float | None, crs: str | None, reading: R
         for column in range(len(table.columns))
         if column not in used.values() and not report.is_set_aside(table.label(column))
     ]
-    covariates = read_covariates(table, others, report)
+    covariates = table.read_covariates(others, report)
     table.account(report, "covariate", *others)
     _warn_of_non_habitat(table, others, report)
     return Mask(xy=move(xy), spacing=given or spacing, share=share, covariates=covariates)
@@ -95,7 +95,7 @@ def _warn_of_non_habitat(table: Table, columns: list[int], report: Report) -> No
         cells, name = table.columns[column], table.label(column)
         answers = set(map(yes_or_no, cells))
         alone = len(table.columns) == 3 and not table.header_line and name == "V1"
-        if answers == {True, False} and (alone or any(map(_SUITABLE.match, name_words(name)))):
+        if answers == {True, False} and (alone or any(map(_SUITABLE.match, Cell(name).words()))):
             remedy = (
                 "Every cell was taken as habitat. If 0 marks cells that are not, remove their rows "
                 "or call the column habitat_share"
@@ -129,7 +129,7 @@ def _read_cells(path: FilePath, reading: Reading) -> Table:
 def _read_share(table: Table, roles: dict[str, int], report: Report) -> Floats | None:
     if "share" not in roles:
         return None
-    share = read_numbers(table, roles["share"], report)
+    share = table.read_numbers(roles["share"], report)
     report.each_true(
         (share < 0) | (share > 1 + 1e-9),
         lambda row: f"{table.where(row)}: the share of habitat is {share[row]:g}, not from 0 to 1",
@@ -138,7 +138,7 @@ def _read_share(table: Table, roles: dict[str, int], report: Report) -> Floats |
 
 
 def _stated_spacing(table: Table, column: int, report: Report) -> float:
-    values = read_numbers(table, column, report)
+    values = table.read_numbers(column, report)
     if not (values == values[0]).all() or values[0] <= 0:
         report.problem(f"{table.where()}: every cell needs the same spacing, above 0")
     report.check()

@@ -9,7 +9,7 @@ from scrgroup.core._analysis import Correction
 from scrgroup.core._fit import AnyFit
 from scrgroup.core._references import BELL_2002
 from scrgroup.core._types import Floats, Ints
-from scrgroup.inference._sandwich import Effect, Sandwich, count_clusters
+from scrgroup.inference._sandwich import Effect, Sandwich
 from scrgroup.scr._estimates import Reported, log_density, reported_sessions
 from scrgroup.scr._group_labels import group_indices, unlabelled_warning
 from scrgroup.scr.corrections._external_fit import stand_in_notes
@@ -35,7 +35,7 @@ class Cluster(Correction):
         model = fitted_model(fit, "the cluster correction")
         by_session = group_indices(model.data, "the cluster correction")
         groups = np.concatenate(by_session)
-        count = count_clusters(groups)
+        count = Sandwich.count_clusters(groups)
         sandwich = Sandwich(model.scores, model.information, groups)
         effects = [_effect(model, sandwich, item, groups) for item in model._reported]
         note = (

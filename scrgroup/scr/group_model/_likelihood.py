@@ -14,7 +14,7 @@ from scipy.special import gammaln, xlogy
 
 from scrgroup.core._types import Floats, Ints
 from scrgroup.inference._intervals import to_link
-from scrgroup.inference._optimise import Evaluation, Maximum, by_differences, maximise
+from scrgroup.inference._optimise import Evaluation, Maximum, maximise
 from scrgroup.scr._habitat_fit import divided
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr.group_model._size_tables import GroupRecords, Hazards, size_tables
@@ -210,7 +210,7 @@ def _maximise(
 
     def objective(point: Floats) -> Evaluation:
         if likelihood.prepare(point):
-            return by_differences(likelihood, point)
+            return Evaluation.by_differences(likelihood, point)
         return Evaluation(-math.inf, 0 * point, np.zeros((len(point),) * 2))
 
     return maximise(objective, start, tolerance=tolerance)

@@ -10,7 +10,7 @@ import numpy as np
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Bools, Column, Floats
 from scrgroup.inference._design_matrix import MOST_COEFFICIENTS, Design
-from scrgroup.inference._formulas import Formula, match_variable, parse_model
+from scrgroup.inference._formulas import Formula, parse_model
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr.habitat._cells import Cells
 from scrgroup.scr.habitat._mask import Mask
@@ -32,7 +32,7 @@ class DensityDesign:
 
     def __init__(self, formula: Formula, data: SpatialData, masks: Sequence[Mask]) -> None:
         known = list(dict.fromkeys([*BY_SESSION, *COORDINATES, *masks[0].covariates]))
-        self.keys = {name: match_variable(name, known, formula) for name in formula.variables}
+        self.keys = {name: formula.match_variable(name, known) for name in formula.variables}
         self.by_session = any(key in BY_SESSION for key in self.keys.values())
         self.spatial = any(key not in BY_SESSION for key in self.keys.values())
         self.uses_covariates = bool(set(self.keys.values()) - {*BY_SESSION, *COORDINATES})

@@ -10,7 +10,7 @@ import numpy as np
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Bools, Column, Floats, Ints
 from scrgroup.inference._design_matrix import MOST_COEFFICIENTS, Design
-from scrgroup.inference._formulas import Formula, match_variable
+from scrgroup.inference._formulas import Formula
 from scrgroup.scr._data import Session, SpatialData
 from scrgroup.scr._summed_occasions import require_timing
 from scrgroup.scr.observation._curves import Curve
@@ -141,7 +141,7 @@ def _constant(session: Session) -> SessionClasses:
 def _source(name: str, formula: Formula, data: SpatialData) -> tuple[Source, str]:
     of_animals = {key: None for session in data.sessions for key in session.covariates}
     of_detectors = {key: None for s in data.sessions for key in s.detectors.covariates}
-    key = match_variable(name, list({**BUILT_IN, **of_animals, **of_detectors}), formula)
+    key = formula.match_variable(name, list({**BUILT_IN, **of_animals, **of_detectors}))
     sources: list[Source] = [BUILT_IN[key]] if key in BUILT_IN else []
     sources += ["animal"] if key in of_animals else []
     sources += ["detector"] if key in of_detectors else []
