@@ -16,6 +16,7 @@ from scrgroup.core._scenario import Scenario, build_scenario
 from scrgroup.core._types import Bools, Floats
 from scrgroup.dependence._aggregation import Aggregation, Groups
 from scrgroup.dependence._cohesion import Cohesion
+from scrgroup.scr.observation._curves import Curve
 
 __all__ = ["check_plugin"]
 
@@ -58,6 +59,8 @@ def _faults(plugin: Plugin | Scenario, scenario: Scenario | None, seed: int) -> 
         yield from _aggregation_faults(plugin, seed)
     elif isinstance(plugin, Cohesion):
         yield from _cohesion_faults(plugin, seed)
+    elif isinstance(plugin, Curve):
+        yield from _curve_faults(plugin)
     elif isinstance(plugin, Estimator | Correction):
         if scenario is None:
             raise InputError(f"to check the {plugin.family} {plugin.kind!r}, give a scenario")
@@ -148,6 +151,26 @@ def _pair_faults(plugin: Cohesion, p1: float, p2: float, rng: np.random.Generato
         yield "groups are not independent of each other"
     if not _has_mean(first[:, 0] * second[:, 1], 0):
         yield "trials are not independent of each other"
+
+
+def _curve_faults(plugin: Curve) -> Iterator[str]:
+    shape, distances = tuple(plugin.shape_parameters.values()), np.geomspace(1e-3, 1e4, 300)
+    if any(start <= 0 for start in shape):
+        yield "a shape parameter does not start above 0"
+        return
+    logs = plugin.log_shape(distances, *shape)
+    if not (plugin.log_shape(np.append(0, distances), *shape) <= 0).all():
+        yield "log_shape is not a number of at most 0 at every distance"
+        return
+    if logs[-1] + 2 * math.log(distances[-1]) > 0:
+        yield "it falls so slowly that an animal's chance of being seen has no finite integral"
+    for share in (0.1, 1e-6):
+        if (logs[distances > plugin.reach(share, *shape)] > math.log(share)).any():
+            yield "it is above the share beyond its reach"
+    near = distances[logs > math.log(1e-6)]
+    stated, differences = plugin.derivatives(near, *shape), Curve.derivatives(plugin, near, *shape)
+    if not all(np.allclose(a, b, 1e-3, 1e-4) for a, b in zip(stated, differences, strict=True)):
+        yield "its derivatives are not those of log_shape"
 
 
 def _fit_faults(fit: Fit) -> Iterator[str]:

@@ -135,7 +135,7 @@ def plugin_settings():
                 if inspect.isclass(inner) and hasattr(inner, "model_fields"):
                     add(f"{name}.{setting}", inner)
 
-    for family in ("engine", "aggregation", "cohesion", "estimator", "correction"):
+    for family in ("engine", "aggregation", "cohesion", "estimator", "correction", "curve"):
         for name, plugin in scrgroup.plugins(family).items():
             if plugin.__module__.partition(".")[0] in ("scrgroup", "cjs"):
                 add(f"{family} {name}", plugin)

@@ -62,8 +62,8 @@ def scenario_for(plugin):
     return example("packs").replace({"detectors.occasions": 5, "detection.g0": 0.15})
 
 
-@every("aggregation", "cohesion")
-def test_dependence(plugin):
+@every("aggregation", "cohesion", "curve")
+def test_dependence_and_curves(plugin):
     check_plugin(plugin)
 
 
@@ -79,7 +79,7 @@ def test_engines(name):
     check_plugin(example(name))
 
 
-@pytest.mark.parametrize("family", ["aggregation", "cohesion"])
+@pytest.mark.parametrize("family", ["aggregation", "cohesion", "curve"])
 def test_plugins_are_named_as_registered(family):
     for name, plugin in scrgroup.plugins(family).items():
         assert (plugin.kind, plugin.family) == (name, family)
@@ -108,6 +108,42 @@ class Averaged(scrgroup.Cohesion):
         return 0.0
 
 
+class Unlogged(scrgroup.Curve):
+    """It gives the shape, not its log."""
+
+    kind = "unlogged"
+
+    def log_shape(self, distance):
+        return np.exp(-distance)
+
+
+class Endless(scrgroup.Curve):
+    """It falls as one over the distance."""
+
+    kind = "endless"
+
+    def log_shape(self, distance):
+        return -np.log1p(distance)
+
+
+class Widened(scrgroup.plugins("curve")["hazard-rate"]):
+    """It inherits the derivatives of another shape."""
+
+    kind = "widened"
+
+    def log_shape(self, distance, z):
+        return super().log_shape(distance / 2, z)
+
+
+class Stretched(scrgroup.plugins("curve")["exponential"]):
+    """It inherits the reach of another shape."""
+
+    kind = "stretched"
+
+    def log_shape(self, distance):
+        return -distance / 2
+
+
 class Unseeded(scrgroup.Estimator):
     """It ignores its generator."""
 
@@ -132,6 +168,10 @@ class Overwriting(scrgroup.Correction):
     [
         (Understated, "not size_variance"),
         (Averaged, "not uniform"),
+        (Unlogged, "at most 0"),
+        (Endless, "no finite integral"),
+        (Widened, "not those of log_shape"),
+        (Stretched, "beyond its reach"),
         (Unseeded, "different fits"),
         (Overwriting, "uncorrected estimates"),
     ],

@@ -71,7 +71,7 @@ def test_the_example_data_are_those_of_their_scenarios(cli, tmp_path):
 
 def test_every_plugin_is_in_the_docs():
     text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
-    for family in ("aggregation", "cohesion", "estimator", "correction"):
+    for family in ("aggregation", "cohesion", "estimator", "correction", "curve"):
         assert [
             p.kind for p in scrgroup.plugins(family).values() if f"`{p.kind}`" not in text
         ] == []

@@ -58,7 +58,9 @@ def test_a_writer_holds_the_folder_until_it_is_killed(tmp_path):
     assert not list(tmp_path.glob(".scrgroup-writer-*"))
 
 
-@pytest.mark.parametrize("owner", ["1-elsewhere", f"{os.getpid()}-{_locks._machine()}"])
+@pytest.mark.parametrize(
+    "owner", ["1-elsewhere", f"{os.getpid()}-{_locks._machine()}"], ids=["elsewhere", "here"]
+)
 def test_a_marker_lapses_elsewhere_or_when_its_number_is_used_again(tmp_path, owner):
     (tmp_path / f".scrgroup-writer-ab-{owner}").touch()
     assert not is_free(tmp_path)
