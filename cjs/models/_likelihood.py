@@ -180,8 +180,11 @@ class Likelihood:
         lives[:, :, 0][:, unseen], lives[:, :, 1][:, unseen] = SUCCESS, FAILURE if live else NOTHING
         ending = {"live": (SUCCESS, SUCCESS), "recovery": (FAILURE, SUCCESS)}
         # A miss tells survival from capture, and could happen even if it never did. With trap
-        # dependence it would lead to other cells than these animals have.
-        may_miss = live and not any(v.casefold() == "trap" for v in self.model.variables)
+        # dependence it leads to a cell that these animals lack, so the capture after it is left
+        # out. That is only for perfect data: an animal that vanished may have been missed for good.
+        trap = any(v.casefold() == "trap" for v in self.model.variables)
+        perfect = (self._tails == len(step)).all() and (self._outcomes[0, :, 1] != FAILURE).all()
+        may_miss = live and (perfect or not trap)
         for t in step[::-1]:
             followed = lives[0, :, 0, t] != NOTHING
             lives[:, :, :2, t + 1 :] = NOTHING
@@ -191,6 +194,8 @@ class Likelihood:
             if may_miss and t:
                 variants.append(missed := outcomes.copy())
                 missed[:, :, 1, t - 1][outcomes[:, :, 1, t - 1] == SUCCESS] = FAILURE
+                if trap:
+                    missed[:, :, 1, t] = NOTHING
             for variant in variants:
                 rows = (kinds, variant, np.full(len(some), len(step)), self.data.counts[some])
                 logs, scores, _ = self._run(theta, rows, np.arange(len(some)), len(some), 1)

@@ -222,6 +222,17 @@ def test_popan_gives_no_number_that_time_dependence_confounds():
         assert abs(row.estimate - truth.truth[row.label]) < 4 * row.se
 
 
+def test_perfect_data_are_on_a_boundary_with_trap_dependence_too():
+    # The likelihood is a power of phi times p, which only 1 and 1 maximise.
+    fit = cjs.fit(cjs.Histories(seen=[[1, 1, 1], [0, 1, 1]], counts=[9, 4]), "p ~ trap")
+    assert [(row.estimate, row.extra["status"]) for row in fit.estimates] == [(1, "boundary")] * 2
+    assert fit.diagnostics["n_parameters"] == 2
+    # Those that vanish may be dead, or missed once and never caught after a miss.
+    seen = [[1, 1, 1, 1], [1, 1, 1, 0], [1, 1, 0, 0], [1, 0, 0, 0]]
+    fit = cjs.fit(cjs.Histories(seen=seen, counts=[20, 5, 6, 8]), "phi ~ time; p ~ time + trap")
+    assert [row.extra["status"] for row in fit.estimates[:3]] == ["confounded"] * 3
+
+
 def test_a_rate_that_was_never_missed_is_on_a_boundary_and_still_counts():
     perfect = cjs.fit(cjs.Histories(seen=[[1, 1, 1], [0, 1, 1]], counts=[9, 4]))
     assert [(row.estimate, row.extra["status"]) for row in perfect.estimates] == [
