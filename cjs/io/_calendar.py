@@ -8,10 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from cjs._basics import Floats, Ints
+from cjs.io._periods import dated_periods, in_time_order, nested_intervals
 from cjs.io._reading import MOST_OCCASIONS, Names, Reading
 from cjs.io._roles import split_number
 from scrgroup import InputError
-from scrgroup.engine import listing, natural_key, quoted
+from scrgroup.engine import listing, quoted
 from scrgroup.tables import Cell, Labels, Table
 
 NO_DAY = 0  # what Table.read_dates gives for a cell without a date
@@ -35,15 +36,18 @@ class Calendar(NamedTuple):
 
 def plain_labels(cells: Sequence[str]) -> list[str]:
     """2003 for a spreadsheet's 2003.0."""
-    return [cell if cell.isdecimal() else re.sub(r"^(\d+)[.,]0+$", r"\1", cell) for cell in cells]
+    plain = {cell: re.sub(r"^(\d+)[.,]0+$", r"\1", cell) for cell in set(cells)}
+    return [plain[cell] for cell in cells]
 
 
 def labelled_calendar(table: Table, column: int, reading: Reading) -> Calendar:
     """From a column of occasions' numbers, years or names."""
     cells = plain_labels(table.columns[column])
-    labels = sorted(set(cells), key=natural_key)
+    labels = in_time_order(list(set(cells)))
     if names := reading.occasion_names:
         return _among_names(cells, names, table, reading)
+    if dated_periods(labels):
+        return _among_names(cells, tuple(labels), table, reading)
     parts = [split_number(label) for label in labels]
     if all(parts) and len({part[0] for part in parts if part}) == 1:
         numbers = {label: part[1] for label, part in zip(labels, parts, strict=True) if part}
@@ -56,11 +60,11 @@ def labelled_calendar(table: Table, column: int, reading: Reading) -> Calendar:
             f"{table.where()}: the order of the occasions {quoted(labels)} is not clear; number "
             "them 1, 2, 3 and on, or list them in order with --occasions NAME,NAME,..."
         )
-    sure = reading.intervals is not None or _follow_on(labels)
-    (reading.report.note if sure else reading.report.warn)(
-        f"{table.source}: the occasions {listing(labels)} were taken as evenly spaced; if they "
-        "are not, give --intervals, and list any that had no captures with --occasions."
-    )
+    if reading.intervals is None and not nested_intervals(labels):
+        (reading.report.note if _follow_on(labels) else reading.report.warn)(
+            f"{table.source}: the occasions {listing(labels)} were taken as evenly spaced; if they "
+            "are not, give --intervals, and list any that had no captures with --occasions."
+        )
     return _among_names(cells, tuple(labels), table, reading)
 
 

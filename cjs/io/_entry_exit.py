@@ -11,7 +11,15 @@ from cjs.io._calendar import NO_DAY, Calendar, bin_edges
 from cjs.io._fates import FATE_OPTIONS, FATE_ROLES, Fates, find_fates
 from cjs.io._long import Encounters
 from cjs.io._reading import MOST_OCCASIONS, Reading
-from cjs.io._roles import SPAN_ROLES, WIDE_ROLES, animal_names, find_roles, free_columns, identified
+from cjs.io._roles import (
+    LONG_ROLES,
+    SPAN_ROLES,
+    WIDE_ROLES,
+    animal_names,
+    find_roles,
+    free_columns,
+    identified,
+)
 from cjs.io._spare_columns import doubt_statuses
 from cjs.io._time_columns import date_columns
 from scrgroup import InputError
@@ -37,8 +45,11 @@ def find_span_columns(table: Table, reading: Reading) -> dict[str, int]:
     named = finder.find(table.names, {"animal": _ROLES["animal"], **SPAN_ROLES}, "", Report())
     animal = named.pop("animal", None)
     names = [] if animal is None else table.columns[animal]
-    # Long rows may carry each animal's dates too, but then have several rows for most animals.
-    if names and 2 * len(set(names)) <= len(names) and not finder.is_chosen("entry"):
+    # Long rows may carry each animal's dates too, but then have a time of their own, and several
+    # rows for most animals.
+    timed = finder.has(table.names, LONG_ROLES) & {"occasion", "date"}
+    repeated = names and 2 * len(set(names)) <= len(names) and not finder.is_chosen("entry")
+    if repeated and timed:
         return {}
     free = date_columns(table, free_columns(table, named.values(), reading))
     words = {c: "".join(Cell(table.label(c)).words()) for c in free}
@@ -63,12 +74,25 @@ def find_span_columns(table: Table, reading: Reading) -> dict[str, int]:
     days = table.read_dates(free, "dmy", Report())
     by_time = sorted(zip(free, days, strict=True), key=lambda it: it[1][it[1] != NO_DAY].mean())
     named |= dict(zip(lacking, (column for column, _ in by_time), strict=False))
+    if "exit" in named and not (lacking or timed or free):
+        return named  # no other column could say when
+    if repeated:
+        return {}
+    if len(set(names)) < len(names):
+        table = table.take(_distinct_rows(table))
+        names = table.columns[animal or 0]
     once_each = len(set(names)) == len(names)
     declared = reading.kind in ("known-fate", "recovery") or finder.is_chosen("entry")
     if declared and not once_each and not finder.is_chosen("entry"):
         starts = set(zip(names, table.columns[named["entry"]], strict=True))
         declared = len(starts) == len(names) and not lacking
     return named if declared or (once_each and reading.kind is None) else {}
+
+
+def _distinct_rows(table: Table) -> list[int]:
+    first: dict[tuple[str, ...], int] = {}
+    rows = enumerate(zip(*table.columns, strict=True))
+    return [row for row, cells in rows if first.setdefault(cells, row) == row]
 
 
 def read_spans(whole: Table, spans: Mapping[str, int], reading: Reading) -> Histories:
@@ -94,6 +118,7 @@ def read_spans(whole: Table, spans: Mapping[str, int], reading: Reading) -> Hist
     lines = [str(line) for line in table.lines]
     names = animal_names(table, roles["animal"], reading) if named else lines
     rows = Encounters(table, names, calendar)
+    _check_repeats(rows, entry, end, dead, report)
     _check_one_life(rows, end, dead, report)
     step, start = np.arange(rows.shape[1]), calendar.when[:, None]
     watched = (
@@ -234,6 +259,24 @@ def _numbered_intervals(
         raise InputError(f"{table.source}: times from {low} to {high} make too many intervals")
     calendar = Calendar(np.minimum(entry, high - 1) - low, tuple(map(str, range(low, high))))
     return calendar, np.where(entry < stop, stop - low, 0)
+
+
+def _check_repeats(rows: Encounters, entry: Ints, end: Ints, dead: Bools, report: Report) -> None:
+    """Rows of one animal with one entry are of one collar, and have to agree."""
+    collars: dict[tuple[int, int], list[int]] = {}
+    for row, key in enumerate(zip(rows.animal.tolist(), entry.tolist(), strict=True)):
+        collars.setdefault(key, []).append(row)
+    repeats = [same for same in collars.values() if len(same) > 1]
+    report.each(
+        (same for same in repeats if len({(end[row], dead[row]) for row in same}) > 1),
+        lambda same: (
+            f"{rows.table.where(*same)}: {rows.rows.animals[same[0]]} has the same entry on these "
+            "rows, but another end or fate; keep the one that is right"
+        ),
+    )
+    report.check()
+    if extra := sorted(row for same in repeats for row in same[1:]):
+        report.note(f"{rows.table.where(*extra)}: a repeat of an earlier row, counted once.")
 
 
 def _check_one_life(rows: Encounters, end: Ints, dead: Bools, report: Report) -> None:

@@ -1,35 +1,18 @@
 """How an animal's record ends: dead, not released, out of sight, or none of these."""
 
-import re
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cjs._basics import Bools, Column
+from cjs.io._fate_words import DEATHS, Fate, read_words
+from cjs.io._history_codes import answer
 from cjs.io._reading import Reading
 from cjs.io._roles import as_option, free_columns
 from scrgroup.engine import counted, quoted
 from scrgroup.tables import Cell, Labels, Report, Table
 
-Fate: TypeAlias = Literal["", "in hand", "found", "dead", "absent", "removed", "alive", "released"]
-
-# Each is searched for in an entry's words, run together. The first to match decides.
-_OF_THE_DEAD: Mapping[Fate, str] = {
-    "in hand": r"(on|at|in|during)(the)?(capture|trap|net|hand)|(trap|net|capture|handling)"
-    r"(death|mort)|euthani",
-    "found": r"found|recover|carcass|shot|harvest|hunt|road|poach|predat",
-}
-_OF_THE_LIVING: Mapping[Fate, str] = {
-    "absent": r"^missing|disappear|emigrat|dispersed|^not(found|seen|heard|located|detected)"
-    r"|(no|lost)(signal|contact)|(signal|contact)lost|^(dropped|slipped|shed)"
-    r"|(collar|tag|transmitter|radio|battery)(fail|drop|slip|shed|off|lost|loss|dead|died)",
-    "removed": r"^(lost|lossoncapture|removed|notreleased|kept|collected)$|^(right)?censor",
-    "alive": r"^(still|found|seen|recovered)?(a?live|living|surviv)|^notdead|endofstudy|studyend",
-    "released": r"^(released?|ok|new|ringed|banded|marked|tagged|collared)$"
-    r"|^(re)?(captured?|caught|sight(ed|ing)|trap(ped)?|seen)$",
-}
-_DEATHS: tuple[Fate, ...] = ("in hand", "found", "dead")
 _LETTERS: Mapping[str, Fate] = {"a": "alive", "l": "alive", "d": "dead", "c": "removed"}
 # What yes and no mean in a column of each role.
 _ANSWERS: Mapping[str, tuple[Fate, Fate]] = {
@@ -38,8 +21,14 @@ _ANSWERS: Mapping[str, tuple[Fate, Fate]] = {
     "alive": ("alive", "dead"),
     "released": ("released", "removed"),
 }
+_TAKEN_AS: Mapping[str, tuple[Fate, ...]] = {
+    "a death": DEATHS,
+    "a live animal": ("alive", "released"),
+    "neither a death nor a sighting": ("absent",),
+    "no death": ("",),
+}
 FATE_ROLES = ("fate", *_ANSWERS)
-_PLAIN_NAMES = ("status", "outcome", "condition", "state", "event")
+_PLAIN_NAMES = ("status", "outcome", "condition", "state", "event", "deploymentendtype")
 FATE_OPTIONS = (
     "--column fate={name} for words, --column dead={name} if 1 means dead, or --column "
     "alive={name} if 1 means alive"
@@ -107,15 +96,16 @@ def _likely_role(table: Table, column: int) -> str | None:
     if not values or len(values) > 60:
         return None
     if None not in map(_answer, values):
-        said = _in_words(name)
-        return "dead" if said in _DEATHS else {"alive": "alive", "removed": "lost"}.get(said or "")
+        said = read_words(name).fate
+        return "dead" if said in DEATHS else {"alive": "alive", "removed": "lost"}.get(said or "")
     fates = set(_meanings(table, column, "fate").values())
     named = Cell(name).key() in _PLAIN_NAMES or Labels(["one", "other"]).look(name) == "status"
     if None in fates or (max(map(len, values)) == 1 and not (named and "dead" in fates)):
         return None
     # A column of remarks names the dead alone, and they may be chicks or mates.
-    telling = not fates.isdisjoint([*_DEATHS, "alive"])
-    return "fate" if telling and (named or fates & {"alive", "released"}) else None
+    telling = not fates.isdisjoint([*DEATHS, "alive"])
+    of_the_living = fates & {"alive", "released"} or ("" not in cells and "absent" in fates)
+    return "fate" if telling and (named or of_the_living) else None
 
 
 def _read_fates(table: Table, roles: Mapping[str, int], report: Report) -> Fates:
@@ -127,7 +117,7 @@ def _read_fates(table: Table, roles: Mapping[str, int], report: Report) -> Fates
             marked |= np.isin(column, fates)
         return marked
 
-    dead, alive = rows(*_DEATHS), rows("alive")
+    dead, alive = rows(*DEATHS), rows("alive")
     names = " and ".join(repr(table.label(roles[role])) for role in FATE_ROLES if role in roles)
     report.each_true(
         dead & alive,
@@ -164,18 +154,30 @@ def _read_column(table: Table, column: int, role: str, report: Report) -> Column
         f"for 1 and 0, use --column dead={option}, --column alive={option} or "
         f"--column lost={option}"
     )
+    doubtful = {cell for cell in meanings if read_words(cell).doubtful}
     report.each(
         (row for row, cell in enumerate(cells) if meanings[cell] is None),
         lambda row: (
-            f"{table.where(row)}: {name} is {cells[row]!r}, where {expected} (--column {role}= "
-            "makes the column a covariate)"
+            f"{table.where(row)}: {name} is {cells[row]!r}, which leaves open whether this animal "
+            "died; write dead, alive or censored"
+            if cells[row] in doubtful
+            else f"{table.where(row)}: {name} is {cells[row]!r}, where {expected} (--column "
+            f"{role}= makes the column a covariate)"
         ),
     )
+    for taken, fates in _TAKEN_AS.items():
+        if entries := {cell for cell in doubtful if meanings[cell] in fates}:
+            rows = [row for row, cell in enumerate(cells) if cell in entries]
+            report.warn(
+                f"{table.where(*rows)}: {name} is {quoted(sorted(entries))}, which can be read in "
+                f"more than one way, and was taken as {taken}. Write dead, alive or censored "
+                "there to settle it."
+            )
     return np.array([meanings[cell] or "" for cell in cells])
 
 
 def _meanings(table: Table, column: int, role: str) -> dict[str, Fate | None]:
-    in_hand = role == "lost" or _in_words(table.label(column)) == "in hand"
+    in_hand = role == "lost" or read_words(table.label(column)).fate == "in hand"
     meanings = {cell: _meaning(cell, role) for cell in set(table.columns[column])}
     return {cell: "in hand" if in_hand and it == "dead" else it for cell, it in meanings.items()}
 
@@ -184,29 +186,20 @@ def _meaning(cell: str, role: str) -> Fate | None:
     word = cell.casefold().removesuffix(".0")
     if word == "-1":
         return "removed"
-    if role in _ANSWERS and (answer := _answer(word)) is not None:
-        return _ANSWERS[role][not answer]
-    return _LETTERS.get(word) or _in_words(cell) or ("" if Cell(cell).is_unknown() else None)
+    if role in _ANSWERS and (yes := _answer(word)) is not None:
+        return _ANSWERS[role][not yes]
+    said = read_words(cell)
+    if said.fate is None and not said.doubtful and Cell(cell).is_unknown():
+        return ""
+    return _LETTERS.get(word) or said.fate
 
 
 def _answer(cell: str) -> bool | None:
-    return cell.casefold() == "x" or Cell(cell).yes_or_no()
+    return cell.casefold() == "x" or answer(cell)
 
 
 def could_mean_dead(cell: str) -> bool:
-    return _meaning(cell, "fate") in _DEATHS
-
-
-def _in_words(text: str) -> Fate | None:
-    words = "".join(word for word in Cell(text).words() if word not in ("is", "was", "has"))
-    for fate, pattern in _OF_THE_LIVING.items():
-        if re.search(pattern, words) and (fate == "absent" or not Cell(text).says_dead()):
-            return "dead" if Cell(text).says_dead() and words.startswith("missing") else fate
-    if Cell(text).says_dead() or re.match(
-        r"dead|died|trapdeath|founddead|recover|harvest|hunted|predat", words
-    ):
-        return next((f for f, sign in _OF_THE_DEAD.items() if re.search(sign, words)), "dead")
-    return None
+    return _meaning(cell, "fate") in DEATHS
 
 
 def warn_of_deaths_after_release(table: Table, fates: Fates, column: str, report: Report) -> None:

@@ -25,13 +25,37 @@ _WRAPPING = re.compile(r"""^=?["']|["']$|[\s,]""")
 _SCIENTIFIC = re.compile(r"\d([.,]\d+)?[eE]\+\d+")
 _SPREADSHEET_DIGITS = 15
 MOST_ANIMALS = 10**9
+_YES = frozenset(["sí", "si", "sì", "sim", "ja", "oui", "wahr", "vrai", "verdadero"])
+_NO = frozenset(["no", "não", "nao", "nein", "nee", "nej", "nei", "non", "falsch", "faux", "falso"])
+_SEEN = (
+    r"(pr[eé]sente?|(re)?(seen|sighted|captured|caught)|detected|observed|encountered|vist[oa]|vue?"
+    r"|gesehen|anwesend|gezien|aanwezig)"
+)
+_NOT_SEEN = re.compile(
+    rf"\b((not?|non|não|nicht|niet|pas|un) ?{_SEEN}|absente?|ausente|assente|abwesend|afwezig"
+    r"|missed)\b"
+)
+
+
+def answer(cell: str) -> bool | None:
+    """Yes or no, in figures or in any of the commoner languages."""
+    word = cell.casefold()
+    return True if word in _YES else False if word in _NO else Cell(word).yes_or_no()
+
+
+def says_not_seen(cell: str) -> bool:
+    return cell.casefold() in _NO or bool(_NOT_SEEN.search(" ".join(Cell(cell).words())))
 
 
 def _code(cell: str) -> int:
     word = re.sub(r"(?<=\d)[.,]0+$", "", unicodedata.normalize("NFKC", cell).casefold())
     # A single letter may be a state.
-    if (len(word) > 1 or word.isdecimal()) and (answer := Cell(word).yes_or_no()) is not None:
-        return SEEN if answer else MISSED
+    if (len(word) > 1 or word.isdecimal()) and (yes := answer(word)) is not None:
+        return SEEN if yes else MISSED
+    if _NOT_SEEN.fullmatch(words := re.sub(r"[-_ ]+", " ", word)):
+        return MISSED
+    if re.fullmatch(_SEEN, words):
+        return SEEN
     if Cell(word).is_missing():
         return UNSURVEYED
     return _STATE if word.isdecimal() or (len(word) == 1 and word.isalpha()) else _FAULTY
@@ -72,6 +96,22 @@ def spread_codes(table: Table, columns: Sequence[int], reading: Reading) -> Code
         return f"{table.label(columns[place])} is {table.columns[columns[place]][row]!r}"
 
     return _only_seen_or_not(codes, table, describe, reading)
+
+
+def sighting_codes(table: Table, column: int, reading: Reading) -> Codes:
+    """From long rows. A column that the user names may count the sightings."""
+    cells = table.columns[column]
+    counts = {cell for cell in set(cells) if _code(cell) == _STATE and cell[0].isdecimal()}
+    if counts and reading.finder.is_chosen("seen"):
+        reading.report.note(f"{table.source}: any {table.label(column)!r} above 0 is a sighting.")
+        table = table.with_column(column, ["1" if cell in counts else cell for cell in cells])
+    return spread_codes(table, [column], reading)[:, 0]
+
+
+def reads_as_sightings(values: set[str]) -> bool:
+    """Whether ``sighting_codes`` would find both sightings and misses, and nothing else."""
+    codes = {SEEN if c == _STATE and v[0].isdecimal() else c for v, c in _meanings(values).items()}
+    return codes - {UNSURVEYED} == {SEEN, MISSED}
 
 
 def packed_codes(table: Table, column: int, reading: Reading) -> Codes:

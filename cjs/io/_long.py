@@ -18,13 +18,19 @@ from cjs.io._history_codes import (
     Codes,
     build,
     occasion_count,
-    spread_codes,
+    sighting_codes,
     usable_rows,
 )
 from cjs.io._partners import Claim, read_partners
 from cjs.io._reading import UNUSED, Reading
 from cjs.io._roles import LONG_ROLES, animal_names, as_option, find_roles, identified
-from cjs.io._spare_columns import doubt_encounter_columns, doubt_endings, doubt_statuses
+from cjs.io._spare_columns import (
+    doubt_encounter_columns,
+    doubt_endings,
+    doubt_full_rows,
+    doubt_sightings,
+    doubt_statuses,
+)
 from cjs.io._strata import choose_strata
 from cjs.io._time_columns import moments, read_calendar, settle_time_roles, with_date_from_parts
 from scrgroup import InputError
@@ -84,21 +90,22 @@ def read_long(whole: Table, reading: Reading) -> Histories:
     whole.account_roles(report, roles)
     report.check()
     table = identified(table, roles, reading)
-    settle_time_roles(table, roles, reading)
+    owners = Labels(table.columns[roles["animal"]]).first_rows()
+    settle_time_roles(table, roles, owners, reading)
     fates = find_fates(table, roles, parts, reading)
     whole.account_roles(report, roles)
     whole.account(report, "date", *parts)
-    owners = Labels(table.columns[roles["animal"]]).first_rows()
     if reading.kind == "known-fate" and len(set(owners.tolist())) == len(table):
         raise InputError(
             f"{table.source} has one row and one time for each animal. Known fates need a row for "
             "each check, or the times of both entry and exit (--column entry=NAME --column "
             "exit=NAME); where a column holds the time survived, add one of entries that is all 0"
         )
-    spare = doubt_statuses(table, roles, parts, fates, reading)
+    sightings = doubt_sightings(table, roles, parts, owners, reading)
+    spare = doubt_statuses(table, roles, [*parts, *sightings], fates, reading)
     doubt_encounter_columns(table, roles, spare, owners, reading)
     marks = (
-        spread_codes(table, [roles["seen"]], reading)[:, 0]
+        sighting_codes(table, roles["seen"], reading)
         if "seen" in roles
         else np.full(len(table), SEEN, dtype=np.int8)
     )
@@ -114,6 +121,9 @@ def read_long(whole: Table, reading: Reading) -> Histories:
     if not fates.names_deaths:
         doubt_endings(table, spare, rows.rows.owners, rows.when, reading)
     codes = _codes(rows, marks, carcass, fates, reading)
+    told = sightings or "seen" in roles or reading.finder.is_chosen("seen") or fates.names_deaths
+    if spare and not told and reading.kind in (None, "live"):
+        doubt_full_rows(table, codes == SEEN, reading)
     by_animal = table.take(rows.firsts.tolist())
     occasion_count(codes, table, reading)
     kept = np.flatnonzero(

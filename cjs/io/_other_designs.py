@@ -74,7 +74,7 @@ def refuse_nests(rows: Sequence[Sequence[str]], source: str) -> None:
     """MARK's title or names; or three days that never fall, and then a fate of 0 or 1."""
     words = ("".join(cells).casefold() for cells in rows[:3])
     titled = any(re.match(r"nestsurv|.*firstfound.*lastpresent", text) for text in words)
-    if titled or _are_nests([row[:4] for row in rows]):
+    if titled or _are_nests(rows):
         raise InputError(
             f"{source} holds nest survival data (the days on which a nest was found, last present "
             "and last checked), and that model is not supported; use MARK or RMark. If the day of "
@@ -84,9 +84,9 @@ def refuse_nests(rows: Sequence[Sequence[str]], source: str) -> None:
 
 
 def _are_nests(rows: Sequence[Sequence[str]]) -> bool:
-    if not all(re.fullmatch(r"([1-9]\d{0,2} ){3}[01]", " ".join(row)) for row in rows):
+    if not all(re.fullmatch(r"([1-9]\d{0,2} ){3}[01]", " ".join(row[:4])) for row in rows):
         return False
-    ordered = all(int(found) <= int(present) <= int(last) for found, present, last, _ in rows)
+    ordered = all(int(found) <= int(present) <= int(last) for found, present, last, *_ in rows)
     return ordered and any(set(row[0]) - set("01") for row in rows)
 
 

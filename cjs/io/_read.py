@@ -24,6 +24,7 @@ from cjs.io._mark_files import (
 )
 from cjs.io._occasion_covariates import read_occasion_covariates
 from cjs.io._other_designs import doubt_robust_design, pool_secondary, refuse_nests
+from cjs.io._periods import are_plainly_years, named_gaps, nested_intervals
 from cjs.io._reading import (
     Names,
     OccasionsOption,
@@ -171,17 +172,27 @@ def _timed(data: Histories, source: str, reading: Reading) -> Histories:
 
 def _implied_intervals(data: Histories, names: Names, reading: Reading) -> Floats:
     """Occasions called 2003, 2004 and 2007 are not evenly spaced."""
-    if not all(map(str.isdecimal, names)) or any(Cell(text).is_date() for text in names):
+    report = reading.report
+    if (data.intervals != 1).any() or any(Cell(text).is_date() for text in names):
         return data.intervals
-    gaps = np.diff(np.array(names, dtype=np.float64))
-    if (gaps == 1).all() or gaps.min() <= 0:
+    gaps, unit = named_gaps(names, listed=bool(reading.occasions))
+    if gaps is None and (nested := nested_intervals(names)):
+        report.warn(
+            f"The occasions {listing(names)} were taken as evenly spaced. If they are visits "
+            f"within the periods of a robust design, give --intervals {nested}; if not, give the "
+            "times between them with --intervals."
+        )
+    if gaps is None or (gaps == 1).all():
+        return data.intervals
+    if unit == "month" and gaps.min() == gaps.max():
+        report.note(f"The occasions are {gaps[0]:g} months apart, and survival is over that time.")
         return data.intervals
     if data.kind != "live":
         raise InputError(f"the occasions {listing(names)} are not consecutive, so give --intervals")
-    sure = reading.occasions or int(names[0]) > 1000
-    (reading.report.note if sure else reading.report.warn)(
-        f"The occasions' numbers give the intervals {listing(f'{gap:g}' for gap in gaps)}; "
-        "--intervals gives others."
+    start = f"As {unit}s, the occasions' names" if unit else "The occasions' numbers"
+    (report.note if are_plainly_years(names) else report.warn)(
+        f"{start} give the intervals {listing(f'{gap:g}' for gap in gaps)}; --intervals gives "
+        "others."
     )
     return gaps
 

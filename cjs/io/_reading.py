@@ -24,7 +24,7 @@ OccasionsOption: TypeAlias = str | int | Iterable[str | int]
 
 MOST_OCCASIONS = 10_000
 UNUSED = "unused"
-_RANGE = re.compile(r"(\D*)(\d{1,9}) *(?::|\.\.) *\1(\d{1,9})")
+_RANGE = re.compile(r"((?:[^,:]*[^\d,:])?)(\d{1,9}) *(?::|\.\.) *\1(\d{1,9})")
 _DIRECTIVE = re.compile(
     r"scrgroup (kind|form|strata|levels of [^:]+|covariates|occasions|intervals):(.*)"
 )

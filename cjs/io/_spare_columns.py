@@ -1,21 +1,28 @@
 """Columns that have no role, but look as if they would change the answer if they had one."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 
-from cjs._basics import Ints
+from cjs._basics import Bools, Ints
 from cjs.io._fates import FATE_OPTIONS, FATE_ROLES, Fates, could_mean_dead, tells_only_of_captures
+from cjs.io._history_codes import reads_as_sightings, says_not_seen
+from cjs.io._periods import nested_intervals
 from cjs.io._reading import Reading
 from cjs.io._roles import WIDE_ROLES, as_option, free_columns, is_among, numbered_runs
 from scrgroup import InputError
+from scrgroup.engine import quoted
 from scrgroup.tables import Cell, Labels, Table
 
 _AS_COVARIATE = "; --covariates {name} says that it is a covariate"
 # So few histories can all differ by chance.
 _FEWEST_TALLIED = 4
-_MOST_FATES, _BY_CHANCE = 8, 0.01
+_MOST_FATES, _MOST_OF_THE_LIVING, _BY_CHANCE = 8, 3, 0.01
+_MOST_COUNTS, _FEWEST_FULL = 500, 20
+_OF_SIGHTINGS = re.compile(r"sight|seen|obs|detect|captur|encounter|presen")
 
 
 def varies_within(cells: Sequence[str], owners: Ints) -> bool:
@@ -62,20 +69,54 @@ def _adds_no_death(name: str, cells: Sequence[str], fates: Fates) -> bool:
     return not filled or (fates.names_deaths and not (rows & ~fates.dead).any())
 
 
+def doubt_sightings(
+    table: Table, roles: Mapping[str, int], used: Iterable[int], owners: Ints, reading: Reading
+) -> list[int]:
+    """Warn of columns by which some long rows may be no encounters, and return them."""
+    doubted = []
+    tallies = " ".join(WIDE_ROLES["frequency"]).split()
+    free = free_columns(table, [*roles.values(), *used], reading)
+    for column in () if "seen" in roles else free:
+        name, cells = table.label(column), table.columns[column]
+        values, words = set(cells), Cell(name).words()
+        if len(values) > _MOST_COUNTS or "age" in words or Cell(name).says_dead():
+            continue
+        tally, readable = is_among(name, tallies), reads_as_sightings(values)
+        known = [value for value in values if not Cell(value).is_unknown()]
+        if not tally and all(Cell(value).yes_or_no() is not None for value in known):
+            continue  # it may as well tell of deaths
+        if not (readable or any(map(says_not_seen, values))):
+            continue
+        if tally or _OF_SIGHTINGS.search(name.casefold()) or varies_within(cells, owners):
+            how = "give" if readable else "write 1 for seen and 0 for not, and give"
+            remedy = f"Every row counts as an encounter. If not, {how} --column seen={{name}}"
+            finding = "may say that on some rows the animal was not seen"
+            table.warn_of_column(column, finding, remedy + _AS_COVARIATE, reading.report)
+            doubted.append(column)
+    return doubted
+
+
+def doubt_full_rows(table: Table, seen: Bools, reading: Reading) -> None:
+    """In any language or code, rows for animals that were not seen leave no 0 after the first 1."""
+    marked = np.logical_or.accumulate(seen, axis=1)
+    if seen.sum() - len(seen) >= _FEWEST_FULL and seen.shape[1] > 2 and (seen == marked).all():
+        reading.report.warn(
+            f"{table.source}: every animal has a row on every occasion from its first, so none was "
+            "ever missed or lost. If a column says which were seen, write 1 and 0 in it, and give "
+            "--column seen=NAME; --column seen= confirms that each row is an encounter."
+        )
+
+
 def doubt_encounter_columns(
     table: Table, roles: Mapping[str, int], spare: Iterable[int], owners: Ints, reading: Reading
 ) -> None:
     """In long rows. What never changes for an animal cannot say when or whether it was seen."""
-    tallies = " ".join(WIDE_ROLES["frequency"]).split()
     for column in spare:
         name, cells = table.label(column), table.columns[column]
         look = Labels(cells).look(name)
-        if is_among(name, tallies) and "0" in cells and "seen" not in roles:
-            finding = "may count sightings, of which some rows have none"
-            remedy = "Give --column seen={name} --any-state"
-        elif look not in ("flag", "dates") or not varies_within(cells, owners):
+        if look not in ("flag", "dates") or not varies_within(cells, owners):
             continue
-        elif look == "dates":
+        if look == "dates":
             finding, remedy = (
                 "holds dates",
                 "If they are the encounters', give --column date={name}",
@@ -100,34 +141,55 @@ def doubt_endings(
     np.maximum.at(last, owners, when)
     later, final = when > first[owners], when == last[owners]
     for column in spare if later.any() else ():
-        cells = table.columns[column]
-        values = [value for value in dict.fromkeys(cells) if not Cell(value).is_unknown()]
-        if len(values) > _MOST_FATES or Labels(cells).look(table.label(column)) is not None:
+        name, cells = table.label(column), table.columns[column]
+        if not (endings := _endings(name, cells, later, final)) or Labels(cells).look(name):
             continue
-        for value in values:
-            rows = np.array(cells, dtype=object) == value
-            count = int((rows & later).sum())
-            unlikely = final[later].mean() ** count * len(values) < _BY_CHANCE
-            if count and final[rows].all() and (unlikely or could_mean_dead(value)):
-                finding = f"has {value!r} only on animals' last rows, as a fate would"
-                remedy = "If that means dead, write dead and alive, and give --column fate={name}"
-                table.warn_of_column(column, finding, remedy + _AS_COVARIATE, reading.report)
-                break
+        finding = f"has {quoted(endings)} only on animals' last rows, as a fate would"
+        remedy = "If that means dead, write dead and alive, and give --column fate={name}"
+        table.warn_of_column(column, finding, remedy + _AS_COVARIATE, reading.report)
+
+
+def _endings(name: str, cells: Sequence[str], later: Bools, final: Bools) -> list[str]:
+    """The values that only end records, if that is more than an accident."""
+    before = set(compress(cells, (~final).tolist()))
+    usual = {value for value in before if not Cell(value).is_unknown()}
+    if len(usual) > _MOST_FATES:
+        return []
+    last = Counter(compress(cells, (later & final).tolist()))
+    counts = {v: n for v, n in last.items() if v not in before and not Cell(v).is_unknown()}
+    # The living are described in few ways. Ages and measurements bring new values by nature.
+    measured = len(counts) > _MOST_OF_THE_LIVING and all(v[0].isdecimal() for v in counts)
+    plain = len(usual) <= _MOST_OF_THE_LIVING and not (measured or "age" in Cell(name).words())
+    if plain and (sum(counts.values()) > 1 or len(usual) == len(before) == 1):
+        return list(counts)
+    chance, tries = final[later].mean(), len(usual) + len(counts)
+    return [v for v, n in counts.items() if chance**n * tries < _BY_CHANCE or could_mean_dead(v)]
 
 
 def doubt_stray_occasions(
     table: Table, occasions: Sequence[int], spare: Sequence[int], reading: Reading
 ) -> None:
     """A column of 0s and 1s among the occasions, or beside them, may be one that is misnamed."""
-    if len(occasions) < 2 or reading.occasions:
+    if len(occasions) < 2:
         return
     in_runs = {at for run in numbered_runs(table.names).values() for at in run.values()}
     for column in spare:
         near = min(occasions) - 1 <= column <= max(occasions) + 1 and column not in in_runs
+        if reading.occasions:
+            near = _passed_over(table, column, occasions, spare)
         if near and Labels(table.columns[column]).look(table.label(column)) == "flag":
             remedy = "If it is an occasion, list them all with --occasions NAME,NAME,..."
             finding = "holds 0 and 1 beside the occasions"
             table.warn_of_column(column, finding, remedy + _AS_COVARIATE, reading.report)
+
+
+def _passed_over(table: Table, column: int, occasions: Sequence[int], spare: Sequence[int]) -> bool:
+    """Such as Fall2019 by the range Spring2019:Spring2021, or 2020_1 by 2019_1:2019_3."""
+    name, words = table.label(column), Cell(table.label(occasions[0])).words()
+    if Cell(name).words() != words:
+        return min(occasions) < column < max(occasions) and bool(re.search(r"(19|20)\d\d", name))
+    names = [table.label(at) for at in sorted([*occasions, *spare])]
+    return bool(nested_intervals([text for text in names if Cell(text).words() == words]))
 
 
 def doubt_tallies(

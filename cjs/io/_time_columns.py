@@ -17,6 +17,7 @@ from cjs.io._calendar import (
     labelled_calendar,
     plain_labels,
 )
+from cjs.io._periods import dated_periods, in_time_order
 from cjs.io._reading import UNUSED, Reading
 from cjs.io._roles import as_option, free_columns
 from cjs.io._spare_columns import varies_within
@@ -60,9 +61,9 @@ def with_date_from_parts(table: Table, reading: Reading) -> tuple[Table, list[in
     return replace(table.with_column(year, dates), names=tuple(names)), parts
 
 
-def settle_time_roles(table: Table, roles: dict[str, int], reading: Reading) -> None:
+def settle_time_roles(table: Table, roles: dict[str, int], owners: Ints, reading: Reading) -> None:
     """Amend the roles that the names gave, by what the columns hold."""
-    finder, owners = reading.finder, Labels(table.columns[roles["animal"]]).first_rows()
+    finder = reading.finder
     if "date" not in roles and not finder.is_chosen("date"):
         dated = date_columns(table, free_columns(table, roles.values(), reading))
         changing = [c for c in dated if varies_within(table.columns[c], owners)]
@@ -145,7 +146,7 @@ def moments(table: Table, roles: dict[str, int], reading: Reading) -> Ints:
 def _in_order(cells: Sequence[str], reading: Reading) -> list[str]:
     """The labels as ``--occasions`` lists them, or else as they sort."""
     listed = set(cells) <= set(reading.occasion_names)
-    return list(reading.occasion_names) if listed else sorted(set(cells), key=natural_key)
+    return list(reading.occasion_names) if listed else in_time_order(list(set(cells)))
 
 
 def _places(cells: Sequence[str], order: Sequence[str]) -> Ints:
@@ -231,9 +232,10 @@ def _checked_by_dates(
         )
         calendar = Calendar(_places(cells, dated), tuple(dated))
     places = dict(zip(cells, calendar.when.tolist(), strict=True))
-    _warn_if_uneven(
-        {places[label]: span for label, span in spans.items()}, calendar, table, reading
-    )
+    if not dated_periods(calendar.names):
+        _warn_if_uneven(
+            {places[label]: span for label, span in spans.items()}, calendar, table, reading
+        )
     return calendar
 
 

@@ -1,7 +1,9 @@
 """Tables with a row for each history: plain, or headed as those of U-CARE and E-SURGE are."""
 
 import re
+import shlex
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -26,7 +28,8 @@ from cjs.io._history_codes import (
 )
 from cjs.io._other_designs import split_ldld
 from cjs.io._partners import ALWAYS, Claim, read_partners
-from cjs.io._reading import UNUSED, Factors, Names, Reading
+from cjs.io._periods import dated_periods, in_time_order, is_period, named_gaps, nested_intervals
+from cjs.io._reading import UNUSED, Factors, Names, Reading, as_occasions
 from cjs.io._roles import (
     WIDE_ROLES,
     animal_names,
@@ -58,7 +61,8 @@ class OccasionColumns(NamedTuple):
 
 
 def has_occasion_columns(table: Table, reading: Reading) -> bool:
-    return bool(_chosen(table, reading) or len(_dated(table)) > 1 or _likely_runs(table))
+    named = _chosen(table, reading) or len(_dated(table)) > 1
+    return bool(named or _likely_runs(table) or _of_periods(table))
 
 
 def _find_occasion_columns(table: Table, reading: Reading) -> OccasionColumns:
@@ -67,17 +71,57 @@ def _find_occasion_columns(table: Table, reading: Reading) -> OccasionColumns:
         return OccasionColumns(columns, () if reading.paired else reading.occasion_names)
     if len(columns := _dated(table)) > 1:
         return _by_date(table, columns, reading)
+    if columns := _of_periods(table):
+        return _by_period(table, columns, reading)
     runs = [(list(run), list(run.values())) for run in _likely_runs(table)]
-    spans = [f"{table.names[columns[0]]}:{table.names[columns[-1]]}" for _, columns in runs]
+    spans = [_as_choice([table.names[column] for column in columns]) for _, columns in runs]
     if len(runs) > 1:
+        names = [table.names[c] for c in sorted(c for _, columns in runs for c in columns)]
+        robust = (
+            f" --intervals {nested} for a robust design, or with the times between them"
+            if (nested := nested_intervals(names))
+            else ""
+        )
         raise InputError(
-            f"{table.where()}: each of {' and '.join(spans)} could be the occasions; choose with "
-            f"--occasions {spans[0]}"
+            f"{table.where()}: each of {' and '.join(spans)} could be the occasions. If all of "
+            f"them are, list them in order of time, as in --occasions {_as_choice(names)}{robust}. "
+            f"If the others are covariates, choose with --occasions {spans[0]}"
         )
     numbers, columns = _in_order(*runs[0], table, reading)
     if not _USUAL_STEM.fullmatch(Cell(table.names[columns[0]]).key().rstrip("0123456789")):
         reading.report.note(f"{table.where()}: the columns {spans[0]} were taken as the occasions.")
     return OccasionColumns(columns, () if reading.paired else tuple(map(str, numbers)))
+
+
+def _as_choice(names: Sequence[str]) -> str:
+    """What to type after ``--occasions`` to get these columns, and only these."""
+    text = f"{names[0]}:{names[-1]}"
+    with suppress(InputError):
+        if as_occasions(text) == tuple(names):
+            return shlex.quote(text)
+    return shlex.quote(",".join(names))
+
+
+def _of_periods(table: Table) -> list[int]:
+    """Columns of 0s and 1s named by month or season, unless numbered ones are as likely."""
+    columns = [column for column, name in enumerate(table.names) if is_period(name)]
+    names = [table.names[column] for column in columns]
+    if not (dated_periods(names) or named_gaps(names)[1]):
+        return []
+    numbered = {column for run in _likely_runs(table) for column in run.values()}
+    cells = set().union(*(table.columns[column] for column in columns))
+    return columns if numbered <= set(columns) and (numbered or is_binary(list(cells))) else []
+
+
+def _by_period(table: Table, columns: list[int], reading: Reading) -> OccasionColumns:
+    names = [table.names[column] for column in columns]
+    if dated_periods(names) and names != (names := in_time_order(names)):
+        reading.report.warn(
+            f"{table.where()}: the columns were put in order of time, which is not that of the "
+            f"file; --occasions {_as_choice(names)} confirms that order."
+        )
+    columns = [table.names.index(name) for name in names]
+    return OccasionColumns(columns, () if reading.paired else tuple(names))
 
 
 def _in_order(

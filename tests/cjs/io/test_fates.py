@@ -1,6 +1,7 @@
 """Dead is not alive: columns of fates, carcasses, and collars with entry and exit dates."""
 
 import datetime
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -33,6 +34,7 @@ def checks(name, alive, dead):
         ("is_alive", "TRUE", "FALSE", True),
         ("mort", "0", "1", True),
         ("survived", "1", "0", True),
+        ("vivo", "sí", "no", True),
     ],
 )
 def test_fates_are_found_by_their_values(read, texts, name, alive, dead, doubted):
@@ -49,8 +51,8 @@ def test_a_status_in_codes_has_to_be_explained(read, refusal, texts):
     assert "--column dead=status" in read(text).warnings[0]
     for option in ({"covariates": "status"}, {"columns": {"unused": "status"}}):
         assert not read(text, **option).warnings
-    warnings = read(checks("vivo", "1", "0"), **KNOWN).warnings
-    assert any("--column alive=vivo" in warning for warning in warnings)
+    warnings = read(checks("elossa", "1", "0"), **KNOWN).warnings
+    assert any("--column alive=elossa" in warning for warning in warnings)
     assert any("2 animals whose rows end early" in warning for warning in warnings)
 
 
@@ -192,10 +194,99 @@ def test_a_value_that_only_ends_records_is_doubted(read):
         lives = "".join(f"a{n},{t},viu\n" for n in range(animals) for t in (1, 2, 3, 4))
         return f"id,year,estat\n{lives}" + "".join(f"a{n},5,{last}\n" for n in range(animals))
 
-    for text in (study("trobat", 5), study("D", 1), study("recovery", 1)):
+    for text in (study("trobat", 5), study("trobat", 1), study("D", 1), study("recovery", 1)):
         assert "only on animals' last rows" in read(text).warnings[0]
-    assert not read(study("trobat", 1)).warnings
     assert not read(study("trobat", 5) + "a0,6,viu\n").warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "living", "ends", "doubted"),
+    [
+        ("tila", ["elossa"], ["kuollut", "kuollut"], True),
+        ("code", ["N", "R"], ["X", "X"], True),
+        ("condition", ["8"], ["2", "3"], True),
+        ("remarks", [""], ["taken by cat", "hit a window"], True),
+        ("remarks", [""], ["limping", ""], False),
+        ("age", ["1", "2"], ["3", "3"], False),
+    ],
+)
+def test_a_few_last_rows_in_unknown_words_are_doubted(read, name, living, ends, doubted):
+    rows = [f"{x},{2000 + t},{living[t % len(living)]}\n" for x in "ABC" for t in (1, 2)]
+    rows += [f"{x},2003,{end}\n" for x, end in zip("AB", ends, strict=True)]
+    warnings = read(f"id,year,{name}\n{''.join(rows)}").warnings
+    assert ["only on animals' last rows" in warning for warning in warnings] == [True] * doubted
+
+
+def collars(*fates, name="fate"):
+    rows = (f'W{n},2020-01-01,2020-07-22,"{fate}"\n' for n, fate in enumerate(fates, 1))
+    return f"id,start,end,{name}\n{''.join(rows)}"
+
+
+@pytest.mark.parametrize(
+    ("entry", "died", "doubted"),
+    [
+        ("shot, collar lost", True, True),
+        ("poached (collar dropped)", True, True),
+        ("dispersed and shot", True, True),
+        ("emigrated, harvested", True, True),
+        ("no signal found dead", True, True),
+        ("dead collar lost", True, True),
+        ("presumed dead", True, True),
+        ("mortality signal", True, True),
+        ("recovered collar", False, True),
+        ("collar found", False, True),
+        ("false mortality signal", False, True),
+        ("collar lost, hit by a bus", False, True),
+        ("other", False, True),
+        ("dead, cause unknown", True, False),
+        ("vehicle collision", True, False),
+        ("killed by mate", True, False),
+        ("collar fell off", False, False),
+        ("battery died", False, False),
+        ("censored (left the park)", False, False),
+        ("not dead", False, False),
+    ],
+)
+def test_words_that_point_both_ways_get_a_warning(read, entry, died, doubted):
+    data = read(collars("dead", "alive", entry), **KNOWN)
+    assert data.dead.any(axis=1).tolist() == [True, False, died]
+    assert [f"line 4: fate is {entry!r}" in text for text in data.warnings] == [True] * doubted
+
+
+@pytest.mark.parametrize(
+    "entry", ["dead/fall-off", "shot, survived", "censored (capture mortality)", "mate died"]
+)
+def test_words_that_leave_a_death_open_are_refused(refusal, entry):
+    assert "leaves open whether this animal died" in refusal(collars("dead", entry), **KNOWN)
+
+
+def test_no_death_beside_a_lost_collar_is_censored_or_silent(read):
+    deaths, losses = ["shot", "found dead", "predated"], ["tag lost", "emigrated", "dropped collar"]
+    for pair in itertools.product(deaths, losses):
+        for (one, other), joint in itertools.product((pair, pair[::-1]), (", ", " - ", " and ")):
+            data = read(collars("alive", f"{one}{joint}{other}"), **KNOWN)
+            assert (data.dead.sum(), len(data.warnings)) == (1, 1)
+
+
+def test_movebanks_reasons_for_the_end_of_a_deployment(read):
+    ends = ["dead", "removal", "fall-off", "equipment-failure", "transmission-end", "unknown"]
+    text = collars(*ends, name="deployment-end-type")
+    data = read(text.replace("id,start,end", "animal-id,deploy-on-date,deploy-off-date"))
+    assert (data.dead.any(axis=1).tolist(), data.warnings) == ([True] + [False] * 5, ())
+    assert read(collars("dead", "collar failed", name="why")).dead.sum() == 1
+
+
+@pytest.mark.parametrize("header", ["id,start,end,fate", "id,collared,last fix,fate"])
+@pytest.mark.parametrize("options", [KNOWN, {}])
+def test_a_repeated_collar_counts_once(read, refusal, texts, header, options):
+    rows = SPANS[0].partition("\n")[2]
+    once = texts(read(f"{header}\n{rows}", **options))
+    for extra in (rows.splitlines()[2], rows):
+        data = read(f"{header}\n{rows}{extra}", **options)
+        assert texts(data) == once
+        assert "a repeat of an earlier row" in " ".join(data.notes)
+    clash = f"{header}\n{rows}C,2020-01-05,2020-02-20,alive\n"
+    assert "lines 4, 5: C has the same entry" in refusal(clash, **options)
 
 
 def test_a_carcass_found_long_after_the_last_fix(read, texts):

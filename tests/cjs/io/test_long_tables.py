@@ -136,3 +136,42 @@ def test_the_order_of_rows_does_not_matter(read, contents):
 )
 def test_refusals(refusal, text, options, expected):
     assert expected in refusal(text, **options)
+
+
+def roll_call(name, seen, missed, histories=("1101", "0110", "1011")):
+    rows = (
+        f"a{n},{2001 + at},{seen[(n + at) % len(seen)] if digit == '1' else missed}\n"
+        for n, history in enumerate(histories)
+        for at, digit in enumerate(history)
+    )
+    return f"id,year,{name}\n{''.join(rows)}"
+
+
+@pytest.mark.parametrize(
+    ("name", "seen", "missed"),
+    [
+        ("sightings", ["1", "2", "14"], "0"),
+        ("Anzahl", ["1.0", "3.0"], "0.0"),
+        ("visto", ["sí", "Si"], "no"),
+        ("obs", ["present"], "Absent"),
+        ("status", ["present"], "absent"),
+        ("Kontrolle", ["gesehen"], "nicht gesehen"),
+        ("result", ["detected"], "not_detected"),
+    ],
+)
+def test_rows_that_say_not_seen_are_doubted_and_the_option_reads_them(
+    read, texts, name, seen, missed
+):
+    text = roll_call(name, seen, missed)
+    assert [f"give --column seen={name};" in doubt for doubt in read(text).warnings] == [True]
+    data = read(text, columns={"seen": name})
+    assert (texts(data), data.warnings) == (["1101", "0110", "1011"], ())
+    assert not read(text, covariates=name).warnings
+
+
+def test_misses_in_remarks_or_in_unknown_words_are_doubted(read):
+    assert "write 1 for seen" in read(roll_call("notes", ["", "thin"], "not seen")).warnings[0]
+    text = roll_call("havaittu", ["kyllä"], "ei", ["1101", "0110", "1011"] * 3)
+    assert "none was ever missed" in read(text).warnings[0]
+    assert not read(text, columns={"seen": ""}).warnings
+    assert not read("id,year,age\nA,2001,0\nA,2003,2\nB,2002,0\nB,2003,1\n").warnings

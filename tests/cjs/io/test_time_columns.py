@@ -38,7 +38,7 @@ def table(**columns):
         ({"date": [*WINTER[:3], "2021-09-14"], "occasion": [1, 2, 3, 4]}, "--intervals"),
         ({"occasion": ["2011-1", "2011-2", "2012-1", "2012-2"]}, "--intervals"),
         ({"year": YEARS, "here": [1, 0, 1, 1]}, "--column seen=here"),
-        ({"year": YEARS, "n": [2, 0, 1, 3]}, "--column seen=n --any-state"),
+        ({"year": YEARS, "n": [2, 0, 1, 3]}, "--column seen=n;"),
     ],
 )
 def test_the_stronger_evidence_gives_the_occasions(read, texts, columns, doubt):
