@@ -1,6 +1,7 @@
 """What a table says about its animals beside their histories: sex and other covariates."""
 
 from collections.abc import Collection, Mapping, Sequence
+from functools import cache
 
 import numpy as np
 
@@ -114,4 +115,5 @@ def missing_like(values: Column, *shape: int) -> Column:
 
 
 def _as_labels(values: Column) -> Column:
-    return np.array([as_text(value) or None for value in values.tolist()], dtype=object)
+    label = cache(lambda value: as_text(value) or None)
+    return np.array(list(map(label, values.tolist())), dtype=object)
