@@ -7,7 +7,6 @@ import numpy as np
 
 from cjs._basics import Bools, Column
 from cjs.io._fate_words import DEATHS, Fate, read_words
-from cjs.io._history_codes import answer
 from cjs.io._reading import Reading
 from cjs.io._roles import as_option, free_columns
 from scrgroup.engine import counted, quoted
@@ -195,7 +194,7 @@ def _meaning(cell: str, role: str) -> Fate | None:
 
 
 def _answer(cell: str) -> bool | None:
-    return cell.casefold() == "x" or answer(cell)
+    return cell.casefold() == "x" or Cell(cell).yes_or_no()
 
 
 def could_mean_dead(cell: str) -> bool:

@@ -25,8 +25,6 @@ _WRAPPING = re.compile(r"""^=?["']|["']$|[\s,]""")
 _SCIENTIFIC = re.compile(r"\d([.,]\d+)?[eE]\+\d+")
 _SPREADSHEET_DIGITS = 15
 MOST_ANIMALS = 10**9
-_YES = frozenset(["sí", "si", "sì", "sim", "ja", "oui", "wahr", "vrai", "verdadero"])
-_NO = frozenset(["no", "não", "nao", "nein", "nee", "nej", "nei", "non", "falsch", "faux", "falso"])
 _SEEN = (
     r"(pr[eé]sente?|(re)?(seen|sighted|captured|caught)|detected|observed|encountered|vist[oa]|vue?"
     r"|gesehen|anwesend|gezien|aanwezig)"
@@ -37,20 +35,15 @@ _NOT_SEEN = re.compile(
 )
 
 
-def answer(cell: str) -> bool | None:
-    """Yes or no, in figures or in any of the commoner languages."""
-    word = cell.casefold()
-    return True if word in _YES else False if word in _NO else Cell(word).yes_or_no()
-
-
 def says_not_seen(cell: str) -> bool:
-    return cell.casefold() in _NO or bool(_NOT_SEEN.search(" ".join(Cell(cell).words())))
+    words = " ".join(Cell(cell).words())
+    return (len(words) > 1 and Cell(cell).yes_or_no() is False) or bool(_NOT_SEEN.search(words))
 
 
 def _code(cell: str) -> int:
     word = re.sub(r"(?<=\d)[.,]0+$", "", unicodedata.normalize("NFKC", cell).casefold())
     # A single letter may be a state.
-    if (len(word) > 1 or word.isdecimal()) and (yes := answer(word)) is not None:
+    if (len(word) > 1 or word.isdecimal()) and (yes := Cell(word).yes_or_no()) is not None:
         return SEEN if yes else MISSED
     if _NOT_SEEN.fullmatch(words := re.sub(r"[-_ ]+", " ", word)):
         return MISSED

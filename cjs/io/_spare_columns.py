@@ -21,7 +21,7 @@ _AS_COVARIATE = "; --covariates {name} says that it is a covariate"
 # So few histories can all differ by chance.
 _FEWEST_TALLIED = 4
 _MOST_FATES, _MOST_OF_THE_LIVING, _BY_CHANCE = 8, 3, 0.01
-_MOST_COUNTS, _FEWEST_FULL = 500, 20
+_MOST_COUNTS, _FEWEST_FULL, _MOSTLY = 500, 20, 0.8
 _OF_SIGHTINGS = re.compile(r"sight|seen|obs|detect|captur|encounter|presen")
 
 
@@ -85,9 +85,11 @@ def doubt_sightings(
         known = [value for value in values if not Cell(value).is_unknown()]
         if not tally and all(Cell(value).yes_or_no() is not None for value in known):
             continue  # it may as well tell of deaths
-        if not (readable or any(map(says_not_seen, values))):
+        named = tally or _OF_SIGHTINGS.search(name.casefold())
+        numbers_rows = len(values) > _MOSTLY * len(cells) and not named
+        if numbers_rows or not (readable or any(map(says_not_seen, values))):
             continue
-        if tally or _OF_SIGHTINGS.search(name.casefold()) or varies_within(cells, owners):
+        if named or varies_within(cells, owners):
             how = "give" if readable else "write 1 for seen and 0 for not, and give"
             remedy = f"Every row counts as an encounter. If not, {how} --column seen={{name}}"
             finding = "may say that on some rows the animal was not seen"
@@ -153,7 +155,7 @@ def _endings(name: str, cells: Sequence[str], later: Bools, final: Bools) -> lis
     """The values that only end records, if that is more than an accident."""
     before = set(compress(cells, (~final).tolist()))
     usual = {value for value in before if not Cell(value).is_unknown()}
-    if len(usual) > _MOST_FATES:
+    if len(usual) > _MOST_FATES or len(set(cells)) == len(cells) > 2:
         return []
     last = Counter(compress(cells, (later & final).tolist()))
     counts = {v: n for v, n in last.items() if v not in before and not Cell(v).is_unknown()}

@@ -163,7 +163,7 @@ def test_rows_that_say_not_seen_are_doubted_and_the_option_reads_them(
     read, texts, name, seen, missed
 ):
     text = roll_call(name, seen, missed)
-    assert [f"give --column seen={name};" in doubt for doubt in read(text).warnings] == [True]
+    assert [f"give --column seen={name}" in doubt for doubt in read(text).warnings] == [True]
     data = read(text, columns={"seen": name})
     assert (texts(data), data.warnings) == (["1101", "0110", "1011"], ())
     assert not read(text, covariates=name).warnings
@@ -175,3 +175,4 @@ def test_misses_in_remarks_or_in_unknown_words_are_doubted(read):
     assert "none was ever missed" in read(text).warnings[0]
     assert not read(text, columns={"seen": ""}).warnings
     assert not read("id,year,age\nA,2001,0\nA,2003,2\nB,2002,0\nB,2003,1\n").warnings
+    assert not read("row,id,year\n0,A,2001\n1,A,2003\n2,B,2002\n3,B,2003\n").warnings
