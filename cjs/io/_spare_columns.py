@@ -79,7 +79,7 @@ def doubt_sightings(
     for column in () if "seen" in roles else free:
         name, cells = table.label(column), table.columns[column]
         values, words = set(cells), Cell(name).words()
-        if len(values) > _MOST_COUNTS or "age" in words or Cell(name).says_dead():
+        if len(values) > _MOST_COUNTS or {"age", "id"} & set(words) or Cell(name).says_dead():
             continue
         tally, readable = is_among(name, tallies), reads_as_sightings(values)
         known = [value for value in values if not Cell(value).is_unknown()]

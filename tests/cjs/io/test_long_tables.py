@@ -176,3 +176,4 @@ def test_misses_in_remarks_or_in_unknown_words_are_doubted(read):
     assert not read(text, columns={"seen": ""}).warnings
     assert not read("id,year,age\nA,2001,0\nA,2003,2\nB,2002,0\nB,2003,1\n").warnings
     assert not read("row,id,year\n0,A,2001\n1,A,2003\n2,B,2002\n3,B,2003\n").warnings
+    assert not read("obsID,ring,year\n0,A,2001\n1,A,2003\n2,B,2002\n3,B,2003\n").warnings
