@@ -124,10 +124,16 @@ def _make_masks(model: SpatialModel, options: FitOptions, extent: Extent) -> lis
     except TooManyCellsError as error:
         if options.spacing:
             raise
+        remedy = (
+            f"The {model.curve.kind} curve's tail needs a buffer of {extent.buffer:,.0f}. Declare "
+            "the habitat's real limit (--habitat), or give a wider --spacing"
+            if not (options.habitat or options.buffer or kernel_power(model.curve))
+            else "Is it in the detectors' units? If it is far larger than the survey, narrow it "
+            "with a buffer"
+        )
         raise InputError(
             f"the habitat needs over {MOST_CELLS:,} cells at the spacing of {extent.spacing:g} "
-            "that these animals' movements call for. Is it in the detectors' units? If it is far "
-            "larger than the survey, narrow it with a buffer"
+            f"that these animals' movements call for. {remedy}"
         ) from error
     if min(len(mask.xy) for mask in masks) < _FEWEST_CELLS:
         raise InputError(

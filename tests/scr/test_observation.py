@@ -127,6 +127,11 @@ class TestAHeavyTail:
         assert narrow.estimate("D").estimate > 1.01 * wide.estimate("D").estimate
         assert (automatic.warnings, "buffer is too small" in narrow.warnings[-1]) == ((), True)
 
+    def test_a_buffer_of_too_many_cells_is_blamed_on_the_tail(self, data, monkeypatch):
+        monkeypatch.setattr("scrgroup.scr.habitat._mask.MOST_CELLS", 5000)
+        with pytest.raises(scrgroup.InputError, match=r"tail needs a buffer of .*--habitat"):
+            scrgroup.fit(data, detection_function="hazard-rate", corrections=())
+
     def test_merging_far_cells_costs_no_accuracy(self, data):
         fit = scrgroup.fit(data, detection_function="hazard-rate", buffer=400, corrections=())
         model, point = fit._solution.model, fit._solution.coefficients
