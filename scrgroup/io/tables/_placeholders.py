@@ -37,9 +37,8 @@ def is_unknown(cell: str) -> bool:
     """Missing, or words that say so: "Unidentified", "no tag", "unknown male", "???"."""
     if is_missing(cell) or not cell.strip("?-–—_.*/ ") or cell.casefold() in ("<na>", "n.a."):
         return True
-    words = _words(cell)
     return bool(_SPREADSHEET_ERROR.fullmatch(cell)) or (
-        bool(_UNKNOWN.search(words)) and not re.search(r"\d", words)
+        not any(map(str.isdigit, cell)) and bool(_UNKNOWN.search(_words(cell)))
     )
 
 
@@ -59,7 +58,7 @@ def likely_codes(cells: Iterable[str]) -> list[str]:
 
     In a run of numbers from 1 to 120, 99 is a number like any other.
     """
-    counts = Counter(cell for cell in cells if not is_unknown(cell))
+    counts = {cell: count for cell, count in Counter(cells).items() if not is_unknown(cell)}
     codes = [cell for cell in counts if _CODE.fullmatch(cell) or cell.casefold() in ("u", "x")]
     others = {cell: count for cell, count in counts.items() if cell not in codes}
     if not codes or not others:
