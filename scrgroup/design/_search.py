@@ -10,13 +10,14 @@ from scrgroup.core._types import Floats, Ints
 from scrgroup.dependence._aggregation import Aggregation
 from scrgroup.design._planned_survey import Survey
 from scrgroup.design._search_kernels import SUMS, TOTALS, Goal, Links, Moves, State, anneal, occupy
-from scrgroup.scr.observation._detector_types import (
-    chance_seen,
-)
+from scrgroup.scr.observation._curves import kernel_power
+from scrgroup.scr.observation._detector_types import chance_seen
 
 STAGES = 25
 _JUMPS, _NUDGES, _NEIGHBOURS = 3, 5, 20
 _MOST_LINKS = 20_000_000
+# In distances at which a curve has fallen to a fifth. They give a site about 300 links.
+_TAIL, _FINEST = 4.0, 0.4
 
 
 def gaps(xy: Floats) -> Floats:
@@ -81,7 +82,12 @@ class Search:
 def _links(view: Survey) -> Links:
     sites, pointed = view.layout.xy, view.detection.is_pointed
     reach = view.reach(5e-3 if pointed else 1e-3)
-    mask = view.mask(sites, reach, view.detection.finest_scale * (1.0 if pointed else 0.7))
+    spacing = view.detection.finest_scale * (1.0 if pointed else 0.7)
+    if not kernel_power(view.detection.curve):
+        # A heavy tail would link every site to every cell, yet adds much the same to any layout.
+        body = view.detection.reach(0.2)
+        reach, spacing = min(reach, _TAIL * body), max(spacing, _FINEST * body)
+    mask = view.mask(sites, reach, spacing)
     tree = KDTree(mask.xy)
     if tree.query_ball_point(sites, reach, return_length=True).sum() > _MOST_LINKS:
         raise InputError(f"{len(sites):,} sites are too many to choose from; thin them out")

@@ -64,6 +64,23 @@ def test_optimised_layouts_win_on_their_own_criteria(small):
     assert rule["rule_of_thumb_rse"] < ours.diagnostics["rule_of_thumb_rse"]
 
 
+@pytest.mark.parametrize(
+    "curve",
+    [
+        {"function": "hazard-rate", "g0": 0.3, "sigma": 40, "z": 3.5},
+        {"function": "hazard-exponential", "lambda0": 0.8, "sigma": 40},
+    ],
+    ids=lambda curve: curve["function"],
+)
+def test_long_tails_are_optimised_without_linking_every_site_to_every_cell(
+    small, curve, monkeypatch
+):
+    monkeypatch.setattr("scrgroup.design._search._MOST_LINKS", 400 * 1500)
+    layouts = scrgroup.optimise_design(small.replace({"detection": curve})).diagnostics["layouts"]
+    optimised, grid, own = (row["rse_D_pairwise"] for row in layouts)
+    assert optimised <= grid < own
+
+
 def test_fixed_sites_candidates_and_ranges(small):
     sites = small.replace({"detectors": {"layout": "balanced", "count": 150}}).layout.xy
     no_go = shapely.box(500, 0, 900, 200)
