@@ -6,16 +6,7 @@ import numpy as np
 
 from cjs._basics import Floats
 from cjs.groups._densities import accepted, binomial, half_t, normal
-from cjs.groups._state import (
-    ABSENT,
-    CURRENT,
-    LOGIT_P,
-    MU_XI,
-    RECRUITMENT,
-    SIGMA_XI,
-    Chain,
-    Lives,
-)
+from cjs.groups._state import ABSENT, CURRENT, LOGIT_P, MU_XI, RECRUITMENT, SIGMA_XI, Chain, Lives
 from scrgroup.kernels import fill, helper, total_of
 
 _TRIES = 3

@@ -16,11 +16,7 @@ from scrgroup.scr._data import Detectors
 from scrgroup.scr._habitat_fit import APART
 from scrgroup.scr.habitat._mask import Mask, TooManyCellsError, buffered, polygon_mask
 from scrgroup.scr.observation._detection import Detection, squared_distances
-from scrgroup.scr.observation._detector_types import (
-    DETECTOR_KINDS,
-    DetectorKind,
-    chance_seen,
-)
+from scrgroup.scr.observation._detector_types import DETECTOR_KINDS, DetectorKind, chance_seen
 from scrgroup.scr.trials._tables import TabulatedSurvey, Trials, cells_to_tabulate
 
 MOST_DETECTORS = 5000

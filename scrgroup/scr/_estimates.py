@@ -16,9 +16,7 @@ from scrgroup.scr._options import FitOptions
 from scrgroup.scr.habitat._mask import Mask, polygon_mask, within
 from scrgroup.scr.likelihood._solve import Solution
 from scrgroup.scr.observation._detection import squared_distances, unit_of
-from scrgroup.scr.observation._detector_types import (
-    chance_seen,
-)
+from scrgroup.scr.observation._detector_types import chance_seen
 from scrgroup.scr.observation._parameter_classes import CAUGHT, NAIVE
 
 if TYPE_CHECKING:

@@ -28,9 +28,7 @@ from scrgroup.scr.likelihood._model import SpatialModel
 from scrgroup.scr.likelihood._solve import Pilot, Solution, resolving_spacing, solve
 from scrgroup.scr.observation._curves import kernel_power
 from scrgroup.scr.observation._detection import Detection, squared_distances
-from scrgroup.scr.observation._detector_types import (
-    chance_seen,
-)
+from scrgroup.scr.observation._detector_types import chance_seen
 
 if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry

@@ -14,9 +14,7 @@ from scrgroup.scr.group_model._likelihood import GroupLikelihood, Sighted
 from scrgroup.scr.group_model._size_tables import GroupRecords, Hazards, size_tables
 from scrgroup.scr.observation._curves import find_curve
 from scrgroup.scr.observation._detection import Detection, squared_distances
-from scrgroup.scr.observation._detector_types import (
-    DETECTOR_KINDS,
-)
+from scrgroup.scr.observation._detector_types import DETECTOR_KINDS
 from scrgroup.scr.trials._score_moments import Sampler, score_moments
 from scrgroup.scr.trials._tables import TabulatedSurvey, Trials
 

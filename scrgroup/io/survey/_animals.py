@@ -11,10 +11,7 @@ from scrgroup.io.survey._camtrap_dp import bookkeeping
 from scrgroup.io.survey._capture_roles import doubt_counts, doubt_unused
 from scrgroup.io.survey._capture_table import Records
 from scrgroup.io.survey._roles import CAPTURE_ROLES, Reading
-from scrgroup.io.tables._agreement import (
-    AnimalRows,
-    first_rows,
-)
+from scrgroup.io.tables._agreement import AnimalRows, first_rows
 from scrgroup.io.tables._cells import Cell, Labels
 
 _NOT_COVARIATES = (

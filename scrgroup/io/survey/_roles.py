@@ -3,15 +3,7 @@
 from dataclasses import dataclass
 
 from scrgroup.io.tables._cells import Cell
-from scrgroup.io.tables._columns import (
-    ANIMAL,
-    DATE,
-    GROUP,
-    OCCASION,
-    SESSION,
-    SEX,
-    Synonyms,
-)
+from scrgroup.io.tables._columns import ANIMAL, DATE, GROUP, OCCASION, SESSION, SEX, Synonyms
 from scrgroup.io.tables._reader import Reader
 from scrgroup.io.tables._table import Table
 

@@ -26,9 +26,7 @@ from scrgroup.scr.corrections._pairwise import influence_correlations
 from scrgroup.scr.likelihood._solve import merged_cells
 from scrgroup.scr.observation._curves import Curve, find_curve
 from scrgroup.scr.observation._detection import Detection
-from scrgroup.scr.observation._detector_types import (
-    DETECTOR_KINDS,
-)
+from scrgroup.scr.observation._detector_types import DETECTOR_KINDS
 from scrgroup.scr.trials._of_fit import NEGLIGIBLE_SHAPE, tabulate_fit
 from scrgroup.scr.trials._score_moments import correlations, score_moments
 from scrgroup.scr.trials._tables import TabulatedSurvey, Trials, cells_to_tabulate

@@ -18,9 +18,7 @@ from scrgroup.core._jit import helper, inlined, kernel
 from scrgroup.core._types import Floats, Ints
 from scrgroup.core._vector_math import add_scaled, copy, dot, exp, largest, log
 from scrgroup.scr.habitat._cells import TILE
-from scrgroup.scr.observation._detector_types import (
-    log_pair_factor,
-)
+from scrgroup.scr.observation._detector_types import log_pair_factor
 from scrgroup.scr.trials._posteriors import Posteriors, posteriors, slot_of
 from scrgroup.scr.trials._tables import Records, Slots, Tables, TabulatedSurvey
 

@@ -23,9 +23,7 @@ from scrgroup.scr.habitat._mask import Mask
 from scrgroup.scr.likelihood._solve import merged_cells, resolving_spacing
 from scrgroup.scr.observation._curves import Curve
 from scrgroup.scr.observation._detection import Detection
-from scrgroup.scr.observation._detector_types import (
-    DetectorKind,
-)
+from scrgroup.scr.observation._detector_types import DetectorKind
 from scrgroup.scr.trials._of_fit import radius
 from scrgroup.scr.trials._tables import Trials, cells_to_tabulate
 

@@ -21,10 +21,7 @@ import numpy as np
 
 from scrgroup.core._types import Floats, Ints
 from scrgroup.scr._data import Detectors, Session
-from scrgroup.scr.observation._detector_types import (
-    DETECTOR_KINDS,
-    DetectorKind,
-)
+from scrgroup.scr.observation._detector_types import DETECTOR_KINDS, DetectorKind
 from scrgroup.scr.observation._parameter_classes import CAUGHT, CAUGHT_HERE, NAIVE, SessionClasses
 
 HAZARD, LOG_HAZARD, LOG_ODDS = range(3)

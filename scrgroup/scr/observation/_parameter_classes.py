@@ -15,9 +15,7 @@ from scrgroup.scr._data import Session, SpatialData
 from scrgroup.scr._summed_occasions import require_timing
 from scrgroup.scr.observation._curves import Curve
 from scrgroup.scr.observation._detection import Detection
-from scrgroup.scr.observation._detector_types import (
-    DETECTOR_KINDS,
-)
+from scrgroup.scr.observation._detector_types import DETECTOR_KINDS
 
 # What an animal has learnt: nothing, that it was caught (b), or that it was caught here (bk).
 NAIVE, CAUGHT, CAUGHT_HERE = range(3)

@@ -12,9 +12,7 @@ from scrgroup.dependence._cohesion import Cohesion
 from scrgroup.scr._data import Detectors, DetectorType, Session
 from scrgroup.scr.habitat._mask import uniform_points, within
 from scrgroup.scr.observation._detection import squared_distances
-from scrgroup.scr.observation._detector_types import (
-    DETECTOR_KINDS,
-)
+from scrgroup.scr.observation._detector_types import DETECTOR_KINDS
 
 if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry

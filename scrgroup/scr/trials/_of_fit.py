@@ -13,9 +13,7 @@ from scrgroup.scr._summed_occasions import in_parts
 from scrgroup.scr.habitat._cells import TILE, Cells
 from scrgroup.scr.likelihood._model import SpatialModel
 from scrgroup.scr.likelihood._solve import Solution, merged_cells, resolving_spacing
-from scrgroup.scr.observation._detector_types import (
-    DETECTOR_KINDS,
-)
+from scrgroup.scr.observation._detector_types import DETECTOR_KINDS
 from scrgroup.scr.observation._parameter_classes import NAIVE
 from scrgroup.scr.trials._tables import TabulatedSurvey, Trials, cells_to_tabulate
 

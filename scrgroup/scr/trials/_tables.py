@@ -16,10 +16,7 @@ from scrgroup.scr._data import Detectors
 from scrgroup.scr.habitat._cells import TILE, Cells, Tiles
 from scrgroup.scr.observation._curves import Curve, kernel_power
 from scrgroup.scr.observation._detection import Detection
-from scrgroup.scr.observation._detector_types import (
-    DetectorKind,
-    chance_seen,
-)
+from scrgroup.scr.observation._detector_types import DetectorKind, chance_seen
 
 MOST_TABLE_CELLS = 60_000_000
 _LEAST_HAZARD = 1e-250
