@@ -14,6 +14,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -28,6 +29,7 @@ SECONDS_EACH, FEWEST_TURNS = 6, 5
 def jobs() -> dict[str, Callable[[], Callable[[], object]]]:
     """Each makes the work that is timed. They use only what every release has."""
     import national
+    import numpy as np
     from fits import CASES, our_fit
 
     import cjs
@@ -56,9 +58,20 @@ def jobs() -> dict[str, Callable[[], Callable[[], object]]]:
         cells = scrgroup.read_mask(mask)
         return lambda: scrgroup.fit(scrgroup.read_survey(captures, detectors), mask=cells)
 
-    def dippers() -> Callable[[], object]:
+    def dippers(model: str) -> Callable[[], object]:
         data = cjs.read_histories(machine.DATA / "cjs" / "dipper.inp", strata="sex=male,female")
-        return partial(cjs.fit, data, "phi ~ time; p ~ time")
+        return partial(cjs.fit, data, model)
+
+    def many_birds() -> Callable[[], object]:
+        population = {"size": 100_000, "occasions": 40, "entry": "uniform"}
+        rates = {"survival": {"phi": 0.8}, "recapture": {"p": 0.5}}
+        scenario = scrgroup.load_scenario({"engine": "cjs", "population": population, **rates})
+        mass = np.random.default_rng(1).normal(30, 4, population["size"])
+        data = replace(scenario.simulate(), covariates={"mass": mass})
+        return partial(cjs.fit, data, "phi ~ mass")
+
+    def mates() -> Callable[[], object]:
+        return partial(cjs.fit_pairs, cjs.read_histories(machine.DATA / "pairs" / "encounters.csv"))
 
     def flocks() -> Callable[[], object]:
         return partial(
@@ -87,7 +100,10 @@ def jobs() -> dict[str, Callable[[], Callable[[], object]]]:
         "design optimise": partial(reserve, scrgroup.optimise_design, {"detectors.count": 20}),
         "study bischof2020": partial(study, "bischof2020", 5),
         "study pairs-coverage": partial(study, "pairs-coverage", 20),
-        "dippers": dippers,
+        "dippers, constant": partial(dippers, "phi ~ 1; p ~ 1"),
+        "dippers, by time": partial(dippers, "phi ~ time; p ~ time"),
+        "100,000 histories": many_birds,
+        "mated pairs": mates,
         "group fates": flocks,
         "command --help": partial(command, "--help"),
         "command fit stoats": partial(command, "fit", *stoats),

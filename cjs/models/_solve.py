@@ -21,6 +21,7 @@ _TOLERANCE = 2e-4
 _WEAK_VARIANCE = 9.0
 _MIXTURE_STARTS = ((1.5, 0.0), (3.0, 1.5), (3.0, -1.5))  # the classes' gap, and the logit of pi
 _PROFILE_STEPS = (6.0, 4.0, 2.0, 0.0, -2.0, -4.0, -7.0)
+_MOST_SCORES = 2000  # rows held before they are reduced to a triangle
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,10 +43,16 @@ class Ridges:
 def ridges_of(likelihood: Likelihood) -> Ridges:
     size = likelihood.size
     point = likelihood.start().clip(-2, 2) + np.random.default_rng(0).uniform(-0.4, 0.4, size)
-    triangle: Any = np.zeros((size, size))
+    blocks: list[Any] = [np.zeros((size, size))]
+
+    def triangle() -> Any:
+        return np.linalg.qr(np.vstack(blocks), mode="r")
+
     for scores in likelihood.possible_scores(point):
-        triangle = np.linalg.qr(np.vstack([triangle, scores]), mode="r")
-    _, lengths, axes = np.linalg.svd(triangle)
+        blocks.append(scores)
+        if sum(map(len, blocks)) > size + _MOST_SCORES:
+            blocks = [triangle()]
+    _, lengths, axes = np.linalg.svd(triangle())
     return Ridges(point, axes[lengths <= 1e-9 * lengths[0]].T)
 
 
