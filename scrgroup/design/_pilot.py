@@ -51,6 +51,11 @@ def with_pilot(
     }
     result: Any = load_scenario(overridden(settings, changes))
     warnings = list(_several_levels(rows, ("D", *detection)))
+    if facts.get("status") == "boundary":
+        warnings.append(
+            "The pilot's fit lies on a boundary, so its data do not fix all of these values. Try "
+            "a simpler model or curve, or plan over a range."
+        )
     if replaced := [
         name
         for name in ("population.density", "population.size", "detection", *grouping)

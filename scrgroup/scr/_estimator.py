@@ -25,6 +25,7 @@ from scrgroup.scr._result import SpatialFit
 from scrgroup.scr.likelihood._log_likelihood import Form
 from scrgroup.scr.likelihood._model import SpatialModel, spatial_formulas
 from scrgroup.scr.likelihood._solve import Solution, check_estimable, pilot_estimates
+from scrgroup.scr.observation._detection import Detection
 
 _NEAR_CERTAIN = 0.95
 _FEW_MOVEMENTS = 5
@@ -148,6 +149,15 @@ def search_warnings(maximum: Maximum, estimates: list[Estimate]) -> Iterator[str
         )
 
 
+def step_warning(detection: Detection) -> Iterator[str]:
+    if detection.is_a_step:
+        yield (
+            f"Do not use sigma's interval: the fitted {detection.curve.kind} curve is a step, "
+            "which habitat cells cannot follow, so it may be far too narrow. These data do not "
+            "show the curve's shape; compare D with that of the halfnormal."
+        )
+
+
 def _fit_warnings(solution: Solution, estimates: list[Estimate]) -> Iterator[str]:
     at_ceiling = any(row.parameter == "g0" and row.estimate > _NEAR_CERTAIN for row in estimates)
     if at_ceiling and solution.model.data.detector == "count":
@@ -157,6 +167,7 @@ def _fit_warnings(solution: Solution, estimates: list[Estimate]) -> Iterator[str
             "a curve for the rate: --detection-function hazard-halfnormal."
         )
     yield from search_warnings(solution.maximum, estimates)
+    yield from step_warning(solution.detection)
     if solution.at_number_seen:
         yield (
             "The fixed population is estimated at its boundary, the number of animals seen. The "

@@ -147,6 +147,17 @@ class TestAHeavyTail:
         assert any("D depends on where the habitat is cut off" in text for text in fit.warnings)
 
 
+def test_a_step_is_warned_of_in_its_fit_and_as_a_pilot():
+    study = scenario({**HEAVY, "detection.z": 500})
+    options = {"detection_function": "hazard-rate", "mask": grid_mask(), "corrections": ()}
+    fits = [scrgroup.fit(study.simulate(seed=seed), **options) for seed in range(6)]
+    steps = [fit.estimate("z").estimate > 40 for fit in fits]
+    assert [any("is a step" in text for text in fit.warnings) for fit in fits] == steps
+    with pytest.warns(scrgroup.ScrgroupWarning) as caught:
+        scrgroup.with_pilot(study, next(fit for fit in fits if fit.status == "boundary"))
+    assert any("lies on a boundary" in str(warning.message) for warning in caught)
+
+
 @pytest.mark.parametrize("name", NEW)
 def test_a_new_curve_works_in_fits_corrections_and_the_group_model(name):
     study = scenario(NEW[name] | PACKS)

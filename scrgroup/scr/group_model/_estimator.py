@@ -15,7 +15,13 @@ from scrgroup.inference._comparison import information_criteria
 from scrgroup.inference._intervals import Z_95, from_link, quantile_95, wald, with_link_se
 from scrgroup.inference._optimise import Maximum
 from scrgroup.scr._data import SpatialData
-from scrgroup.scr._estimator import SpatialEstimator, fit_model, search_warnings, status_of
+from scrgroup.scr._estimator import (
+    SpatialEstimator,
+    fit_model,
+    search_warnings,
+    status_of,
+    step_warning,
+)
 from scrgroup.scr._group_labels import group_indices, unlabelled_warning
 from scrgroup.scr._options import FitOptions
 from scrgroup.scr._result import SpatialFit
@@ -23,7 +29,7 @@ from scrgroup.scr._summed_occasions import require_timing
 from scrgroup.scr.corrections._fitted_model import few_groups_warning
 from scrgroup.scr.group_model._likelihood import LARGEST_GROUP, Point, search
 from scrgroup.scr.likelihood._solve import check_estimable
-from scrgroup.scr.observation._detection import unit_of
+from scrgroup.scr.observation._detection import Detection, unit_of
 from scrgroup.scr.trials._of_fit import obstacle, refuse
 
 _ON_BOUND = 0.01  # in the angle, or in a root
@@ -131,10 +137,9 @@ class GroupEstimator(SpatialEstimator):
         if max(np.bincount(part).max(initial=1) for part in groups) == 1:
             return _all_alone(ordinary)
         maximum, about_mask = search(ordinary, groups, dispersed=self.sizes != "poisson")
-        count, bounds = (
-            sum(len(np.unique(part)) for part in groups),
-            list(bounds_reached(Point.of(maximum.point, options.curve))),
-        )
+        count = sum(len(np.unique(part)) for part in groups)
+        point = Point.of(maximum.point, options.curve)
+        bounds = list(bounds_reached(point))
         rows = list(group_rows(ordinary, maximum, count))
         rows += _numbers(ordinary, rows[0])
         if not maximum.converged:
@@ -159,6 +164,7 @@ class GroupEstimator(SpatialEstimator):
             ),
             warnings=(
                 *search_warnings(maximum, rows),
+                *step_warning(Detection.from_links(options.curve, point.detection)),
                 *bounds,
                 *few_groups_warning(count),
                 *unlabelled_warning(data),

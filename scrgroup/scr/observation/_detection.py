@@ -144,12 +144,21 @@ class Detection:
         if kernel_power(self.curve):
             return float(np.min(self.sigma))
 
-        def fall(curve: Curve, *shape: float) -> float:
-            return curve.reach(0.2, *shape) - curve.reach(0.8, *shape)
-
-        usual = fall(HalfNormal())
         # A step would call for cells of no size.
-        steepness = (
-            (sigma, fall(self.curve, *shape) / usual) for sigma, *shape in self._distinct()
+        return min(
+            sigma * min(max(self._gentleness(*shape), 0.25), 1)
+            for sigma, *shape in self._distinct()
         )
-        return min(sigma * min(max(share, 0.25), 1) for sigma, share in steepness)
+
+    @property
+    def is_a_step(self) -> bool:
+        """Whether it falls within less than the finest automatic cells."""
+        return not kernel_power(self.curve) and any(
+            self._gentleness(*shape) < 0.05 for _, *shape in self._distinct()
+        )
+
+    def _gentleness(self, *shape: float) -> float:
+        """The distance over which the curve falls, as a share of a half-normal's."""
+        curve, usual = self.curve, HalfNormal()
+        fall = curve.reach(0.2, *shape) - curve.reach(0.8, *shape)
+        return fall / (usual.reach(0.2) - usual.reach(0.8))
