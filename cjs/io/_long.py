@@ -119,7 +119,7 @@ def read_long(whole: Table, reading: Reading) -> Histories:
     names = animal_names(table, roles["animal"], reading)
     rows = Encounters(table, names, read_calendar(table, roles, reading))
     if not fates.names_deaths:
-        doubt_endings(table, spare, rows.rows.owners, rows.when, reading)
+        doubt_endings(rows.rows, spare, rows.when, reading)
     codes = _codes(rows, marks, carcass, fates, reading)
     told = sightings or "seen" in roles or reading.finder.is_chosen("seen") or fates.names_deaths
     if spare and not told and reading.kind in (None, "live"):

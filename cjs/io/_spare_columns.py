@@ -1,9 +1,7 @@
 """Columns that have no role, but look as if they would change the answer if they had one."""
 
 import re
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import compress
 
 import numpy as np
 
@@ -14,13 +12,11 @@ from cjs.io._periods import nested_intervals
 from cjs.io._reading import Reading
 from cjs.io._roles import WIDE_ROLES, as_option, free_columns, is_among, numbered_runs
 from scrgroup import InputError
-from scrgroup.engine import quoted
-from scrgroup.tables import Cell, Labels, Table
+from scrgroup.tables import AnimalRows, Cell, Labels, Table
 
 _AS_COVARIATE = "; --covariates {name} says that it is a covariate"
 # So few histories can all differ by chance.
 _FEWEST_TALLIED = 4
-_MOST_FATES, _MOST_OF_THE_LIVING, _BY_CHANCE = 8, 3, 0.01
 _MOST_COUNTS, _FEWEST_FULL, _MOSTLY = 500, 20, 0.8
 _OF_SIGHTINGS = re.compile(r"sight|seen|obs|detect|captur|encounter|presen")
 
@@ -134,38 +130,9 @@ def doubt_encounter_columns(
         table.warn_of_column(column, finding, remedy + _AS_COVARIATE, reading.report)
 
 
-def doubt_endings(
-    table: Table, spare: Iterable[int], owners: Ints, when: Ints, reading: Reading
-) -> None:
-    """In any language or code, a death is a value that only ever stands on an animal's last row."""
-    first, last = np.full(len(table), when.max()), np.full(len(table), when.min())
-    np.minimum.at(first, owners, when)
-    np.maximum.at(last, owners, when)
-    later, final = when > first[owners], when == last[owners]
-    for column in spare if later.any() else ():
-        name, cells = table.label(column), table.columns[column]
-        if not (endings := _endings(name, cells, later, final)) or Labels(cells).look(name):
-            continue
-        finding = f"has {quoted(endings)} only on animals' last rows, as a fate would"
-        remedy = "If that means dead, write dead and alive, and give --column fate={name}"
-        table.warn_of_column(column, finding, remedy + _AS_COVARIATE, reading.report)
-
-
-def _endings(name: str, cells: Sequence[str], later: Bools, final: Bools) -> list[str]:
-    """The values that only end records, if that is more than an accident."""
-    before = set(compress(cells, (~final).tolist()))
-    usual = {value for value in before if not Cell(value).is_unknown()}
-    if len(usual) > _MOST_FATES or len(set(cells)) == len(cells) > 2:
-        return []
-    last = Counter(compress(cells, (later & final).tolist()))
-    counts = {v: n for v, n in last.items() if v not in before and not Cell(v).is_unknown()}
-    # The living are described in few ways. Ages and measurements bring new values by nature.
-    measured = len(counts) > _MOST_OF_THE_LIVING and all(v[0].isdecimal() for v in counts)
-    plain = len(usual) <= _MOST_OF_THE_LIVING and not (measured or "age" in Cell(name).words())
-    if plain and (sum(counts.values()) > 1 or len(usual) == len(before) == 1):
-        return list(counts)
-    chance, tries = final[later].mean(), len(usual) + len(counts)
-    return [v for v, n in counts.items() if chance**n * tries < _BY_CHANCE or could_mean_dead(v)]
+def doubt_endings(rows: AnimalRows, spare: Iterable[int], when: Ints, reading: Reading) -> None:
+    remedy = "If that means dead, write dead and alive, and give --column fate={name}"
+    rows.warn_of_endings(spare, when, remedy + _AS_COVARIATE, reading.report, could_mean_dead)
 
 
 def doubt_stray_occasions(

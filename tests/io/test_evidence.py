@@ -37,6 +37,22 @@ def test_every_column_is_accounted_for_and_warnings_reach_python_and_the_fit(sur
     assert survey(captures, columns={"seen": "ok"}).describe()["detections"] == 3
 
 
+@pytest.mark.parametrize(
+    ("usual", "last"), [("lebend", "Totfund"), ("A", "D"), ("elossa", "kuollut")]
+)
+def test_a_word_on_last_rows_only_is_doubted_in_any_language(survey, usual, last):
+    rows = f"{HEADER},tila\na,1,A,{usual}\nb,1,B,{usual}\nb,3,C,{usual}\na,2,B,{last}\n"
+    assert f"has {last!r} only on animals' last rows" in only(survey(rows).warnings)
+    assert survey(rows, columns={"unused": "tila"}).warnings == ()
+    assert survey(f"{rows}a,3,A,{usual}\n").warnings == ()
+
+
+def test_animals_known_from_one_flank_each_may_be_one(survey):
+    rows = f"{HEADER},side\na,1,A,Left\na,2,B,left\nb,1,B,R\nc,2,C,both\n"
+    assert "up to 1 may be counted twice" in " ".join(survey(rows).notes)
+    assert "counted twice" not in " ".join(survey(f"{rows}b,3,A,L\n").notes)
+
+
 class TestDatesOfEffort:
     @pytest.mark.parametrize(
         "names", ["Date_set,Date_removed", "DateInstalled,DatePulled", "first day,last day"]

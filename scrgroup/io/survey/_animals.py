@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from scrgroup.core._types import Column
-from scrgroup.io._report import UNUSED, quoted
+from scrgroup.io._report import UNUSED, Report, counted, quoted
 from scrgroup.io.survey._camtrap_dp import bookkeeping
 from scrgroup.io.survey._capture_roles import doubt_counts, doubt_unused
 from scrgroup.io.survey._capture_table import Records
@@ -18,6 +18,12 @@ _NOT_COVARIATES = (
     *("session", "animal", "occasion", "date", "time", "detector", "group", "sex"),
     *("count", "event", "seen", "fate"),
 )
+_AS_FATE = "If that means dead, write dead and alive, and give --column fate={name}"
+_FLANKS = {
+    **dict.fromkeys(("l", "left", "leftflank", "leftside"), "left"),
+    **dict.fromkeys(("r", "right", "rightflank", "rightside"), "right"),
+    **dict.fromkeys(("b", "both", "lr", "rl", "leftright"), "both"),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,8 +34,8 @@ class Traits:
     covariates: dict[str, Column]
 
 
-def read_traits(records: Records, reading: Reading, *, counted: bool) -> Traits:
-    """``counted`` says whether the detectors count visits."""
+def read_traits(records: Records, reading: Reading, *, counts: bool) -> Traits:
+    """``counts`` says whether the detectors count visits."""
     table, roles, report = records.table, records.roles, reading.report
     owners = first_rows(zip(records.sessions or [""] * len(table), records.animals, strict=True))
     rows = AnimalRows(table, records.animals, owners)
@@ -58,12 +64,43 @@ def read_traits(records: Records, reading: Reading, *, counted: bool) -> Traits:
     off = reading.finder.turned_off(table.names, CAPTURE_ROLES)
     doubtful = [column for column in doubtful if column not in off]
     doubt_unused(table, doubtful, records.when.astype(np.float64), sessions, report)
+    sides = [c for c in others if c not in off and _holds_flanks(table.columns[c])]
+    for column in sides:
+        _note_single_flanks(rows, column, report)
+    if "fate" not in roles:
+        # Numbers are counts or measurements, which have rules of their own.
+        worded = [c for c in doubtful if c not in sides and _has_words(table.columns[c])]
+        rows.warn_of_endings(worded, records.when, _AS_FATE, report)
     if "count" not in roles and "detector" in roles:
         trials = set(zip(owners, records.when, table.columns[roles["detector"]], strict=True))
-        doubt_counts(table, doubtful, counted and len(trials) == len(table), report)
+        doubt_counts(table, doubtful, counts and len(trials) == len(table), report)
     return Traits(
         rows.read_groups(roles["group"], report) if "group" in roles else None, covariates
     )
+
+
+def _has_words(cells: Sequence[str]) -> bool:
+    return any(cell[:1].isalpha() and not Cell(cell).is_missing() for cell in set(cells))
+
+
+def _holds_flanks(cells: Sequence[str]) -> bool:
+    known = {_FLANKS.get(Cell(cell).key()) for cell in set(cells) if not Cell(cell).is_unknown()}
+    return {"left", "right"} <= known and None not in known
+
+
+def _note_single_flanks(rows: AnimalRows, column: int, report: Report) -> None:
+    """The two sides of a spotted animal differ, so each may have been given a name."""
+    shown: dict[str, set[str]] = {}
+    for animal, cell in set(zip(rows.animals, rows.table.columns[column], strict=True)):
+        if side := _FLANKS.get(Cell(cell).key()):
+            shown.setdefault(animal, set()).add(side)
+    left, right = (sum(own == {side} for own in shown.values()) for side in ("left", "right"))
+    if left and right:
+        report.note(
+            f"{rows.table.source}: by {rows.table.label(column)!r}, {counted(left, 'animal')} "
+            f"showed only the left flank and {right} only the right. Each name was taken as an "
+            f"animal, so up to {min(left, right)} may be counted twice, which would raise D."
+        )
 
 
 def _is_more_than_a_trait(name: str, cells: Sequence[str]) -> bool:

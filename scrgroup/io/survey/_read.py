@@ -99,7 +99,7 @@ def read_survey(
         if event_gap and (records.moments is None or np.isnan(records.moments.seconds).all()):
             raise InputError(f"--event-gap needs times of day, and {table.source} has none")
         records = sessions_by_date(records, layouts, report)
-        traits = read_traits(records, reading, counted=kind == "count")
+        traits = read_traits(records, reading, counts=kind == "count")
         drafts = _draft_sessions(records, layouts, efforts, counts, length, reading)
         sessions = [build_session(draft, traits, kind, event_gap, report) for draft in drafts]
         report.check()

@@ -2,16 +2,16 @@
 
 import re
 from collections import Counter
-from collections.abc import Container, Hashable, Iterable, Sequence
+from collections.abc import Callable, Container, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from scrgroup.core._types import Column, Ints
+from scrgroup.core._types import Bools, Column, Ints
 from scrgroup.io._report import MOST_LISTED, Report, counted, listing, numbered, quoted
-from scrgroup.io.tables._columns import as_option, name_key
+from scrgroup.io.tables._columns import as_option, name_key, name_words
 from scrgroup.io.tables._csv import as_text
 from scrgroup.io.tables._names import warn_of_look_alikes
 from scrgroup.io.tables._numbers import read_covariate
@@ -22,9 +22,12 @@ from scrgroup.io.tables._placeholders import (
     likely_codes,
     means_alone,
 )
+from scrgroup.io.tables._unused import look_of, says_dead
 
 if TYPE_CHECKING:
     from scrgroup.io.tables._table import Table
+
+_MOST_FATES, _MOST_OF_THE_LIVING, _BY_CHANCE = 8, 3, 0.01
 
 _SEXES = {"female": "f", "male": "m", "♀": "f", "♂": "m"}
 _UNSEXED = ("u", "un", "x", "nd", "ns", "nr", "ind", "9")
@@ -84,6 +87,49 @@ class AnimalRows:
         unlabelled = sorted(set(owners.tolist()) - set(owners[is_known(labels)].tolist()))
         note_unlabelled([self.animals[row] for row in unlabelled], blanks, source, report)
         return groups
+
+    def warn_of_endings(
+        self,
+        columns: Iterable[int],
+        when: Ints,
+        remedy: str,
+        report: Report,
+        suspect: Callable[[str], bool] = says_dead,
+    ) -> None:
+        """In any language or code, a death is a value that only stands on an animal's last row.
+
+        One that is ``suspect`` is doubted even where chance could have put it there.
+        """
+        table, owners = self.table, self.owners
+        first, last = (np.full(len(table), at) for at in (when.max(initial=0), when.min(initial=0)))
+        np.minimum.at(first, owners, when)
+        np.maximum.at(last, owners, when)
+        later, final = when > first[owners], when == last[owners]
+        for column in columns if later.any() else ():
+            name, cells = table.label(column), table.columns[column]
+            endings = _endings(name, cells, later, final, suspect)
+            if endings and not look_of(cells, name):
+                finding = f"has {quoted(endings)} only on animals' last rows, as a fate would"
+                table.warn_of_column(column, finding, remedy, report)
+
+
+def _endings(
+    name: str, cells: Sequence[str], later: Bools, final: Bools, suspect: Callable[[str], bool]
+) -> list[str]:
+    """The values that only end records, if that is more than an accident."""
+    before = set(compress(cells, (~final).tolist()))
+    usual = {value for value in before if not is_unknown(value)}
+    if len(usual) > _MOST_FATES or len(set(cells)) == len(cells) > 2:
+        return []
+    last = Counter(compress(cells, (later & final).tolist()))
+    counts = {v: n for v, n in last.items() if v not in before and not is_unknown(v)}
+    # The living are described in few ways. Ages and measurements bring new values by nature.
+    measured = len(counts) > _MOST_OF_THE_LIVING and all(v[0].isdecimal() for v in counts)
+    plain = len(usual) <= _MOST_OF_THE_LIVING and not (measured or "age" in name_words(name))
+    if plain and (sum(counts.values()) > 1 or len(usual) == len(before) == 1):
+        return list(counts)
+    chance, tries = final[later].mean(), len(usual) + len(counts)
+    return [v for v, n in counts.items() if chance**n * tries < _BY_CHANCE or suspect(v)]
 
 
 def first_rows(keys: Iterable[Hashable]) -> Ints:
