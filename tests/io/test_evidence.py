@@ -47,6 +47,12 @@ def test_a_word_on_last_rows_only_is_doubted_in_any_language(survey, usual, last
     assert survey(f"{rows}a,3,A,{usual}\n").warnings == ()
 
 
+def test_rows_that_are_ticked_are_doubted(survey):
+    rows = f"{HEADER},exclude\na,1,A,\na,2,B,x\nb,1,B,\n"
+    assert "'exclude' holds yes or no" in only(survey(rows).warnings)
+    assert survey(f"{HEADER},collar\na,1,A,x\na,2,B,\nb,1,B,\n").warnings == ()
+
+
 def test_animals_known_from_one_flank_each_may_be_one(survey):
     rows = f"{HEADER},side\na,1,A,Left\na,2,B,left\nb,1,B,R\nc,2,C,both\n"
     assert "up to 1 may be counted twice" in " ".join(survey(rows).notes)

@@ -11,7 +11,7 @@ from scrgroup.io.survey._camtrap_dp import bookkeeping
 from scrgroup.io.survey._capture_roles import doubt_counts, doubt_unused
 from scrgroup.io.survey._capture_table import Records
 from scrgroup.io.survey._roles import CAPTURE_ROLES, Reading
-from scrgroup.io.tables._agreement import AnimalRows, first_rows
+from scrgroup.io.tables._agreement import AnimalRows, first_rows, is_known
 from scrgroup.io.tables._cells import Cell, Labels
 
 _NOT_COVARIATES = (
@@ -56,7 +56,9 @@ def read_traits(records: Records, reading: Reading, *, counts: bool) -> Traits:
             covariates[name] = agreed
             if column != roles.get("species"):
                 table.account(report, "covariate", column)
-        if len(conflicted) or _is_more_than_a_trait(name, table.columns[column]):
+        # A trait is often written on an animal's first row only. A later mark is of that record.
+        late = (is_known(values) & ~is_known(values)[owners]).any() and values.dtype == object
+        if len(conflicted) or late or _is_more_than_a_trait(name, table.columns[column]):
             doubtful.append(column)
     if varying:
         report.note(f"{table.source}: left out for varying within an animal: {quoted(varying)}.")

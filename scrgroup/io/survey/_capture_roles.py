@@ -23,7 +23,10 @@ _REMEDIES: Mapping[Look, str] = {
     "years": _AS_SESSIONS,
     "periods": _AS_SESSIONS,
     "status": "If it marks deaths, give --column fate={name}",
-    "flag": "If it says which rows are detections, give --column seen={name}",
+    "flag": (
+        "If it says which rows are detections, give --column seen={name}; if it marks rows to "
+        "leave out, remove those"
+    ),
 }
 _SPECIES = re.compile(r"species|spp|taxon|especie|espèce|espécie|tierart")
 _DATE_PARTS = (("year", "yr"), ("month", "mon"), ("day",))

@@ -24,6 +24,7 @@ _DESCRIBED: Mapping[Look, str] = {
 }
 _YES = frozenset(["1", "1.0", "y", "yes", "t", "true", "sí", "si", "sim", "oui", "ja"])
 _NO = frozenset(["0", "0.0", "n", "no", "f", "false", "não", "non", "nein", "nee"])
+_TICKS = ("x", "X", "✓", "✔")
 _YEAR = re.compile(r"\D{0,12}(19[5-9]\d|20\d\d)([-/_](\d\d|\d{4}))?(\.0)?\D{0,12}")
 _PERIOD_NAME = re.compile(
     r"(year|yr|season|session|survey|period|primary|secondary|month|week|day|night|visit|round"
@@ -79,7 +80,7 @@ def look_of(cells: Sequence[str], name: str) -> Look | None:
     if None not in (answers := set(map(yes_or_no, values))) and answers != {False}:
         return "flag"
     if len(values) == 1:
-        return None
+        return "flag" if values[0] in _TICKS else None
     if few and all(map(_YEAR.fullmatch, values)):
         return "years"
     seasons = all(is_month(v) or _SEASON.match(v.casefold()) for v in values)
