@@ -155,13 +155,18 @@ def _back_to_the_ridge(
 
 
 def differences(
-    function: Callable[[Floats], Any], point: Floats, here: Any, *, central: bool
+    function: Callable[[Floats], Any],
+    point: Floats,
+    here: Any,
+    *,
+    central: bool,
+    step: float = _STEP,
 ) -> tuple[Floats, Floats]:
     """The gradient and Hessian, with the function's own axes last.
 
     ``central`` cross terms take twice the values, and are needed to tell a flat direction.
     """
-    steps, sides = _STEP * np.eye(len(point)), (1, -1) if central else (1,)
+    steps, sides = step * np.eye(len(point)), (1, -1) if central else (1,)
     near = {side: np.array([function(point + side * h) for h in steps]) for side in (1, -1)}
     hessian = np.empty((len(point), *near[1].shape))
     for i, j in itertools.combinations(range(len(point)), 2):
@@ -170,7 +175,7 @@ def differences(
         )
         hessian[i, j] = hessian[j, i] = sum(corners) / len(sides) + here
     hessian[np.diag_indices(len(point))] = near[1] - 2 * here + near[-1]
-    return (near[1] - near[-1]) / (2 * _STEP), hessian / _STEP**2
+    return (near[1] - near[-1]) / (2 * step), hessian / step**2
 
 
 def _ascent(here: Evaluation) -> tuple[Floats, float]:

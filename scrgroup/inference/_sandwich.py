@@ -55,13 +55,6 @@ class Effect(NamedTuple):
         return replace(inflated(row, self.factor, correction, self.quantile), extra=facts)
 
 
-def count_clusters(groups: Ints) -> int:
-    """Of groups numbered from 0. A single one shows no scatter, and is refused."""
-    if (count := int(groups.max()) + 1) < 2:
-        raise FitError("one group", "the cluster correction needs at least two groups")
-    return count
-
-
 class Sandwich:
     """From each unit's score, its part of the observed information, and its group from 0."""
 
@@ -84,7 +77,12 @@ class Sandwich:
         scores, hessians = differences(by_unit, point, by_unit(point), central=True)
         return cls(scores.T, -hessians.transpose(2, 0, 1), np.arange(scores.shape[1]))
 
-    count_clusters = staticmethod(count_clusters)
+    @staticmethod
+    def count_clusters(groups: Ints) -> int:
+        """Of groups numbered from 0. A single one shows no scatter, and is refused."""
+        if (count := int(groups.max()) + 1) < 2:
+            raise FitError("one group", "the cluster correction needs at least two groups")
+        return count
 
     def influences(self, gradient: Floats, direct: Floats | None = None) -> Floats:
         """How far each unit moves a function of the coefficients."""

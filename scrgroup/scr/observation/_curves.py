@@ -4,7 +4,6 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping
 from functools import cache
-from itertools import combinations
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -13,6 +12,7 @@ from scrgroup.core._errors import InputError, choose_from
 from scrgroup.core._fit import Link
 from scrgroup.core._registry import Plugin, find, plugin_names
 from scrgroup.core._types import Floats
+from scrgroup.inference._optimise import differences
 
 # A shape is level below this log, as the kernels' exp is, so that products remain normal numbers.
 LOWEST_LOG = -600.0
@@ -47,22 +47,14 @@ class Curve(Plugin):
 
         Those are their first axes. They are found by differences, unless a curve knows better.
         """
-        steps = _STEP * np.eye(1 + len(shape))
 
         def moved(step: Floats) -> Floats:
             wider, *factors = np.exp(step)
             values = (value * factor for value, factor in zip(shape, factors, strict=True))
             return np.maximum(self.log_shape(distance / wider, *values), LOWEST_LOG)
 
-        here = moved(0 * steps[0])
-        up, down = (np.array([moved(sign * step) for step in steps]) for sign in (1, -1))
-        hessian = np.empty((len(steps), *up.shape))
-        for i in range(len(steps)):
-            hessian[i, i] = (up[i] + down[i] - 2 * here) / _STEP**2
-        for i, j in combinations(range(len(steps)), 2):
-            along = (moved(steps[i] + steps[j]) + moved(-steps[i] - steps[j]) - 2 * here) / _STEP**2
-            hessian[i, j] = hessian[j, i] = (along - hessian[i, i] - hessian[j, j]) / 2
-        return (up - down) / (2 * _STEP), hessian
+        origin = np.zeros(1 + len(shape))
+        return differences(moved, origin, moved(origin), central=True, step=_STEP)
 
     def reach(self, share: float, *shape: float) -> float:
         """The distance, in sigmas, beyond which the curve stays under this share of its height."""
