@@ -8,9 +8,9 @@ import numpy as np
 from cjs._basics import Bools, Column
 from cjs.io._fate_words import DEATHS, Fate, read_words
 from cjs.io._reading import Reading
-from cjs.io._roles import as_option, free_columns
+from cjs.io._roles import free_columns
 from scrgroup.engine import counted, quoted
-from scrgroup.tables import Cell, Labels, Report, Table
+from scrgroup.tables import Cell, Labels, Report, Table, as_option
 
 _LETTERS: Mapping[str, Fate] = {"a": "alive", "l": "alive", "d": "dead", "c": "removed"}
 # What yes and no mean in a column of each role.

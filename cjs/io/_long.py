@@ -23,7 +23,7 @@ from cjs.io._history_codes import (
 )
 from cjs.io._partners import Claim, read_partners
 from cjs.io._reading import UNUSED, Reading
-from cjs.io._roles import LONG_ROLES, animal_names, as_option, find_roles, identified
+from cjs.io._roles import LONG_ROLES, animal_names, find_roles, identified
 from cjs.io._spare_columns import (
     doubt_encounter_columns,
     doubt_endings,
@@ -35,7 +35,7 @@ from cjs.io._strata import choose_strata
 from cjs.io._time_columns import moments, read_calendar, settle_time_roles, with_date_from_parts
 from scrgroup import InputError
 from scrgroup.engine import counted
-from scrgroup.tables import AnimalRows, Labels, Report, Table, is_known
+from scrgroup.tables import AnimalRows, Labels, Report, Table, as_option, is_known
 
 
 class Encounters:

@@ -10,9 +10,8 @@ import numpy as np
 from cjs._basics import Bools
 from cjs._data import mate_fields
 from cjs.io._reading import Reading
-from cjs.io._roles import as_option
 from scrgroup.engine import counted, listing, quoted
-from scrgroup.tables import Cell, Labels, Report, Table
+from scrgroup.tables import Cell, Labels, Report, Table, as_option
 
 ALWAYS = -1
 

@@ -111,11 +111,6 @@ def _holds_mates(table: Table, column: int, roles: Mapping[str, int]) -> bool:
     return column == roles.get("partner") or Cell(stem).key() in WIDE_ROLES["partner"][0].split()
 
 
-def as_option(name: str) -> str:
-    """A name as it has to be typed in a shell."""
-    return name if re.fullmatch(r"[\w.-]+", name) else f'"{name}"'
-
-
 def split_number(name: str) -> tuple[str, int] | None:
     """The stem and the number of a name such as ``weight_3``."""
     match = _NUMBERED.fullmatch(name)

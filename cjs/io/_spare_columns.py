@@ -10,9 +10,9 @@ from cjs.io._fates import FATE_OPTIONS, FATE_ROLES, Fates, could_mean_dead, tell
 from cjs.io._history_codes import reads_as_sightings, says_not_seen
 from cjs.io._periods import nested_intervals
 from cjs.io._reading import Reading
-from cjs.io._roles import WIDE_ROLES, as_option, free_columns, is_among, numbered_runs
+from cjs.io._roles import WIDE_ROLES, free_columns, is_among, numbered_runs
 from scrgroup import InputError
-from scrgroup.tables import AnimalRows, Cell, Labels, Table
+from scrgroup.tables import AnimalRows, Cell, Labels, Table, as_option
 
 _AS_COVARIATE = "; --covariates {name} says that it is a covariate"
 # So few histories can all differ by chance.
@@ -131,8 +131,7 @@ def doubt_encounter_columns(
 
 
 def doubt_endings(rows: AnimalRows, spare: Iterable[int], when: Ints, reading: Reading) -> None:
-    remedy = "If that means dead, write dead and alive, and give --column fate={name}"
-    rows.warn_of_endings(spare, when, remedy + _AS_COVARIATE, reading.report, could_mean_dead)
+    rows.warn_of_endings(spare, when, reading.report, advice=_AS_COVARIATE, suspect=could_mean_dead)
 
 
 def doubt_stray_occasions(

@@ -19,11 +19,11 @@ from cjs.io._calendar import (
 )
 from cjs.io._periods import dated_periods, in_time_order
 from cjs.io._reading import UNUSED, Reading
-from cjs.io._roles import as_option, free_columns
+from cjs.io._roles import free_columns
 from cjs.io._spare_columns import varies_within
 from scrgroup import InputError
 from scrgroup.engine import listing, natural_key
-from scrgroup.tables import Cell, Labels, Report, Table
+from scrgroup.tables import Cell, Labels, Report, Table, as_option
 
 _CLOCK = re.compile(r"\d\d?[:h]\d\d(:\d\d)?( ?[ap]\.?m\.?)?", re.IGNORECASE)
 _PARTS = (("year", "yr"), ("month", "mon"), ("day",))

@@ -33,7 +33,6 @@ from cjs.io._reading import UNUSED, Factors, Names, Reading, as_occasions
 from cjs.io._roles import (
     WIDE_ROLES,
     animal_names,
-    as_option,
     find_roles,
     identified,
     numbered_runs,
@@ -43,7 +42,7 @@ from cjs.io._spare_columns import doubt_statuses, doubt_stray_occasions, doubt_t
 from cjs.io._strata import choose_strata, frequency_factors, stratum_labels
 from scrgroup import InputError
 from scrgroup.engine import listing
-from scrgroup.tables import AnimalRows, Cell, Labels, Report, Table
+from scrgroup.tables import AnimalRows, Cell, Labels, Report, Table, as_option
 
 _USUAL_STEM = re.compile(
     "[xvyothsc]?|ch|occ|occasion|time|year|yr|visit|survey|session|period|day|week|month|cap|"

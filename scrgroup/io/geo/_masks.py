@@ -17,7 +17,7 @@ from scrgroup.io.secr._objects import account_covariates, mask_of
 from scrgroup.io.secr._r_objects import read_r_object
 from scrgroup.io.survey._roles import MASK_ROLES, Reading
 from scrgroup.io.tables._cells import Cell
-from scrgroup.io.tables._columns import Choices, ColumnFinder
+from scrgroup.io.tables._columns import Choices
 from scrgroup.io.tables._table import Table, read_table
 from scrgroup.io.tables._unused import warn_of_column, yes_or_no
 from scrgroup.scr.habitat._mask import Mask
@@ -43,8 +43,7 @@ def read_mask(
     """
     if spacing is not None and not 0 < spacing < np.inf:
         raise InputError(f"--spacing must be above 0, not {spacing:g}")
-    finder = ColumnFinder(columns, MASK_ROLES)
-    reading = Reading(finder=finder, encoding=encoding, report=Report(finder.is_set_aside))
+    reading = Reading.start(MASK_ROLES, columns=columns, encoding=encoding)
     with reading.report.delivered():
         mask = (_from_r if is_r_file(path) else _from_table)(path, spacing, crs, reading)
     return replace(mask, **reading.report.findings())
@@ -78,11 +77,7 @@ def _from_table(path: FilePath, given: float | None, crs: str | None, reading: R
         spacing = _settle_spacing(table, xy, given, scale, report)
     used = {role: at for role, at in roles.items() if at in points.columns or role in _EXTRAS}
     table.account_roles(report, used)
-    others = [
-        column
-        for column in range(len(table.columns))
-        if column not in used.values() and not report.is_set_aside(table.label(column))
-    ]
+    others = [at for at in range(len(table.columns)) if reading.is_open(table, used, at)]
     covariates = table.read_covariates(others, report)
     table.account(report, "covariate", *others)
     _warn_of_non_habitat(table, others, report)

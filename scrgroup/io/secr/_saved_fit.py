@@ -10,11 +10,10 @@ from scrgroup.core._errors import InputError
 from scrgroup.core._text import natural_key
 from scrgroup.core._types import Floats, Ints
 from scrgroup.io._files import FilePath
-from scrgroup.io._report import Report
 from scrgroup.io.secr._objects import by_session, mask_of, session_names, survey_of
 from scrgroup.io.secr._r_objects import RObject, describe_class, read_r_object
 from scrgroup.io.survey._roles import ANIMAL_ROLES, Reading
-from scrgroup.io.tables._columns import Choices, ColumnFinder
+from scrgroup.io.tables._columns import Choices
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr.habitat._mask import Mask
 
@@ -85,8 +84,7 @@ def read_secr_facts(path: FilePath, *, columns: Choices | None = None) -> SecrFi
         raise InputError(
             f"{source} holds {describe_class(fit)}, not one model fitted by secr.fit{hint}"
         )
-    finder = ColumnFinder(columns, ANIMAL_ROLES)
-    reading = Reading(finder=finder, report=Report(finder.is_set_aside))
+    reading = Reading.start(ANIMAL_ROLES, columns=columns)
     data = survey_of(fit, source, reading, as_fitted=True)
     names, coefficients = tuple(fit["betanames"].texts), fit["fit"]["par"].numbers.ravel()
     if not names or len(names) != len(coefficients):

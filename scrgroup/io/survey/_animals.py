@@ -18,7 +18,6 @@ _NOT_COVARIATES = (
     *("session", "animal", "occasion", "date", "time", "detector", "group", "sex"),
     *("count", "event", "seen", "fate"),
 )
-_AS_FATE = "If that means dead, write dead and alive, and give --column fate={name}"
 _FLANKS = {
     **dict.fromkeys(("l", "left", "leftflank", "leftside"), "left"),
     **dict.fromkeys(("r", "right", "rightflank", "rightside"), "right"),
@@ -72,7 +71,7 @@ def read_traits(records: Records, reading: Reading, *, counts: bool) -> Traits:
     if "fate" not in roles:
         # Numbers are counts or measurements, which have rules of their own.
         worded = [c for c in doubtful if c not in sides and _has_words(table.columns[c])]
-        rows.warn_of_endings(worded, records.when, _AS_FATE, report)
+        rows.warn_of_endings(worded, records.when, report)
     if "count" not in roles and "detector" in roles:
         trials = set(zip(owners, records.when, table.columns[roles["detector"]], strict=True))
         doubt_counts(table, doubtful, counts and len(trials) == len(table), report)

@@ -11,17 +11,16 @@ from scrgroup.core._types import Floats
 from scrgroup.io._report import Report, quoted
 from scrgroup.io.survey._camtrap_dp import bookkeeping
 from scrgroup.io.survey._layout import Layout, doubt_closure
-from scrgroup.io.survey._roles import CAPTURE_ROLES, Reading
+from scrgroup.io.survey._roles import AS_SESSIONS, CAPTURE_ROLES, Reading
 from scrgroup.io.tables._cells import Cell, Labels
 from scrgroup.io.tables._dates import has_times
 from scrgroup.io.tables._table import Table
 from scrgroup.io.tables._unused import Look, warn_of_unused
 
-_AS_SESSIONS = "If each value is a survey of its own, give --column session={name}"
 _REMEDIES: Mapping[Look, str] = {
     "dates": "If they are those of the detections, give --column date={name} --column occasion=",
-    "years": _AS_SESSIONS,
-    "periods": _AS_SESSIONS,
+    "years": AS_SESSIONS,
+    "periods": AS_SESSIONS,
     "status": "If it marks deaths, give --column fate={name}",
     "flag": (
         "If it says which rows are detections, give --column seen={name}; if it marks rows to "
@@ -148,7 +147,7 @@ def doubt_unused(
             warn_of_unused(table, [column], _REMEDIES, report)
         elif look is None and not implied and _comes_in_blocks(cells):
             finding = "divides the rows into blocks, in each of which the occasions start again"
-            table.warn_of_column(column, finding, _AS_SESSIONS, report)
+            table.warn_of_column(column, finding, AS_SESSIONS, report)
 
 
 def doubt_counts(table: Table, columns: Sequence[int], one_each: bool, report: Report) -> None:

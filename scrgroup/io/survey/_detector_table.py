@@ -26,20 +26,19 @@ from scrgroup.io.survey._effort_columns import (
     read_single_column,
 )
 from scrgroup.io.survey._layout import Effort, Layout
-from scrgroup.io.survey._roles import DETECTOR_ROLES, Reading
+from scrgroup.io.survey._roles import AS_SESSIONS, DETECTOR_ROLES, Reading
 from scrgroup.io.tables._cells import Cell, Labels
 from scrgroup.io.tables._table import Table
 from scrgroup.io.tables._unused import Look, warn_of_unused
 
-_AS_SESSIONS = "If each value is a survey of its own, give --column session={name}"
 _NO_EFFORT = (
     "Say when each was off by its end date, by Problem1_from and Problem1_to, or by --effort"
 )
 _REMEDIES: Mapping[Look, str] = {
     "dates": "If effort starts or ends then, put those dates in the start or the end, or name "
     "a full column of them with --column start={name} or --column end={name}",
-    "years": _AS_SESSIONS,
-    "periods": _AS_SESSIONS,
+    "years": AS_SESSIONS,
+    "periods": AS_SESSIONS,
     "status": _NO_EFFORT,
 }
 _EFFORT_NAME = re.compile(r"effort|usage|duration|(day|night|hour|week)s|occasions")

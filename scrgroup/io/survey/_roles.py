@@ -7,6 +7,7 @@ from scrgroup.io.tables._columns import ANIMAL, DATE, GROUP, OCCASION, SESSION, 
 from scrgroup.io.tables._reader import Reader
 from scrgroup.io.tables._table import Table
 
+AS_SESSIONS = "If each value is a survey of its own, give --column session={name}"
 _DETECTOR = (
     "detector detectorid trap trapid station stationid",
     "trapname stationname",

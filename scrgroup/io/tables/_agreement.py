@@ -92,13 +92,15 @@ class AnimalRows:
         self,
         columns: Iterable[int],
         when: Ints,
-        remedy: str,
         report: Report,
+        *,
+        advice: str = "",
         suspect: Callable[[str], bool] = says_dead,
     ) -> None:
         """In any language or code, a death is a value that only stands on an animal's last row.
 
-        One that is ``suspect`` is doubted even where chance could have put it there.
+        One that is ``suspect`` is doubted even where chance could have put it there. ``advice``
+        follows the usual remedy.
         """
         table, owners = self.table, self.owners
         first, last = (np.full(len(table), at) for at in (when.max(initial=0), when.min(initial=0)))
@@ -110,7 +112,8 @@ class AnimalRows:
             endings = _endings(name, cells, later, final, suspect)
             if endings and not look_of(cells, name):
                 finding = f"has {quoted(endings)} only on animals' last rows, as a fate would"
-                table.warn_of_column(column, finding, remedy, report)
+                remedy = "If that means dead, write dead and alive, and give --column fate={name}"
+                table.warn_of_column(column, finding, remedy + advice, report)
 
 
 def _endings(

@@ -22,7 +22,8 @@ from scrgroup.io._report import UNUSED, Report, quoted, warn_notes
 from scrgroup.io.survey._roles import DETECTOR_ROLES
 from scrgroup.io.tables._cells import Cell
 from scrgroup.io.tables._columns import Choices, ColumnFinder, Synonyms
-from scrgroup.io.tables._table import Table, read_table
+from scrgroup.io.tables._reader import Reader
+from scrgroup.io.tables._table import Table
 
 ESTIMATE_ROLES: Synonyms = {
     "estimate": ("estimate est", "value mean density"),
@@ -191,22 +192,16 @@ def _read(
     columns: Choices | None,
     encoding: str | None,
 ) -> tuple[Table, dict[str, int], Report]:
-    finder = ColumnFinder(columns, roles)
-    report = Report(finder.is_set_aside)
-    table = read_table(
-        path,
-        encoding=encoding,
-        is_name=finder.is_name,
-        fits=lambda sheet: needed in finder.has(sheet.names, roles),
-        report=report,
-    )
+    reader = Reader.start(roles, columns=columns, encoding=encoding)
+    finder, report = reader.finder, reader.report
+    table = reader.table(path, lambda sheet: needed in finder.has(sheet.names, roles))
     if len(table) == 0:
         raise InputError(f"{table.source} has a header and no rows")
     if not table.names and needed == "count" and 1 in (len(table), len(table.columns)):
         return table, {}, report
     if not table.names:
         raise InputError(f"{table.source} needs a header row, with names from {quoted(roles)}")
-    found = finder.find(table.names, roles, table.where(), report)
+    found = reader.roles(table, roles)
     # A column that is set aside may be in another of the command's files.
     chosen = {role: names for role, names in (columns or {}).items() if role != UNUSED}
     (checker := ColumnFinder(chosen, roles)).find(table.names, roles, "", Report())
