@@ -92,7 +92,10 @@ def _placement(path: FilePath, area: bool = False) -> tuple[Floats, str | None]:
         # Without such names, numbers that could be degrees are for the table's reader to judge.
         unclear = not layout.degrees and in_degree_range(layout.xy)
         return layout.xy[: 0 if unclear else None], WGS84 if layout.degrees else None
-    features = read_features(path)
+    return _placement_of(read_features(path))
+
+
+def _placement_of(features: Features) -> tuple[Floats, str | None]:
     xy = shapely.get_coordinates(features.shapes)
     if not (len(xy) and np.isfinite(xy).all()):
         return xy[:0], None
@@ -106,10 +109,11 @@ def read_sites(path: FilePath, *, crs: str | None, occasions: int | None = None)
     with _in_a_scenario():
         if not holds_features(path):
             return read_detectors(path, occasions=occasions, crs=crs)
-        sites, report = _named_points(read_features(path), str(path)), Report()
+        features, report = read_features(path), Report()
+        sites = _named_points(features, str(path))
         xy = sites.xy
         if crs is None or is_on_earth(crs):
-            own = credible_system(xy, _placement(path)[1], crs, str(path), report)
+            own = credible_system(xy, _placement_of(features)[1], crs, str(path), report)
             xy = move_into(xy, own, crs, str(path), report)(xy)
     announce(report.warnings)
     return replace(sites, xy=xy, effort=np.ones((len(xy), occasions or 1)))

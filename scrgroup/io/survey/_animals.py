@@ -56,7 +56,8 @@ def read_traits(records: Records, reading: Reading, *, counts: bool) -> Traits:
             if column != roles.get("species"):
                 table.account(report, "covariate", column)
         # A trait is often written on an animal's first row only. A later mark is of that record.
-        late = (is_known(values) & ~is_known(values)[owners]).any() and values.dtype == object
+        known = is_known(values)
+        late = values.dtype == object and (known & ~known[owners]).any()
         if len(conflicted) or late or _is_more_than_a_trait(name, table.columns[column]):
             doubtful.append(column)
     if varying:

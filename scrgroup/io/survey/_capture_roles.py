@@ -144,7 +144,7 @@ def doubt_unused(
         if look == "years" and _spans_over_a_year(cells, sessions):
             implied = False
         if look in ("status", "flag") or (look is not None and not implied):
-            warn_of_unused(table, [column], _REMEDIES, report)
+            warn_of_unused(table, column, look, _REMEDIES, report)
         elif look is None and not implied and _comes_in_blocks(cells):
             finding = "divides the rows into blocks, in each of which the occasions start again"
             table.warn_of_column(column, finding, AS_SESSIONS, report)

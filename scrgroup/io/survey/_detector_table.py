@@ -202,7 +202,7 @@ def _warn_of_covariates(
         ):
             table.warn_of_column(column, "may say which detectors worked", _NO_EFFORT, report)
         else:
-            warn_of_unused(table, [column], _REMEDIES, report)
+            warn_of_unused(table, column, Labels(cells).look(labels[at]), _REMEDIES, report)
 
 
 def _by_detector(

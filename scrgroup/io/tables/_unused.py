@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
 from scrgroup.io._report import Report, listing
@@ -88,13 +88,11 @@ def look_of(cells: Sequence[str], name: str) -> Look | None:
 
 
 def warn_of_unused(
-    table: "Table", columns: Iterable[int], remedies: Mapping[Look, str], report: Report
+    table: "Table", column: int, look: Look | None, remedies: Mapping[Look, str], report: Report
 ) -> None:
-    """Warn of each column whose look is in ``remedies``, where {name} stands for its name."""
-    for column in columns:
-        look = look_of(table.columns[column], table.label(column))
-        if look is not None and look in remedies:
-            warn_of_column(table, column, _DESCRIBED[look], remedies[look], report)
+    """Warn of a column whose look is in ``remedies``, where {name} stands for its name."""
+    if look is not None and look in remedies:
+        warn_of_column(table, column, _DESCRIBED[look], remedies[look], report)
 
 
 def warn_of_column(table: "Table", column: int, finding: str, remedy: str, report: Report) -> None:
