@@ -83,7 +83,8 @@ class Session:
 
     In a ``summed`` session only each animal's total at each detector is known, and the occasions
     in ``detections`` mean nothing. ``overlaid`` is the number of like arrays whose captures were
-    laid on this one layout, as by secr's ``mash``.
+    laid on this one layout, as by secr's ``mash``. ``session_covariates`` describe the session as a
+    whole: each is a number, a text, or None where it is not known.
     """
 
     name: str = "1"
@@ -96,6 +97,7 @@ class Session:
     dates: tuple[str, ...] = ()
     summed: bool = False
     overlaid: int = 1
+    session_covariates: Mapping[str, float | str | None] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         rows = np.asarray(self.detections, dtype=np.int64).reshape(-1, 3)

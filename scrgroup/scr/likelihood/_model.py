@@ -18,9 +18,13 @@ from scrgroup.scr.likelihood._general import GeneralIntegrator
 from scrgroup.scr.likelihood._kernel import TunedIntegrator
 from scrgroup.scr.likelihood._terms import Histories, Terms, compile_histories, compile_seen
 from scrgroup.scr.observation._curves import Curve, kernel_power
-from scrgroup.scr.observation._parameter_classes import ObservationModel, missing, session_value
+from scrgroup.scr.observation._parameter_classes import (
+    ObservationModel,
+    missing,
+    session_value,
+    session_variables,
+)
 
-BY_SESSION = ("session", "Session")
 COORDINATES = ("x", "y")
 
 
@@ -31,11 +35,16 @@ class DensityDesign:
     """
 
     def __init__(self, formula: Formula, data: SpatialData, masks: Sequence[Mask]) -> None:
-        known = list(dict.fromkeys([*BY_SESSION, *COORDINATES, *masks[0].covariates]))
+        self._of_sessions = of_sessions = session_variables(data)
+        known = list(dict.fromkeys([*of_sessions, *COORDINATES, *masks[0].covariates]))
         self.keys = {name: formula.match_variable(name, known) for name in formula.variables}
-        self.by_session = any(key in BY_SESSION for key in self.keys.values())
-        self.spatial = any(key not in BY_SESSION for key in self.keys.values())
-        self.uses_covariates = bool(set(self.keys.values()) - {*BY_SESSION, *COORDINATES})
+        for key in (
+            {*self.keys.values()} & {*of_sessions[2:]} & {*COORDINATES, *masks[0].covariates}
+        ):
+            raise InputError(f"{formula}: {key!r} has two meanings here; rename the column")
+        self.by_session = any(key in of_sessions for key in self.keys.values())
+        self.spatial = any(key not in of_sessions for key in self.keys.values())
+        self.uses_covariates = bool(set(self.keys.values()) - {*of_sessions, *COORDINATES})
         self._sessions = data.sessions
         tables = [self._table(index, mask) for index, mask in enumerate(masks)]
         counts = [len(mask.xy) if self.spatial else 1 for mask in masks]
@@ -55,7 +64,7 @@ class DensityDesign:
     def _table(self, session: int, mask: Mask) -> dict[str, Column]:
         table = {}
         for name, key in self.keys.items():
-            if key in BY_SESSION:
+            if key in self._of_sessions:
                 value = session_value(key, self._sessions[session], session)
                 table[name] = value.repeat(len(mask.xy) if self.spatial else 1)
             elif key in COORDINATES:

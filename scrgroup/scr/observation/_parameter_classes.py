@@ -119,8 +119,21 @@ class ObservationModel:
 
 
 def session_value(name: str, session: Session, index: int) -> Column:
-    """``session`` is a factor, and ``Session`` a trend over the sessions' order."""
-    return np.array([session.name], object) if name == "session" else np.array([float(index)])
+    """``session`` is a factor, ``Session`` a trend over their order, and the rest covariates."""
+    if name in ("session", "Session"):
+        return np.array([session.name], object) if name == "session" else np.array([float(index)])
+    value = session.session_covariates.get(name)
+    if value is None or value != value:
+        raise InputError(
+            f"the model uses {name}, which is missing for session {session.name}. Fill it in, or "
+            "leave it out of the model"
+        )
+    return np.array([value], object if isinstance(value, str) else np.float64)
+
+
+def session_variables(data: SpatialData) -> list[str]:
+    covariates = (key for session in data.sessions for key in session.session_covariates)
+    return list(dict.fromkeys(["session", "Session", *covariates]))
 
 
 def missing(column: Column) -> Bools:
@@ -139,8 +152,9 @@ def _constant(session: Session) -> SessionClasses:
 def _source(name: str, formula: Formula, data: SpatialData) -> tuple[Source, str]:
     of_animals = {key: None for session in data.sessions for key in session.covariates}
     of_detectors = {key: None for s in data.sessions for key in s.detectors.covariates}
-    key = formula.match_variable(name, list({**BUILT_IN, **of_animals, **of_detectors}))
-    sources: list[Source] = [BUILT_IN[key]] if key in BUILT_IN else []
+    own = dict.fromkeys(session_variables(data), "session") | BUILT_IN
+    key = formula.match_variable(name, list({**own, **of_animals, **of_detectors}))
+    sources: list[Any] = [own[key]] if key in own else []
     sources += ["animal"] if key in of_animals else []
     sources += ["detector"] if key in of_detectors else []
     if len(sources) > 1:

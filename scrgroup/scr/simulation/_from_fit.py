@@ -100,7 +100,8 @@ def _session(
         cohesion,
         rng,
     )
-    return replace(session, name=original.name, groups=(), overlaid=original.overlaid), centres
+    kept = {name: getattr(original, name) for name in ("name", "overlaid", "session_covariates")}
+    return replace(session, groups=(), **kept), centres
 
 
 def _hazards(solution: Solution, index: int, profiles: Ints, squares: Floats) -> Hazards:
