@@ -30,7 +30,7 @@ class Estimate:
 
     The interval was built from ``link_se`` on the ``link`` scale, for the estimate's excess over
     ``floor``. ``at`` gives the covariate values to which the row applies, and ``extra`` whatever
-    else an engine reports for it.
+    else an engine reports for it. No limit goes under ``least``.
     """
 
     parameter: str
@@ -45,6 +45,7 @@ class Estimate:
     floor: float = 0.0
     at: Mapping[str, Any] = field(default_factory=dict)
     extra: Mapping[str, Any] = field(default_factory=dict)
+    least: float = -math.inf
 
     @property
     def label(self) -> str:

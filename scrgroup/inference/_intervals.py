@@ -50,12 +50,17 @@ def link_se_of(value: float, se: float, link: Link) -> float:
 def wald(parameter: str, value: float, link_se: float, link: Link, **labels: Any) -> Estimate:
     """An estimate with the 95% interval that its standard error on the link scale gives."""
     limits = _limits(value, labels.get("floor", 0.0), link, link_se, Z_95)
-    return Estimate(parameter=parameter, estimate=value, link=link, **limits, **labels)
+    return _cut(Estimate(parameter=parameter, estimate=value, link=link, **limits, **labels))
+
+
+def _cut(row: Estimate) -> Estimate:
+    return replace(row, lower=row.least) if row.lower < row.least else row
 
 
 def with_link_se(row: Estimate, link_se: float, quantile: float = Z_95, **labels: Any) -> Estimate:
     """The same estimate, with the interval for another standard error."""
-    return replace(row, **_limits(row.estimate, row.floor, row.link, link_se, quantile), **labels)
+    limits = _limits(row.estimate, row.floor, row.link, link_se, quantile)
+    return _cut(replace(row, **limits, **labels))
 
 
 def _limits(
@@ -94,4 +99,4 @@ def stretched(row: Estimate, factor: float, quantile: float = Z_95, **labels: An
         from_link(centre + reach * (to_link(limit, row.link) - centre), row.link)
         for limit in (row.lower, row.upper)
     )
-    return replace(widened, lower=lower, upper=upper)
+    return _cut(replace(widened, lower=lower, upper=upper))

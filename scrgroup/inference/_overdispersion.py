@@ -78,6 +78,8 @@ def with_c_hat(
 def role_of(row: Estimate) -> str:
     """Whether a row, whatever program named it, is a ``density``, ``intercept`` or ``sigma``."""
     name = first_word(row.parameter)
+    if row.parameter == "detector_sd":
+        return "intercept"
     if name not in (*_ROLES, "d", "n") and any(
         name in c.shape_parameters for c in plugins("curve").values()
     ):

@@ -1,7 +1,7 @@
 """From a maximum to what it implies: parameters, density, numbers and expected counts."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,7 +14,7 @@ from scrgroup.inference._design_matrix import Design
 from scrgroup.inference._intervals import from_link, link_se_of, wald, with_link_se
 from scrgroup.scr._options import FitOptions
 from scrgroup.scr.habitat._mask import Mask, polygon_mask, within
-from scrgroup.scr.likelihood._solve import Solution
+from scrgroup.scr.likelihood._solution import Solution
 from scrgroup.scr.observation._detection import squared_distances, unit_of
 from scrgroup.scr.observation._detector_types import chance_seen
 from scrgroup.scr.observation._parameter_classes import CAUGHT, NAIVE
@@ -42,6 +42,16 @@ def estimate_rows(solution: Solution, options: FitOptions) -> Iterator[Reported]
     for (design, placed), link in zip(_placed_detection(solution), model.curve.links, strict=True):
         unit = unit_of(design.formula.parameter, units.length_name)
         yield from _rows(solution, design, placed, link, unit)
+    if model.has_effects:
+        yield _detector_sd(solution)
+
+
+def _detector_sd(solution: Solution) -> Reported:
+    value = float(solution.coefficients[-1])
+    gradient = np.eye(solution.likelihood.size)[-1] * math.copysign(1, value)
+    se = solution.variance.se(gradient)
+    row = wald("detector_sd", abs(value), se, "identity", unit="log hazard", least=0.0)
+    return Reported(row, gradient)
 
 
 def log_density(
@@ -78,9 +88,13 @@ def density_estimate(
     *,
     mask: Mask | None = None,
     animals: Bools | None = None,
+    classes: Bools | None = None,
     at: dict[str, Any] | None = None,
 ) -> Reported:
     value, gradient = log_density(solution, session, mask, animals)
+    if classes is not None:
+        log_share, slope = _log_share(solution, session, classes)
+        value, gradient = value + log_share, gradient + slope
     link_se = solution.variance.se(gradient) if value > -math.inf else math.nan
     shares = None
     if solution.conditional and value > -math.inf:
@@ -96,6 +110,30 @@ def density_estimate(
     density = from_link(value, "log") * options.units.area
     row = wald("D", density, link_se, "log", unit=options.units.density_name, at=at or {})
     return Reported(row, gradient, session, shares)
+
+
+def _log_share(solution: Solution, session: int, classes: Bools) -> tuple[float, Floats]:
+    logs, gradients = solution.log_shares(session)
+    total = float(np.logaddexp.reduce(logs[classes]))
+    return total, np.exp(logs[classes] - total) @ gradients[classes]
+
+
+def _class_rows(solution: Solution, options: FitOptions) -> Iterator[Reported]:
+    """Each level's density, and then its share."""
+    model, levels = solution.model, solution.model.classes.by_level()
+    every = [(index, {"session": s.name}) for index, s in enumerate(model.data.sessions)]
+    by_session = bool(model.share_design.table)
+    for level, classes in levels:
+        for session, at in every if by_session else reported_sessions(solution):
+            yield density_estimate(solution, options, session, classes=classes, at={**at, **level})
+    for level, classes in levels:
+        for session, at in every if by_session else [(0, {})]:
+            (own, slope), (rest, other) = (
+                _log_share(solution, session, which) for which in (classes, ~classes)
+            )
+            share, link_se = from_link(own - rest, "logit"), solution.variance.se(slope - other)
+            row = wald("share", share, link_se, "logit", unit="of animals", at={**at, **level})
+            yield Reported(row, slope - other, session)
 
 
 def reported_sessions(solution: Solution) -> Iterator[tuple[int, dict[str, Any]]]:
@@ -128,6 +166,7 @@ def _density_rows(solution: Solution, options: FitOptions) -> Iterator[Reported]
     if solution.density.spatial and all(design.reported_values(name) for name in design.table):
         placed, units = _placed_density(solution), options.units
         yield from _rows(solution, design, placed, "log", units.density_name, math.log(units.area))
+    yield from _class_rows(solution, options)
 
 
 def _placed(solution: Solution, design: Design, first: int) -> Floats:
@@ -142,9 +181,12 @@ def _placed_detection(solution: Solution) -> list[tuple[Design, Floats]]:
 
 
 def _placed_density(solution: Solution) -> Floats:
-    order = np.argsort(~solution.density.varies, kind="stable")
-    placed = _placed(solution, solution.density.design, solution.model.observation.matrix.shape[1])
-    return placed[np.argsort(order)]
+    likelihood, varies = solution.likelihood, solution.density.varies
+    axes = np.eye(likelihood.size)
+    placed = np.empty((len(varies), likelihood.size))
+    placed[varies] = axes[likelihood.over_space]
+    placed[~varies] = axes[likelihood.split :][: (~varies).sum()]
+    return placed
 
 
 def _rows(
@@ -159,18 +201,32 @@ def _rows(
         )
 
 
-def coefficient_table(solution: Solution, options: FitOptions) -> list[dict[str, Any]]:
+def coefficient_rows(solution: Solution, options: FitOptions) -> Iterator[Reported]:
     """Coefficients on the link scale, for covariates in their own units."""
-    parts = _placed_detection(solution)
+    model, shares = solution.model, solution.model.share_design
+    parts = [(design.names, design, placed) for design, placed in _placed_detection(solution)]
     if not solution.conditional:
-        parts.insert(0, (solution.density.design, _placed_density(solution)))
-    table = []
-    for design, placed in parts:
-        for name, gradient in zip(design.names, design.to_original @ placed, strict=True):
+        design = solution.density.design
+        parts.insert(0, (design.names, design, _placed_density(solution)))
+    for index in range(1, model.classes.count):
+        stem = f"share.{model.classes.name_of(index)}"
+        names = tuple(
+            name.replace("share.", "share:").replace("share", stem, 1) for name in shares.names
+        )
+        first = solution.likelihood.shares.start + (index - 1) * len(names)
+        parts.append((names, shares, _placed(solution, shares, first)))
+    for names, design, placed in parts:
+        for name, gradient in zip(names, design.to_original @ placed, strict=True):
             value = float(gradient @ solution.coefficients)
             value += math.log(options.units.area) if name == "D" else 0
-            table.append({"name": name, "estimate": value, "se": solution.variance.se(gradient)})
-    return table
+            yield Reported(wald(name, value, solution.variance.se(gradient), "identity"), gradient)
+    if model.has_effects:
+        yield _detector_sd(solution)
+
+
+def coefficient_table(rows: Iterable[Estimate]) -> list[dict[str, Any]]:
+    keys = ("estimate", "se", "lower", "upper")
+    return [{"name": row.parameter, **{key: getattr(row, key) for key in keys}} for row in rows]
 
 
 # A region holds all that were seen if it lacks under this much of an animal. Every centre has some
@@ -275,11 +331,8 @@ def _chances_inside(solution: Solution, session: int, region: Mask) -> tuple[Flo
 
 
 def _log_integrals(solution: Solution, session: int, region: Mask | None) -> tuple[Floats, Floats]:
-    if region is None:
-        return solution.log_integrals(session)
-    cells = solution.density.cells(session, region)
-    integrate = solution.model.integrator(solution.model.histories[session].terms, cells)
-    return solution.split_rows(integrate(solution.coefficients))
+    cells = None if region is None else solution.density.cells(session, region)
+    return solution.log_integrals(session, cells)
 
 
 _CELLS_AT_ONCE = 256
@@ -287,15 +340,15 @@ _NEGLIGIBLE_SHAPE = 1e-12
 
 
 def cell_densities(solution: Solution, session: int) -> Floats:
-    """Animals per squared unit, with a row for each animal profile and a column for each cell."""
-    cells, likelihood = solution.likelihood.cells[session], solution.likelihood
+    """Animals per squared unit, with a row for each variant and a column for each cell."""
+    cells, shares = solution.likelihood.cells[session], np.exp(solution.log_shares(session)[0])
     if solution.conditional:
         design = solution.model.observation.sessions[session]
         inverse_areas, _ = inverse_effective_areas(solution, session)
         totals = np.bincount(design.animal_profiles, inverse_areas, design.profile_count)
-        return np.outer(totals, np.ones(len(cells.xy)))
-    over_space = solution.coefficients[len(solution.detection_coefficients) : likelihood.split]
-    return np.exp(solution.log_level(session) + cells.covariates @ over_space)[None]
+        return np.outer(np.outer(totals, shares), np.ones(len(cells.xy)))
+    logs = solution.log_level(session) + cells.covariates @ solution.over_space
+    return np.outer(shares, np.exp(logs))
 
 
 def expected_counts(solution: Solution, session: int) -> Floats:
@@ -310,13 +363,13 @@ def expected_counts(solution: Solution, session: int) -> Floats:
         in_range = (xy > centres.min(axis=0) - reach) & (xy < centres.max(axis=0) + reach)
         near = np.flatnonzero(in_range.all(axis=1))
         squares = squared_distances(centres, xy[near])
-        for profile, weights in enumerate(animals[:, part]):
-            counts[near] += weights @ _chance_of_visit(solution, session, profile, near, squares)
+        for variant, weights in enumerate(animals[:, part]):
+            counts[near] += weights @ _chance_of_visit(solution, session, variant, near, squares)
     return counts
 
 
 def _chance_of_visit(
-    solution: Solution, session: int, profile: int, near: Ints, squares: Floats
+    solution: Solution, session: int, variant: int, near: Ints, squares: Floats
 ) -> Floats:
     """The chance that an animal in each cell is ever detected at each of some detectors.
 
@@ -324,14 +377,14 @@ def _chance_of_visit(
     """
     model, detector = solution.model, solution.model.observation.detector
     design = model.observation.sessions[session]
-    effort = model.data.sessions[session].detectors.effort[near]
+    effort = solution.detectors(session).effort[near]
     if not (detector.competing or design.learns or design.varies_by_occasion):
         effort = effort.sum(axis=1, keepdims=True)
     known: dict[bytes, Floats] = {}
 
     def chances(occasion: int, state: int) -> tuple[Floats, Floats]:
         """Of detection at each detector, and at any."""
-        classes = design.classes_at(profile, occasion, state)[near]
+        classes = design.classes_at(variant, occasion, state)[near]
         if (key := classes.tobytes()) not in known:
             known[key] = solution.detection.of(classes).hazard(squares)
         hazard = known[key] * effort[:, occasion]

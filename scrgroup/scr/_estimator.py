@@ -17,19 +17,29 @@ from scrgroup.core._references import BORCHERS_2008
 from scrgroup.inference._comparison import information_criteria
 from scrgroup.inference._intervals import with_link_se
 from scrgroup.inference._optimise import Maximum
+from scrgroup.scr._class_checks import class_notes, latent_facts, latent_warnings
 from scrgroup.scr._data import SpatialData
-from scrgroup.scr._estimates import abundance_rows, coefficient_table, effective_area, estimate_rows
+from scrgroup.scr._estimates import (
+    abundance_rows,
+    coefficient_rows,
+    coefficient_table,
+    effective_area,
+    estimate_rows,
+)
 from scrgroup.scr._habitat_fit import Extent, mask_warnings, place_warnings, solve_on_habitat
 from scrgroup.scr._options import FitOptions
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr.likelihood._log_likelihood import Form
-from scrgroup.scr.likelihood._model import SpatialModel, spatial_formulas
-from scrgroup.scr.likelihood._solve import Solution, check_estimable, pilot_estimates
+from scrgroup.scr.likelihood._model import SpatialModel
+from scrgroup.scr.likelihood._model_text import spatial_formulas
+from scrgroup.scr.likelihood._solution import Solution
+from scrgroup.scr.likelihood._solve import check_estimable, pilot_estimates
 from scrgroup.scr.observation._detection import Detection
 
 _NEAR_CERTAIN = 0.95
 _FEW_MOVEMENTS = 5
 _WELL_COVERED = 0.15
+_NO_SD = 0.01
 
 
 class SpatialEstimator(Estimator):
@@ -85,7 +95,7 @@ class ScrEstimator(SpatialEstimator):
 
 def fit_model(data: SpatialData, options: FitOptions) -> SpatialFit:
     check_estimable(data)
-    model = SpatialModel(data, options.curve, options.model)
+    model = SpatialModel(data, options.curve, options.model, options.likelihood)
     pilot = pilot_estimates(data, model.curve)
     solution, extent = solve_on_habitat(model, options, likelihood_form(model, options), pilot)
     reported = list(estimate_rows(solution, options))
@@ -103,7 +113,9 @@ def fit_model(data: SpatialData, options: FitOptions) -> SpatialFit:
     return SpatialFit(
         estimator="scr",
         estimates=tuple(estimates),
-        status=status_of(solution.maximum, on_bound=solution.at_number_seen),
+        status=status_of(
+            solution.maximum, on_bound=solution.at_number_seen or _no_effects(solution)
+        ),
         diagnostics=_diagnostics(solution, options, extent),
         notes=tuple(dict.fromkeys(_notes(solution, options, estimates))),
         warnings=(*data.warnings, *warnings, *about_habitat),
@@ -115,24 +127,19 @@ def fit_model(data: SpatialData, options: FitOptions) -> SpatialFit:
 
 
 def likelihood_form(model: SpatialModel, options: FitOptions) -> Form:
-    covariates = ", ".join(model.observation.animal_covariates)
-    if covariates and options.likelihood == "full":
-        raise InputError(f"unseen animals have no {covariates}: use the conditional likelihood")
-    if not (covariates or options.likelihood == "conditional"):
-        return "poisson" if options.distribution == "poisson" else "binomial"
-    if model.formulas["D"].variables:
-        cause = f", which {covariates} calls for," if covariates else ""
-        raise InputError(
-            f"the conditional likelihood{cause} has no model of density: leave out "
-            f"'{model.formulas['D']}'. It gives each session its own D"
-        )
-    return "conditional"
+    if model.conditional:
+        return "conditional"
+    return "poisson" if options.distribution == "poisson" else "binomial"
 
 
 def status_of(maximum: Maximum, *, on_bound: bool) -> Status:
     if not maximum.converged:
         return "unconverged"
     return "converged" if maximum.interior and not on_bound else "boundary"
+
+
+def _no_effects(solution: Solution) -> bool:
+    return solution.model.has_effects and abs(solution.coefficients[-1]) < _NO_SD
 
 
 def search_warnings(maximum: Maximum, estimates: list[Estimate]) -> Iterator[str]:
@@ -168,6 +175,12 @@ def _fit_warnings(solution: Solution, estimates: list[Estimate]) -> Iterator[str
         )
     yield from search_warnings(solution.maximum, estimates)
     yield from step_warning(solution.detection)
+    yield from latent_warnings(solution)
+    if _no_effects(solution):
+        yield (
+            "detector_sd is estimated on its boundary, 0: these data show no difference between "
+            "detectors. The other estimates are those of the model without the effect."
+        )
     if solution.at_number_seen:
         yield (
             "The fixed population is estimated at its boundary, the number of animals seen. The "
@@ -195,6 +208,12 @@ def _notes(solution: Solution, options: FitOptions, estimates: list[Estimate]) -
         yield "A row of D without covariate values is the mean density over the habitat."
     if solution.conditional:
         yield "The likelihood is conditional on the number seen; D is by Horvitz-Thompson."
+    yield from class_notes(solution)
+    if solution.model.has_effects:
+        yield (
+            f"Each detector's hazard has a lognormal factor of its own, so "
+            f"{solution.model.curve.height} is that of the median detector."
+        )
     if options.distribution == "fixed" and options.habitat is None and not options.masks:
         yield "N is taken as fixed within the buffer, so the SE of D depends on the buffer's width."
     if any(row.parameter == "N_expected" for row in estimates):
@@ -208,21 +227,19 @@ def _notes(solution: Solution, options: FitOptions, estimates: list[Estimate]) -
 def _diagnostics(solution: Solution, options: FitOptions, extent: Extent) -> dict[str, Any]:
     data, mask, area = solution.model.data, solution.masks[0], options.units.shown_area
     size, loglik = solution.likelihood.size, solution.maximum.value
-    formulas = [
-        f for name, f in solution.model.formulas.items() if name != "D" or not solution.conditional
-    ]
     return {
         "converged": solution.maximum.converged,
-        "model": "; ".join(map(str, formulas)),
+        "model": str(solution.model),
         "detection_function": options.detection_function,
         "likelihood": "conditional" if solution.conditional else "full",
         "distribution": options.distribution,
         "loglik": loglik,
         "n_parameters": size,
         **information_criteria(loglik, size, sum(solution.likelihood.counts)),
-        "coefficients": coefficient_table(solution, options),
+        "coefficients": coefficient_table(item.row for item in coefficient_rows(solution, options)),
         "effective_area": [effective_area(solution, s) / area for s in range(len(data.sessions))],
         "area_unit": options.units.area_name,
         "mask": {"cells": len(mask.xy), "area": mask.area / area, **extent._asdict()},
         "data": data.describe(),
+        **latent_facts(solution),
     }

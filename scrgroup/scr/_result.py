@@ -12,7 +12,7 @@ from scrgroup.scr._data import SpatialData
 from scrgroup.scr._estimates import Reported, cell_densities, expected_counts
 from scrgroup.scr._options import FitOptions
 from scrgroup.scr.habitat._mask import Mask
-from scrgroup.scr.likelihood._solve import Solution
+from scrgroup.scr.likelihood._solution import Solution
 
 if TYPE_CHECKING:
     import pandas as pd

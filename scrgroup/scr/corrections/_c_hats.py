@@ -1,6 +1,7 @@
 """c-hat from the animals at each detector, on each array or in each session, and its test."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
@@ -24,8 +25,9 @@ from scrgroup.scr._data import Detectors, SpatialData
 from scrgroup.scr._estimates import expected_counts
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr.corrections._external_fit import data_of, model_of, stand_in_notes
-from scrgroup.scr.likelihood._solve import Solution, check_estimable
-from scrgroup.scr.observation._parameter_classes import missing
+from scrgroup.scr.likelihood._solution import Solution
+from scrgroup.scr.likelihood._solve import check_estimable
+from scrgroup.scr.observation._animal_classes import missing
 from scrgroup.scr.simulation._from_fit import refit, simulate_from
 
 UNEVEN_EFFORT = (
@@ -103,6 +105,7 @@ def usual_fletcher(fit: Fit) -> str:
     if isinstance(fit, SpatialFit):
         sources = {source for source, _ in fit._solution.model.observation.sources.values()}
         even = even and not fit._solution.density.spatial and "detector" not in sources
+        even = even and not fit._solution.model.has_effects
     return "fletcher" if even else "fletcher-model"
 
 
@@ -185,13 +188,16 @@ def _counts(
     for index, session in enumerate(solution.model.data.sessions):
         if solution.model.observation.animal_covariates:
             raise InputError(
-                "a c-hat from replicates needs a model without animal covariates. Correct the "
-                "model without them, and give its c-hat with --chat"
+                "a c-hat from replicates cannot condition on animal covariates. Fit them as "
+                "classes (--likelihood full), or correct the model without them and give its "
+                "c-hat with --chat"
             )
-        level = solution.log_level(index)
+        level, detectors = solution.log_level(index), solution.detectors(index)
         for among in filter(np.any, split(session.detectors)):
             cells = likelihood.cells[index]
-            seen = solution.model.seen_integrals(index, cells, solution.coefficients, among)
+            part = replace(detectors, effort=detectors.effort * among[:, None])
+            rows = solution.model.seen_integrals(index, part, cells, solution.coefficients)
+            seen = solution.model.mixed(index, rows, solution.coefficients).rows
             animal, place = session.visits.T
             yield float(len(np.unique(animal[among[place]]))), np.exp(seen[0, 0] + level)
 

@@ -14,7 +14,7 @@ from scrgroup.scr._estimates import Reported, log_density, reported_sessions
 from scrgroup.scr._group_labels import group_indices, unlabelled_warning
 from scrgroup.scr.corrections._external_fit import stand_in_notes
 from scrgroup.scr.corrections._fitted_model import FittedModel, few_groups_warning, fitted_model
-from scrgroup.scr.likelihood._solve import Solution
+from scrgroup.scr.likelihood._solution import Solution
 
 
 class Cluster(Correction):

@@ -21,7 +21,7 @@ from scrgroup.scr._estimates import Reported, abundance_rows, estimate_rows
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr.corrections._external_fit import model_of
 from scrgroup.scr.likelihood._general import GeneralIntegrator
-from scrgroup.scr.likelihood._solve import Solution
+from scrgroup.scr.likelihood._solution import Solution
 from scrgroup.scr.simulation._from_fit import Resurvey, refit, simulate_from
 
 _FEW_GROUPS = 5

@@ -20,7 +20,7 @@ from scrgroup.scr._summed_occasions import USE_RAW_CAPTURES, is_summed
 from scrgroup.scr.corrections._external_fit import stand_in_notes
 from scrgroup.scr.corrections._fitted_model import FittedModel, few_groups_warning, fitted_model
 from scrgroup.scr.corrections._pair_ratios import Coupling, Pairs, couple
-from scrgroup.scr.likelihood._solve import Solution
+from scrgroup.scr.likelihood._solution import Solution
 from scrgroup.scr.trials._of_fit import only_class, tabulate_fit
 from scrgroup.scr.trials._score_moments import Sampler, correlations, score_moments
 from scrgroup.scr.trials._tables import TabulatedSurvey

@@ -11,7 +11,7 @@ import numpy as np
 
 from scrgroup.core._types import Floats
 from scrgroup.scr.habitat._cells import Cells
-from scrgroup.scr.likelihood._terms import LOG_ODDS, LOG_SEEN, Sums, Terms
+from scrgroup.scr.likelihood._terms import LOG_ODDS, LOG_SEEN, Terms, sources_of
 from scrgroup.scr.observation._detection import Detection, squared_distances
 from scrgroup.scr.observation._detector_types import chance_seen
 from scrgroup.scr.observation._parameter_classes import ObservationModel
@@ -32,18 +32,15 @@ class GeneralIntegrator:
         self.size = self._columns + cells.covariates.shape[1]
         self._lower = np.tril_indices(self._columns)
         # A source is one class of parameter values at one detector.
-        sums = terms.field_detectors
-        owners = np.repeat(np.arange(len(terms.field_kinds)), np.diff(sums.starts))
-        pairs = np.column_stack([terms.field_classes[owners], sums.items])
-        sources, source = np.unique(pairs, axis=0, return_inverse=True)
-        self._classes, self._xy = sources[:, 0], terms.detectors[sources[:, 1]]
+        self._classes, places, kinds, sums = sources_of(terms)
+        self._xy = terms.detectors[places]
         self._kinds = 3 if LOG_ODDS in terms.field_kinds else 2
-        items = terms.field_kinds[owners] * len(sources) + source.ravel()
-        self._fields = _matrix(sums._replace(items=items), self._kinds * len(sources))
+        items = kinds * len(places) + sums.items
+        self._fields = sums._replace(items=items).matrix(self._kinds * len(places))
         self._is_seen = terms.compound_kinds == LOG_SEEN
-        self._compound_fields = _matrix(terms.compound_fields, len(terms.field_kinds))
-        self._history_fields = _matrix(terms.history_fields, len(terms.field_kinds))
-        self._history_compounds = _matrix(terms.history_compounds, len(terms.compound_kinds))
+        self._compound_fields = terms.compound_fields.matrix(len(terms.field_kinds))
+        self._history_fields = terms.history_fields.matrix(len(terms.field_kinds))
+        self._history_compounds = terms.history_compounds.matrix(len(terms.compound_kinds))
 
     def __call__(self, coefficients: Floats) -> Floats:
         """A row for each history: the log integral, its gradient, and its Hessian, flattened."""
@@ -123,12 +120,6 @@ class GeneralIntegrator:
         result[:, 0] = value
         result[:, 1 + self._columns :] += (bend[:, None] * gradient)[:, i] * gradient[:, j]
         return result
-
-
-def _matrix(sums: Sums, columns: int) -> Any:
-    from scipy.sparse import csr_array
-
-    return csr_array((sums.weights, sums.items, sums.starts), (len(sums.starts) - 1, columns))
 
 
 def _sum(matrix: Any, expansions: Floats) -> Floats:

@@ -1,23 +1,31 @@
 """The Poisson, binomial and conditional log-likelihoods, from each history's integral.
 
-Coefficients come in the order: the curve's parameters, density over space, density by session.
-The integrator deals with all but the last kind.
+Coefficients come in the order: the curve's parameters, density over space, the classes' shares,
+density by session, and any SD of detector effects. Those before ``split`` move the integrals.
 """
 
 import math
 from collections.abc import Sequence
-from typing import Literal, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from scrgroup.core._types import Floats
-from scrgroup.inference._optimise import Evaluation
+from scrgroup.inference._optimise import TOLERANCE, Evaluation, Maximum, maximise
 from scrgroup.scr.habitat._cells import Cells
 from scrgroup.scr.likelihood._model import SpatialModel
 
 Form: TypeAlias = Literal["poisson", "binomial", "conditional"]
 # Holds N at the number seen, to within a millionth, when the maximum lies below it.
 _BOUND_STIFFNESS = 1e9
+
+
+class _Number(NamedTuple):
+    """The term for the number seen, with two derivatives by the log of its expectation."""
+
+    value: float
+    slope: float = 0.0
+    bend: float = 0.0
 
 
 class LogLikelihood:
@@ -27,6 +35,7 @@ class LogLikelihood:
         self, model: SpatialModel, cells: Sequence[Cells], levels: Floats, form: Form
     ) -> None:
         self.form, self.levels, self.cells = form, levels, cells
+        self._model = model
         self.bounded = False
         self.constant = sum(histories.constant for histories in model.histories)
         self.counts = [len(session.animals) for session in model.data.sessions]
@@ -34,9 +43,10 @@ class LogLikelihood:
             model.integrator(histories.terms, part)
             for histories, part in zip(model.histories, cells, strict=True)
         ]
-        self.split = self.integrators[0].size
+        self.split = self.integrators[0].size + model.share_count
         self.size = self.split + levels.shape[1]
-        self._density = slice(model.observation.matrix.shape[1], self.split)
+        self.over_space = slice(model.observation.matrix.shape[1], self.integrators[0].size)
+        self.shares = slice(self.integrators[0].size, self.split)
         self._weights = []
         for histories, design in zip(model.histories, model.observation.sessions, strict=True):
             weights = np.bincount(histories.of_animal, minlength=design.profile_count).astype(float)
@@ -48,7 +58,10 @@ class LogLikelihood:
         return self.assemble(coefficients, self.integrals(coefficients))
 
     def integrals(self, coefficients: Floats) -> list[Floats]:
-        return [integrate(coefficients) for integrate in self.integrators]
+        return [
+            self._model.mixed(session, integrate(coefficients), coefficients).rows
+            for session, integrate in enumerate(self.integrators)
+        ]
 
     def assemble(self, coefficients: Floats, integrals: list[Floats]) -> Evaluation:
         split, value = self.split, self.constant
@@ -58,18 +71,30 @@ class LogLikelihood:
             value += total[0]
             gradient[:split] += total[1 : 1 + split]
             hessian[:split, :split] += total[1 + split :].reshape(split, split)
-            if self.form != "conditional":
-                number = self._poisson if self.form == "poisson" else self._binomial
-                value += number(session, coefficients, rows[0], gradient, hessian)
+            value += self._number(session, coefficients, rows, gradient, hessian).value
         return Evaluation(
             value if math.isfinite(value) else -math.inf, gradient, hessian, integrals
         )
+
+    def row_weights(self, session: int, coefficients: Floats, rows: Floats) -> tuple[Floats, float]:
+        """The derivative by each row's log integral, and the second by that of the first row."""
+        unused = np.zeros(self.size), np.zeros((self.size, self.size))
+        number, weights = self._number(session, coefficients, rows, *unused), self._weights[session]
+        return weights + number.slope * (np.arange(len(weights)) == 0), number.bend
+
+    def _number(
+        self, session: int, coefficients: Floats, rows: Floats, gradient: Floats, hessian: Floats
+    ) -> _Number:
+        if self.form == "conditional":
+            return _Number(0.0)
+        number = self._poisson if self.form == "poisson" else self._binomial
+        return number(session, coefficients, rows[0], gradient, hessian)
 
     def log_population(
         self, session: int, coefficients: Floats, cells: Cells | None = None
     ) -> tuple[float, Floats, Floats]:
         """The log of the expected number of animals in some cells, with its derivatives."""
-        cells, level, density = cells or self.cells[session], self.levels[session], self._density
+        cells, level, density = cells or self.cells[session], self.levels[session], self.over_space
         gradient, hessian = np.zeros(self.size), np.zeros((self.size, self.size))
         gradient[self.split :] = level
         weights = cells.areas
@@ -87,7 +112,7 @@ class LogLikelihood:
 
     def _poisson(
         self, session: int, coefficients: Floats, row: Floats, gradient: Floats, hessian: Floats
-    ) -> float:
+    ) -> _Number:
         split, count, level = self.split, self.counts[session], self.levels[session]
         log_seen, slope = self._log_seen(session, coefficients, row)
         seen = math.exp(min(log_seen, 100))
@@ -95,11 +120,11 @@ class LogLikelihood:
         gradient -= seen * slope
         hessian -= seen * slope[:, None] * slope
         hessian[:split, :split] -= seen * row[1 + split :].reshape(split, split)
-        return count * (level @ coefficients[split:]) - seen
+        return _Number(count * (level @ coefficients[split:]) - seen, -seen, -seen)
 
     def _binomial(
         self, session: int, coefficients: Floats, row: Floats, gradient: Floats, hessian: Floats
-    ) -> float:
+    ) -> _Number:
         """log[N! / (N - n)! p^n (1 - p)^(N - n)], as a function of u = log N and v = log p."""
         from scipy.special import digamma, zeta
 
@@ -111,7 +136,7 @@ class LogLikelihood:
         size = math.exp(min(u, 100))
         unseen, missed = size - count, -math.expm1(v)
         if not unseen > -1 or size > 1e12:
-            return -math.inf
+            return _Number(-math.inf)
         log_missed, odds = math.log(missed), math.exp(v) / missed
         log_falling = math.lgamma(size + 1) - math.lgamma(unseen + 1)
         if unseen > 1e5:  # the difference above would be lost to rounding
@@ -129,4 +154,23 @@ class LogLikelihood:
             hessian += _BOUND_STIFFNESS * shortfall * ddu
         gradient += by_u * du + by_v * dv
         hessian += (by_uu * du + by_uv * dv)[:, None] * du + (by_uv * du + by_vv * dv)[:, None] * dv
-        return value
+        return _Number(value, by_v, by_vv)
+
+
+def climb(likelihood: LogLikelihood, start: Floats, tolerance: float = TOLERANCE) -> Maximum:
+    """Maximise, with density first set to expect as many animals as were seen."""
+    start, integrals = with_density_set(likelihood, start)
+    first = likelihood.assemble(start, integrals)
+    return maximise(likelihood, start, first=first, tolerance=tolerance)
+
+
+def with_density_set(likelihood: LogLikelihood, start: Floats) -> tuple[Floats, list[Floats]]:
+    """The coefficients, and the integrals there."""
+    start, integrals = start.copy(), likelihood.integrals(start)
+    if likelihood.form != "conditional":
+        rates = np.array(likelihood.counts) / np.exp([max(rows[0, 0], -300) for rows in integrals])
+        # A fixed population cannot start below the number seen in any session.
+        rate = rates.max() if likelihood.form == "binomial" else rates.mean()
+        start[likelihood.split :] = 0
+        start[likelihood.split] = math.log(rate)
+    return start, integrals

@@ -1,28 +1,39 @@
 """A model bound to its data: its formulas, its detection, and the design of density."""
 
-import re
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from scrgroup.core._errors import InputError
-from scrgroup.core._types import Bools, Column, Floats
+from scrgroup.core._types import Column, Floats
 from scrgroup.inference._design_matrix import MOST_COEFFICIENTS, Design
-from scrgroup.inference._formulas import Formula, parse_model
-from scrgroup.scr._data import SpatialData
+from scrgroup.inference._formulas import Formula
+from scrgroup.scr._data import Detectors, SpatialData
 from scrgroup.scr.habitat._cells import Cells
 from scrgroup.scr.habitat._mask import Mask
 from scrgroup.scr.likelihood._general import GeneralIntegrator
 from scrgroup.scr.likelihood._kernel import TunedIntegrator
-from scrgroup.scr.likelihood._terms import Histories, Terms, compile_histories, compile_seen
+from scrgroup.scr.likelihood._mixing import Mixed, mix
+from scrgroup.scr.likelihood._model_text import (
+    classes_and_likelihood,
+    spatial_formulas,
+    with_detector_effect,
+)
+from scrgroup.scr.likelihood._terms import (
+    Histories,
+    Terms,
+    compile_histories,
+    compile_seen,
+    seen_sources,
+)
+from scrgroup.scr.observation._animal_classes import missing
 from scrgroup.scr.observation._curves import Curve, kernel_power
 from scrgroup.scr.observation._parameter_classes import (
     ObservationModel,
-    missing,
     session_value,
     session_variables,
+    source_of,
 )
 
 COORDINATES = ("x", "y")
@@ -76,28 +87,49 @@ class DensityDesign:
         return table
 
 
-def spatial_formulas(model: str | None, curve: Curve) -> dict[str, Formula]:
-    other = "g0" if curve.height == "lambda0" else "lambda0"
-    if re.search(rf"\b{other}\s*~", model or ""):
-        raise InputError(
-            f"the {curve.kind} function has {curve.height}, not {other}; lambda0 goes "
-            "with --detection-function hazard-halfnormal"
-        )
-    return parse_model(model, ("D", *curve.parameters))
-
-
 class SpatialModel:
-    def __init__(self, data: SpatialData, curve: Curve, model: str | None) -> None:
+    """``likelihood`` is the one that was asked for, if any; ``conditional`` is what it came to."""
+
+    def __init__(
+        self, data: SpatialData, curve: Curve, model: str | None, likelihood: str | None = None
+    ) -> None:
         self.data, self.curve = data, curve
-        self.formulas = spatial_formulas(model, curve)
-        self.observation = ObservationModel(data, curve, self.formulas)
+        self.formulas, self.has_effects = spatial_formulas(model, curve)
+        self.classes, self.conditional, by_session = classes_and_likelihood(
+            data, self.formulas, likelihood
+        )
+        self.observation = ObservationModel(data, curve, self.formulas, self.classes)
         if (size := self.observation.matrix.shape[1]) > MOST_COEFFICIENTS:
             raise InputError(f"the model has {size} coefficients; the limit is {MOST_COEFFICIENTS}")
+        table = {
+            name: np.concatenate([session_value(key, s, i) for i, s in enumerate(data.sessions)])
+            for name in by_session.variables
+            for _, key in [source_of(name, by_session, data)]
+        }
+        self.share_design = Design(by_session, table, len(data.sessions))
+
+    def __str__(self) -> str:
+        """Formulas that give this model again."""
+        texts = {name: formula.text for name, formula in self.formulas.items()}
+        if self.has_effects:
+            texts[self.curve.height] = with_detector_effect(texts[self.curve.height])
+        shares = [
+            f"`{v.name}`" if not v.name.isidentifier() else v.name for v in self.classes.variables
+        ]
+        shares += [self.share_design.formula.text] if self.share_design.table else []
+        texts |= {"D": "" if self.conditional else texts["D"], "share": " + ".join(shares)}
+        return "; ".join(f"{name} ~ {text}" for name, text in texts.items() if text)
+
+    @property
+    def share_count(self) -> int:
+        """The number of the shares' coefficients."""
+        return (self.classes.count - 1) * len(self.share_design.names)
 
     @cached_property
     def histories(self) -> list[Histories]:
         # The tuned kernel has the log odds of a probability, but not of a hazard.
         by_odds = self.curve.height == "g0" or not kernel_power(self.curve)
+        by_odds &= not self.has_effects
         return [
             compile_histories(session, classes, self.observation.detector, by_odds=by_odds)
             for session, classes in zip(self.data.sessions, self.observation.sessions, strict=True)
@@ -107,12 +139,18 @@ class SpatialModel:
         chosen = TunedIntegrator if kernel_power(self.curve) else GeneralIntegrator
         return chosen(terms, cells, self.observation)
 
+    def mixed(self, session: int, rows: Floats, coefficients: Floats) -> Mixed:
+        """An integrator's rows for a session's terms, or only those for being seen, summed."""
+        if self.classes.count == 1:
+            return Mixed(rows, np.ones((len(rows), 1)))
+        design = self.observation.sessions[session]
+        whole = len(rows) > design.variant_count
+        sources = self.histories[session].sources if whole else seen_sources(design)
+        return mix(rows, sources, self.share_design.matrix[session], coefficients)
+
     def seen_integrals(
-        self, session: int, cells: Cells, coefficients: Floats, among: Bools | None = None
+        self, session: int, detectors: Detectors, cells: Cells, coefficients: Floats
     ) -> Floats:
-        """For each animal profile, the kernel's row for being seen at all, or by some detectors."""
-        detectors = self.data.sessions[session].detectors
-        if among is not None:
-            detectors = replace(detectors, effort=detectors.effort * among[:, None])
+        """For each variant, the integrator's row for being seen, with this effort."""
         terms = compile_seen(detectors, self.observation.sessions[session])
         return self.integrator(terms, cells)(coefficients)

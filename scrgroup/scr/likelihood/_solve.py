@@ -1,21 +1,26 @@
 """Maximise a model's likelihood on given masks: from a pilot, on merged cells, then exactly."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from scrgroup.core._errors import FitError
 from scrgroup.core._types import Floats
 from scrgroup.inference._intervals import to_link
-from scrgroup.inference._optimise import TOLERANCE, Maximum, Variance, maximise
+from scrgroup.inference._optimise import Evaluation, Maximum, maximise
 from scrgroup.scr._data import Session, SpatialData
 from scrgroup.scr.habitat._cells import Cells
 from scrgroup.scr.habitat._mask import Mask
-from scrgroup.scr.likelihood._log_likelihood import Form, LogLikelihood
+from scrgroup.scr.likelihood._detector_effects import (
+    FIRST_SD,
+    MarginalLikelihood,
+)
+from scrgroup.scr.likelihood._latent_search import search_latent
+from scrgroup.scr.likelihood._log_likelihood import Form, LogLikelihood, climb
 from scrgroup.scr.likelihood._model import DensityDesign, SpatialModel
+from scrgroup.scr.likelihood._solution import Solution
 from scrgroup.scr.observation._curves import Curve
 from scrgroup.scr.observation._detection import Detection, squared_distances
 
@@ -94,58 +99,9 @@ def _poisson_mean(mean_if_seen: float) -> float:
 
 
 _FEWEST_MERGED_CELLS = 60
-
-
-@dataclass(frozen=True, eq=False)
-class Solution:
-    """A maximum, in the likelihood's own order and scaling of coefficients."""
-
-    model: SpatialModel
-    masks: tuple[Mask, ...]
-    density: DensityDesign
-    likelihood: LogLikelihood
-    maximum: Maximum
-    at_number_seen: bool  # a fixed N is on its lower bound
-
-    @property
-    def coefficients(self) -> Floats:
-        return self.maximum.point
-
-    @property
-    def detection_coefficients(self) -> Floats:
-        return self.coefficients[: self.model.observation.matrix.shape[1]]
-
-    @property
-    def interior(self) -> bool:
-        return self.maximum.interior
-
-    @property
-    def variance(self) -> Variance:
-        return self.maximum.variance
-
-    @property
-    def conditional(self) -> bool:
-        return self.likelihood.form == "conditional"
-
-    @cached_property
-    def detection(self) -> Detection:
-        """The fitted curve of each class."""
-        return self.model.observation.detection(self.coefficients)
-
-    def log_level(self, session: int) -> float:
-        """The part of a session's log density that does not vary over space."""
-        return self.likelihood.levels[session] @ self.coefficients[self.likelihood.split :]
-
-    def log_integrals(self, session: int) -> tuple[Floats, Floats]:
-        """Each history's log integral at the maximum, and its gradient."""
-        values, gradients = self.split_rows(self.maximum.last.detail[session])
-        return values + gradients @ self.maximum.step, gradients
-
-    def split_rows(self, rows: Floats) -> tuple[Floats, Floats]:
-        """The kernel's rows as values, and as gradients over all the coefficients."""
-        gradients = np.zeros((len(rows), self.likelihood.size))
-        gradients[:, : self.likelihood.split] = rows[:, 1 : 1 + self.likelihood.split]
-        return rows[:, 0], gradients
+_ROUGHLY = 0.02
+# In sigmas. A search that takes many steps starts on cells so wide, however sharp some centres are.
+_ROUGH_SPACING = 0.9
 
 
 def resolving_spacing(detection: Detection, most_detections: int) -> float:
@@ -178,18 +134,48 @@ def solve(
     detection = pilot.coefficients(model) if detection_start is None else detection_start
     start[: len(detection)] = detection
 
-    maximum = None
-    merged = merged_cells(cells, 1.8 * resolving_spacing(pilot.detection, pilot.most_detections))
-    if merged:
-        rough = _climb(LogLikelihood(model, merged, levels, form), start, tolerance=0.02)
-        if rough.interior:
-            maximum = maximise(likelihood, rough.point)
-    if maximum is None or not maximum.converged:
-        maximum = _climb(likelihood, start)
+    spacing = 1.8 * resolving_spacing(pilot.detection, pilot.most_detections)
+    if model.classes.latent is not None or model.has_effects:
+        spacing = max(spacing, _ROUGH_SPACING * pilot.sigma)
+    merged = merged_cells(cells, spacing)
+    rough = LogLikelihood(model, merged, levels, form) if merged else None
+    latent, effects = None, None
+    if model.classes.latent is not None:
+        maximum, latent = search_latent(model, likelihood, rough or likelihood, start)
+    else:
+        maximum = _from_rough(likelihood, rough, start)
+    if model.has_effects:
+        levels = np.column_stack([levels, np.zeros(len(levels))])
+        likelihood = LogLikelihood(model, cells, levels, form)
+        rough = LogLikelihood(model, merged, levels, form) if merged else None
+        marginal, maximum = _with_detector_effects(model, likelihood, rough, maximum)
     bounded = form == "binomial" and _fewer_than_seen(likelihood, maximum.point)
     if bounded:
-        maximum = _at_number_seen(likelihood, maximum)
-    return Solution(model, tuple(masks), density, likelihood, maximum, bounded)
+        maximum = _at_number_seen(
+            likelihood, marginal if model.has_effects else likelihood, maximum
+        )
+    if model.has_effects:
+        maximum, effects = marginal.finish(maximum)
+    return Solution(model, tuple(masks), density, likelihood, maximum, bounded, latent, effects)
+
+
+def _from_rough(likelihood: LogLikelihood, rough: LogLikelihood | None, start: Floats) -> Maximum:
+    trial = climb(rough, start, tolerance=_ROUGHLY) if rough else None
+    if trial and trial.interior and (maximum := maximise(likelihood, trial.point)).converged:
+        return maximum
+    return climb(likelihood, start)
+
+
+def _with_detector_effects(
+    model: SpatialModel, likelihood: LogLikelihood, rough: LogLikelihood | None, plain: Maximum
+) -> tuple[MarginalLikelihood, Maximum]:
+    marginal, start = MarginalLikelihood(model, likelihood), np.append(plain.point, FIRST_SD)
+    if rough:
+        first = MarginalLikelihood(model, rough)
+        if (trial := maximise(first, start, tolerance=_ROUGHLY)).converged:
+            start = trial.point
+            marginal.continue_from(first)
+    return marginal, maximise(marginal, start)
 
 
 def merged_cells(cells: Sequence[Cells], spacing: float) -> list[Cells]:
@@ -199,26 +185,16 @@ def merged_cells(cells: Sequence[Cells], spacing: float) -> list[Cells]:
     return [part.merged(factor) for part in cells] if factor > 1 else []
 
 
-def _climb(likelihood: LogLikelihood, start: Floats, tolerance: float = TOLERANCE) -> Maximum:
-    """Maximise, with density first set to expect as many animals as were seen."""
-    start, integrals = start.copy(), likelihood.integrals(start)
-    if likelihood.form != "conditional":
-        rates = np.array(likelihood.counts) / np.exp([max(rows[0, 0], -300) for rows in integrals])
-        # A fixed population cannot start below the number seen in any session.
-        rate = rates.max() if likelihood.form == "binomial" else rates.mean()
-        start[likelihood.split] = math.log(rate)
-    first = likelihood.assemble(start, integrals)
-    return maximise(likelihood, start, first=first, tolerance=tolerance)
-
-
 def _fewer_than_seen(likelihood: LogLikelihood, point: Floats) -> bool:
     sizes = (likelihood.log_population(s, point)[0] for s in range(len(likelihood.counts)))
     return any(n and u < math.log(n) for u, n in zip(sizes, likelihood.counts, strict=True))
 
 
-def _at_number_seen(likelihood: LogLikelihood, free: Maximum) -> Maximum:
+def _at_number_seen(
+    likelihood: LogLikelihood, objective: Callable[[Floats], Evaluation], free: Maximum
+) -> Maximum:
     """The maximum with N no less than n, and the curvature there of the unbounded likelihood."""
     likelihood.bounded = True
-    bounded = maximise(likelihood, free.point)
+    bounded = maximise(objective, free.point)
     likelihood.bounded = False
-    return replace(bounded, last=likelihood(bounded.point), step=0 * bounded.step)
+    return replace(bounded, last=objective(bounded.point), step=0 * bounded.step)

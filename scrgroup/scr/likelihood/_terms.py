@@ -15,7 +15,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from itertools import accumulate, chain
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -44,9 +44,15 @@ class Sums(NamedTuple):
         items, weights = pairs.reshape(-1, 2).T
         return cls(starts, items.astype(np.int64), weights.copy())
 
+    def matrix(self, columns: int) -> Any:
+        from scipy.sparse import csr_array
+
+        shape = len(self.starts) - 1, columns
+        return csr_array((self.weights, self.items, self.starts), shape, copy=True)
+
 
 class Terms(NamedTuple):
-    """One session's histories, after one for "seen at all" for each animal profile."""
+    """One session's histories, after one for "seen at all" for each variant of animal."""
 
     detectors: Floats
     field_kinds: Ints
@@ -58,9 +64,28 @@ class Terms(NamedTuple):
     history_compounds: Sums
 
 
+def sources_of(terms: Terms) -> tuple[Ints, Ints, Ints, Sums]:
+    """The class and detector of each *source*; then the fields as sums of sources, with their kinds.
+
+    The kinds are those of the sums' entries.
+    """
+    sums = terms.field_detectors
+    owners = np.repeat(np.arange(len(terms.field_kinds)), np.diff(sums.starts))
+    keys = terms.field_classes[owners] * len(terms.detectors) + sums.items
+    keys, source = np.unique(keys, return_inverse=True)
+    classes, places = np.divmod(keys, len(terms.detectors))
+    return classes, places, terms.field_kinds[owners], sums._replace(items=source)
+
+
 class Histories(NamedTuple):
+    """The likelihood has a row for being seen for each profile, and then one for each history.
+
+    ``sources`` gives each row's terms under each animal class, or -1 where it cannot have that.
+    """
+
     terms: Terms
-    of_animal: Ints  # animals with the same terms share a history
+    sources: Ints
+    of_animal: Ints  # animals with the same terms share a row
     constant: float  # the part of the log-likelihood that no parameter changes
 
 
@@ -72,13 +97,22 @@ def compile_histories(
     detections: list[list[tuple[int, int]]] = [[] for _ in session.animals]
     for animal, occasion, place in session.detections.tolist():
         detections[animal].append((occasion, place))
-    profiles = design.animal_profiles.tolist()
-    occasions = session.detectors.occasions
-    of_animal = [
-        builder.history(profiles[animal], rows, session.deaths.get(animal, occasions - 1) + 1)
-        for animal, rows in enumerate(detections)
-    ]
-    return Histories(builder.terms(), np.array(of_animal, np.int64), builder.constant)
+    seen, count = seen_sources(design), design.possible.shape[1]
+    firsts, last = (design.animal_profiles * count).tolist(), session.detectors.occasions - 1
+    rows: dict[tuple[int, ...], int] = {}
+    of_animal, constant = [], 0.0
+    for animal, possible in enumerate(design.possible.tolist()):
+        end, own = session.deaths.get(animal, last) + 1, []
+        for variant, allowed in enumerate(possible, firsts[animal]):
+            own.append(builder.history(variant, detections[animal], end) if allowed else -1)
+        constant += builder.last_constant
+        of_animal.append(rows.setdefault(tuple(own), len(seen) + len(rows)))
+    sources = np.array([*seen, *rows], np.int64).reshape(-1, count)
+    return Histories(builder.terms(), sources, np.array(of_animal, np.int64), constant)
+
+
+def seen_sources(design: SessionClasses) -> Ints:
+    return np.arange(design.variant_count).reshape(-1, design.possible.shape[1])
 
 
 def compile_seen(detectors: Detectors, design: SessionClasses) -> Terms:
@@ -100,11 +134,11 @@ class _Builder:
         self.fields: dict[tuple[int, int, Sum], int] = {}
         self.compounds: dict[tuple[int, Sum], int] = {}
         self.exposures: dict[tuple[int, int, int, int], Sum] = {}
-        self.constant = 0.0
+        self.last_constant = 0.0
         self.seen: list[tuple[Sum, Sum]] = []
         self.histories: dict[tuple[Sum, Sum], int] = {}
-        for profile in range(design.profile_count):
-            exposure = self._exposure(profile, NAIVE, 0, self.effort.shape[1])
+        for variant in range(design.variant_count):
+            exposure = self._exposure(variant, NAIVE, 0, self.effort.shape[1])
             self.seen.append(((), ((self._compound(LOG_SEEN, exposure), 1.0),)))
 
     def terms(self) -> Terms:
@@ -120,27 +154,27 @@ class _Builder:
             history_compounds=Sums.of([compounds for _, compounds in histories]),
         )
 
-    def history(self, profile: int, detections: Sequence[tuple[int, int]], end: int) -> int:
+    def history(self, variant: int, detections: Sequence[tuple[int, int]], end: int) -> int:
         """Add an animal that was at risk until occasion ``end``; return its history's index."""
         first_at = {place: occasion for occasion, place in reversed(detections)}
         fields: defaultdict[int, float] = defaultdict(float)
         compounds: defaultdict[int, float] = defaultdict(float)
-        for field, weight in self._own_exposure(profile, first_at, 0, end):
+        for field, weight in self._own_exposure(variant, first_at, 0, end):
             fields[field] -= weight
-        previous, repeats = None, 0
+        previous, repeats, self.last_constant = None, 0, 0.0
         for occasion, place in detections:
             state = self._state(occasion > detections[0][0], occasion > first_at[place])
-            class_ = self.design.class_at(profile, occasion, place, state)
+            class_ = self.design.class_at(variant, occasion, place, state)
             effort = self.effort.item(place, occasion)
             if self.by_odds and effort == 1:
                 fields[self._field(LOG_ODDS, class_, ((place, 1.0),))] += 1
                 continue
             repeats = repeats + 1 if (occasion, place) == previous else 1
             previous = occasion, place
-            self.constant += math.log(effort / repeats)
+            self.last_constant += math.log(effort / repeats)
             fields[self._field(LOG_HAZARD, class_, ((place, 1.0),))] += 1
             if self.detector.competing:
-                at_risk = self._own_exposure(profile, first_at, occasion, occasion + 1)
+                at_risk = self._own_exposure(variant, first_at, occasion, occasion + 1)
                 compounds[self._compound(CAPTURE_FACTOR, at_risk)] += 1
             elif self.detector.binary:
                 at_risk = ((self._field(HAZARD, class_, ((place, 1.0),)), effort),)
@@ -153,33 +187,33 @@ class _Builder:
             return CAUGHT_HERE
         return CAUGHT if caught and self.design.learns else NAIVE
 
-    def _own_exposure(self, profile: int, first_at: dict[int, int], start: int, end: int) -> Sum:
+    def _own_exposure(self, variant: int, first_at: dict[int, int], start: int, end: int) -> Sum:
         """The total hazard over some occasions, for an animal first caught at these places then."""
         if not (self.design.learns or self.design.learns_place):
-            return self._exposure(profile, NAIVE, start, end)
+            return self._exposure(variant, NAIVE, start, end)
         learnt = min(max(min(first_at.values()) + 1, start), end) if self.design.learns else end
-        total = self._exposure(profile, NAIVE, start, learnt)
-        total += self._exposure(profile, CAUGHT, learnt, end)
+        total = self._exposure(variant, NAIVE, start, learnt)
+        total += self._exposure(variant, CAUGHT, learnt, end)
         if not self.design.learns_place:
             return total
         for place, first in first_at.items():
             for since, until in self._spans(max(first + 1, start), end):
                 effort = float(self.effort[place, since:until].sum())
                 for state, sign in ((self._state(True, False), -1), (CAUGHT_HERE, 1)):
-                    class_ = self.design.class_at(profile, since, place, state)
+                    class_ = self.design.class_at(variant, since, place, state)
                     if effort:
                         total += ((self._field(HAZARD, class_, ((place, 1.0),)), sign * effort),)
         return total
 
-    def _exposure(self, profile: int, state: int, start: int, end: int) -> Sum:
-        key = profile, state, start, end
+    def _exposure(self, variant: int, state: int, start: int, end: int) -> Sum:
+        key = variant, state, start, end
         if key not in self.exposures:
             terms = []
             for since, until in self._spans(start, end):
                 effort = self.effort[:, since:until].sum(axis=1)
                 on = self.northwards[effort[self.northwards] > 0]
                 scale = float(effort.max())  # efforts that are in proportion then share a field
-                classes = self.design.classes_at(profile, since, state)[on]
+                classes = self.design.classes_at(variant, since, state)[on]
                 for class_ in sorted(set(classes.tolist())):
                     places = on[classes == class_]
                     row = tuple(

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any, Literal, TypeAlias
 
@@ -13,6 +14,7 @@ from scrgroup.inference._design_matrix import MOST_COEFFICIENTS, Design
 from scrgroup.inference._formulas import Formula
 from scrgroup.scr._data import Session, SpatialData
 from scrgroup.scr._summed_occasions import require_timing
+from scrgroup.scr.observation._animal_classes import LATENT, AnimalClasses, missing
 from scrgroup.scr.observation._curves import Curve
 from scrgroup.scr.observation._detection import Detection
 from scrgroup.scr.observation._detector_types import DETECTOR_KINDS
@@ -21,7 +23,7 @@ from scrgroup.scr.observation._detector_types import DETECTOR_KINDS
 NAIVE, CAUGHT, CAUGHT_HERE = range(3)
 MOST_DESIGN_ENTRIES = 100_000_000
 
-Source: TypeAlias = Literal["session", "occasion", "state", "detector", "animal"]
+Source: TypeAlias = Literal["session", "occasion", "state", "detector", "animal", "class"]
 BUILT_IN: dict[str, Source] = {
     "t": "occasion",
     "T": "occasion",
@@ -29,51 +31,58 @@ BUILT_IN: dict[str, Source] = {
     "bk": "state",
     "session": "session",
     "Session": "session",
+    LATENT: "class",
 }
 
 
 @dataclass(frozen=True, eq=False)
 class SessionClasses:
-    """One session's classes, by animal profile, occasion, detector profile and state.
+    """One session's classes, by variant of animal, occasion, detector profile and state.
 
-    A profile is a distinct set of values of the covariates in use. An axis that the model does
-    not use has length one.
+    A profile is a distinct set of values of the covariates in use. A *variant* is an animal's
+    profile together with its animal class, which varies fastest; ``possible`` has the animal
+    classes that each animal may belong to. An axis that the model does not use has length one.
     """
 
     classes: Ints
     animal_profiles: Ints
     detector_profiles: Ints
+    possible: Bools
     learns: bool = False
     learns_place: bool = False
 
     @property
-    def profile_count(self) -> int:
+    def variant_count(self) -> int:
         return self.classes.shape[0]
+
+    @property
+    def profile_count(self) -> int:
+        return self.variant_count // self.possible.shape[1]
 
     @property
     def varies_by_occasion(self) -> bool:
         return self.classes.shape[1] > 1
 
-    def class_at(self, profile: int, occasion: int, detector: int, state: int) -> int:
+    def class_at(self, variant: int, occasion: int, detector: int, state: int) -> int:
         if self.classes.size == 1:
             return self.classes.item()
-        return self._by_detector_profile(profile, occasion, state).item(
+        return self._by_detector_profile(variant, occasion, state).item(
             self.detector_profiles[detector]
         )
 
-    def classes_at(self, profile: int, occasion: int, state: int) -> Ints:
+    def classes_at(self, variant: int, occasion: int, state: int) -> Ints:
         """The class at each detector."""
-        return self._by_detector_profile(profile, occasion, state)[self.detector_profiles]
+        return self._by_detector_profile(variant, occasion, state)[self.detector_profiles]
 
-    def after(self, profiles: Ints, occasion: int, visited: Bools) -> Ints:
+    def after(self, variants: Ints, occasion: int, visited: Bools) -> Ints:
         """The class of each animal (row) at each detector, given where it has been caught."""
         states = np.where(visited.any(axis=1, keepdims=True) & self.learns, CAUGHT, NAIVE)
         states = np.where(visited & self.learns_place, CAUGHT_HERE, states)
         when = occasion if self.varies_by_occasion else 0
-        return self.classes[profiles[:, None], when, self.detector_profiles, states]
+        return self.classes[variants[:, None], when, self.detector_profiles, states]
 
-    def _by_detector_profile(self, profile: int, occasion: int, state: int) -> Ints:
-        return self.classes[profile, occasion if self.varies_by_occasion else 0, :, state]
+    def _by_detector_profile(self, variant: int, occasion: int, state: int) -> Ints:
+        return self.classes[variant, occasion if self.varies_by_occasion else 0, :, state]
 
 
 class ObservationModel:
@@ -83,12 +92,26 @@ class ObservationModel:
     a row for each class.
     """
 
-    def __init__(self, data: SpatialData, curve: Curve, formulas: Mapping[str, Formula]) -> None:
+    def __init__(
+        self,
+        data: SpatialData,
+        curve: Curve,
+        formulas: Mapping[str, Formula],
+        animal_classes: AnimalClasses,
+    ) -> None:
         self.curve, self.detector = curve, DETECTOR_KINDS[data.detector]
-        own = [formulas[name] for name in curve.parameters]
-        self.sources = {name: _source(name, f, data) for f in own for name in f.variables}
-        if self.sources:
-            grids = [_Grid(s, index, self.sources) for index, s in enumerate(data.sessions)]
+        self.animal_classes = animal_classes
+        own, of_classes = [formulas[name] for name in curve.parameters], animal_classes.labels
+        found = {name: source_of(name, f, data) for f in own for name in f.variables}
+        self.sources: dict[str, tuple[Source, str]] = {
+            name: ("class" if key in of_classes else source, key)
+            for name, (source, key) in found.items()
+        }
+        if self.sources or of_classes:
+            grids = [
+                _Grid(session, index, self.sources, animal_classes)
+                for index, session in enumerate(data.sessions)
+            ]
             table = {name: np.concatenate([g.table[name] for g in grids]) for name in self.sources}
             rows = [grid.used.sum() for grid in grids]
             self.designs = [Design(formula, table, sum(rows)) for formula in own]
@@ -96,6 +119,7 @@ class ObservationModel:
             self.matrix, classes = np.unique(together, axis=0, return_inverse=True)
             pieces = np.split(classes.ravel(), np.cumsum(rows))
             self.sessions = [grid.design(piece) for grid, piece in zip(grids, pieces, strict=False)]
+            self._used = [grid.used for grid in grids]
         else:
             self.designs = [Design(formula, {}, 1) for formula in own]
             self.matrix = np.ones((1, len(own)))
@@ -111,6 +135,19 @@ class ObservationModel:
     def animal_covariates(self) -> dict[str, str]:
         """Their names in the formulas, and in the data."""
         return {name: key for name, (source, key) in self.sources.items() if source == "animal"}
+
+    @cached_property
+    def latent_partners(self) -> tuple[Ints, Floats]:
+        """For each class, its like in the other latent class, and which of the two it is in."""
+        count, latent = self.animal_classes.count, self.animal_classes.latent
+        assert latent is not None
+        partners, sides = np.arange(len(self.matrix)), np.zeros(len(self.matrix))
+        for session, used in zip(self.sessions, self._used, strict=True):
+            profile, own = np.divmod(np.arange(session.variant_count), count)
+            others = profile * count + self.animal_classes.swapped()[own]
+            partners[session.classes[used]] = session.classes[others][used]
+            sides[session.classes[used]] = latent[own[np.nonzero(used)[0]]]
+        return partners, (sides + 1 - sides[partners]) / 2
 
     def detection(self, coefficients: Floats) -> Detection:
         """The curve of each class."""
@@ -136,20 +173,17 @@ def session_variables(data: SpatialData) -> list[str]:
     return list(dict.fromkeys(["session", "Session", *covariates]))
 
 
-def missing(column: Column) -> Bools:
-    if column.dtype == object:
-        return np.array([value is None for value in column], dtype=np.bool_)
-    return np.isnan(column)
-
-
 def _constant(session: Session) -> SessionClasses:
     animals, detectors = len(session.animals), len(session.detectors.names)
     return SessionClasses(
-        np.zeros((1, 1, 1, 1), np.int64), np.zeros(animals, np.int64), np.zeros(detectors, np.int64)
+        np.zeros((1, 1, 1, 1), np.int64),
+        np.zeros(animals, np.int64),
+        np.zeros(detectors, np.int64),
+        np.ones((animals, 1), np.bool_),
     )
 
 
-def _source(name: str, formula: Formula, data: SpatialData) -> tuple[Source, str]:
+def source_of(name: str, formula: Formula, data: SpatialData) -> tuple[Source, str]:
     of_animals = {key: None for session in data.sessions for key in session.covariates}
     of_detectors = {key: None for s in data.sessions for key in s.detectors.covariates}
     own = dict.fromkeys(session_variables(data), "session") | BUILT_IN
@@ -168,7 +202,11 @@ class _Grid:
     """Every combination of one session's profiles, occasions and states that had any effort."""
 
     def __init__(
-        self, session: Session, index: int, sources: Mapping[str, tuple[Source, str]]
+        self,
+        session: Session,
+        index: int,
+        sources: Mapping[str, tuple[Source, str]],
+        animal_classes: AnimalClasses,
     ) -> None:
         def keys(wanted: Source) -> list[str]:
             return [key for source, key in sources.values() if source == wanted]
@@ -185,10 +223,11 @@ class _Grid:
         effort = detectors.effort if keys("occasion") else detectors.effort.sum(1, keepdims=True)
         on = np.zeros((self.detectors.max() + 1, effort.shape[1]), np.bool_)
         np.logical_or.at(on, self.detectors, effort > 0)
-        profiles = self.animals.max(initial=-1) + 1 if keys("animal") else 1
+        self.possible, count = animal_classes.possible(session), animal_classes.count
+        variants = count * (self.animals.max(initial=-1) + 1 if keys("animal") else 1)
         states = np.array([True, self.learns, self.learns_place])
-        _check_size(profiles * on.size * 3, effort.shape[1])
-        self.used = np.ones((profiles, 1, 1, 1), np.bool_) & on.T[:, :, None] & states
+        _check_size(variants * on.size * 3, effort.shape[1])
+        self.used = np.ones((variants, 1, 1, 1), np.bool_) & on.T[:, :, None] & states
 
         animal, occasion, detector, state = np.nonzero(self.used)
         columns: dict[tuple[Source, str], Column] = {
@@ -202,7 +241,9 @@ class _Grid:
         for key in keys("session"):
             columns["session", key] = session_value(key, session, index).repeat(len(state))
         for key, values in animal_values.items():
-            columns["animal", key] = values[animal]
+            columns["animal", key] = values[animal // count]
+        for key, values in animal_classes.labels.items():
+            columns["class", key] = values[animal % count]
         for key, values in detector_values.items():
             columns["detector", key] = values[detector]
         self.table = {name: columns[source] for name, source in sources.items()}
@@ -210,7 +251,9 @@ class _Grid:
     def design(self, classes: Ints) -> SessionClasses:
         grid = np.zeros(self.used.shape, np.int64)
         grid[self.used] = classes
-        return SessionClasses(grid, self.animals, self.detectors, self.learns, self.learns_place)
+        return SessionClasses(
+            grid, self.animals, self.detectors, self.possible, self.learns, self.learns_place
+        )
 
 
 def _check_size(combinations: int, occasions: int) -> None:

@@ -16,7 +16,8 @@ from scrgroup.scr._data import Session, SpatialData
 from scrgroup.scr._estimates import cell_densities
 from scrgroup.scr._summed_occasions import in_parts
 from scrgroup.scr.likelihood._model import SpatialModel
-from scrgroup.scr.likelihood._solve import Solution, check_estimable, pilot_estimates, solve
+from scrgroup.scr.likelihood._solution import Solution
+from scrgroup.scr.likelihood._solve import check_estimable, pilot_estimates, solve
 from scrgroup.scr.simulation._population import Hazards, Population, survey
 
 _MOST_PARTS = 100

@@ -12,7 +12,8 @@ from scrgroup.scr._estimates import log_density
 from scrgroup.scr._summed_occasions import in_parts
 from scrgroup.scr.habitat._cells import TILE, Cells
 from scrgroup.scr.likelihood._model import SpatialModel
-from scrgroup.scr.likelihood._solve import Solution, merged_cells, resolving_spacing
+from scrgroup.scr.likelihood._solution import Solution
+from scrgroup.scr.likelihood._solve import merged_cells, resolving_spacing
 from scrgroup.scr.observation._detector_types import DETECTOR_KINDS
 from scrgroup.scr.observation._parameter_classes import NAIVE
 from scrgroup.scr.trials._tables import TabulatedSurvey, Trials, cells_to_tabulate

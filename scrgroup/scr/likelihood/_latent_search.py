@@ -1,0 +1,133 @@
+"""The search of a latent mixture's likelihood, which may have several maxima."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from scrgroup.core._types import Floats
+from scrgroup.inference._optimise import TOLERANCE, Evaluation, Maximum, maximise
+from scrgroup.scr.likelihood._log_likelihood import LogLikelihood, climb, with_density_set
+from scrgroup.scr.likelihood._model import SpatialModel
+
+# The second class's gap from the first in the height's link and in log sigma, and its share.
+_STARTS = (
+    (0.8, 0.4, 0.5),
+    (1.5, 0.3, 0.1),
+    (1.2, 0.6, 0.85),
+    (1.2, -0.5, 0.5),
+    (-0.5, 0.8, 0.12),
+)
+_ROUGHLY = 0.02
+# In log-likelihood. A maximum that is further below the best, on rough cells, is not pursued.
+_WORTH_A_LOOK = 4.0
+_SAME_VALUE, _SAME_POINT = 0.01, 0.15
+
+
+class LatentSearch(NamedTuple):
+    """``gain`` is in log-likelihood over one class, for ``extra`` more coefficients."""
+
+    gain: float
+    extra: int
+    best: Maximum
+    rivals: tuple[Maximum, ...]  # the other maxima that were found, best first
+
+
+def search_latent(
+    model: SpatialModel, exact: LogLikelihood, rough: LogLikelihood, start: Floats
+) -> tuple[Maximum, LatentSearch]:
+    """Class 1 is the one whose animals are less often seen."""
+    swap = _swap(model, exact)
+    axes, sizes, _ = np.linalg.svd(np.eye(len(swap)) + swap)
+    alike = axes[:, sizes > 1e-6]  # the coefficients at which the two classes are one
+    start, _ = with_density_set(rough, start)
+    single = _within(rough, alike, (start + swap @ start) / 2, _ROUGHLY)
+
+    def ordered(maximum: Maximum, likelihood: LogLikelihood, tolerance: float) -> Maximum:
+        if _first_is_less_seen(model, likelihood, maximum.point):
+            return maximum
+        return maximise(likelihood, swap @ maximum.point, tolerance=tolerance)
+
+    tried = [
+        maximise(rough, point, tolerance=_ROUGHLY) for point in _starts(model, rough, single.point)
+    ]
+    found = [
+        ordered(maximise(exact, maximum.point), exact, TOLERANCE)
+        for maximum in _distinct(tried, swap)
+        if maximum.value > max(other.value for other in tried) - _WORTH_A_LOOK
+    ] or [climb(exact, start)]
+    best, *others = _distinct(found, swap)
+    gain = best.value - _within(exact, alike, single.point, _ROUGHLY).value
+    rivals = tuple(other for other in others if other.converged)
+    return best, LatentSearch(max(gain, 0.0), len(swap) - alike.shape[1], best, rivals)
+
+
+def _within(
+    objective: Callable[[Floats], Evaluation], axes: Floats, start: Floats, tolerance: float
+) -> Maximum:
+    """The maximum in the span of some orthonormal axes."""
+
+    def reduced(point: Floats) -> Evaluation:
+        value, gradient, hessian, _ = objective(axes @ point)
+        return Evaluation(value, gradient @ axes, axes.T @ hessian @ axes)
+
+    found = maximise(reduced, start @ axes, tolerance=tolerance)
+    return replace(found, point=axes @ found.point)
+
+
+def _swap(model: SpatialModel, likelihood: LogLikelihood) -> Floats:
+    """The matrix that gives the same model with the two latent classes exchanged."""
+    observation, swap = model.observation, np.eye(likelihood.size)
+    partners, _ = observation.latent_partners
+    for own in observation.columns:
+        matrix = observation.matrix[:, own]
+        swap[own, own] = np.linalg.lstsq(matrix, matrix[partners], rcond=None)[0]
+    odds = np.eye(model.classes.count)[model.classes.swapped(), 1:]
+    terms = np.eye(len(model.share_design.names))
+    swap[likelihood.shares, likelihood.shares] = np.kron(odds[1:] - odds[0], terms)
+    return swap
+
+
+def _starts(model: SpatialModel, likelihood: LogLikelihood, single: Floats) -> list[Floats]:
+    observation, latent, points = model.observation, model.classes.latent, []
+    assert latent is not None
+    _, sides = observation.latent_partners
+    for *gaps, share in _STARTS:
+        point = single.copy()
+        for own, gap in zip(observation.columns, gaps, strict=False):
+            moves = gap * (sides - share)
+            point[own] += np.linalg.lstsq(observation.matrix[:, own], moves, rcond=None)[0]
+        odds = (latent[1:] - latent[0]) * np.log(share / (1 - share))
+        point[likelihood.shares][:: len(model.share_design.names)] += odds
+        # A fixed population must stay above the number seen, and nothing else needs the care.
+        points.append(
+            with_density_set(likelihood, point)[0] if likelihood.form == "binomial" else point
+        )
+    return points
+
+
+def _first_is_less_seen(model: SpatialModel, likelihood: LogLikelihood, point: Floats) -> bool:
+    latent, totals = model.classes.latent, np.zeros(2)
+    assert latent is not None
+    for index, (session, cells) in enumerate(
+        zip(model.data.sessions, likelihood.cells, strict=True)
+    ):
+        logs = model.seen_integrals(index, session.detectors, cells, point)[:, 0]
+        totals += np.bincount(np.resize(latent, len(logs)), np.exp(logs.clip(max=300)), 2)
+    return bool(totals[0] <= totals[1])
+
+
+def _distinct(maxima: list[Maximum], swap: Floats) -> list[Maximum]:
+    """Best first. A search that stopped short counts only where none converged."""
+    kept: list[Maximum] = []
+    for new in sorted(maxima, key=lambda maximum: (not maximum.converged, -maximum.value)):
+        if not any(_are_one(new, old, swap) for old in kept):
+            kept.append(new)
+    return kept
+
+
+def _are_one(new: Maximum, old: Maximum, swap: Floats) -> bool:
+    gap = min(np.abs(point - old.point).max() for point in (new.point, swap @ new.point))
+    on_a_ridge = not (new.interior and old.interior)
+    return gap < _SAME_POINT or (on_a_ridge and abs(new.value - old.value) < _SAME_VALUE)
