@@ -100,10 +100,11 @@ def _families(names: list[str]) -> Iterator[tuple[str, list[str]]]:
     """A parameter with many levels, such as one for each occasion, gets one table for them all."""
     by_parameter: dict[str, list[str]] = {}
     for name in names:
-        by_parameter.setdefault(name.partition(" [")[0], []).append(name)
+        # The bracket is kept, so that a total is never averaged with its parts.
+        by_parameter.setdefault("".join(name.partition(" [")[:2]), []).append(name)
     for parameter, levels in by_parameter.items():
         if len(levels) > _MOST_LEVELS:
-            yield f"{parameter}, averaged over its {len(levels)} levels", levels
+            yield f"{parameter.removesuffix(' [')}, averaged over its {len(levels)} levels", levels
         else:
             yield from ((level, [level]) for level in levels)
 
