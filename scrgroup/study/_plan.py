@@ -98,7 +98,8 @@ def _current(settings: dict[str, Any]) -> dict[str, Any]:
 
 
 def _leaves(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
-    if isinstance(value, Mapping):
+    # An empty table within another, such as a level of a class, says something by being there.
+    if isinstance(value, Mapping) and (value or "." not in name):
         for key, item in value.items():
             yield from _leaves(item, f"{name}.{key}" if name else key)
     elif isinstance(value, list) and value:
