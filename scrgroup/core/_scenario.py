@@ -32,6 +32,8 @@ class Scenario(Described):
     family: ClassVar[str] = "engine"
     # What to ask a user when no replicate at all could be fitted.
     unfitted_hint: ClassVar[str] = ""
+    # Tables in which a case's empty table is a value, and not a lack of changes.
+    _removable_tables: ClassVar[tuple[str, ...]] = ()
 
     engine: str
     title: str = ""
@@ -235,7 +237,7 @@ def build_scenario(settings: Mapping[str, Any]) -> Scenario:
 
 
 def _checked(engine: type[Any], settings: Mapping[str, Any]) -> Any:
-    sweep, cases, problems = usable_axes(settings)
+    sweep, cases, problems = usable_axes(settings, engine._removable_tables)
     # A swept setting need not be given twice.
     first = {name: values[0] for name, values in sweep.items() if not is_given(settings, name)}
     base = overridden({**settings, "sweep": sweep, "cases": cases}, first)

@@ -32,11 +32,13 @@ def changes_for(cell: Mapping[str, Any], cases: Mapping[str, Any]) -> dict[str, 
     return {**cases.get(cell.get(CASE, ""), {}), **own, "sweep": {}, "cases": {}}
 
 
-def usable_axes(settings: Mapping[str, Any]) -> tuple[dict[str, Any], dict[str, Any], list[str]]:
+def usable_axes(
+    settings: Mapping[str, Any], removable: tuple[str, ...] = ()
+) -> tuple[dict[str, Any], dict[str, Any], list[str]]:
     """The sweep and the cases without their faulty entries, and what is wrong with those."""
     problems: list[str] = []
     sweep = dict(_usable_sweep(frozen(settings.get("sweep", {})), problems))
-    cases = dict(_usable_cases(frozen(settings.get("cases", {})), problems))
+    cases = dict(_usable_cases(frozen(settings.get("cases", {})), removable, problems))
     if (count := math.prod(map(len, axes_of(sweep, cases).values()))) > MOST_CELLS:
         return {}, {}, [*problems, f"sweep: {count:,} cells are too many; at most {MOST_CELLS:,}"]
     return sweep, cases, problems
@@ -57,7 +59,9 @@ def _usable_sweep(sweep: Any, problems: list[str]) -> Iterator[tuple[str, Any]]:
             yield name, values
 
 
-def _usable_cases(cases: Any, problems: list[str]) -> Iterator[tuple[str, Any]]:
+def _usable_cases(
+    cases: Any, removable: tuple[str, ...], problems: list[str]
+) -> Iterator[tuple[str, Any]]:
     if not isinstance(cases, Mapping) or not all(isinstance(c, Mapping) for c in cases.values()):
         problems.append("cases: must be a table of names, each with a table of settings")
         return
@@ -65,16 +69,19 @@ def _usable_cases(cases: Any, problems: list[str]) -> Iterator[tuple[str, Any]]:
         if fixed := [key for key in changes if key in _STUDY_SETTINGS]:
             problems.append(f"cases.{name}: {fixed[0]} belongs to the whole study")
         else:
-            yield name, dict(_dotted(changes))
+            yield name, dict(_dotted(changes, removable))
 
 
-def _dotted(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _dotted(
+    table: Mapping[str, Any], removable: tuple[str, ...] = (), prefix: str = ""
+) -> Iterator[tuple[str, Any]]:
     """TOML reads an unquoted ``aggregation.size`` as nested tables; take it as one name.
 
-    A table that names a plugin's ``kind`` is a whole value.
+    A table that names a plugin's ``kind`` is a whole value, as is an empty one in ``removable``.
     """
     for name, value in table.items():
-        if isinstance(value, Mapping) and not isinstance(value.get("kind"), str):
-            yield from _dotted(value, f"{prefix}{name}.")
+        emptied = value == {} and (prefix + name).partition(".")[0] in removable
+        if isinstance(value, Mapping) and not (emptied or isinstance(value.get("kind"), str)):
+            yield from _dotted(value, removable, f"{prefix}{name}.")
         else:
             yield prefix + name, value

@@ -35,6 +35,12 @@ class Survey:
 
     @classmethod
     def of(cls, scenario: SpatialScenario) -> Self:
+        if tables := scenario._varied_by:
+            raise InputError(
+                "a design takes detection to be the same for all animals and detectors, so it "
+                f"cannot allow for this scenario's {', '.join(tables)}. Design without them, "
+                "and then try the layout with them in `scrgroup run`"
+            )
         return cls(scenario, scenario.layout, scenario.detection.sigma, scenario.aggregation)
 
     def on(self, layout: Detectors) -> Self:

@@ -10,9 +10,11 @@ from scrgroup.core._settings import SettingsError
 from scrgroup.io.scenarios._area_settings import HabitatSettings
 from scrgroup.io.scenarios._layout_settings import DetectorSettings
 from scrgroup.io.scenarios._place_files import working_crs
+from scrgroup.io.tables._cells import Cell
 from scrgroup.scr._data import Detectors, DetectorType
 from scrgroup.scr.simulation._allowed_sites import AllowedSites
 from scrgroup.scr.simulation._scenario import SpatialEngine
+from scrgroup.scr.simulation._variation_settings import LATENT
 
 
 class SpatialScenario(SpatialEngine):
@@ -20,6 +22,17 @@ class SpatialScenario(SpatialEngine):
 
     habitat: HabitatSettings
     detectors: DetectorSettings
+
+    def faults(self) -> Iterator[tuple[str, str]]:
+        yield from super().faults()
+        recorded = {
+            f"classes.{n}": [*c.levels] for n, c in (self.classes or {}).items() if n != LATENT
+        }
+        for name, covariate in (self.detector_covariates or {}).items():
+            recorded[f"detector_covariates.{name}"] = [*(covariate.shares or ())]
+        for where, levels in recorded.items():
+            for level in (level for level in levels if Cell(level).is_missing()):
+                yield where, f"a file would give the level {level!r} back as missing; rename it"
 
     @cached_property
     def crs(self) -> str | None:

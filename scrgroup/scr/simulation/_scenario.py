@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import ValidationInfo, field_validator
@@ -13,19 +13,25 @@ from shapely.geometry.base import BaseGeometry
 from scrgroup.core._analysis import Correction, Estimator
 from scrgroup.core._data import Simulation
 from scrgroup.core._errors import InputError, raise_problems
+from scrgroup.core._fit import Estimate
 from scrgroup.core._references import BISCHOF_2020
 from scrgroup.core._scenario import Scenario
-from scrgroup.core._settings import Settings
+from scrgroup.core._settings import Settings, SettingsError
 from scrgroup.core._types import Floats
-from scrgroup.dependence._aggregation import Aggregation, AggregationChoice
+from scrgroup.dependence._aggregation import Aggregation, AggregationChoice, Groups
 from scrgroup.dependence._cohesion import Cohesion, CohesionChoice
 from scrgroup.scr._data import Detectors, DetectorType, SpatialData
 from scrgroup.scr._estimator import SpatialEstimator
 from scrgroup.scr._options import UNITS, FitOptions
 from scrgroup.scr.habitat._mask import check_cell_count, uniform_points, within
 from scrgroup.scr.observation._curves import have_one_shape
+from scrgroup.scr.simulation._animal_classes import animal_classes
+from scrgroup.scr.simulation._detector_variation import (
+    MOST_CORRELATED,
+    DetectorEffects,
+    detector_covariates,
+)
 from scrgroup.scr.simulation._population import (
-    Hazards,
     Population,
     mislabelled,
     patchy_points,
@@ -33,17 +39,31 @@ from scrgroup.scr.simulation._population import (
     survey,
 )
 from scrgroup.scr.simulation._settings import (
+    HIGHEST_LAMBDA0,
     MOST_ANIMALS,
     AnalysisSettings,
     DetectionSettings,
     LabelSettings,
     PopulationSettings,
 )
+from scrgroup.scr.simulation._variation import FAR_DETECTOR, Variation
+from scrgroup.scr.simulation._variation_settings import (
+    LATENT,
+    VARIATION_TABLES,
+    ClassSettings,
+    CovariateSettings,
+    DetectorEffectSettings,
+    Named,
+    Removable,
+    ResponseSettings,
+    name_faults,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_FAR_DETECTOR = 1e-6  # a probability that every layout has somewhere
+# Formulas, or the table of a simulated population, have their own use for these.
+_TAKEN_NAMES = ("b", "bk", "t", "session", "animal", "group", "detector", "occasion", "x", "y")
 
 
 class SpatialEngine(Scenario):
@@ -56,12 +76,17 @@ class SpatialEngine(Scenario):
     )
     references = (BISCHOF_2020,)
     unfitted_hint = "Are sigma and the layout in the same unit?"
+    _removable_tables: ClassVar[tuple[str, ...]] = VARIATION_TABLES
 
     engine: Literal["scr"] = "scr"
     population: PopulationSettings
     habitat: Settings
     detectors: Settings
     detection: DetectionSettings
+    classes: Removable[Named[ClassSettings]] = None
+    detector_covariates: Removable[Named[CovariateSettings]] = None
+    detector_effects: Removable[DetectorEffectSettings] = None
+    response: Removable[ResponseSettings] = None
     aggregation: AggregationChoice = "solitary"  # type: ignore[assignment]
     cohesion: CohesionChoice = "independent"  # type: ignore[assignment]
     labels: LabelSettings = {}  # type: ignore[assignment]  # noqa: RUF012
@@ -81,8 +106,8 @@ class SpatialEngine(Scenario):
     def _cohesion_fits_groups(cls, cohesion: Cohesion, info: ValidationInfo) -> Cohesion:
         if (aggregation := info.data.get("aggregation")) and aggregation.largest_size > 1:
             # Groupmates that share a centre are equally likely to be detected; others need not be.
-            pairs = [(0.5, 0.5), (_FAR_DETECTOR, _FAR_DETECTOR)]
-            pairs += [(0.5, _FAR_DETECTOR)] if aggregation.spread else []
+            pairs = [(0.5, 0.5), (FAR_DETECTOR, FAR_DETECTOR)]
+            pairs += [(0.5, FAR_DETECTOR)] if aggregation.spread else []
             raise_problems(cohesion.problems(aggregation.largest_size, pairs))
         return cohesion
 
@@ -111,6 +136,64 @@ class SpatialEngine(Scenario):
         for estimator in self.estimators:
             if isinstance(estimator, SpatialEstimator):
                 yield from (("analysis.estimators", text) for text in estimator.problems())
+        if self._varied_by:
+            yield from self._name_faults()
+            try:
+                yield from self._variation_faults(self._variation)
+            except SettingsError as error:
+                yield from error.faults
+
+    def _name_faults(self) -> Iterator[tuple[str, str]]:
+        taken = [*_TAKEN_NAMES]
+        for table, others in (
+            ("classes", self.layout.covariates),
+            ("detector_covariates", self.aggregation.traits(Groups(np.ones(1, np.int64)))),
+        ):
+            for name in getattr(self, table) or ():
+                yield from ((f"{table}.{name}", text) for text in name_faults(name))
+                latent = name.casefold() == LATENT and (table, name) != ("classes", LATENT)
+                if latent or name.casefold() in map(str.casefold, (*taken, *others)):
+                    yield f"{table}.{name}", "this name already means something; choose another"
+                taken.append(name)
+
+    def _variation_faults(self, variation: Variation) -> Iterator[tuple[str, str]]:
+        height = self.detection.curve.height
+        highest, response = variation.possible(height, {})[-1], variation.response
+        moved = response.b or response.bk or any(c.effects[height] for c in variation.covariates)
+        if height == "g0" and highest >= 1 and moved:
+            yield "detection.g0", "an effect on the logit scale cannot change a g0 of 1; lower it"
+        elif highest > HIGHEST_LAMBDA0:
+            yield (
+                "detection.lambda0",
+                f"its effects take it to {highest:,.0f}, over {HIGHEST_LAMBDA0:,}",
+            )
+        elif self.aggregation.largest_size > 1 and (pairs := [*variation.unlike_groupmates()]):
+            for text in self.cohesion.problems(self.aggregation.largest_size, pairs):
+                yield "cohesion", f"classes or a response make groupmates differ, and {text}"
+        if variation.effects.range and len(self.layout.xy) > MOST_CORRELATED:
+            yield "detector_effects.range", f"is for at most {MOST_CORRELATED:,} detectors"
+
+    @property
+    def _varied_by(self) -> list[str]:
+        """The tables that it has of those by which detection varies."""
+        return [name for name in VARIATION_TABLES if getattr(self, name) is not None]
+
+    @cached_property
+    def _variation(self) -> Variation:
+        detection, layout = self.detection, self.layout
+        fixed = self.population.distribution == "fixed"
+        effects = self.detector_effects or DetectorEffectSettings(sd=0)
+        return Variation(
+            stated=detection.stated,
+            layout=layout,
+            habitat=self.shape,
+            classes=animal_classes(self.classes or {}, detection, self.aggregation, fixed),
+            covariates=detector_covariates(
+                self.detector_covariates or {}, layout, detection.curve.parameters
+            ),
+            effects=DetectorEffects(layout.xy, effects.sd, effects.range or 0.0),
+            response=self.response or ResponseSettings(),
+        )
 
     @property
     @abstractmethod
@@ -137,10 +220,18 @@ class SpatialEngine(Scenario):
 
     @cached_property
     def truth(self) -> Mapping[str, float]:
-        stated, fitted = self.detection.stated, self._options.curve
-        values = {"D": self.animals / self._area}
-        if have_one_shape(fitted, stated.curve):
-            values |= {name: v for name, v in stated.named.items() if name in fitted.parameters}
+        variation = self._variation
+        levels = [
+            {c.name: level} for c in variation.classes for level in sorted(variation.labels(c))
+        ]
+        rows = [("D", {}), *((name, at) for name in ("D", "share") for at in levels)]
+        rows += [(name, at) for name in self._comparable for at in variation.places(name)]
+        rows += [("detector_sd", {})] if self.detector_effects else []
+        values = {
+            Estimate.label_for(name, at): value
+            for name, at in rows
+            if (value := self.true_value(name, at)) is not None
+        }
         values |= {
             "group_size": self.aggregation.mean_size,
             "groupmates": self.aggregation.groupmates,
@@ -148,8 +239,24 @@ class SpatialEngine(Scenario):
         return {**values, **self.cohesion.truth}
 
     def true_value(self, parameter: str, at: Mapping[str, Any]) -> float | None:
-        """The levels of a density add up to the true one, so none of them has that value."""
-        return None if parameter == "D" and at else self.truth.get(parameter)
+        """None where the animals, detectors and pasts that ``at`` leaves open differ in it."""
+        if parameter == "D":
+            share = self._variation.share(at) if at else 1
+            return share and share * self.animals / self._area
+        if parameter == "share":
+            return self._variation.share(at)
+        if parameter == "detector_sd":
+            return self._variation.effects.sd
+        if parameter in self._comparable:
+            return self._variation.value(parameter, at)
+        return self.truth.get(parameter)
+
+    @property
+    def _comparable(self) -> list[str]:
+        """The parameters that mean the same in the simulated curve and the fitted one."""
+        stated, fitted = self.detection.curve, self._options.curve
+        alike = have_one_shape(fitted, stated)
+        return [name for name in stated.parameters if alike and name in fitted.parameters]
 
     @cached_property
     def _options(self) -> FitOptions:
@@ -181,7 +288,13 @@ class SpatialEngine(Scenario):
         return self.aggregation.groupmates, abs(self.cohesion.correlation_between(0.5, 0.5))
 
     def without_dependence(self) -> Self:
-        return self.replace({"aggregation": "solitary", "cohesion": "independent"})
+        # Shares are spelt out, as an aggregation may have set them.
+        shares = {
+            f"classes.{c.name}.{level}.share": share
+            for c in self._variation.classes
+            for level, share in zip(c.levels, c.shares, strict=True)
+        }
+        return self.replace({"aggregation": "solitary", "cohesion": "independent", **shares})
 
     @property
     def notes(self) -> tuple[str, ...]:
@@ -191,6 +304,12 @@ class SpatialEngine(Scenario):
         if outside := (~within(self.shape, self.layout.xy)).sum():
             notes.append(
                 f"{outside} of the {len(self.layout.xy)} detectors lie outside the habitat."
+            )
+        if (rarer := self._variation.rarer_latent) is not None:
+            levels = [*(self.classes or {})[LATENT].levels]
+            notes.append(
+                f"The latent level {levels[rarer]!r} is less often seen than {levels[1 - rarer]!r}"
+                f", so its true values are those of {LATENT}=1."
             )
         return tuple(filter(None, notes))
 
@@ -202,8 +321,9 @@ class SpatialEngine(Scenario):
         homes = self._homes(len(groups.sizes), rng)[groups.index]
         centres = scatter_members(homes, self.shape, self.aggregation.spread, rng)
         population = Population(groups, centres, self.aggregation.traits(groups))
-        detector = self.detector_type
-        session, seen = survey(population, self.layout, detector, self._hazards, self.cohesion, rng)
+        recorded, classes, hazards = self._variation.draw(population, rng)
+        layout, detector = self._variation.detectors, self.detector_type
+        session, seen = survey(recorded, layout, detector, hazards, self.cohesion, rng)
         if self.labels.missing or self.labels.wrong:
             labels = mislabelled(
                 session.groups, homes[seen], self.labels.missing, self.labels.wrong, rng
@@ -212,7 +332,7 @@ class SpatialEngine(Scenario):
         names = np.full(len(centres), None, dtype=object)
         names[seen] = session.animals
         hidden: dict[str, Any] = {"animal": names, "group": groups.index + 1}
-        hidden |= {"x": centres[:, 0], "y": centres[:, 1], **population.traits}
+        hidden |= {"x": centres[:, 0], "y": centres[:, 1], **population.traits, **classes}
         unit = UNITS[self.population.per].length_name
         data = SpatialData(sessions=(session,), detector=detector, length_unit=unit)
         return Simulation(data, self.truth, hidden)
@@ -221,10 +341,6 @@ class SpatialEngine(Scenario):
         if not (patchiness := self.population.patchiness):
             return uniform_points(self.shape, count, rng)
         return patchy_points(self.shape, count, patchiness, self.population.patch_size or 0, rng)
-
-    def _hazards(self, animals: slice, squares: Floats) -> Hazards:
-        hazard = self.detection.stated.hazard(squares)
-        return lambda occasion, visited: hazard
 
     def sketch(self, axes: "Axes", simulation: Simulation) -> bool:
         from scrgroup.scr._plots import draw_population

@@ -21,6 +21,7 @@ from scrgroup.scr.observation._curves import Curve, find_curve
 from scrgroup.scr.observation._detection import Detection
 
 MOST_ANIMALS = 1_000_000
+HIGHEST_LAMBDA0 = 1000
 
 
 class PopulationSettings(Settings):
@@ -67,7 +68,7 @@ class DetectionSettings(Settings):
 
     function: CurveName = "halfnormal"
     g0: float | None = Field(default=None, gt=0, le=1)
-    lambda0: float | None = Field(default=None, gt=0, le=1000)
+    lambda0: float | None = Field(default=None, gt=0, le=HIGHEST_LAMBDA0)
     sigma: float = Field(gt=0)
     shape: Annotated[dict[str, float], AfterValidator(FrozenDict)] = FrozenDict()
 
