@@ -43,7 +43,7 @@ def latent_facts(solution: Solution) -> dict[str, Any]:
     rivals = [
         {"loglik_below": below, "relative_D": ratio} for below, ratio in _rivals(solution, math.inf)
     ]
-    facts = {"gain": search.gain, "supported": search.gain > search.extra, "rivals": rivals}
+    facts = {"gain": search.gain, "supported": bool(search.gain > search.extra), "rivals": rivals}
     return {"mixture": facts | {"animals_seen": _seen_by_class(solution).tolist()}}
 
 
@@ -58,7 +58,8 @@ def latent_warnings(solution: Solution) -> Iterator[str]:
         )
     for below, ratio in _rivals(solution, _RIVAL)[:1]:
         yield (
-            f"The mixture's likelihood has a rival maximum, only {below:.2f} lower, where D is "
+            f"The mixture's likelihood has a rival maximum, {abs(below):.2f} "
+            f"{'lower' if below > 0 else 'higher'} in log-likelihood, where D is "
             f"{ratio:.2f} times this one. The intervals know nothing of it."
         )
     seen, shares = _seen_by_class(solution), _by_latent(solution, np.exp(solution.log_shares(0)[0]))

@@ -14,6 +14,11 @@ from scrgroup.inference._design_matrix import Design
 from scrgroup.inference._intervals import from_link, link_se_of, wald, with_link_se
 from scrgroup.scr._options import FitOptions
 from scrgroup.scr.habitat._mask import Mask, polygon_mask, within
+from scrgroup.scr.likelihood._coefficients import (
+    named_coefficients,
+    placed_density,
+    placed_detection,
+)
 from scrgroup.scr.likelihood._solution import Solution
 from scrgroup.scr.observation._detection import squared_distances, unit_of
 from scrgroup.scr.observation._detector_types import chance_seen
@@ -39,7 +44,8 @@ class Reported(NamedTuple):
 def estimate_rows(solution: Solution, options: FitOptions) -> Iterator[Reported]:
     model, units = solution.model, options.units
     yield from _density_rows(solution, options)
-    for (design, placed), link in zip(_placed_detection(solution), model.curve.links, strict=True):
+    parts = placed_detection(model, solution.likelihood)
+    for (design, placed), link in zip(parts, model.curve.links, strict=True):
         unit = unit_of(design.formula.parameter, units.length_name)
         yield from _rows(solution, design, placed, link, unit)
     if model.has_effects:
@@ -164,29 +170,9 @@ def _density_rows(solution: Solution, options: FitOptions) -> Iterator[Reported]
                 )
     design = solution.density.design
     if solution.density.spatial and all(design.reported_values(name) for name in design.table):
-        placed, units = _placed_density(solution), options.units
+        placed, units = placed_density(solution.density, solution.likelihood), options.units
         yield from _rows(solution, design, placed, "log", units.density_name, math.log(units.area))
     yield from _class_rows(solution, options)
-
-
-def _placed(solution: Solution, design: Design, first: int) -> Floats:
-    """The matrix that picks a design's coefficients out of the likelihood's."""
-    return np.eye(len(design.names), solution.likelihood.size, first)
-
-
-def _placed_detection(solution: Solution) -> list[tuple[Design, Floats]]:
-    observation = solution.model.observation
-    parts = zip(observation.designs, observation.columns, strict=True)
-    return [(design, _placed(solution, design, columns.start)) for design, columns in parts]
-
-
-def _placed_density(solution: Solution) -> Floats:
-    likelihood, varies = solution.likelihood, solution.density.varies
-    axes = np.eye(likelihood.size)
-    placed = np.empty((len(varies), likelihood.size))
-    placed[varies] = axes[likelihood.over_space]
-    placed[~varies] = axes[likelihood.split :][: (~varies).sum()]
-    return placed
 
 
 def _rows(
@@ -203,24 +189,12 @@ def _rows(
 
 def coefficient_rows(solution: Solution, options: FitOptions) -> Iterator[Reported]:
     """Coefficients on the link scale, for covariates in their own units."""
-    model, shares = solution.model, solution.model.share_design
-    parts = [(design.names, design, placed) for design, placed in _placed_detection(solution)]
-    if not solution.conditional:
-        design = solution.density.design
-        parts.insert(0, (design.names, design, _placed_density(solution)))
-    for index in range(1, model.classes.count):
-        stem = f"share.{model.classes.name_of(index)}"
-        names = tuple(
-            name.replace("share.", "share:").replace("share", stem, 1) for name in shares.names
-        )
-        first = solution.likelihood.shares.start + (index - 1) * len(names)
-        parts.append((names, shares, _placed(solution, shares, first)))
-    for names, design, placed in parts:
-        for name, gradient in zip(names, design.to_original @ placed, strict=True):
-            value = float(gradient @ solution.coefficients)
-            value += math.log(options.units.area) if name == "D" else 0
-            yield Reported(wald(name, value, solution.variance.se(gradient), "identity"), gradient)
-    if model.has_effects:
+    named = named_coefficients(solution.model, solution.density, solution.likelihood)
+    for name, gradient in named.items():
+        value = float(gradient @ solution.coefficients)
+        value += math.log(options.units.area) if name == "D" else 0
+        yield Reported(wald(name, value, solution.variance.se(gradient), "identity"), gradient)
+    if solution.model.has_effects:
         yield _detector_sd(solution)
 
 

@@ -231,7 +231,7 @@ def _diagnostics(solution: Solution, options: FitOptions, extent: Extent) -> dic
         "converged": solution.maximum.converged,
         "model": str(solution.model),
         "detection_function": options.detection_function,
-        "likelihood": "conditional" if solution.conditional else "full",
+        "likelihood": solution.model.likelihood,
         "distribution": options.distribution,
         "loglik": loglik,
         "n_parameters": size,

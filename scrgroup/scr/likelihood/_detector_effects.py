@@ -191,7 +191,7 @@ class MarginalLikelihood:
         def objective(z: Floats) -> Evaluation:
             joint = self._joint(point, sd * z)
             bend = -identity - sd**2 * joint.information
-            return Evaluation(joint.value - z @ z / 2, sd * joint.gradient - z, bend, joint)
+            return Evaluation(joint.value - float(z @ z) / 2, sd * joint.gradient - z, bend, joint)
 
         path = np.zeros((self._count, len(point))) if last is None else last.path
         start = np.zeros(self._count) if last is None else last.z
@@ -201,7 +201,7 @@ class MarginalLikelihood:
         sign, log_det = np.linalg.slogdet(-found.last.hessian)
         if not (found.converged and sign > 0):
             return None
-        inverse, z = np.linalg.inv(-found.last.hessian), found.point - found.step
+        inverse, z = np.linalg.inv(-found.last.hessian).astype(float), found.point - found.step
         return found.value, _Mode(point, z, found.last.detail, inverse, log_det, path)
 
     def _beside(self, mode: _Mode, point: Floats) -> tuple[float, Floats, _Joint]:
@@ -260,7 +260,7 @@ def row_slopes(
     """The gradients of the likelihood's rows by the effects, and their weighted Hessian."""
     shares = weights[:, None] * chances
     factors = np.bincount(sources.ravel().clip(0), shares.ravel(), len(weighed.values))
-    gradients, hessian = session.derivatives(weighed, factors)
+    gradients, hessian = session.derivatives(weighed, factors.astype(float))
     means = (chances[:, None] @ gradients[sources])[:, 0]
     if sources.shape[1] > 1:
         gaps = (gradients[sources] - means[:, None]).reshape(sources.size, -1)

@@ -75,6 +75,7 @@ class EffectSlopes:
         self._history_compounds = terms.history_compounds.matrix(len(self._kinds))
         self._detections = self._histories @ of_logs
         size = len(terms.detectors)
+        scores, parts = np.empty((2, size, len(cells.xy)))
         self._counts = self._detections @ np.eye(size)[places]
         self._structure = _Structure(
             places,
@@ -86,7 +87,8 @@ class EffectSlopes:
             np.empty(len(cells.xy), np.int64),
             np.empty(size, np.int64),
             np.empty((4, len(cells.xy))),
-            *np.empty((2, size, len(cells.xy))),
+            scores,
+            parts,
             np.empty(size),
         )
         self._known: tuple[bytes, Floats, Floats] | None = None
@@ -157,7 +159,8 @@ def _add_products(
     for one in range(listed.size):
         row = rows[listed[one], :count]
         set_product(weighted, factor, weights, row)
-        size = space.sizes[one] = abs(dot(weighted, row))
+        size = abs(dot(weighted, row))
+        space.sizes[one] = size
         for other in range(one + 1):
             if size * space.sizes[other] > _NEGLIGIBLE**2:
                 lower[listed[one], listed[other]] += dot(weighted, rows[listed[other], :count])
@@ -191,9 +194,12 @@ def _differentiate(
     for history in range(len(gradients)):
         count, mass, factor = 0, 0.0, factors[history]
         for cell in range(space.cells.size):
-            if (weight := weighed.weights[history, cell]) > _NEGLIGIBLE:
-                space.cells[count], space.rows[0, count] = cell, weight
-                count, mass = count + 1, mass + weight
+            weight = weighed.weights[history, cell]
+            if weight > _NEGLIGIBLE:
+                space.cells[count] = cell
+                space.rows[0, count] = weight
+                count += 1
+                mass += weight
         cells, weights = space.cells[:count], space.rows[0, :count]
         slopes, bends = space.rows[1, :count], space.rows[2, :count]
         for j in range(count):
@@ -203,7 +209,8 @@ def _differentiate(
         _gather(structure, structure.history_sources, history, weighed.hazards, cells, scores)
         for entry in range(links.starts[history], links.starts[history + 1]):
             compound, times = links.items[entry], links.weights[entry]
-            listed = space.listed[: _list_places(structure, compound, space, count)]
+            found = _list_places(structure, compound, space, count)
+            listed = space.listed[:found]
             _gather(
                 structure, structure.compound_sources, compound, weighed.hazards, cells, space.parts
             )

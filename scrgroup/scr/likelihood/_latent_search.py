@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scrgroup.core._types import Floats
-from scrgroup.inference._optimise import TOLERANCE, Evaluation, Maximum, maximise
+from scrgroup.inference._optimise import Evaluation, Maximum, maximise
 from scrgroup.scr.likelihood._log_likelihood import LogLikelihood, climb, with_density_set
 from scrgroup.scr.likelihood._model import SpatialModel
 
@@ -22,7 +22,7 @@ _STARTS = (
 _ROUGHLY = 0.02
 # In log-likelihood. A maximum that is further below the best, on rough cells, is not pursued.
 _WORTH_A_LOOK = 4.0
-_SAME_VALUE, _SAME_POINT = 0.01, 0.15
+_SAME_VALUE, _SAME_POINT = 0.01, 0.05
 
 
 class LatentSearch(NamedTuple):
@@ -35,31 +35,31 @@ class LatentSearch(NamedTuple):
 
 
 def search_latent(
-    model: SpatialModel, exact: LogLikelihood, rough: LogLikelihood, start: Floats
+    model: SpatialModel, exact: LogLikelihood, rough: LogLikelihood, start: Floats, given: bool
 ) -> tuple[Maximum, LatentSearch]:
-    """Class 1 is the one whose animals are less often seen."""
+    """Class 1 is the one whose animals are less often seen.
+
+    A start that was ``given`` leads to its own maximum, though the search may find a higher one.
+    """
     swap = _swap(model, exact)
     axes, sizes, _ = np.linalg.svd(np.eye(len(swap)) + swap)
     alike = axes[:, sizes > 1e-6]  # the coefficients at which the two classes are one
-    start, _ = with_density_set(rough, start)
-    single = _within(rough, alike, (start + swap @ start) / 2, _ROUGHLY)
+    single = _within(rough, alike, with_density_set(rough, (start + swap @ start) / 2)[0], _ROUGHLY)
 
-    def ordered(maximum: Maximum, likelihood: LogLikelihood, tolerance: float) -> Maximum:
-        if _first_is_less_seen(model, likelihood, maximum.point):
-            return maximum
-        return maximise(likelihood, swap @ maximum.point, tolerance=tolerance)
+    def refined(point: Floats) -> Maximum:
+        maximum = maximise(exact, point)
+        ordered = _first_is_less_seen(model, exact, maximum.point)
+        return maximum if ordered else maximise(exact, swap @ maximum.point)
 
     tried = [
         maximise(rough, point, tolerance=_ROUGHLY) for point in _starts(model, rough, single.point)
     ]
-    found = [
-        ordered(maximise(exact, maximum.point), exact, TOLERANCE)
-        for maximum in _distinct(tried, swap)
-        if maximum.value > max(other.value for other in tried) - _WORTH_A_LOOK
-    ] or [climb(exact, start)]
-    best, *others = _distinct(found, swap)
+    least = max(maximum.value for maximum in tried) - _WORTH_A_LOOK
+    found = [refined(m.point) for m in _distinct(tried, swap) if m.value > least]
+    found = _distinct(found or [climb(exact, start)], swap)
+    best = refined(start) if given else found[0]
     gain = best.value - _within(exact, alike, single.point, _ROUGHLY).value
-    rivals = tuple(other for other in others if other.converged)
+    rivals = tuple(other for other in found if other.converged and not _are_one(other, best, swap))
     return best, LatentSearch(max(gain, 0.0), len(swap) - alike.shape[1], best, rivals)
 
 

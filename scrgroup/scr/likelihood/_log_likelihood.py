@@ -35,7 +35,7 @@ class LogLikelihood:
         self, model: SpatialModel, cells: Sequence[Cells], levels: Floats, form: Form
     ) -> None:
         self.form, self.levels, self.cells = form, levels, cells
-        self._model = model
+        self._model, self._row_of_number = model, 0
         self.bounded = False
         self.constant = sum(histories.constant for histories in model.histories)
         self.counts = [len(session.animals) for session in model.data.sessions]
@@ -88,7 +88,7 @@ class LogLikelihood:
         if self.form == "conditional":
             return _Number(0.0)
         number = self._poisson if self.form == "poisson" else self._binomial
-        return number(session, coefficients, rows[0], gradient, hessian)
+        return number(session, coefficients, rows[self._row_of_number], gradient, hessian)
 
     def log_population(
         self, session: int, coefficients: Floats, cells: Cells | None = None

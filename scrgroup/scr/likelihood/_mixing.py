@@ -1,34 +1,59 @@
-"""Sum the integrals of a history over the classes that its animal may belong to."""
+"""Sum the integrals of a history over the classes that its animal may belong to.
+
+A row is a log, its gradient and its flattened Hessian, as an integrator gives them.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from scrgroup.core._types import Floats, Ints
+from scrgroup.core._types import Bools, Floats, Ints
 from scrgroup.scr.observation._animal_classes import log_shares
 
 
 class Mixed(NamedTuple):
-    """``rows`` are like an integrator's, with the shares' coefficients after its own."""
-
     rows: Floats
     chances: Floats  # of each class, given each row's history
 
 
 def mix(rows: Floats, sources: Ints, design: Floats, coefficients: Floats) -> Mixed:
     """``sources`` names the integrator's row for each result and class, or is negative."""
-    own = int(np.sqrt(rows.shape[1]))  # a row holds 1 + own + own**2 numbers
-    size = own + (sources.shape[1] - 1) * len(design)
-    logs, share_gradients, share_hessian = log_shares(design, coefficients[own:size])
-    values = np.where(sources >= 0, rows[sources, 0] + logs, -np.inf)
+    widened, shares = with_shares(rows[sources], design, coefficients)
+    return log_sum(widened + shares, sources >= 0)
+
+
+def with_shares(rows: Floats, design: Floats, coefficients: Floats) -> tuple[Floats, Floats]:
+    """Rows by result and class, widened for the shares' coefficients; and the log shares' rows."""
+    results, classes, width = rows.shape
+    own = _size(width)
+    size = own + (classes - 1) * len(design)
+    widened, shares = (np.zeros((n, classes, 1 + size + size**2)) for n in (results, 1))
+    widened[:, :, : 1 + own] = rows[:, :, : 1 + own]
+    _hessians(widened)[:, :, :own, :own] = _hessians(rows)
+    logs, gradients, hessian = log_shares(design, coefficients[own:size])
+    shares[:, :, 0], shares[:, :, 1 + own : 1 + size] = logs, gradients
+    _hessians(shares)[:, :, own:, own:] = hessian
+    return widened, shares
+
+
+def log_sum(rows: Floats, counted: Bools) -> Mixed:
+    """The row of the log of a sum over the second axis."""
+    size, values = _size(rows.shape[2]), np.where(counted, rows[:, :, 0], -np.inf)
     totals = np.logaddexp.reduce(values, axis=1)
     with np.errstate(invalid="ignore"):  # an impossible history makes the likelihood zero anyway
         chances = np.exp(values - totals[:, None])
-    gradients = np.empty((*sources.shape, size))
-    gradients[:, :, :own], gradients[:, :, own:] = rows[sources, 1 : 1 + own], share_gradients
-    mean = (chances[:, None] @ gradients)[:, 0]
-    gradients -= mean[:, None]
-    hessians = (gradients * chances[:, :, None]).transpose(0, 2, 1) @ gradients
-    hessians[:, :own, :own] += (chances[:, None] @ rows[sources, 1 + own :]).reshape(-1, own, own)
-    hessians[:, own:, own:] += share_hessian
-    return Mixed(np.column_stack([totals, mean, hessians.reshape(len(mean), -1)]), chances)
+    means = (chances[:, None] @ rows[:, :, 1:])[:, 0]
+    gaps = rows[:, :, 1 : 1 + size] - means[:, None, :size]
+    means[:, size:] += ((gaps * chances[:, :, None]).transpose(0, 2, 1) @ gaps).reshape(
+        len(gaps), -1
+    )
+    return Mixed(np.column_stack([totals, means]), chances)
+
+
+def _size(width: int) -> int:
+    return int(width**0.5)  # of 1 + size + size**2
+
+
+def _hessians(rows: Floats) -> Floats:
+    size = _size(rows.shape[2])
+    return rows[:, :, 1 + size :].reshape(*rows.shape[:2], size, size)

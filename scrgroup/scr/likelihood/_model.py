@@ -98,6 +98,12 @@ class SpatialModel:
         self.classes, self.conditional, by_session = classes_and_likelihood(
             data, self.formulas, likelihood
         )
+        self.as_hcov = likelihood == "hcov"
+        if self.as_hcov and (self.has_effects or len(self.classes.variables) != 1):
+            raise InputError(
+                "the hcov likelihood is secr's, for one column of classes and no detector "
+                "effects; use the full likelihood"
+            )
         self.observation = ObservationModel(data, curve, self.formulas, self.classes)
         if (size := self.observation.matrix.shape[1]) > MOST_COEFFICIENTS:
             raise InputError(f"the model has {size} coefficients; the limit is {MOST_COEFFICIENTS}")
@@ -119,6 +125,10 @@ class SpatialModel:
         shares += [self.share_design.formula.text] if self.share_design.table else []
         texts |= {"D": "" if self.conditional else texts["D"], "share": " + ".join(shares)}
         return "; ".join(f"{name} ~ {text}" for name, text in texts.items() if text)
+
+    @property
+    def likelihood(self) -> str:
+        return "conditional" if self.conditional else "hcov" if self.as_hcov else "full"
 
     @property
     def share_count(self) -> int:

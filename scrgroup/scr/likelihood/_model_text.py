@@ -82,7 +82,7 @@ def classes_and_likelihood(
         if key not in measured and (key == LATENT or key in declared or has_gaps(key, data))
     ]
     density, covariates = formulas["D"], ", ".join(names[key] for key in measured)
-    if measured and likelihood == "full":
+    if measured and likelihood not in (None, "conditional"):
         raise InputError(
             f"unseen animals have no {covariates}: use the conditional likelihood, or cut it into "
             "classes"

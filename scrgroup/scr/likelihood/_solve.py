@@ -1,7 +1,7 @@
 """Maximise a model's likelihood on given masks: from a pilot, on merged cells, then exactly."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,12 +13,14 @@ from scrgroup.inference._optimise import Evaluation, Maximum, maximise
 from scrgroup.scr._data import Session, SpatialData
 from scrgroup.scr.habitat._cells import Cells
 from scrgroup.scr.habitat._mask import Mask
+from scrgroup.scr.likelihood._coefficients import named_coefficients, point_with
 from scrgroup.scr.likelihood._detector_effects import (
     FIRST_SD,
     MarginalLikelihood,
 )
+from scrgroup.scr.likelihood._hcov import HcovLikelihood
 from scrgroup.scr.likelihood._latent_search import search_latent
-from scrgroup.scr.likelihood._log_likelihood import Form, LogLikelihood, climb
+from scrgroup.scr.likelihood._log_likelihood import Form, LogLikelihood, climb, with_density_set
 from scrgroup.scr.likelihood._model import DensityDesign, SpatialModel
 from scrgroup.scr.likelihood._solution import Solution
 from scrgroup.scr.observation._curves import Curve
@@ -119,9 +121,13 @@ def solve(
     masks: Sequence[Mask],
     form: Form,
     pilot: Pilot,
-    detection_start: Floats | None = None,
+    start: Floats | Mapping[str, float] | None = None,
     density: DensityDesign | None = None,
 ) -> Solution:
+    """``start`` has the detection coefficients to begin with.
+
+    Or it names coefficients, with D per squared unit; the search then only climbs from there.
+    """
     masks = [
         mask if mask._copies == session.overlaid else replace(mask, _copies=session.overlaid)
         for mask, session in zip(masks, model.data.sessions, strict=True)
@@ -129,21 +135,25 @@ def solve(
     density = density or DensityDesign(model.formulas["D"], model.data, masks)
     cells = [density.cells(session, mask) for session, mask in enumerate(masks)]
     levels = density.levels[:, : 0 if form == "conditional" else None]
-    likelihood = LogLikelihood(model, cells, levels, form)
-    start = np.zeros(likelihood.size)
-    detection = pilot.coefficients(model) if detection_start is None else detection_start
-    start[: len(detection)] = detection
+    kind = HcovLikelihood if model.as_hcov else LogLikelihood
+    likelihood = kind(model, cells, levels, form)
+    point = np.zeros(likelihood.size)
+    detection = start if isinstance(start, np.ndarray) else pilot.coefficients(model)
+    point[: len(detection)] = detection
+    if named := isinstance(start, Mapping):
+        weights = named_coefficients(model, density, likelihood)
+        point = point_with(start, weights, with_density_set(likelihood, point)[0])
 
     spacing = 1.8 * resolving_spacing(pilot.detection, pilot.most_detections)
     if model.classes.latent is not None or model.has_effects:
         spacing = max(spacing, _ROUGH_SPACING * pilot.sigma)
     merged = merged_cells(cells, spacing)
-    rough = LogLikelihood(model, merged, levels, form) if merged else None
+    rough = kind(model, merged, levels, form) if merged else None
     latent, effects = None, None
     if model.classes.latent is not None:
-        maximum, latent = search_latent(model, likelihood, rough or likelihood, start)
+        maximum, latent = search_latent(model, likelihood, rough or likelihood, point, named)
     else:
-        maximum = _from_rough(likelihood, rough, start)
+        maximum = maximise(likelihood, point) if named else _from_rough(likelihood, rough, point)
     if model.has_effects:
         levels = np.column_stack([levels, np.zeros(len(levels))])
         likelihood = LogLikelihood(model, cells, levels, form)

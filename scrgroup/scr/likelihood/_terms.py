@@ -65,9 +65,9 @@ class Terms(NamedTuple):
 
 
 def sources_of(terms: Terms) -> tuple[Ints, Ints, Ints, Sums]:
-    """The class and detector of each *source*; then the fields as sums of sources, with their kinds.
+    """The class and detector of each *source*; then the fields as sums of sources.
 
-    The kinds are those of the sums' entries.
+    Between them stands the kind of field to which each entry of those sums belongs.
     """
     sums = terms.field_detectors
     owners = np.repeat(np.arange(len(terms.field_kinds)), np.diff(sums.starts))
