@@ -13,6 +13,7 @@ from scrgroup.core._types import Column, Floats
 from scrgroup.inference._formulas import Formula
 
 MOST_COEFFICIENTS = 250
+_SPANNING_ROWS = 1001
 
 
 class ModelMatrix:
@@ -24,25 +25,40 @@ class ModelMatrix:
     def __init__(self, formula: Formula, levels: Mapping[str, Sequence[str]]) -> None:
         self.formula, self.levels = formula, levels
         self._spec: Any = None
+        self._codes: dict[str, Floats] = {}
+
+    def settle(self, table: Mapping[str, Column]) -> None:
+        """Fix knots and ``C()`` classes by the whole of a table that ``rows`` will get in parts."""
+        numbers = [name for name in self.formula.variables if name not in self.levels]
+        if not numbers or "(" not in self.formula.text:
+            return
+        firsts = (np.unique(table[name], return_index=True)[1] for name in numbers)
+        ranks = np.linspace(0, 1, _SPANNING_ROWS)
+        spread = [rows[np.rint(ranks * (len(rows) - 1)).astype(int)] for rows in firsts]
+        self.rows({name: table[name][np.unique(spread)] for name in self.formula.variables})
 
     def rows(self, table: Mapping[str, Column]) -> Floats:
         """A row for each of the table's, intercept first. The formula must have a variable."""
         import formulaic
         import pandas as pd
 
+        from scrgroup.inference._smooths import TRANSFORMS
+
         columns: dict[str, Any] = {name: table[name] for name in self.formula.variables}
         for name, levels in self.levels.items():
             self._check_levels(name, set(columns[name]))
             columns[name] = pd.Categorical(columns[name], list(levels))
+        self._check_codes(table)
         spec = self.formula.text if self._spec is None else self._spec
-        context = {"sqrt": np.sqrt, "factor": formulaic.transforms.C}
+        context = {"sqrt": np.sqrt, "factor": formulaic.transforms.C, **TRANSFORMS}
         try:
             with np.errstate(all="ignore"):
                 result = formulaic.model_matrix(
                     spec, pd.DataFrame(columns), context=context, output="numpy", na_action="ignore"
                 )
         except (formulaic.errors.FormulaicError, TypeError, ValueError) as error:
-            raise InputError(f"{self.formula}: {str(error).splitlines()[0]}") from error
+            cause = error.__cause__ if isinstance(error.__cause__, InputError) else error
+            raise InputError(f"{self.formula}: {str(cause).splitlines()[0]}") from error
         matrix = np.array(result, dtype=np.float64)
         if not np.isfinite(matrix).all():
             raise InputError(f"{self.formula}: a term is not finite, as with the log of zero")
@@ -59,6 +75,20 @@ class ModelMatrix:
     def columns_of(self, variable: str) -> list[int]:
         """The columns of every term that has this variable."""
         return [] if self._spec is None else list(self._spec.variable_indices.get(variable, []))
+
+    def _check_codes(self, table: Mapping[str, Column]) -> None:
+        """formulaic would take a code that ``C()`` has not met for the first class."""
+        for name in filter(
+            self.formula.declares_classes, {*self.formula.variables} - {*self.levels}
+        ):
+            codes = np.unique(table[name])
+            if len(new := np.setdiff1d(codes, self._codes.setdefault(name, codes))):
+                raise InputError(f"{self.formula}: the fit has no class {new[0]:g} of {name}")
+            if len(codes) > 4 * MOST_COEFFICIENTS:
+                raise InputError(
+                    f"{self.formula}: {name} has {len(codes):,} values, too many for classes. If "
+                    "it is a measurement, leave out the C()"
+                )
 
     def _check_levels(self, name: str, asked: set[str]) -> None:
         formula, levels = self.formula, self.levels[name]

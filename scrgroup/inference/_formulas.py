@@ -2,11 +2,12 @@
 
 import ast
 import keyword
+import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from scrgroup.core._errors import InputError, choose_from, raise_problems
 
@@ -18,6 +19,27 @@ _FEW_VALUES = 5
 _ONE_SUM = "a formula is one sum of terms, and keeps its intercept"
 # Each term's factors: how formulaic would find the value, and of what.
 Terms: TypeAlias = list[list[tuple[str, str]]]
+
+
+class Size(NamedTuple):
+    """The one setting of a spline or polynomial: a whole number, written out, within limits."""
+
+    keyword: str
+    least: int
+    most: int
+    default: int | None = None
+
+
+# By function and number of variables. The defaults are those that secr's users know from mgcv.
+SMOOTHS = {
+    ("s", 1): Size("k", 3, 50, 10),
+    ("s", 2): Size("k", 4, 50, 30),
+    ("bs", 1): Size("df", 3, 50),
+    ("ns", 1): Size("df", 1, 50),
+    ("poly", 1): Size("degree", 1, 10),
+}
+_SMOOTH_EXAMPLES = "s(x, k=4), s(x, y, k=6), bs(x, df=4), ns(x, df=3) or poly(x, 2)"
+_MOST_SMOOTH_COLUMNS = 250
 
 
 @dataclass(frozen=True)
@@ -33,8 +55,11 @@ class Formula:
 
     def is_reported_by_value(self, name: str, distinct: int) -> bool:
         """Whether a number with so many distinct values is more of a class than a measurement."""
-        declared = re.search(rf"(C|factor)\(`?{re.escape(name)}`?\)", self.text)
-        return bool(declared) or distinct <= _FEW_VALUES
+        return self.declares_classes(name) or distinct <= _FEW_VALUES
+
+    def declares_classes(self, name: str) -> bool:
+        """Whether it takes a variable's values as codes, by ``C(name)`` or ``factor(name)``."""
+        return bool(re.search(rf"(C|factor)\(\s*`?{re.escape(name)}`?\s*\)", self.text))
 
     def match_variable(self, name: str, known: Sequence[str]) -> str:
         """The known variable that it means by a name: the same, or the only one but for case."""
@@ -87,12 +112,13 @@ def _variables(text: str) -> tuple[str, ...]:
     terms = _terms(_unquoted(text, plain), {})
     if [("literal", "1")] not in terms:
         raise InputError(_ONE_SUM)
-    names = []
-    for method, code in (factor for term in terms for factor in term):
-        if method == "lookup":
-            names.append(code)
-        elif method == "python":
-            names += _names_in(ast.parse(code, mode="eval").body)
+    factors = [[_read_factor(*factor) for factor in term] for term in terms]
+    names = [name for term in factors for own, _ in term for name in own]
+    widths = (math.prod(width for _, width in term) for term in factors)
+    if (columns := sum(width for width in widths if width > 1)) > _MOST_SMOOTH_COLUMNS:
+        raise InputError(
+            f"its splines have {columns:,} coefficients, and the limit is {_MOST_SMOOTH_COLUMNS}"
+        )
     if quoted and not _reads_as(text, plain, terms):
         raise InputError(
             "its names in backticks cannot be told apart from what is around them. Leave the "
@@ -138,6 +164,33 @@ def _terms(text: str, plain: Mapping[str, str]) -> Terms:
     raise InputError(_ONE_SUM)
 
 
+def _read_factor(method: str, code: str) -> tuple[list[str], int]:
+    """Its variables, and its number of columns if it is a spline or polynomial."""
+    if method != "python":
+        return [code] if method == "lookup" else [], 1
+    match node := ast.parse(code, mode="eval").body:
+        case ast.Call(func=ast.Name(id=name)) if (name, 1) in SMOOTHS:
+            return _read_smooth(name, node)
+    return _names_in(node), 1
+
+
+def _read_smooth(name: str, call: ast.Call) -> tuple[list[str], int]:
+    variables, settings = call.args, {item.arg: item.value for item in call.keywords}
+    if name != "s" and len(variables) == 2 and not settings:
+        variables, settings = variables[:1], {SMOOTHS[name, 1].keyword: variables[1]}
+    size, names = SMOOTHS.get((name, len(variables))), [_names_in(node) for node in variables]
+    if size is None or not all(names) or settings.keys() - {size.keyword}:
+        raise InputError(
+            f"write {_SMOOTH_EXAMPLES}; splines are unpenalised, and take nothing else"
+        )
+    value = getattr(settings.get(size.keyword, ast.Constant(size.default)), "value", None)
+    if type(value) is not int or not size.least <= value <= size.most:
+        raise InputError(
+            f"{name}() needs {size.keyword}= with a whole number from {size.least} to {size.most}"
+        )
+    return [variable for own in names for variable in own], value - (name == "s")
+
+
 def _names_in(node: ast.AST) -> list[str]:
     """The variables of an arithmetic expression. Anything but arithmetic is refused."""
     match node:
@@ -153,5 +206,5 @@ def _names_in(node: ast.AST) -> list[str]:
             return [name for child in ast.iter_child_nodes(node) for name in _names_in(child)]
     raise InputError(
         f"a formula holds only names, + - * / **, and {', '.join(FUNCTIONS)}; write a square as "
-        "I(x**2)"
+        f"I(x**2), and a spline as a term of its own: {_SMOOTH_EXAMPLES}"
     )
