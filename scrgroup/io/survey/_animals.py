@@ -11,7 +11,7 @@ from scrgroup.io.survey._camtrap_dp import bookkeeping
 from scrgroup.io.survey._capture_roles import doubt_counts, doubt_unused
 from scrgroup.io.survey._capture_table import Records
 from scrgroup.io.survey._roles import CAPTURE_ROLES, Reading
-from scrgroup.io.tables._agreement import AnimalRows, first_rows, is_known
+from scrgroup.io.tables._agreement import AnimalRows, first_rows, is_known, without_unknowns
 from scrgroup.io.tables._cells import Cell, Labels
 
 _NOT_COVARIATES = (
@@ -45,7 +45,9 @@ def read_traits(records: Records, reading: Reading, *, counts: bool) -> Traits:
     covariates, varying, doubtful = {}, [], []
     if "sex" in roles:
         covariates["sex"] = rows.settle(table.read_sexes(roles["sex"], report), "sex", report)
-    read = table.read_covariates(others, report)
+    off = reading.finder.turned_off(table.names, CAPTURE_ROLES)
+    classes = [column for column in others if column not in off]
+    read = without_unknowns(table, classes, report).read_covariates(others, report)
     for column, (name, values) in zip(others, read.items(), strict=True):
         agreed, conflicted = rows.agree(values)
         if len(conflicted):
@@ -63,7 +65,6 @@ def read_traits(records: Records, reading: Reading, *, counts: bool) -> Traits:
     if varying:
         report.note(f"{table.source}: left out for varying within an animal: {quoted(varying)}.")
     sessions = records.sessions or [""] * len(table)
-    off = reading.finder.turned_off(table.names, CAPTURE_ROLES)
     doubtful = [column for column in doubtful if column not in off]
     doubt_unused(table, doubtful, records.when.astype(np.float64), sessions, report)
     sides = [c for c in others if c not in off and _holds_flanks(table.columns[c])]

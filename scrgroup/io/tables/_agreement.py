@@ -17,6 +17,7 @@ from scrgroup.io.tables._names import warn_of_look_alikes
 from scrgroup.io.tables._numbers import read_covariate
 from scrgroup.io.tables._placeholders import (
     is_missing,
+    is_not_known,
     is_numbered_unknown,
     is_unknown,
     likely_codes,
@@ -262,6 +263,22 @@ def read_sexes(table: "Table", column: int, report: Report) -> Column:
         )
     mended = table.with_column(column, [spellings.get(cell, "") for cell in cells])
     return read_covariate(mended, column, report)
+
+
+def without_unknowns(table: "Table", columns: Iterable[int], report: Report) -> "Table":
+    """A copy in which covariates such as age are empty where they say that they are not known."""
+    for column in columns:
+        cells, name = table.columns[column], table.label(column)
+        marks = {cell for cell in set(cells) if is_not_known(cell)}
+        letters = {cell for cell in set(cells) if cell.casefold() == "u"}
+        # Among other single letters, U may be upland or urban, unless it is an age or a sex.
+        of_life = {"age", "ageclass", "sex", "stage"} & {*name_words(name)}
+        if letters and (of_life or letters <= {*likely_codes(cells)}):
+            marks |= letters
+        if said := sorted(mark for mark in marks if not is_missing(mark)):
+            report.note(f"{table.source}: {quoted(said)} in {name!r} was taken as not known.")
+            table = table.with_column(column, ["" if cell in marks else cell for cell in cells])
+    return table
 
 
 def _sex_key(cell: str) -> str:

@@ -15,6 +15,12 @@ _UNKNOWN = re.compile(
     rf"\b((un|non?|not) ?{_LACKING}|no ?(mark|tag|ring|band|collar|name|data|animal|mate|partner)"
     r"|indet\w*|none|missing|blank|nil|tbd|inconnue?|desconocid[oa]|unbekannt|onbekend)\b"
 )
+# Of those, the ones that cannot be a class of their own, as "none" or "uncollared" can.
+_NOT_KNOWN = re.compile(
+    r"(un|non?|not) ?(k(n(o?wn?|ow)?)?|id(ent\w*)?|(sex|ag|assign|record|measur)ed|sure|certain"
+    r"|clear|(determin|classif)\w*|det)|indet\w*|no ?data|missing|tbd|n [ad]|nd|na|inconnue?"
+    r"|desconocid[oa]|unbekannt|onbekend"
+)
 _ALONE = re.compile(
     r"(solitary|solo|a?loner?|single(ton)?|nomad(ic)?|floater|disperser|transient|vagrant"
     r"|un(paired|mated|grouped)|(no|not in( a)?) ?(group|pack|pride|herd|flock|clan))s?"
@@ -40,6 +46,13 @@ def is_unknown(cell: str) -> bool:
     return bool(_SPREADSHEET_ERROR.fullmatch(cell)) or (
         not any(map(str.isdigit, cell)) and bool(_UNKNOWN.search(_words(cell)))
     )
+
+
+def is_not_known(cell: str) -> bool:
+    """Whether it stands for a covariate's value that nobody knows: "unknown", "n.d.", "??"."""
+    if any(map(str.isalpha, cell)) and not _SPREADSHEET_ERROR.fullmatch(cell):
+        return is_missing(cell) or bool(_NOT_KNOWN.fullmatch(_words(cell)))
+    return is_unknown(cell)
 
 
 def is_numbered_unknown(cell: str) -> bool:
