@@ -26,6 +26,7 @@ from .inference._comparison import ModelComparison as ModelComparison
 from .inference._overdispersion import fletcher_c_hat as fletcher_c_hat
 from .inference._published import published as published
 from .io.geo._habitat import read_habitat as read_habitat
+from .io.geo._layers import read_layer as read_layer
 from .io.geo._layout_writer import write_layout as write_layout
 from .io.geo._masks import read_mask as read_mask
 from .io.scenarios._loading import list_scenarios as list_scenarios
@@ -53,6 +54,7 @@ from .scr.corrections._c_hats import overdispersion_test as overdispersion_test
 from .scr.corrections._correct import correct as correct
 from .scr.corrections._fitted_model import FittedModel as FittedModel
 from .scr.corrections._fitted_model import fitted_model as fitted_model
+from .scr.habitat._layers import HabitatLayer as HabitatLayer
 from .scr.habitat._mask import Mask as Mask
 from .scr.observation._curves import Curve as Curve
 from .study._runner import run as run

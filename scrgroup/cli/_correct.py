@@ -23,7 +23,10 @@ _WITH_EITHER = (
     *("detector", "effort", "occasions", "date_order", "crs"),
     *("mask", "habitat", "buffer", "spacing", "detection_function", "distribution"),
 )
-_WITH_CAPTURES = (*_WITH_EITHER, "model", "species", "no_animal", "event_gap")
+_WITH_CAPTURES = (
+    *_WITH_EITHER,
+    *("model", "species", "no_animal", "event_gap", "sessions", "only_sessions", "covariate"),
+)
 _WITH_LAYOUT = (*_WITH_EITHER, "sigma", "g0", "lambda0", "z")
 
 

@@ -1,5 +1,6 @@
 """The options that `fit` and `correct` share, and the files that they name."""
 
+import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
@@ -11,6 +12,7 @@ from scrgroup.cli._options import TableOptions, given, one_or_each
 
 if TYPE_CHECKING:
     from scrgroup.scr._data import Detectors, SpatialData
+    from scrgroup.scr.habitat._layers import HabitatLayer
 
 Captures = Annotated[
     str,
@@ -68,6 +70,13 @@ class SurveyOptions(TableOptions):
         str | None, Option(metavar="CODE", help="The coordinates' system: EPSG:32736")
     ] = None
 
+    sessions: Annotated[
+        str | None, Option(metavar="FILE", help="A table of covariates, with a row a session.")
+    ] = None
+    only_sessions: Annotated[
+        list[str] | None, Option(metavar="NAME,NAME", help="Read just these sessions.")
+    ] = None
+
     def read_survey(
         self, captures: str, detectors: Sequence[str] | None, columns: Mapping[str, list[str]]
     ) -> "SpatialData":
@@ -78,6 +87,8 @@ class SurveyOptions(TableOptions):
             species=self.species,
             no_animal=self.no_animal or (),
             event_gap=self.event_gap,
+            sessions=self.sessions,
+            only_sessions=self.only_sessions or (),
             columns=columns,
             **self._of_detectors(),
         )
@@ -115,6 +126,10 @@ class HabitatOptions:
         float | None,
         Option(metavar="METRES", help="The side of a habitat cell [default: automatic]."),
     ] = None
+    covariate: Annotated[
+        list[str] | None,
+        Option(metavar="[NAME=]FILE", help="A raster or polygons, for D's formula; repeatable."),
+    ] = None
 
     def read(self, reading: SurveyOptions, data: "SpatialData | None" = None) -> dict[str, Any]:
         """The keywords of ``fit`` that describe the habitat, with their files read."""
@@ -128,4 +143,18 @@ class HabitatOptions:
         if data is not None:
             masks = pair_masks(data, masks, files)
         habitat = scrgroup.read_habitat(self.habitat, crs=crs) if self.habitat else None
-        return given(mask=masks or None, buffer=self.buffer, spacing=self.spacing, habitat=habitat)
+        layers = [_read_layer(text, crs) for text in self.covariate or ()]
+        extent = given(
+            mask=masks or None, buffer=self.buffer, spacing=self.spacing, habitat=habitat
+        )
+        return extent | given(covariates=layers or None)
+
+
+def _read_layer(text: str, crs: str | None) -> "HabitatLayer":
+    from scrgroup.io._files import split_part
+
+    name, equals, file = text.partition("=")
+    if not equals or os.path.exists(split_part(text)[0]):  # noqa: PTH110
+        return scrgroup.read_layer(text, crs=crs)
+    # A shell leaves a ~ after = as it is.
+    return scrgroup.read_layer(os.path.expanduser(file), name=name.strip(), crs=crs)  # noqa: PTH111

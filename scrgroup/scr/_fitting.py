@@ -15,6 +15,7 @@ from scrgroup.scr._options import FitOptions
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr.corrections._c_hats import c_hat_about_model
 from scrgroup.scr.corrections._recommend import with_usual_corrections
+from scrgroup.scr.habitat._layers import HabitatLayer
 from scrgroup.scr.habitat._mask import Mask
 from scrgroup.scr.likelihood._model import SpatialModel
 from scrgroup.scr.observation._curves import find_curve
@@ -35,6 +36,7 @@ def fit(
     buffer: float | None = None,
     spacing: float | None = None,
     region: "BaseGeometry | None" = None,
+    covariates: HabitatLayer | Sequence[HabitatLayer] | None = None,
     distribution: str = "poisson",
     likelihood: str | None = None,
     estimator: str | Mapping[str, Any] | Estimator = "scr",
@@ -55,6 +57,7 @@ def fit(
             is wide enough for the fitted sigma.
         spacing: The side of a habitat cell. The default is fine enough for the fitted sigma.
         region: A polygon in which to estimate N. The default is the mask or habitat, if given.
+        covariates: Layers from ``read_layer``, whose covariates the formula for D may use.
         distribution: ``poisson``, or ``fixed`` for a fixed N in the habitat (binomial n).
         likelihood: ``full`` or ``conditional``. The default is full unless the model uses an
             animal covariate.
@@ -78,6 +81,7 @@ def fit(
         buffer=buffer,
         spacing=spacing,
         region=region,
+        covariates=covariates,
         distribution=distribution,
         likelihood=likelihood,
         per=per or ("ha" if getattr(data, "length_unit", "m") == "m" else "unit2"),
@@ -98,14 +102,25 @@ def fit(
 
 
 def fit_options(
-    *, mask: Mask | Sequence[Mask] | None = None, distribution: str = "poisson", **others: Any
+    *,
+    mask: Mask | Sequence[Mask] | None = None,
+    covariates: HabitatLayer | Sequence[HabitatLayer] | None = None,
+    distribution: str = "poisson",
+    **others: Any,
 ) -> FitOptions:
     masks = (mask,) if isinstance(mask, Mask) else tuple(mask or ())
     if not all(isinstance(item, Mask) for item in masks):
         raise InputError("mask must be a Mask, or a list of them; see read_mask")
+    layers = () if covariates is None else covariates
+    layers = layers if isinstance(layers, Sequence) else [layers]
+    if not all(isinstance(item, HabitatLayer) for item in layers):
+        raise InputError("covariates must be a HabitatLayer, or a list of them; see read_layer")
     secr_names = {"binomial": "fixed"}
     return FitOptions(
-        masks=masks, distribution=secr_names.get(distribution, distribution), **others
+        masks=masks,
+        layers=tuple(layers),
+        distribution=secr_names.get(distribution, distribution),
+        **others,
     )
 
 

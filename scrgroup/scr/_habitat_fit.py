@@ -13,6 +13,7 @@ from scrgroup.core._types import Bools, Floats, Ints
 from scrgroup.scr._data import Detectors, SpatialData
 from scrgroup.scr._estimates import effective_area, log_density
 from scrgroup.scr._options import FitOptions
+from scrgroup.scr.habitat._layers import resampled
 from scrgroup.scr.habitat._mask import (
     MOST_CELLS,
     Mask,
@@ -24,11 +25,12 @@ from scrgroup.scr.habitat._mask import (
     within,
 )
 from scrgroup.scr.likelihood._log_likelihood import Form
-from scrgroup.scr.likelihood._model import SpatialModel
+from scrgroup.scr.likelihood._model import COORDINATES, SpatialModel
 from scrgroup.scr.likelihood._solve import Pilot, Solution, resolving_spacing, solve
 from scrgroup.scr.observation._curves import kernel_power
 from scrgroup.scr.observation._detection import Detection, squared_distances
 from scrgroup.scr.observation._detector_types import chance_seen
+from scrgroup.scr.observation._parameter_classes import session_variables
 
 if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry
@@ -53,9 +55,12 @@ class Extent(NamedTuple):
 def solve_on_habitat(
     model: SpatialModel, options: FitOptions, form: Form, pilot: Pilot
 ) -> tuple[Solution, Extent]:
+    if options.layers:
+        _check_names(model, options)
     if options.masks:
         masks = _given_masks(model, options)
         _check_overlap(model, masks, pilot)
+        masks = _with_covariates(masks, options)
         return solve(model, masks, form, pilot), Extent(None, masks[0].spacing)
     needed = needed_extent(model, pilot, pilot.detection)
     start = None
@@ -63,7 +68,7 @@ def solve_on_habitat(
         extent = _chosen(needed, options)
         masks = _make_masks(model, options, extent)
         _check_overlap(model, masks, pilot)
-        solution = solve(model, masks, form, pilot, start)
+        solution = solve(model, _with_covariates(masks, options), form, pilot, start)
         needed = needed_extent(model, pilot, solution.detection)
         better = _chosen(needed, options)
         wide_enough = (extent.buffer or 0) >= 0.8 * (better.buffer or 0)
@@ -71,6 +76,28 @@ def solve_on_habitat(
             break
         start = solution.detection_coefficients if solution.interior else None
     return solution, extent
+
+
+def _check_names(model: SpatialModel, options: FitOptions) -> None:
+    """A mask gets only the covariates in use, so it could not suggest the others."""
+    known = [*session_variables(model.data), *COORDINATES]
+    known += [name for mask in options.masks for name in mask.covariates]
+    known += [name for layer in options.layers for name in layer.names]
+    for name in model.formulas["D"].variables:
+        model.formulas["D"].match_variable(name, list(dict.fromkeys(known)))
+
+
+def _with_covariates(masks: list[Mask], options: FitOptions) -> list[Mask]:
+    if not options.layers:
+        return masks
+    used = {use.layer for use in options.layers_in_use}
+    notes = [note for layer in options.layers if layer in used for note in layer.notes]
+    notes += [
+        f"The model of density uses nothing from {layer.source} ({', '.join(layer.names)})."
+        for layer in options.layers
+        if layer not in used
+    ]
+    return [replace(m, notes=(*m.notes, *notes)) for m in map(options.with_covariates, masks)]
 
 
 def needed_extent(model: SpatialModel, pilot: Pilot, detection: Detection) -> Extent:
@@ -181,6 +208,9 @@ def mask_warnings(solution: Solution, options: FitOptions, pilot: Pilot) -> Iter
     needed = needed_extent(solution.model, pilot, solution.detection)
     unit = options.units.length_name
     sigma = f"sigma of {number(solution.detection.sigma.max(), 3)} {unit}"
+    given = {doubt for mask in options.masks for doubt in mask.warnings}
+    yield from dict.fromkeys(d for mask in solution.masks for d in mask.warnings if d not in given)
+    uses = options.layers_in_use
     has_edge = options.buffer or (options.masks and options.habitat is None)
     declared = options.masks and all(mask.share is not None for mask in options.masks)
     if options.habitat is None and not declared and _has_no_edge(solution, pilot):
@@ -190,7 +220,8 @@ def mask_warnings(solution: Solution, options: FitOptions, pilot: Pilot) -> Iter
             "is cut off. Declare its real limit (--habitat), or use a curve with a lighter tail."
         )
     if has_edge and not declared and _share_beyond_edge(solution) > TOLERATED_BIAS / 2:
-        bias = _bias(solution, _widened(solution, options, needed), pilot)
+        wider = (resampled(mask, uses) for mask in _widened(solution, options, needed))
+        bias = _bias(solution, wider, pilot)
         if not abs(bias) <= TOLERATED_BIAS:
             remedy = f"a buffer of {number(needed.buffer or 0, 2)} {unit}"
             yield (
@@ -201,7 +232,8 @@ def mask_warnings(solution: Solution, options: FitOptions, pilot: Pilot) -> Iter
             )
     if (spacing := max(mask.spacing for mask in solution.masks)) > 2 * needed.spacing:
         factor = min(int(np.ceil(spacing / needed.spacing)), 6)
-        bias = _bias(solution, (divided(mask, factor) for mask in solution.masks), pilot)
+        finer = (resampled(divided(mask, factor), uses) for mask in solution.masks)
+        bias = _bias(solution, finer, pilot)
         if not abs(bias) <= TOLERATED_BIAS:
             yield (
                 f"A mask spacing of {spacing:g} {unit} is too coarse for a {sigma}: "
@@ -281,7 +313,11 @@ def _widened(solution: Solution, options: FitOptions, needed: Extent) -> Iterato
 
     for session, mask in zip(solution.model.data.sessions, solution.masks, strict=True):
         if options.buffer and mask.spacing < needed.spacing / 4:  # its own lattice would be vast
-            yield mask_around(session.detectors, options, needed)
+            wide = mask_around(session.detectors, options, needed)
+            if mask.covariates:
+                nearest = KDTree(mask.xy).query(wide.xy)[1]
+                wide = replace(wide, covariates={n: c[nearest] for n, c in mask.covariates.items()})
+            yield wide
             continue
         xy = buffer_mask(session.detectors.xy, needed.buffer or 0, mask.spacing, mask.xy[0]).xy
         xy = xy[~np.isin(_lattice_keys(xy, mask), _lattice_keys(mask.xy, mask))]
@@ -316,6 +352,7 @@ _LEAST_SIGMA = 3
 
 def place_warnings(data: SpatialData, options: FitOptions, pilot: Pilot) -> Iterator[str]:
     sessions, unit = data.sessions, options.units.length_name
+    yield from dict.fromkeys(d for use in options.layers_in_use for d in use.layer.warnings)
     if unit == "m" and pilot.sigma < _LEAST_SIGMA:
         yield (
             f"Sigma is under {_LEAST_SIGMA} m. If the coordinates are not in metres, D's unit is "

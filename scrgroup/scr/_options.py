@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 from scrgroup.core._errors import choose_from, raise_problems
 from scrgroup.core._registry import plugin_names
+from scrgroup.inference._formulas import parse_model
+from scrgroup.scr.habitat._layers import HabitatLayer, Use, uses_of, with_layers
 from scrgroup.scr.habitat._mask import Mask
 from scrgroup.scr.observation._curves import Curve, find_curve
 
@@ -44,6 +46,7 @@ class FitOptions:
     buffer: float | None = None
     spacing: float | None = None
     region: "BaseGeometry | None" = None
+    layers: tuple[HabitatLayer, ...] = ()
     distribution: str = "poisson"
     likelihood: str | None = None
     per: str = "ha"
@@ -59,6 +62,18 @@ class FitOptions:
     @property
     def curve(self) -> Curve:
         return find_curve(self.detection_function)
+
+    @property
+    def layers_in_use(self) -> list[Use]:
+        """The covariates that the density model takes from the layers."""
+        if not self.layers:
+            return []
+        formula = parse_model(self.model, ("D", *self.curve.parameters))["D"]
+        return list(uses_of(formula, self.layers))
+
+    def with_covariates(self, mask: Mask) -> Mask:
+        """Every mask that a fit makes or is given passes through here, once."""
+        return with_layers(mask, uses) if (uses := self.layers_in_use) else mask
 
     def _problems(self) -> Iterator[str]:
         for name, value, known in (

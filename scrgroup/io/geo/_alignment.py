@@ -42,6 +42,11 @@ class Move(NamedTuple):
             return xy
         return transform(xy, self.old, self.new, self.source)
 
+    def back(self, xy: Floats) -> Floats:
+        """From the new system to the file's."""
+        xy = Move(self.new, self.old, source=self.source)(xy)
+        return xy[:, ::-1] if self.swapped else xy
+
     def scale(self, xy: Floats) -> float:
         """The side of a square whose area is that of one old unit squared, about these points."""
         if self.old == self.new:
@@ -124,6 +129,33 @@ def move_into(xy: Floats, own: str | None, crs: str | None, source: str, report:
         return unprojected
     report.note(f"{source} was projected from {parse_crs(move.old).name} to {parse_crs(crs).name}.")
     return move
+
+
+def move_onto_layer(
+    outline: Floats, own: str | None, crs: str | None, source: str, report: Report
+) -> Move:
+    """As ``move_into``, for a map that may span a continent, and so not fit the survey's system."""
+    if crs is not None and not is_on_earth(crs):
+        return Move()
+    own = credible_system(outline, own, crs, source, report)
+    move = Move(own, crs, source=source)
+    if own is None or crs is None or not _lies_on(outline, move):
+        return move_into(outline, own, crs, source, report)
+    if parse_crs(own).equals(parse_crs(crs)):
+        return Move()
+    report.note(f"{source} was projected from {parse_crs(own).name} to {parse_crs(crs).name}.")
+    return move
+
+
+def _lies_on(outline: Floats, move: Move) -> bool:
+    """Whether the survey is within a layer's bounds, as far as its system says where it is."""
+    if not isinstance(move.new, Projection):
+        return True
+    try:
+        centre = move.back(np.array([move.new.centre]))
+    except InputError:
+        return False
+    return bool(((outline.min(axis=0) <= centre) & (centre <= outline.max(axis=0))).all())
 
 
 def _check_usable_as_it_is(xy: Floats, own: str | None, source: str, report: Report) -> None:

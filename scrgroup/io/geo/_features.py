@@ -12,7 +12,13 @@ from shapely.geometry.base import BaseGeometry
 from scrgroup.core._errors import InputError, import_extra
 from scrgroup.io._files import FilePath, is_r_file, read_bytes, split_part
 from scrgroup.io._report import Report
-from scrgroup.io.geo._habitat import GIS_SUFFIXES, holds_shapes, read_gis, read_shape_text
+from scrgroup.io.geo._habitat import (
+    GIS_SUFFIXES,
+    holds_shapes,
+    read_gis,
+    read_gis_fields,
+    read_shape_text,
+)
 from scrgroup.io.geo._projection import WGS84
 from scrgroup.io.survey._roles import DETECTOR_ROLES
 from scrgroup.io.tables._cells import Cell
@@ -56,6 +62,29 @@ def read_features(path: FilePath) -> Features:
     except (ValueError, AttributeError):  # WKT, or bare shapes
         names = []
     return Features(shapes, _matched(names, shapes), crs, text.lstrip().startswith(("{", "[")))
+
+
+def read_attributed(
+    file: Path, layer: str | None
+) -> tuple[list[BaseGeometry], dict[str, list[Any]], str | None]:
+    """The shapes of a GIS or GeoJSON file, each attribute's value for each, and the system."""
+    content = read_bytes(file)
+    if file.suffix.lower() in GIS_SUFFIXES:
+        return read_gis_fields(file, layer)
+    if b"{" not in content[:64] or not (text := _text(file)).lstrip().startswith("{"):
+        raise InputError(
+            f"{file} is not a GeoTIFF, an ESRI ASCII grid, a shapefile, a GeoPackage or GeoJSON; "
+            "export it as one. A table of x, y and covariates goes with --mask"
+        )
+    shapes, crs = read_shape_text(text, str(file))
+    try:
+        document = json.loads(text)
+        listed = [item for item in document.get("features", [document]) if item.get("geometry")]
+        rows = [dict(item.get("properties") or {}) for item in listed]
+    except (ValueError, TypeError, AttributeError) as error:
+        raise InputError(f"{file}: its features' properties are not valid GeoJSON") from error
+    names = dict.fromkeys(name for row in rows for name in row if len(rows) == len(shapes))
+    return shapes, {name: [row.get(name) for row in rows] for name in names}, crs
 
 
 def _text(file: Path) -> str:

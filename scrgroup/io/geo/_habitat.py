@@ -19,7 +19,7 @@ from scrgroup.io._report import Report, counted, quoted, warn_notes
 from scrgroup.io.geo._alignment import credible_system, is_geographic, move_into
 from scrgroup.io.geo._coordinates import in_degree_range
 from scrgroup.io.geo._corners import read_corners
-from scrgroup.io.geo._projection import WGS84, is_on_earth, parse_crs
+from scrgroup.io.geo._projection import WGS84, is_on_earth, placed_system
 from scrgroup.io.tables._decoding import decode
 from scrgroup.io.tables._workbook import is_workbook
 
@@ -89,21 +89,29 @@ def _with_short_edges(polygon: Polygon) -> Polygon:
 
 
 def read_gis(file: Path, layer: str | None) -> tuple[list[BaseGeometry], str | None]:
+    shapes, _, own = read_gis_fields(file, layer, [])
+    return shapes, own
+
+
+def read_gis_fields(
+    file: Path, layer: str | None, fields: list[str] | None = None
+) -> tuple[list[BaseGeometry], dict[str, list[Any]], str | None]:
+    """The shapes, their attributes (all, unless ``fields`` are named), and the system."""
     purpose = f"Reading {file.suffix.lower()} files"
     pyogrio = import_extra("pyogrio", extra="geo", purpose=purpose)
     try:
         layer = layer or _polygon_layer(pyogrio.list_layers(file).tolist(), file)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about rings and measures, which are dealt with here
-            about, _, shapes, _ = pyogrio.raw.read(file, layer=layer, columns=[], force_2d=True)
+            about, _, shapes, columns = pyogrio.raw.read(
+                file, layer=layer, columns=fields, force_2d=True
+            )
     except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
         advice = "; a shapefile needs its .shp, .shx and .dbf" if file.suffix == ".shp" else ""
         raise InputError(f"{file} cannot be read ({str(error).rstrip('.')}){advice}") from error
     found = [] if shapes is None else shapely.from_wkb(shapes, on_invalid="ignore").tolist()
-    own = parse_crs(about["crs"], str(file)) if about["crs"] else None
-    # A GeoPackage without a system may carry a placeholder that calls itself geographic.
-    placed = own and (own.is_projected or own.is_geographic) and "undefined" not in own.name.lower()
-    return found, about["crs"] if placed else None
+    attributes = {n: column.tolist() for n, column in zip(about["fields"], columns, strict=True)}
+    return found, attributes, placed_system(about["crs"], str(file))
 
 
 def _polygon_layer(layers: list[list[str]], file: Path) -> str | None:

@@ -45,6 +45,13 @@ def parse_crs(crs: str, origin: str = "--crs") -> Any:
         ) from None
 
 
+def placed_system(crs: str | None, source: str) -> str | None:
+    """A GIS file's system. One without may carry a placeholder that calls itself geographic."""
+    own = parse_crs(crs, source) if crs else None
+    placed = own and (own.is_projected or own.is_geographic) and "undefined" not in own.name.lower()
+    return crs if placed else None
+
+
 @lru_cache(maxsize=32)
 def _transformer(old: str, new: str) -> Any:
     return _pyproj().Transformer.from_crs(parse_crs(old), parse_crs(new), always_xy=True)

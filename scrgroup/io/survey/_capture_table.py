@@ -1,7 +1,7 @@
 """From a table of captures to records: who, where and when."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,8 +72,9 @@ def read_records(
     by_date: bool,
     species: str | None,
     in_traps: bool,
+    left_out: Container[str] = (),
 ) -> Records:
-    """``by_date`` prefers the dates where the table has occasions too."""
+    """``by_date`` prefers dates where there are occasions too. ``left_out`` names sessions."""
     report, animal = reading.report, roles["animal"]
     table = animal_events(table, animal, report)
     if len(table) and not any(table.columns[animal]):
@@ -92,6 +93,8 @@ def read_records(
     everything, rows = table, _rows_of_species(table, roles, species, report)
     rows = _rows_with_animals(table, roles, _rows_seen(table, roles, rows, report), reading)
     declared = _declared_sessions(table, roles, sessions, rows)
+    declared = {name: last for name, last in declared.items() if name not in left_out}
+    rows = [row for row in rows if not sessions or sessions[row] not in left_out]
     table = table if len(rows) == len(table) else table.take(rows)
     sessions = sessions and [sessions[row] for row in rows]
     moments = _read_moments(everything, roles, rows, reading) if dated else None

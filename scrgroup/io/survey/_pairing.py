@@ -4,7 +4,7 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import takewhile
+from itertools import compress, takewhile
 from typing import TypeVar
 
 import numpy as np
@@ -20,6 +20,7 @@ from scrgroup.io.survey._layout import Layout
 from scrgroup.io.survey._places import distances_to
 from scrgroup.io.survey._roles import Reading
 from scrgroup.io.tables._cells import Labels
+from scrgroup.io.tables._columns import as_option
 from scrgroup.io.tables._dates import iso_date
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr.habitat._mask import Mask
@@ -86,6 +87,7 @@ def pair_sessions(
         _check_named_sessions(records, sessions, named, report)
         chosen = [named[name] for name in sessions]
     else:
+        _check_enough_files(sessions, [layout.source for layout in layouts])
         chosen = one_for_each(layouts, sessions, "files of detectors")
         if len(layouts) > 1:
             places = _place_layouts(records, sessions, indices, chosen, report)
@@ -124,6 +126,19 @@ def pair_masks(data: SpatialData, masks: Sequence[Mask], paths: Sequence[str]) -
     if places != sorted(places) or report.warnings:
         warn_notes(report)
     return [masks[place] for place in places]
+
+
+def _check_enough_files(sessions: Sequence[str], files: Sequence[str]) -> None:
+    """A file may have been forgotten, so sessions without one are not just left out."""
+    if not 1 < len(files) < len(sessions):
+        return
+    meant = list(compress(sessions, map(any, _named_for(sessions, files))))
+    names = as_option(",".join(meant)) if len(meant) == len(files) else "NAME,NAME"
+    raise InputError(
+        f"there are {len(files)} files of detectors for {counted(len(sessions), 'session')} "
+        f"({listing(sessions)}); give one for all, or one for each in that order. To read just "
+        f"the sessions of these files, add --only-sessions {names}"
+    )
 
 
 def _check_named_sessions(

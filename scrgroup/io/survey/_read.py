@@ -16,6 +16,7 @@ from scrgroup.io.survey._assembly import assemble, detector_type, project_layout
 from scrgroup.io.survey._camtrap_dp import is_package, read_package
 from scrgroup.io.survey._capture_roles import find_capture_roles, find_sessions, with_joined_date
 from scrgroup.io.survey._capture_table import Records, read_records
+from scrgroup.io.survey._chosen_sessions import choose_sessions
 from scrgroup.io.survey._detector_table import read_layouts
 from scrgroup.io.survey._effort_matrix import read_header
 from scrgroup.io.survey._layout import Layout
@@ -37,6 +38,7 @@ from scrgroup.io.survey._pairing import (
 )
 from scrgroup.io.survey._places import check_places
 from scrgroup.io.survey._roles import CAPTURE_ROLES, DETECTOR_ROLES, Reading
+from scrgroup.io.survey._session_table import open_session_table, with_session_covariates
 from scrgroup.io.survey._sessions import Draft, build_session, make_detectors
 from scrgroup.io.tables._cells import Cell
 from scrgroup.io.tables._columns import Choices
@@ -60,6 +62,8 @@ def read_survey(
     species: str | None = None,
     no_animal: str | int | Sequence[str | int] = (),
     event_gap: float | None = None,
+    sessions: FilePath | None = None,
+    only_sessions: str | int | Sequence[str | int] = (),
 ) -> SpatialData:
     """Read tables, secr text files, a workbook, a Camtrap DP package or an R file.
 
@@ -67,6 +71,8 @@ def read_survey(
     ``columns`` maps a role, such as "animal", to a column's name. ``occasion_length`` is in days.
     ``no_animal`` gives names that mean no animal, and "" makes every entry a real name. At count
     detectors, an animal's records within ``event_gap`` minutes of each other are one visit.
+    ``sessions`` is a table with a row of covariates for each session. ``only_sessions`` names the
+    sessions to read, where not all are wanted.
 
     Whatever was merged, inferred or left out is in the result's ``notes``, each doubt in its
     ``warnings``, and each column's role in its ``columns``. docs/file-formats.md has the formats.
@@ -74,12 +80,21 @@ def read_survey(
     reading = replace(start_reading(columns, encoding, date_order, no_animal), crs=crs)
     length, counts = check_count(occasion_length, "--occasion-length"), _occasion_counts(occasions)
     report, efforts = reading.report, as_paths(effort)
+    only = [str(name) for name in np.atleast_1d(np.array(only_sessions, dtype=object))]
     with report.delivered():
+        about = None if sessions is None else open_session_table(sessions, reading)
+
+        def described(data: SpatialData) -> SpatialData:
+            return data if about is None else with_session_covariates(data, about, reading)
+
         if is_r_file(captures):
             others = [path for path in as_paths(detectors) if path != captures]
             timed = event_gap is not None
             _refuse_options(captures, others, effort, counts, length > 1, species, timed)
-            return read_capthist_file(captures, detector, crs, reading)
+            data = read_capthist_file(captures, detector, crs, reading)
+            kept = choose_sessions(only, (s.name for s in data.sessions), str(captures), report)
+            chosen = tuple(session for session in data.sessions if session.name in kept)
+            return described(replace(data, sessions=chosen, **report.findings()))
         kind = detector_type(detector or "proximity")
         _check_event_gap(event_gap, kind)
         table, layouts = _read_tables(captures, as_paths(detectors), reading)
@@ -92,8 +107,21 @@ def read_survey(
         reading.finder.check_all_used(report)
         if not {"animal"} <= roles.keys() or not roles.keys() & {"detector", "x", "longitude"}:
             report.check()
+        in_captures = table.columns[roles["session"]] if "session" in roles else ()
+        found = {*in_captures, *(layout.session or "" for layout in layouts)} - {""} or {"1"}
+        unwanted = found - choose_sessions(only, found, table.source, report)
+        # Files for all the sessions are paired with all, before some are left out.
+        whole = not in_captures or len(found) in (len(layouts), len(efforts), len(counts))
+        if not whole:
+            layouts = [layout for layout in layouts if layout.session not in unwanted] or layouts
         records = read_records(
-            table, roles, reading, by_date=by_date, species=species, in_traps=kind == "multi"
+            table,
+            roles,
+            reading,
+            by_date=by_date,
+            species=species,
+            in_traps=kind == "multi",
+            left_out=() if whole else unwanted,
         )
         report.check()
         if event_gap and (records.moments is None or np.isnan(records.moments.seconds).all()):
@@ -101,10 +129,11 @@ def read_survey(
         records = sessions_by_date(records, layouts, report)
         traits = read_traits(records, reading, counts=kind == "count")
         drafts = _draft_sessions(records, layouts, efforts, counts, length, reading)
-        sessions = [build_session(draft, traits, kind, event_gap, report) for draft in drafts]
+        drafts = [draft for draft in drafts if draft.name not in unwanted]
+        built = [build_session(draft, traits, kind, event_gap, report) for draft in drafts]
         report.check()
-        return assemble(
-            [session for session in sessions if session],
+        data = assemble(
+            [session for session in built if session],
             kind,
             degrees=_in_degrees(layouts),
             crs=crs,
@@ -112,6 +141,7 @@ def read_survey(
             report=report,
             origins=[draft.layout for draft in drafts],
         )
+        return described(data)
 
 
 def read_detectors(

@@ -34,15 +34,24 @@ def write_survey(data: SpatialData, folder: FilePath, *, format: str = "csv") ->
 
     "csv" gives captures.csv and detectors.csv. "secr" gives capt.txt and trap.txt, or a numbered
     trap file for each session where their detectors or effort differ. The files do not hold the
-    detector type, the projection or the occasions' dates.
+    detector type, the projection or the occasions' dates. Covariates of sessions go last, in
+    sessions.csv, which ``read_survey`` takes as ``sessions``.
     """
     if format not in FORMATS:
         raise InputError(f"unknown format {format!r}; {choose_from(format, FORMATS)}")
     sessions = sorted(data.sessions, key=lambda session: natural_key(session.name))
     raise_problems(unreadable(sessions, data.detector))
     if format == "secr":
-        return write_secr(sessions, Path(folder), data.detector)
-    return _write_captures(sessions, Path(folder)), _write_detectors(sessions, Path(folder))
+        paths = write_secr(sessions, Path(folder), data.detector)
+    else:
+        paths = _write_captures(sessions, Path(folder)), _write_detectors(sessions, Path(folder))
+    return *paths, *_write_session_covariates(sessions, Path(folder))
+
+
+def _write_session_covariates(sessions: list[Session], folder: Path) -> list[Path]:
+    names = list(dict.fromkeys(name for s in sessions for name in s.session_covariates))
+    rows = ([s.name, *map(s.session_covariates.get, names)] for s in sessions)
+    return [write_csv(folder / "sessions.csv", ["session", *names], rows)] if names else []
 
 
 def _write_captures(sessions: list[Session], folder: Path) -> Path:

@@ -77,7 +77,7 @@ def read_covariates(table: "Table", columns: Iterable[int], report: Report) -> d
             report.note(f"{table.where()}: the second {table.label(column)!r} is now {name!r}.")
         covariates[name] = values = read_covariate(table, column, report)
         if values.dtype != object:
-            _drop_codes(values, f"{table.source}: {name!r}", report)
+            drop_codes(values, f"{table.source}: {name!r}", report)
         few = values.dtype == object and len(set(values)) <= _MOST_CATEGORIES
         if few and (alike := look_alikes(filter(None, values))):
             report.note(
@@ -86,7 +86,7 @@ def read_covariates(table: "Table", columns: Iterable[int], report: Report) -> d
     return covariates
 
 
-def _drop_codes(values: Floats, where: str, report: Report) -> None:
+def drop_codes(values: Floats, where: str, report: Report) -> None:
     """-9999 far from a column's other numbers is a missing value, as GIS and loggers write it."""
     coded = np.isin(values, _CODES)
     others = np.abs(values[~coded & ~np.isnan(values)])
