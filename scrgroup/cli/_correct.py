@@ -125,6 +125,8 @@ def correct(
         _refuse_others(takes, asdict(model) | asdict(habitat) | asdict(reading))
         if captures:
             if saved := getattr(start, "data", None):
+                if reading.sessions:
+                    raise InputError("a saved fit has its own model; leave out --sessions")
                 reading = replace(reading, detector=reading.detector or saved.detector)
             data = reading.read_survey(captures, detectors, columns["survey"])
             sources |= given(data=data, **asdict(model)) | habitat.read(reading, data)

@@ -2,7 +2,9 @@
 
 import numpy as np
 import pytest
+import shapely
 from scipy.interpolate import BSpline
+from surveys import grid_mask, survey, with_session
 
 import cjs
 import scrgroup
@@ -121,6 +123,39 @@ def test_only_plain_bounded_calls_are_read(text, message):
 def test_data_that_cannot_carry_a_curve(text, values, message):
     with pytest.raises(InputError, match=message):
         design(text, x=values)
+
+
+def test_poly_fits_density_as_the_square_does():
+    options = {"mask": grid_mask(), "corrections": ()}
+    one, other = (
+        scrgroup.fit(survey(), model=f"D ~ {text}", **options)
+        for text in ("poly(height, 2)", "height + I(height**2)")
+    )
+    assert one.diagnostics["loglik"] == pytest.approx(other.diagnostics["loglik"], abs=1e-4)
+    assert one.estimates[0].estimate == pytest.approx(other.estimates[0].estimate, rel=1e-3)
+
+
+def test_a_spline_recovers_a_known_density():
+    """Animals are drawn from a wave that no quadratic follows, and N is checked band by band."""
+    rng, mask = np.random.default_rng(1), grid_mask(25)
+    expected = np.exp(np.sin(mask.xy[:, 0] / 1200 * 2 * np.pi)) / 3
+    centres = mask.xy.repeat(rng.poisson(expected), axis=0)
+    data = survey({"detectors.rows": 11, "detectors.columns": 11})
+    squares = ((centres[:, None] - data.sessions[0].detectors.xy) ** 2).sum(axis=2)
+    seen = rng.random((len(centres), 4, 121)) < 0.4 * np.exp(-squares / (2 * 50**2))[:, None]
+    seen = seen[seen.any(axis=(1, 2))]
+    animals = tuple(map(str, range(len(seen))))
+    data = with_session(
+        data, animals=animals, detections=np.argwhere(seen), groups=(), covariates={}
+    )
+    for left in (0, 300, 600, 900):
+        band = shapely.box(left, 0, left + 300, 1200)
+        fit = scrgroup.fit(data, model="D ~ s(x, k=5)", mask=mask, region=band, corrections=())
+        row = next(row for row in fit.estimates if row.parameter == "N_expected")
+        assert (
+            abs(row.estimate - expected[mask.xy[:, 0] // 300 == left // 300].sum()) < 3.5 * row.se
+        )
+        assert row.se < 0.15 * row.estimate  # so that a flat density, out by over 50%, would fail
 
 
 def test_an_open_model_with_a_knot_at_each_occasion_is_the_time_model():

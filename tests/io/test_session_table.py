@@ -71,6 +71,10 @@ def test_a_code_for_no_value_is_not_a_number():
     assert values(read("session,prey|West,3|North,-9999|East,2"))["North"] is None
 
 
+def test_words_among_few_numbers_are_doubted():
+    assert "numbers and words" in read("session,prey|West,3|North,>5|East,few").warnings[0]
+
+
 def test_without_a_key_the_order_is_stated():
     data = read("prey,fenced|7,1|8,0|9,1", names=("10", "2", "1"))
     assert values(data) == {"1": 7, "2": 8, "10": 9}

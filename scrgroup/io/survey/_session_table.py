@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
 
+import numpy as np
+
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Column
 from scrgroup.io._files import FilePath
@@ -166,10 +168,23 @@ def _read_column(table: Table, column: int, rows: list[int], report: Report) -> 
     table, trial = without_unknowns(table, [column], report), Report()
     (values,) = table.read_covariates([column], trial).values()
     if values.dtype == object:
-        (values,) = table.take(rows).read_covariates([column], report).values()
-        return values
+        return _read_words(table.take(rows), column, report)
     report.warn(*trial.warnings)
     return values[rows]
+
+
+def _read_words(table: Table, column: int, report: Report) -> Column:
+    """Among so few rows, numbers need not be the majority to suggest a measurement."""
+    earlier = len(report.warnings)
+    (values,) = table.read_covariates([column], report).values()
+    numbers = np.isfinite(table.read_numbers(column, Report(), required=False))
+    if values.dtype == object and numbers.any() and len(report.warnings) == earlier:
+        finding = "has both numbers and words, so it was read as classes and not as a measurement"
+        report.warn(
+            f"{table.source}: {table.label(column)!r} {finding}. If it is one, write a number or "
+            "NA on every row."
+        )
+    return values
 
 
 def _free_name(
