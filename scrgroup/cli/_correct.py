@@ -23,7 +23,10 @@ _WITH_EITHER = (
     *("detector", "effort", "occasions", "date_order", "crs"),
     *("mask", "habitat", "buffer", "spacing", "detection_function", "distribution"),
 )
-_WITH_CAPTURES = (*_WITH_EITHER, "model", "species", "no_animal", "event_gap")
+_WITH_CAPTURES = (
+    *_WITH_EITHER,
+    *("model", "species", "no_animal", "event_gap", "sessions", "only_sessions", "covariate"),
+)
 _WITH_LAYOUT = (*_WITH_EITHER, "sigma", "g0", "lambda0", "z")
 
 
@@ -122,6 +125,8 @@ def correct(
         _refuse_others(takes, asdict(model) | asdict(habitat) | asdict(reading))
         if captures:
             if saved := getattr(start, "data", None):
+                if reading.sessions:
+                    raise InputError("a saved fit has its own model; leave out --sessions")
                 reading = replace(reading, detector=reading.detector or saved.detector)
             data = reading.read_survey(captures, detectors, columns["survey"])
             sources |= given(data=data, **asdict(model)) | habitat.read(reading, data)
