@@ -31,6 +31,8 @@ class Basis:
         rows: int,
     ) -> None:
         self.formula, self._matrix = formula, ModelMatrix(formula, levels)
+        if rows > _REMEMBERED_ROWS:
+            self._matrix.settle(table)
         gram: Any = 0.0
         parts, origin = [], None
         for chunk in self._chunks(table, rows):

@@ -249,7 +249,7 @@ def _region_mask(solution: Solution, options: FitOptions, session: int) -> Mask:
         if (inside := within(region, mask.xy)).any():
             return mask.subset(inside)
     elif (habitat := region if options.habitat is None else region & options.habitat).area:
-        return polygon_mask(habitat, mask.spacing)
+        return options.with_covariates(polygon_mask(habitat, mask.spacing))
     raise InputError("the region lies outside the habitat; are they in the same projection?")
 
 

@@ -207,6 +207,10 @@ def test_the_checks_of_a_mask_see_the_layer_beyond_it(data, buffer, spacing, fau
     )
 
 
+def test_a_region_beyond_the_buffer_is_sampled(data):
+    assert_as_the_coordinate(data, region=square(-300, 700))
+
+
 def test_the_bootstrap_refits_with_a_layer(data):
     grouping = {"aggregation": "solitary", "cohesion": "independent"}
     bootstrap = {"kind": "bootstrap", "simulations": 40, **grouping}
