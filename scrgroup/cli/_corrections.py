@@ -36,6 +36,10 @@ class CorrectionOptions:
     cohesion: Annotated[
         str | None, Option(metavar="0..1", help="Assume this with it; or a range 0:1, or a list.")
     ] = None
+    same_class: Annotated[
+        float | None,
+        Option(metavar="0..1", help="Assume groupmates share a class, such as sex, this often."),
+    ] = None
     sizes: Annotated[
         str | None,
         Option(
@@ -65,6 +69,8 @@ class CorrectionOptions:
             )
         if self.sizes and not (self.group_size or for_group_model):
             raise InputError("--sizes goes with --group-size, or with --estimator group")
+        if self.same_class is not None and not (self.group_size or "bootstrap" in names):
+            raise InputError("--same-class goes with --group-size, or with --correct bootstrap")
         settings = {
             "arrays": lambda: given(by=self.arrays),
             "pairwise": lambda: given(simulations=self.simulations),
@@ -82,7 +88,7 @@ class CorrectionOptions:
         stated = given(group_size=sizes, cohesion=strengths)
         if len(stated) == 1:
             raise InputError("give both --group-size and --cohesion; for one unknown, a range: 0:1")
-        return stated and stated | given(sizes=self.sizes)
+        return stated and stated | given(sizes=self.sizes, same_class=self.same_class)
 
     def with_test(self, result: Any) -> Any:
         if not self.test:
@@ -107,6 +113,7 @@ class CorrectionOptions:
             simulations=self.simulations,
             aggregation=size and {"kind": self.sizes or "poisson", "size": size[0]},
             cohesion=strength and {"kind": "shared", "strength": strength[0]},
+            same_class=self.same_class,
             progress=True,
         )
 

@@ -50,7 +50,7 @@ def fit(
     distribution: shared.Distribution = None,
     likelihood: Annotated[
         str | None,
-        Option(metavar="full|conditional", help="[default: full, unless animals have covariates]"),
+        Option(metavar="full|conditional|hcov", help="hcov is secr's form of full for classes."),
     ] = None,
     estimator: Annotated[
         str, Option(metavar="scr|group", help="group needs group labels.")

@@ -17,7 +17,8 @@ from scrgroup.scr._habitat_fit import APART
 from scrgroup.scr.habitat._mask import Mask, TooManyCellsError, buffered, polygon_mask
 from scrgroup.scr.observation._detection import Detection, squared_distances
 from scrgroup.scr.observation._detector_types import DETECTOR_KINDS, DetectorKind, chance_seen
-from scrgroup.scr.trials._tables import TabulatedSurvey, Trials, cells_to_tabulate
+from scrgroup.scr.trials._tables import TabulatedSurvey, cells_to_tabulate
+from scrgroup.scr.trials._trials import Trials
 
 MOST_DETECTORS = 5000
 OWN_VALUES = "This follows the scenario's own values, and not its cases or sweep."

@@ -16,9 +16,10 @@ from scrgroup.core._types import Floats, Ints
 from scrgroup.dependence._aggregation import Aggregation
 from scrgroup.design._planned_survey import Survey
 from scrgroup.scr.simulation._population import scatter_members
-from scrgroup.scr.trials._posteriors import posteriors
-from scrgroup.scr.trials._score_moments import Families, Moments, Sampler, family_moments
-from scrgroup.scr.trials._tables import Records, TabulatedSurvey
+from scrgroup.scr.trials._posteriors import animal_scores
+from scrgroup.scr.trials._sampler import Events, Families, Sampler
+from scrgroup.scr.trials._score_moments import Moments, family_moments
+from scrgroup.scr.trials._tables import TabulatedSurvey
 
 _SIZES_DRAWN = 50_000
 
@@ -91,15 +92,16 @@ def _size_classes(aggregation: Aggregation) -> tuple[Floats, Floats]:
 
 
 class PairSampler(Sampler):
-    """Where two share a trial's draw, they share as many events as their hazards allow."""
+    """For members with centres of their own, who share as many events as their hazards allow."""
 
     def __init__(self, survey: Survey) -> None:
         super().__init__(survey.tabulated)
         self._survey, tiles = survey, survey.tabulated.trials.tiles
         self._xy = np.column_stack([tiles.x.ravel(), tiles.y.ravel()])
-        self._competing = survey.detector.competing
 
-    def families(self, seen: int, cohesion: float, rng: np.random.Generator) -> Families:
+    def families(
+        self, seen: int, cohesion: float, rng: np.random.Generator, same_class: float = 0.0
+    ) -> Families:
         tabulated = self._tabulated
         first, weights = self._centres(seen / 2, rng)
         cells = np.column_stack([first, self._mates(first, rng)]).ravel()
@@ -108,8 +110,8 @@ class PairSampler(Sampler):
         weights = weights * favour[:, 0] / favour.mean(axis=1)
 
         events = rng.poisson(tabulated.tables.exposure.ravel()[cells])
-        owner, trial = self._scatter(cells, events, rng)
-        draw = np.unique(self._unit(owner // 2, trial), return_inverse=True)[1]
+        owner, trial, _ = self._scatter(cells, events, rng)
+        draw = np.unique(self._draws(owner // 2, trial), return_inverse=True)[1]
         shared = (rng.random(len(draw)) < cohesion**2)[draw]
         ratio = self._hazard(cells[owner ^ 1], trial) / self._hazard(cells[owner], trial)
         common = shared & (rng.random(len(trial)) < ratio)
@@ -117,8 +119,10 @@ class PairSampler(Sampler):
         kept, copied = np.flatnonzero(~common | (owner % 2 == 0)), common & (owner % 2 == 0)
         source = np.concatenate([kept, np.flatnonzero(copied)])
         owner = np.concatenate([owner[kept], owner[copied] + 1])
-        members, records = self._records(owner, trial[source], rng.random(len(trial))[source])
-        return Families(records, members // 2, weights, 2)
+        members, sightings = self._sightings(
+            Events(owner, trial[source], source), cells, 0 * cells, rng
+        )
+        return Families(sightings, members // 2, weights, 2)
 
     def _mates(self, cells: Ints, rng: np.random.Generator) -> Ints:
         """The step from a member to its group's centre is that from the centre to a member."""
@@ -129,25 +133,9 @@ class PairSampler(Sampler):
             xy = scatter_members(xy, self._survey.shape, spread, rng)
         return KDTree(self._xy).query(xy)[1]
 
-    def _unit(self, owner: Ints, trial: Ints) -> Ints:
-        """A key for each draw: a trial, or a whole occasion where traps compete."""
-        trials = self._tabulated.trials
-        width = max(trials.count, self._survey.layout.occasions)
-        return owner * width + (trials.occasions[trial] if self._competing else trial)
-
     def _hazard(self, cells: Ints, trial: Ints) -> Floats:
         steps = self._xy[cells] - self._survey.layout.xy[self._tabulated.trials.places[trial]]
         return self._survey.detection.hazard((steps**2).sum(axis=1)) + 1e-300
-
-    def _records(self, owner: Ints, trial: Ints, times: Floats) -> tuple[Ints, Records]:
-        trials = self._tabulated.trials
-        if self._survey.detector.binary:  # only the earliest event of each draw is recorded
-            order = times.argsort()
-            earliest = order[np.unique(self._unit(owner, trial)[order], return_index=True)[1]]
-            owner, trial = owner[earliest], trial[earliest]
-        keys, counts = np.unique(owner * trials.count + trial, return_counts=True)
-        members, owners = np.unique(keys // trials.count, return_inverse=True)
-        return members, trials.records(owners, keys % trials.count, counts, len(members))
 
 
 # The curve's parameters come first, however many it has.
@@ -191,8 +179,7 @@ def predict(survey: Survey, seed: int, *, only_density: bool = False) -> Precisi
     tabulated, rng, mates = survey.tabulated, seeded(seed), survey.aggregation.groupmates
     if expected_counts(survey).movements < _NO_MOVEMENTS:  # a fit needs at least one
         return _unknown(survey)
-    simple = not (survey.detector.competing or survey.aggregation.spread)
-    sampler = Sampler(tabulated) if simple else PairSampler(survey)
+    sampler = PairSampler(survey) if survey.aggregation.spread else Sampler(tabulated)
     cohesion, draws = survey.cohesion if mates else 0.0, _batch_size(tabulated)
     together = both_seen(survey) if mates and not survey.aggregation.spread else None
     batches: list[Moments] = []
@@ -211,7 +198,7 @@ def predict(survey: Survey, seed: int, *, only_density: bool = False) -> Precisi
 
 def _moments(tabulated: TabulatedSurvey, families: Families) -> Moments:
     """A freak movement can hold much information, which next to no real survey would get."""
-    scores = posteriors(tabulated, families.records, scored=True).scores
+    scores = animal_scores(tabulated, families.seen)
     if len(scores):
         expected = families.weights[families.group_of] / families.size
         mean = np.average(scores, axis=0, weights=expected)

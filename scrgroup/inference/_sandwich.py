@@ -84,6 +84,17 @@ class Sandwich:
             raise FitError("one group", "the cluster correction needs at least two groups")
         return count
 
+    @property
+    def covariance(self) -> Floats:
+        """Of the coefficients, by groups."""
+        influences = np.einsum("gpq,gq->gp", self._axes, self._residuals) @ self._whiten.T
+        return influences.T @ influences
+
+    @property
+    def ordinary(self) -> Floats:
+        """Their covariance from the information."""
+        return self._whiten @ self._whiten.T
+
     def influences(self, gradient: Floats, direct: Floats | None = None) -> Floats:
         """How far each unit moves a function of the coefficients."""
         return self._scores @ (self._whiten @ (gradient @ self._whiten)) + (

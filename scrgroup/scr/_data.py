@@ -137,6 +137,11 @@ class Session:
     def animals_per_detector(self) -> Ints:
         return np.bincount(self.visits[:, 1], minlength=len(self.detectors.names))
 
+    @property
+    def _removal(self) -> float:
+        """The share of detections that ended in a death."""
+        return len(self.deaths) / max(len(self.detections), 1)
+
     @cached_property
     def moves(self) -> Floats:
         """The distances between each animal's successive detections at different places.

@@ -1,7 +1,7 @@
 """From a maximum to what it implies: parameters, density, numbers and expected counts."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -203,6 +203,13 @@ def coefficient_table(rows: Iterable[Estimate]) -> list[dict[str, Any]]:
     return [{"name": row.parameter, **{key: getattr(row, key) for key in keys}} for row in rows]
 
 
+def covariance_table(coefficients: Sequence[Reported], covariance: Floats) -> list[list[float]]:
+    """Of those coefficients, from that of the likelihood's own. NaN where one is not fixed."""
+    weights = np.array([item.gradient for item in coefficients])
+    weights[[math.isnan(item.row.se) for item in coefficients]] = math.nan
+    return (weights @ covariance @ weights.T).tolist()
+
+
 # A region holds all that were seen if it lacks under this much of an animal. Every centre has some
 # chance of lying outside, so without it a region's interval would never be floored at those seen.
 _SURELY_ALL = 0.05
@@ -264,9 +271,10 @@ def _realised(
     seen, seen_gradient = _expected_seen(solution, session, region)
     missed = max(expected.estimate - seen, 0.0)
     row = replace(expected, parameter="N_realised", estimate=inside.sum() + missed)
-    if count - inside.sum() < _SURELY_ALL:
-        # Efford and Fewster (2013): take the Poisson variance of N out of the variance of E(N).
+    if holds_all := count - inside.sum() < _SURELY_ALL:
         row = replace(row, estimate=count + missed, floor=float(count))
+    if holds_all and (options.distribution == "fixed" or _has_own_density(solution)):
+        # Efford and Fewster (2013): take the Poisson variance of N out of the variance of E(N).
         variance = expected.se**2 - expected.estimate
         if options.distribution == "fixed":  # the habitat's share of it was never there
             variance += expected.estimate * (region or whole).area / whole.area
@@ -281,6 +289,12 @@ def _realised(
     return with_link_se(row, link_se_of(excess, math.sqrt(variance), "log") if known else math.nan)
 
 
+def _has_own_density(solution: Solution) -> bool:
+    """Whether each session's count fixes its own level. Otherwise E(N) varies less than N does."""
+    levels = solution.likelihood.levels
+    return solution.conditional or np.linalg.matrix_rank(levels) == len(levels)
+
+
 def _expected_seen(solution: Solution, session: int, region: Mask | None) -> tuple[float, Floats]:
     """The expected number seen of the animals in a region, and the gradient of its log."""
     values, gradients = _log_integrals(solution, session, region)
@@ -290,8 +304,8 @@ def _expected_seen(solution: Solution, session: int, region: Mask | None) -> tup
         shares = np.exp(values - whole)[profiles]
         gradient = shares @ (gradients - whole_gradients)[profiles] / max(shares.sum(), 1e-300)
         return shares.sum(), gradient
-    level, split = solution.likelihood.levels[session], solution.likelihood.split
-    gradient = np.concatenate([gradients[0, :split], level])
+    level = solution.likelihood.levels[session]
+    gradient = gradients[0] + np.pad(level, (solution.likelihood.split, 0))
     return math.exp(values[0] + solution.log_level(session)), gradient
 
 

@@ -23,6 +23,7 @@ from scrgroup.scr._estimates import (
     abundance_rows,
     coefficient_rows,
     coefficient_table,
+    covariance_table,
     effective_area,
     estimate_rows,
 )
@@ -226,6 +227,7 @@ def _notes(solution: Solution, options: FitOptions, estimates: list[Estimate]) -
 
 def _diagnostics(solution: Solution, options: FitOptions, extent: Extent) -> dict[str, Any]:
     data, mask, area = solution.model.data, solution.masks[0], options.units.shown_area
+    coefficients = list(coefficient_rows(solution, options))
     size, loglik = solution.likelihood.size, solution.maximum.value
     return {
         "converged": solution.maximum.converged,
@@ -236,7 +238,8 @@ def _diagnostics(solution: Solution, options: FitOptions, extent: Extent) -> dic
         "loglik": loglik,
         "n_parameters": size,
         **information_criteria(loglik, size, sum(solution.likelihood.counts)),
-        "coefficients": coefficient_table(item.row for item in coefficient_rows(solution, options)),
+        "coefficients": coefficient_table(item.row for item in coefficients),
+        "covariance": covariance_table(coefficients, solution.variance.matrix),
         "effective_area": [effective_area(solution, s) / area for s in range(len(data.sessions))],
         "area_unit": options.units.area_name,
         "mask": {"cells": len(mask.xy), "area": mask.area / area, **extent._asdict()},

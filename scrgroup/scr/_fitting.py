@@ -18,6 +18,7 @@ from scrgroup.scr.corrections._recommend import with_usual_corrections
 from scrgroup.scr.habitat._layers import HabitatLayer
 from scrgroup.scr.habitat._mask import Mask
 from scrgroup.scr.likelihood._model import SpatialModel
+from scrgroup.scr.observation._animal_classes import LATENT
 from scrgroup.scr.observation._curves import find_curve
 
 if TYPE_CHECKING:
@@ -39,6 +40,7 @@ def fit(
     covariates: HabitatLayer | Sequence[HabitatLayer] | None = None,
     distribution: str = "poisson",
     likelihood: str | None = None,
+    start: Mapping[str, float] | None = None,
     estimator: str | Mapping[str, Any] | Estimator = "scr",
     corrections: Corrections | None = None,
     per: str | None = None,
@@ -49,6 +51,7 @@ def fit(
     Args:
         data: From ``read_survey`` or ``Scenario.simulate``.
         model: Formulas such as ``"g0 ~ bk; sigma ~ sex; D ~ session"``. The rest are constant.
+            ``h2`` is a latent class, and ``(1 | detector)`` a random effect on the height.
         detection_function: ``halfnormal``, ``exponential``, ``hazard-rate``,
             ``hazard-halfnormal``, ``hazard-exponential``, or another curve that is registered.
         mask: Habitat cells, or one mask for each session.
@@ -59,8 +62,11 @@ def fit(
         region: A polygon in which to estimate N. The default is the mask or habitat, if given.
         covariates: Layers from ``read_layer``, whose covariates the formula for D may use.
         distribution: ``poisson``, or ``fixed`` for a fixed N in the habitat (binomial n).
-        likelihood: ``full`` or ``conditional``. The default is full unless the model uses an
-            animal covariate.
+        likelihood: ``full`` or ``conditional``. The default is conditional where the model uses
+            animal covariates that are all known, and has no ``h2`` and no model of density.
+            ``hcov`` is secr's approximation to the full likelihood for a partly known class.
+        start: Coefficients by name, on the link scale. The fit is then the maximum that is reached
+            from there, even if a mixture has a higher one.
         estimator: ``scr``, ``group`` or another that is registered.
         corrections: Names or objects. The default is Fletcher's, in the form that suits the
             effort, and the one that is recommended for these data.
@@ -84,6 +90,7 @@ def fit(
         covariates=covariates,
         distribution=distribution,
         likelihood=likelihood,
+        start=start,
         per=per or ("ha" if getattr(data, "length_unit", "m") == "m" else "unit2"),
     )
     chosen = Estimator.resolve(estimator)
@@ -141,7 +148,7 @@ def compare(
 ) -> ModelComparison:
     """Rank models by AIC, AICc or QAICc. ``options`` are those of ``fit``.
 
-    All share one mask, and the conditional likelihood if any of them needs it. The sample size is
+    All share one mask, one likelihood, and the recorded classes of any of them. The sample size is
     the number of animals. QAICc uses ``c_hat``, or else the largest model's fletcher-model c-hat.
     """
     by_name = {name.casefold(): name for name in CRITERIA}
@@ -149,11 +156,7 @@ def compare(
         raise InputError(f"unknown criterion {criterion!r}; {choose_from(criterion, CRITERIA)}")
     if isinstance(models, str) or not models:
         raise InputError("compare needs a list of models")
-    notes = []
-    curve = find_curve(options.get("detection_function", "halfnormal"))
-    if any([SpatialModel(data, curve, m).observation.animal_covariates for m in models]):  # noqa: C419
-        options["likelihood"] = options.get("likelihood") or "conditional"
-        notes.append("A model uses an animal covariate, so all use the conditional likelihood.")
+    models, notes = _comparable(data, models, options)
     if c_hat is not None:
         GivenCHat(value=c_hat)  # refuses an impossible value before any fit
     source = "from the largest model" if c_hat is None else "as given"
@@ -176,6 +179,30 @@ def compare(
     )
     announce(comparison.best.warnings)
     return comparison
+
+
+def _comparable(
+    data: SpatialData, models: Sequence[str], options: dict[str, Any]
+) -> tuple[Sequence[str], list[str]]:
+    """The models as they must be fitted, to be of the same data. It sets their likelihood."""
+    curve, notes = find_curve(options.get("detection_function", "halfnormal")), []
+    alone = [SpatialModel(data, curve, model, options.get("likelihood")) for model in models]
+    if any(model.observation.animal_covariates for model in alone):
+        needs_full = any(model.formulas["D"].variables for model in alone)
+        options["likelihood"] = options.get("likelihood") or (
+            "full" if needs_full else "conditional"
+        )
+        alone = [SpatialModel(data, curve, model, options["likelihood"]) for model in models]
+        if options["likelihood"] == "conditional":
+            notes.append("A model uses an animal covariate, so all use the conditional likelihood.")
+    names = {v.key: v.name for model in alone for v in model.classes.variables if v.key != LATENT}
+    if not names:
+        return models, notes
+    # A likelihood that leaves out the animals' recorded classes is of other data.
+    notes.append(
+        f"A model has classes by {' and '.join(names.values())}, so all estimate their shares."
+    )
+    return [model.text(also=names) for model in alone], notes
 
 
 def _size(result: SpatialFit) -> int:

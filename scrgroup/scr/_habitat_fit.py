@@ -3,11 +3,11 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from scrgroup.core._errors import InputError
+from scrgroup.core._errors import FitError, InputError
 from scrgroup.core._text import number
 from scrgroup.core._types import Bools, Floats, Ints
 from scrgroup.scr._data import Detectors, SpatialData
@@ -24,9 +24,11 @@ from scrgroup.scr.habitat._mask import (
     polygon_mask,
     within,
 )
+from scrgroup.scr.likelihood._coefficients import named_coefficients
 from scrgroup.scr.likelihood._log_likelihood import Form
 from scrgroup.scr.likelihood._model import COORDINATES, SpatialModel
-from scrgroup.scr.likelihood._solve import Pilot, Solution, resolving_spacing, solve
+from scrgroup.scr.likelihood._solution import Solution
+from scrgroup.scr.likelihood._solve import Pilot, resolving_spacing, solve
 from scrgroup.scr.observation._curves import kernel_power
 from scrgroup.scr.observation._detection import Detection, squared_distances
 from scrgroup.scr.observation._detector_types import chance_seen
@@ -57,13 +59,15 @@ def solve_on_habitat(
 ) -> tuple[Solution, Extent]:
     if options.layers:
         _check_names(model, options)
+    start: Any = dict(options.start) if options.start else None
+    if start and "D" in start:
+        start["D"] -= math.log(options.units.area)
     if options.masks:
         masks = _given_masks(model, options)
         _check_overlap(model, masks, pilot)
         masks = _with_covariates(masks, options)
-        return solve(model, masks, form, pilot), Extent(None, masks[0].spacing)
+        return solve(model, masks, form, pilot, start), Extent(None, masks[0].spacing)
     needed = needed_extent(model, pilot, pilot.detection)
-    start = None
     for _ in range(_MOST_REFITS):
         extent = _chosen(needed, options)
         masks = _make_masks(model, options, extent)
@@ -74,7 +78,8 @@ def solve_on_habitat(
         wide_enough = (extent.buffer or 0) >= 0.8 * (better.buffer or 0)
         if wide_enough and extent.spacing <= 1.3 * better.spacing:
             break
-        start = solution.detection_coefficients if solution.interior else None
+        if not options.start:
+            start = solution.detection_coefficients if solution.interior else None
     return solution, extent
 
 
@@ -255,10 +260,11 @@ def _in_words(bias: float, remedy: str) -> str:
 def _bias(solution: Solution, masks: Iterator[Mask], pilot: Pilot) -> float:
     """Relative to a refit on better masks, with both averaged over the original habitat."""
     form: Form = "conditional" if solution.conditional else "poisson"
-    start = solution.detection_coefficients
+    named = named_coefficients(solution.model, solution.density, solution.likelihood)
+    start = {name: float(weights @ solution.coefficients) for name, weights in named.items()}
     try:
         better = solve(solution.model, list(masks), form, pilot, start, solution.density)
-    except TooManyCellsError:
+    except (InputError, FitError):  # too many cells, or no effects of detectors
         return np.nan
     if not better.interior:
         return np.nan

@@ -1,15 +1,15 @@
 """What a spatial fit assumes, apart from its data."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
 
 from scrgroup.core._errors import choose_from, raise_problems
 from scrgroup.core._registry import plugin_names
-from scrgroup.inference._formulas import parse_model
 from scrgroup.scr.habitat._layers import HabitatLayer, Use, uses_of, with_layers
 from scrgroup.scr.habitat._mask import Mask
+from scrgroup.scr.likelihood._model_text import spatial_formulas
 from scrgroup.scr.observation._curves import Curve, find_curve
 
 if TYPE_CHECKING:
@@ -49,6 +49,7 @@ class FitOptions:
     layers: tuple[HabitatLayer, ...] = ()
     distribution: str = "poisson"
     likelihood: str | None = None
+    start: Mapping[str, float] | None = None
     per: str = "ha"
     inspect: bool = True
 
@@ -68,7 +69,7 @@ class FitOptions:
         """The covariates that the density model takes from the layers."""
         if not self.layers:
             return []
-        formula = parse_model(self.model, ("D", *self.curve.parameters))["D"]
+        formula = spatial_formulas(self.model, self.curve)[0]["D"]
         return list(uses_of(formula, self.layers))
 
     def with_covariates(self, mask: Mask) -> Mask:
@@ -79,7 +80,7 @@ class FitOptions:
         for name, value, known in (
             ("detection function", self.detection_function, plugin_names("curve")),
             ("distribution", self.distribution, ("poisson", "fixed")),
-            ("likelihood", self.likelihood or "full", ("full", "conditional")),
+            ("likelihood", self.likelihood or "full", ("full", "conditional", "hcov")),
             ("unit of area", self.per, UNITS),
         ):
             if value not in known:

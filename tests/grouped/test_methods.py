@@ -226,7 +226,7 @@ def test_the_formula_the_bootstrap_and_a_layout_alone_agree_with_simulation():
 def test_with_groups_of_one_the_group_likelihood_is_the_ordinary_one(detector):
     from scrgroup.scr.group_model._likelihood import GroupLikelihood, Sighted
     from scrgroup.scr.group_model._size_tables import GroupRecords
-    from scrgroup.scr.trials._tables import Trials
+    from scrgroup.scr.trials._trials import Trials
 
     data, mask = survey({"detectors.type": detector}), grid_mask()
     ordinary, grouped = (

@@ -15,8 +15,11 @@ from scrgroup.scr.group_model._size_tables import GroupRecords, Hazards, size_ta
 from scrgroup.scr.observation._curves import find_curve
 from scrgroup.scr.observation._detection import Detection, squared_distances
 from scrgroup.scr.observation._detector_types import DETECTOR_KINDS
-from scrgroup.scr.trials._score_moments import Sampler, score_moments
-from scrgroup.scr.trials._tables import TabulatedSurvey, Trials
+from scrgroup.scr.trials._records import Sightings
+from scrgroup.scr.trials._sampler import Sampler
+from scrgroup.scr.trials._score_moments import score_moments
+from scrgroup.scr.trials._tables import TabulatedSurvey
+from scrgroup.scr.trials._trials import Trials
 
 LAYOUT = scrgroup.Detectors(names=("a", "b"), xy=[[0, 0], [1.5, 0.5]], effort=[[1, 1], [0.5, 0]])
 TRIALS = [(0, 0), (1, 0), (0, 1)]  # occasion, detector
@@ -90,7 +93,7 @@ def summed(by_cell):
 @COHESIONS
 def test_two_members(binary, histories, cohesion):
     tabulated = tabulate(binary)
-    pairs = Pairs(tabulated, tabulated.trials.observed(session_of(histories).detections, 5))
+    pairs = Pairs(tabulated, Sightings.of(session_of(histories), tabulated.trials))
     coupling = couple(tabulated, cohesion)
     alone = [summed(enumerated([history], binary, 0)) for history in histories]
     expected = [
@@ -98,9 +101,9 @@ def test_two_members(binary, histories, cohesion):
         for i, j in pairs.animals
     ]
     assert len(expected) == 10
-    np.testing.assert_allclose(np.exp(pairs.log_ratios(coupling)), expected, rtol=1e-7, atol=1e-7)
+    np.testing.assert_allclose(pairs.ratios(coupling).apart, expected, rtol=1e-7, atol=1e-7)
     missed, both_missed = (enumerated([(0, 0, 0)] * n, binary, cohesion) for n in (1, 2))
-    assert coupling.pairs_seen == pytest.approx(summed(1 - 2 * missed + both_missed))
+    assert coupling.pairs_seen.apart == pytest.approx(summed(1 - 2 * missed + both_missed))
 
 
 @COHESIONS
@@ -115,7 +118,8 @@ def test_two_members_whose_detections_were_summed(cohesion):
         np.log(DENSITY),
         summed=True,
     )
-    pairs = Pairs(tabulated, tabulated.trials.observed(np.array(rows), len(totals)))
+    session = scrgroup.Session(detectors=layout, animals=tuple("abcdef"), detections=rows)
+    pairs = Pairs(tabulated, Sightings.of(session, tabulated.trials))
 
     def of_totals(one, other, cohesion):
         """Over every pair of histories that has these totals."""
@@ -138,7 +142,7 @@ def test_two_members_whose_detections_were_summed(cohesion):
         for i, j in pairs.animals
     ]
     assert len(expected) == 15
-    found = np.exp(pairs.log_ratios(couple(tabulated, cohesion)))
+    found = pairs.ratios(couple(tabulated, cohesion)).apart
     np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-6)
 
 
@@ -247,9 +251,9 @@ def test_simulated_moments_are_the_enumerated_ones(cohesion):
 @pytest.mark.parametrize("binary", [True, False])
 def test_sampled_solitary_histories_have_their_probabilities(binary):
     tabulated = tabulate(binary)
-    records = Sampler(tabulated).solitary(30_000, np.random.default_rng(1))
+    seen = Sampler(tabulated).solitary(30_000, np.random.default_rng(1))
     table = np.zeros((30_000, 3), int)
-    table[np.repeat(np.arange(30_000), np.diff(records.starts)), records.trials] = records.counts
+    table[seen.owners, seen.trials] = seen.counts
     expected = (
         np.array([summed(enumerated([h], binary, 0)) for h in ALL_SEEN]) / tabulated.expected_seen
     )

@@ -79,18 +79,15 @@ def outcomes(detector):
 
 @each_detector
 def test_a_detectors_chances_sum_to_one_and_give_its_marks(detector):
-    def over_rivals(table):
-        return table.sum(axis=1, keepdims=True)
-
     chances = [math.exp(detector.log_chance(counts, HAZARDS)[0]) for counts in outcomes(detector)]
     assert sum(chances) == pytest.approx(1)
     assert chances[0] == pytest.approx(math.exp(-HAZARDS.sum()))
     once = [detector.log_chance(counts, HAZARDS)[0] for counts in np.eye(3)]
-    np.testing.assert_allclose(detector.marks(HAZARDS, over_rivals)[0], once + HAZARDS.sum())
-    slope = np.array([[0.2, -0.1, 0.4]])
-    up, down = (detector.marks(HAZARDS + step * slope, over_rivals) for step in (1e-6, -1e-6))
-    (found,) = detector.mark_slopes(HAZARDS, [slope], over_rivals)
-    np.testing.assert_allclose(found, (up - down) / 2e-6, rtol=1e-6)
+    total = HAZARDS.sum()
+    competition = math.log(math.expm1(total) / total) if detector.competing else 0
+    np.testing.assert_allclose(detector.marks(HAZARDS)[0] + competition, once + total)
+    up, down = (detector.marks(HAZARDS + step) for step in (1e-6, -1e-6))
+    np.testing.assert_allclose(detector.mark_slope(HAZARDS), (up - down) / 2e-6, rtol=1e-6)
 
 
 @each_detector

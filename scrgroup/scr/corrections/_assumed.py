@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from scrgroup.core._analysis import Correction
-from scrgroup.core._errors import InputError
+from scrgroup.core._errors import InputError, choose_from
 from scrgroup.core._fit import AnyFit, Estimate, Fit
 from scrgroup.core._references import BISCHOF_2020
 from scrgroup.core._registry import plugin_names
@@ -22,14 +22,15 @@ from scrgroup.scr._fitting import fit_options
 from scrgroup.scr._habitat_fit import APART, WIDEST_BUFFER, Extent, mask_around
 from scrgroup.scr.corrections._external_fit import stand_in_notes
 from scrgroup.scr.corrections._fitted_model import fitted_model
-from scrgroup.scr.corrections._pairwise import influence_correlations
+from scrgroup.scr.corrections._group_variance import GroupVariance
 from scrgroup.scr.likelihood._solve import merged_cells
 from scrgroup.scr.observation._curves import Curve, find_curve
 from scrgroup.scr.observation._detection import Detection
 from scrgroup.scr.observation._detector_types import DETECTOR_KINDS
 from scrgroup.scr.trials._of_fit import NEGLIGIBLE_SHAPE, tabulate_fit
 from scrgroup.scr.trials._score_moments import correlations, score_moments
-from scrgroup.scr.trials._tables import TabulatedSurvey, Trials, cells_to_tabulate
+from scrgroup.scr.trials._tables import TabulatedSurvey, cells_to_tabulate
+from scrgroup.scr.trials._trials import Trials
 
 _OTHER_NAMES = {"p0": "g0", "lam0": "lambda0"}
 _HEIGHTS = {"g0", "lambda0"}
@@ -43,10 +44,9 @@ def tabulate_layout(
     **others: Any,
 ) -> TabulatedSurvey:
     """Values of the detection function that are not given are taken from the fit's rows."""
-    if detector not in ("proximity", "count"):
+    if detector not in DETECTOR_KINDS:
         raise InputError(
-            f"an assumed grouping covers proximity and count detectors, not {detector}. With the "
-            "capture data, the bootstrap correction takes a group size and cohesion for any"
+            f"unknown detector type {detector!r}; {choose_from(detector, DETECTOR_KINDS)}"
         )
     names = {n for kind in plugin_names("curve") for n in find_curve(kind).parameters}
     stated = {name: value for name in names if (value := others.pop(name, None)) is not None}
@@ -66,8 +66,9 @@ def tabulate_layout(
     cells = (options.masks[0] if options.masks else mask_around(detectors, options, extent))._cells
     (cells,) = merged_cells([cells], sigma / 3) or [cells]
     cells = cells_to_tabulate(cells, detectors, options.curve)
-    trials = Trials(detectors, cells.tiles, detection.horizon(NEGLIGIBLE_SHAPE))
-    tabulated = TabulatedSurvey(trials, detection, DETECTOR_KINDS[detector], 0.0)
+    kind, reach = DETECTOR_KINDS[detector], detection.horizon(NEGLIGIBLE_SHAPE)
+    trials = Trials(detectors, cells.tiles, reach, competing=kind.competing)
+    tabulated = TabulatedSurvey(trials, detection, kind, 0.0)
     _check_scale(tabulated, detectors)
     return tabulated
 
@@ -132,14 +133,28 @@ class Assumed(Correction):
         min_length=1, max_length=12
     )
     sizes: Literal["poisson", "fixed"] = "poisson"
+    same_class: float | None = Field(default=None, ge=0, le=1)
 
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
         model = fitted_model(fit, "an assumed grouping")
-        sessions = tabulate_fit(model._solution, "an assumed grouping")
-        shared = [influence_correlations(model, sessions, c, _DRAWS, rng) for c in self.cohesion]
-        return self._extend(
-            fit, shared, lambda effects: [*model._with_effects(self.kind, effects)]
-        ).extended(notes=stand_in_notes(fit))
+        sessions, same_class = tabulate_fit(model._solution), self.same_class or 0.0
+        shared = [GroupVariance(model, sessions, c, same_class, _DRAWS, rng) for c in self.cohesion]
+        result = self._extend(
+            fit,
+            [variance.correlations for variance in shared],
+            lambda effects: [*model._with_effects(self.kind, effects)],
+        ).extended(notes=[*model._class_notes(self.kind, same_class), *stand_in_notes(fit)])
+        if self._is_a_range:
+            return result
+        groupmates = sizes_of_mean(self.group_size[0], self.sizes).groupmates
+        effects = [Effect(1 + groupmates * r) for r in shared[0].correlations.tolist()]
+        facts = model._corrected_coefficients(self.kind, effects, shared[0].covariance(groupmates))
+        cautions = model._effects_warning(groupmates * self.cohesion[0] ** 2)
+        return result.extended(diagnostics={self.kind: facts}, warnings=cautions)
+
+    @property
+    def _is_a_range(self) -> bool:
+        return len(self.group_size) * len(self.cohesion) > 1
 
     def on_layout(
         self, fit: Fit, tabulated: TabulatedSurvey, fixed: bool, rng: np.random.Generator
@@ -174,7 +189,7 @@ class Assumed(Correction):
         shared: Sequence[Floats],
         rows: Callable[[Sequence[Effect]], list[Estimate]],
     ) -> AnyFit:
-        estimates, ranged = [], len(self.group_size) * len(self.cohesion) > 1
+        estimates, ranged = [], self._is_a_range
         # A range is shown for densities alone, where there are any, to keep its table readable.
         has_density = any(role_of(row) == "density" for row in fit.uncorrected)
         for size in self.group_size:

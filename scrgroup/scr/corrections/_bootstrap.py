@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from scrgroup.core._analysis import Correction
-from scrgroup.core._errors import FitError, InputError, raise_problems
+from scrgroup.core._errors import FitError, raise_problems
 from scrgroup.core._fit import AnyFit, Estimate
 from scrgroup.core._progress import progress_bar
 from scrgroup.core._types import Floats
@@ -18,15 +18,18 @@ from scrgroup.dependence._correlations import SharedDraw
 from scrgroup.dependence._stated_sizes import sizes_with_groupmates
 from scrgroup.inference._intervals import Z_95, in_range, to_link
 from scrgroup.inference._sandwich import Effect
+from scrgroup.scr.corrections._association import Association
 from scrgroup.scr.corrections._external_fit import stand_in_notes
 from scrgroup.scr.corrections._fitted_model import FittedModel, fitted_model
-from scrgroup.scr.corrections._pairwise import Association
 from scrgroup.scr.habitat._mask import within
-from scrgroup.scr.trials._of_fit import obstacle, tabulate_fit
+from scrgroup.scr.simulation._from_fit import Resurvey
+from scrgroup.scr.trials._of_fit import tabulate_fit
 
 FEWEST_REFITS = 39
 # An interval of eight orders of magnitude is as good as none: such a refit stopped on a ridge.
 _WIDEST_LINK_SE = 5.0
+# Times the 95% point of the errors. For normal ones that is three standard errors.
+_WILD = 1.5
 
 
 class Bootstrap(Correction):
@@ -42,17 +45,18 @@ class Bootstrap(Correction):
     simulations: int = Field(default=199, ge=FEWEST_REFITS, le=100_000)
     aggregation: AggregationChoice | None = None
     cohesion: CohesionChoice | None = None
+    same_class: float | None = Field(default=None, ge=0, le=1)
     progress: bool = False
 
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
         model = fitted_model(fit, "the bootstrap correction")
-        aggregation, cohesion = self._grouping(model)
+        aggregation, cohesion, same_class = self._grouping(model)
         refits: list[Floats | None] = []
         with progress_bar(
             "Bootstrap", self.simulations, shown=None if self.progress else False
         ) as advance:
             for _ in range(self.simulations):
-                refits += _errors(model, aggregation, cohesion, rng)
+                refits += _errors(model, model._resurvey(rng, aggregation, cohesion, same_class))
                 advance(1)
         errors = [refit for refit in refits if refit is not None]
         runaways = len(refits) - len(errors)
@@ -63,17 +67,25 @@ class Bootstrap(Correction):
                 f"estimates ({runaways} more ran away), so there is no bootstrap interval. Try a "
                 "simpler model, or more --simulations",
             )
-        # The half-width that 95% of errors stay within. An SD would follow the few wild refits.
-        halves = np.sort(np.abs(errors), axis=0)[math.ceil(0.95 * (len(errors) + 1)) - 1]
-        effects = [Effect(factor) for factor in np.maximum((halves / Z_95) ** 2, 1).tolist()]
+        effects, covariance = _scatter(model, np.array(errors))
         facts: dict[str, Any] = {"simulations": self.simulations, "fitted": len(errors)}
         facts["runaway"] = runaways
+        facts |= model._corrected_coefficients(self.kind, effects, covariance)
         facts |= {"aggregation": aggregation.model_dump(), "cohesion": cohesion.model_dump()}
         return fit.extended(
             estimates=model._with_effects(self.kind, effects),
             diagnostics={"bootstrap": facts},
-            notes=[self._note(aggregation, cohesion, len(errors)), *stand_in_notes(fit)],
-            warnings=self._cautions(self.simulations - len(refits), runaways),
+            notes=[
+                self._note(aggregation, cohesion, len(errors)),
+                *model._class_notes(self.kind, same_class),
+                *stand_in_notes(fit),
+            ],
+            warnings=[
+                *self._cautions(self.simulations - len(refits), runaways),
+                *model._effects_warning(
+                    aggregation.groupmates * cohesion.correlation_between(0.5, 0.5)
+                ),
+            ],
         )
 
     def _cautions(self, unfitted: int, runaways: int) -> Iterator[str]:
@@ -90,20 +102,15 @@ class Bootstrap(Correction):
                 "for surveys that can support this model. So many suggest a simpler one."
             )
 
-    def _grouping(self, model: FittedModel) -> tuple[Aggregation, Cohesion]:
-        aggregation, cohesion = self.aggregation, self.cohesion
+    def _grouping(self, model: FittedModel) -> tuple[Aggregation, Cohesion, float]:
+        aggregation, cohesion, same_class = self.aggregation, self.cohesion, self.same_class
         if aggregation is None or cohesion is None:
-            if what := obstacle(model._solution.model):
-                raise InputError(
-                    f"grouping cannot be estimated with {what}, so the bootstrap correction needs "
-                    "it stated (--group-size and --cohesion). With group labels, the cluster "
-                    "correction needs neither"
-                )
-            found = Association(tabulate_fit(model._solution, self.kind), model.data.sessions).fit()
+            found = Association(tabulate_fit(model._solution)).fit()
             aggregation = aggregation or sizes_with_groupmates(found.groupmates)
             cohesion = cohesion or SharedDraw(strength=found.cohesion)
+            same_class = found.same_class if same_class is None else same_class
         raise_problems(cohesion.problems(aggregation.largest_size, []))
-        return aggregation, cohesion
+        return aggregation, cohesion, same_class or 0.0
 
     def _note(self, aggregation: Aggregation, cohesion: Cohesion, fitted: int) -> str:
         size, bond = (
@@ -117,17 +124,34 @@ class Bootstrap(Correction):
         )
 
 
-def _errors(
-    model: FittedModel, aggregation: Aggregation, cohesion: Cohesion, rng: np.random.Generator
-) -> Iterator[Floats | None]:
+def _scatter(model: FittedModel, errors: Floats) -> tuple[list[Effect], Floats]:
+    """The effects, and the covariance of the likelihood's coefficients.
+
+    A covariance would follow the few wild refits, so those are drawn in towards the rest. Each
+    interval then spans as many standard errors as 95% of its refits stayed within.
+    """
+    halves = np.sort(np.abs(errors), axis=0)[math.ceil(0.95 * (len(errors) + 1)) - 1]
+    errors = np.nan_to_num(errors, posinf=1e6, neginf=-1e6)
+    own = errors[:, len(model._reported) :]
+    wildness = np.abs(own / np.fmax(halves[len(model._reported) :], 1e-9)).max(axis=1)
+    errors = errors / np.maximum(wildness / _WILD, 1)[:, None]
+    factors = np.maximum((errors**2).mean(axis=0), 1)
+    quantiles = np.maximum(halves, Z_95) / np.sqrt(factors)
+    ses = np.nan_to_num([item.row.se for item in model._coefficients])
+    weights = np.array([item.gradient for item in model._coefficients])
+    moves = np.linalg.solve(weights, (errors[:, len(model._reported) :] * ses).T)
+    effects = [Effect(*pair) for pair in zip(factors.tolist(), quantiles.tolist(), strict=True)]
+    return effects, moves @ moves.T / len(errors)
+
+
+def _errors(model: FittedModel, simulated: Resurvey) -> Iterator[Floats | None]:
     """One simulated survey's errors, in the original standard errors, if it can be fitted.
 
     None stands for a refit that ran away: its data do not fix something that the real data do.
     """
-    simulated = model._resurvey(rng, aggregation, cohesion)
-    if (again := model.refit(simulated.data)) is None:
+    if (again := model._refitted_items(simulated.data)) is None:
         return
-    pairs = list(zip(model.estimates, again, strict=True))
+    pairs = [(item.row, row) for item, row in zip(model._items, again, strict=True)]
     if any(_ran_away(old, new) for old, new in pairs):
         yield None
         return

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -37,14 +38,17 @@ class Cluster(Correction):
         groups = np.concatenate(by_session)
         count = Sandwich.count_clusters(groups)
         sandwich = Sandwich(model.scores, model.information, groups)
-        effects = [_effect(model, sandwich, item, groups) for item in model._reported]
+        effects = [_effect(model, sandwich, item, groups) for item in model._items]
+        facts = model._corrected_coefficients(
+            self.kind, effects, _covariance(model, sandwich, groups)
+        )
         note = (
             f"cluster: the {count} labelled groups are taken as the independent units. Dependence "
             "between groups, or between mislabelled groupmates, is not seen."
         )
         return fit.extended(
             estimates=model._with_effects(self.kind, effects),
-            diagnostics={"cluster": {"groups": count}},
+            diagnostics={"cluster": {"groups": count, **facts}},
             notes=[note, *stand_in_notes(fit)],
             warnings=[*_few_groups(model._solution, by_session), *unlabelled_warning(model.data)],
         )
@@ -53,15 +57,33 @@ class Cluster(Correction):
 def _effect(model: FittedModel, sandwich: Sandwich, item: Reported, groups: Ints) -> Effect:
     direct = None if item.shares is None else model._shares(item)
     variance, ordinary, df = sandwich.spread(item.gradient, direct)
+    variance += float(item.gradient @ _from_detectors(model, sandwich) @ item.gradient)
     factor = variance / ordinary if ordinary > 0 else 1.0
     if model._takes_n_as_fixed(item) and ordinary > 0:
         # Where nearly all were seen this divides small differences, so hold it to what clones give.
-        # Groupmates that were not seen are not counted, which errs on the wide side.
-        clones = float((np.bincount(groups) ** 2).sum()) / len(groups)
-        lost = _lost_to_fixed_n(model._solution, sandwich, item, direct)
-        rest = (variance - lost * clones) / max(ordinary - lost, 1e-12)
-        factor = min(max(rest, 0.0), max(clones, factor))
-    return Effect.never_narrowing(factor, df)
+        lost = _lost_to_fixed_n(model._solution, sandwich.influences(item.gradient, direct))
+        rest = (variance - lost * _clones(groups)) / max(ordinary - lost, 1e-12)
+        factor = min(max(rest, 0.0), max(_clones(groups), factor))
+    return Effect.never_narrowing(float(factor), df)
+
+
+def _covariance(model: FittedModel, sandwich: Sandwich, groups: Ints) -> Floats:
+    covariance = sandwich.covariance + _from_detectors(model, sandwich)
+    if model._options.distribution != "fixed":
+        return covariance
+    influences = np.column_stack([sandwich.influences(axis) for axis in np.eye(len(covariance))])
+    return covariance - _lost_to_fixed_n(model._solution, influences) * _clones(groups)
+
+
+def _from_detectors(model: FittedModel, sandwich: Sandwich) -> Floats:
+    """The covariance that comes from which effects the detectors happen to have."""
+    effects, ordinary = model._solution.effects, sandwich.ordinary
+    return 0 * ordinary if effects is None else ordinary @ effects.prior @ ordinary
+
+
+def _clones(groups: Ints) -> float:
+    """Their design effect. Groupmates that were not seen are left out, which errs wide."""
+    return float((np.bincount(groups) ** 2).sum()) / len(groups)
 
 
 def _few_groups(solution: Solution, by_session: Sequence[Ints]) -> Iterator[str]:
@@ -71,15 +93,12 @@ def _few_groups(solution: Solution, by_session: Sequence[Ints]) -> Iterator[str]
         yield from few_groups_warning(len(groups), f" in session {at['session']}" if at else "")
 
 
-def _lost_to_fixed_n(
-    solution: Solution, sandwich: Sandwich, item: Reported, direct: Floats | None
-) -> float:
-    """The variance from a Poisson N: each session's summed influence squared, over N."""
-    parts = np.split(
-        sandwich.influences(item.gradient, direct), np.cumsum(solution.likelihood.counts)
-    )
+def _lost_to_fixed_n(solution: Solution, influences: Floats) -> Any:
+    """The covariance from a Poisson N: each session's summed influence squared, over N."""
+    parts = np.split(influences, np.cumsum(solution.likelihood.counts))
     return sum(
-        parts[session].sum() ** 2 / (math.exp(log_density(solution, session)[0]) * mask.area)
+        np.multiply.outer(*[parts[session].sum(axis=0)] * 2)
+        / (math.exp(log_density(solution, session)[0]) * mask.area)
         for session, mask in enumerate(solution.masks)
         if len(parts[session])
     )

@@ -39,6 +39,7 @@ def correct(
     group_size: ArrayLike | None = None,
     cohesion: ArrayLike | None = None,
     sizes: str = "poisson",
+    same_class: float | None = None,
     detectors: Detectors | None = None,
     corrections: Corrections | None = None,
     seed: int = 1,
@@ -57,6 +58,7 @@ def correct(
         group_size: An assumed mean, or a list of them for a sensitivity table and figure.
         cohesion: Assumed with it, from 0 to 1; or a list.
         sizes: Whether assumed groups are 1 + ``poisson`` in size, or all ``fixed`` at it.
+        same_class: How often assumed groupmates have their class, such as sex, from one draw.
         detectors: The layout and effort, for an assumed grouping without capture data.
         corrections: Those that need the survey. With no other source, the default is as in ``fit``.
         seed: For corrections that simulate.
@@ -92,7 +94,7 @@ def correct(
     if array_counts is not None:
         fit = with_replicate_c_hat(fit, *_observed_and_expected(array_counts, effort), 1, "arrays")
     if any(source is not None for source in (group_size, cohesion, detectors)):
-        stated = {"group_size": group_size, "cohesion": cohesion}
+        stated = {"group_size": group_size, "cohesion": cohesion, "same_class": same_class}
         assumed = Assumed(sizes=sizes, **{k: v for k, v in stated.items() if v is not None})
         fit = _assuming(fit, assumed, detectors, options, rng)
     fit = corrected(fit, resolve_corrections(corrections or ()), rng)

@@ -17,7 +17,14 @@ from scrgroup.inference._intervals import quantile_95
 from scrgroup.inference._overdispersion import role_of
 from scrgroup.inference._sandwich import Effect
 from scrgroup.scr._data import SpatialData
-from scrgroup.scr._estimates import Reported, abundance_rows, estimate_rows
+from scrgroup.scr._estimates import (
+    Reported,
+    abundance_rows,
+    coefficient_rows,
+    coefficient_table,
+    covariance_table,
+    estimate_rows,
+)
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr.corrections._external_fit import model_of
 from scrgroup.scr.likelihood._general import GeneralIntegrator
@@ -25,6 +32,7 @@ from scrgroup.scr.likelihood._solution import Solution
 from scrgroup.scr.simulation._from_fit import Resurvey, refit, simulate_from
 
 _FEW_GROUPS = 5
+_MANY_COMPANIONS = 0.5
 
 
 class FittedModel:
@@ -89,10 +97,13 @@ class FittedModel:
         """The chance that each of a session's animals (row) has its centre in each cell."""
         solution = self._solution
         histories, cells = solution.model.histories[session], solution.likelihood.cells[session]
-        integrator = GeneralIntegrator(histories.terms, cells, solution.model.observation)
-        logs = integrator.log_intensities(solution.coefficients, cells)[histories.of_animal]
+        integrator = GeneralIntegrator(solution.terms(session), cells, solution.model.observation)
+        logs = integrator.log_intensities(solution.coefficients, cells)
         weights = np.exp(logs - logs.max(axis=1, keepdims=True))
-        return weights / weights.sum(axis=1, keepdims=True)
+        by_class = (weights / weights.sum(axis=1, keepdims=True))[
+            histories.sources[histories.of_animal]
+        ]
+        return np.einsum("ac,acs->as", solution.class_chances[session], by_class)
 
     def simulate(
         self,
@@ -107,20 +118,29 @@ class FittedModel:
         ).data
 
     def _resurvey(
-        self, rng: np.random.Generator, aggregation: Aggregation, cohesion: Cohesion
+        self,
+        rng: np.random.Generator,
+        aggregation: Aggregation,
+        cohesion: Cohesion,
+        same_class: float = 0.0,
     ) -> Resurvey:
         fixed = self._options.distribution == "fixed"
-        return simulate_from(self._solution, fixed, rng, aggregation, cohesion)
+        return simulate_from(self._solution, fixed, rng, aggregation, cohesion, same_class)
 
     def refit(self, data: SpatialData) -> tuple[Estimate, ...] | None:
         """The same ``estimates`` from such a survey, or None if it cannot give them all."""
+        again = self._refitted_items(data)
+        return again and again[: len(self.estimates)]
+
+    def _refitted_items(self, data: SpatialData) -> tuple[Estimate, ...] | None:
         if (solution := refit(data, self._solution)) is None:
             return None
         again = list(estimate_rows(solution, self._options))
         if self.estimates[-1].parameter == "N_realised":
             again += abundance_rows(solution, self._options)
+        again += coefficient_rows(solution, self._options)
         # The survey may have caught no animal of some level.
-        return tuple(item.row for item in again) if len(again) == len(self.estimates) else None
+        return tuple(item.row for item in again) if len(again) == len(self._items) else None
 
     def widened(
         self, correction: str, factors: ArrayLike, *, df: ArrayLike = math.inf
@@ -141,8 +161,47 @@ class FittedModel:
             correction, [Effect(f, quantile_95(n)) for f, n in zip(*both, strict=True)]
         )
 
+    @cached_property
+    def _coefficients(self) -> tuple[Reported, ...]:
+        return tuple(coefficient_rows(self._solution, self._options))
+
+    @property
+    def _items(self) -> tuple[Reported, ...]:
+        """The estimates and then the coefficients. A built-in correction has an effect for each."""
+        return (*self._reported, *self._coefficients)
+
+    def _corrected_coefficients(
+        self, correction: str, effects: Sequence[Effect], covariance: Floats
+    ) -> dict[str, Any]:
+        """For the diagnostics, with covariates in their own units."""
+        pairs = zip(self._coefficients, effects[len(self._reported) :], strict=True)
+        return {
+            "coefficients": coefficient_table(e.on(item.row, correction) for item, e in pairs),
+            "covariance": covariance_table(self._coefficients, covariance),
+        }
+
+    def _class_notes(self, correction: str, same_class: float) -> list[str]:
+        model = self._solution.model
+        if not (model.classes.variables or model.observation.animal_covariates):
+            return []
+        how = (
+            f"have their class in common with chance {same_class:.2g}, beyond any by chance"
+            if same_class
+            else "be no more alike in class than strangers; if they are, give --same-class"
+        )
+        return [f"{correction}: groupmates are taken to {how}."]
+
+    def _effects_warning(self, companions: float) -> list[str]:
+        """``companions`` is the number of groupmates that share a detection."""
+        if not self._solution.model.has_effects or companions < _MANY_COMPANIONS:
+            return []
+        return [
+            "Groupmates that are detected together look like a good detector, so detector_sd is "
+            "too high, and its interval does not allow for that. Take it as an upper bound."
+        ]
+
     def _with_effects(self, correction: str, effects: Sequence[Effect]) -> tuple[Estimate, ...]:
-        ours = list(zip(self.estimates, effects, strict=True))
+        ours = list(zip(self.estimates, effects, strict=False))
         by_label = {row.label: effect for row, effect in ours}
 
         def effect_on(row: Estimate) -> Effect:
@@ -188,20 +247,23 @@ def _by_animal(solution: Solution) -> Iterator[tuple[Floats, Floats]]:
         solution.likelihood.split,
         solution.likelihood.size,
     )
-    sessions, unclaimed = [], np.zeros((size, size))
+    sessions, effects = [], solution.effects
+    unclaimed = np.zeros((size, size)) + (0 if effects is None else effects.added)
     for index, rows in enumerate(solution.maximum.last.detail):
         _, gradients = solution.split_rows(rows)
         gradients[:, split:] = likelihood.levels[index]
         hessians = np.zeros((len(rows), size, size))
         hessians[:, :split, :split] = rows[:, 1 + split :].reshape(-1, split, split)
+        scores = gradients if effects is None else gradients + effects.slopes[index]
         own = solution.model.histories[index].of_animal
         if solution.conditional:
             seen = solution.model.observation.sessions[index].animal_profiles
-            yield gradients[own] - gradients[seen], hessians[seen] - hessians[own]
+            sessions.append((scores[own] - scores[seen], hessians[seen] - hessians[own]))
         else:
             expected = np.exp(rows[0, 0] + solution.log_level(index))
             # What the number seen tells belongs to no one animal, so the session's share it.
             number = expected * (hessians[0] + np.outer(gradients[0], gradients[0]))
-            unclaimed += 0 if len(own) else number / sum(likelihood.counts)
-            sessions.append((gradients[own], number / max(len(own), 1) - hessians[own]))
+            unclaimed += 0 if len(own) else number
+            sessions.append((scores[own], number / max(len(own), 1) - hessians[own]))
+    unclaimed /= sum(likelihood.counts)
     yield from ((scores, information + unclaimed) for scores, information in sessions)

@@ -1,89 +1,122 @@
 """How much likelier two histories are from groupmates than from two unrelated animals.
 
-Two members' outcomes in a trial are one draw with probability c = cohesion squared, and otherwise
-independent. Against independence, that multiplies the probability of equal outcomes y by
-1 - c + c / Pr(y), and of unequal ones by 1 - c. Starting from two empty histories, a pair then
-costs its own detections. Only animals whose centres can lie in the same tile are paired.
-
-Where only the totals y and z over K trials are known, the factor is its mean over all the ways of
-placing them, in which the number of trials that hold both is hypergeometric.
+Two members share a trial's draw with probability c = cohesion squared, and are otherwise
+independent. Against independence, that multiplies the pair's probability by a factor for each
+trial, given their pasts. Starting from two naive animals that were never seen, a pair then costs
+its own detections and spells. Only animals whose centres can lie in the same tile are paired.
 """
 
-import math
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 
-from scrgroup.core._jit import helper, inlined, kernel
+from scrgroup.core._jit import kernel
 from scrgroup.core._types import Floats, Ints
-from scrgroup.core._vector_math import add_scaled, copy, dot, exp, largest, log
+from scrgroup.scr.corrections._pairs_at_detectors import Coupled, detector_ratios
+from scrgroup.scr.corrections._pairs_in_traps import trap_ratios
 from scrgroup.scr.habitat._cells import TILE
 from scrgroup.scr.observation._detector_types import log_pair_factor
-from scrgroup.scr.trials._posteriors import Posteriors, posteriors, slot_of
-from scrgroup.scr.trials._tables import Records, Slots, Tables, TabulatedSurvey
+from scrgroup.scr.trials._posteriors import Rivals, by_animal, posteriors
+from scrgroup.scr.trials._records import Sightings
+from scrgroup.scr.trials._tables import TabulatedSurvey
 
 HIGHEST_SHARING = 1 - 1e-9
 
 
-class Coupling(NamedTuple):
-    """Tables for one value of c."""
+class ByKinship(NamedTuple):
+    """A quantity for groupmates whose classes are drawn ``apart``, or are ``one``."""
 
-    sharing: float
-    both_missed: Floats  # by slot: the log factor for two empty outcomes
-    halves: Floats  # by tile: each member's part of the log weight and of two empty histories
-    pairs_seen: float  # the expected number of animals seen with a given groupmate
-    sizes: Ints  # the trials of each type where records are their totals, and otherwise empty
+    apart: Floats
+    one: Floats
+
+    def at(self, same_class: float) -> Floats:
+        return (1 - same_class) * self.apart + same_class * self.one if same_class else self.apart
+
+
+class Coupling(NamedTuple):
+    """For one cohesion. ``pairs_seen`` is the number of animals seen with a given groupmate."""
+
+    tables: Coupled
+    pairs_seen: ByKinship
 
 
 def couple(tabulated: TabulatedSurvey, cohesion: float) -> Coupling:
-    sharing, tables = min(cohesion**2, HIGHEST_SHARING), tabulated.tables
-    both_missed = log_pair_factor(-tables.hazards, sharing)
-    total = tabulated.trials.total(both_missed)
-    neither = np.exp(total - 2 * tables.exposure)
-    both = tabulated.seen**2 - neither * np.expm1(-total)
-    halves = (tables.log_weights + total) / 2 - tables.exposure
-    sizes = tabulated.trials.repeats if tabulated.summed else np.empty(0, np.int64)
-    return Coupling(sharing, both_missed, halves, float((tabulated.weights * both).sum()), sizes)
+    sharing, trials = min(cohesion**2, HIGHEST_SHARING), tabulated.trials
+    count, tables, seen = trials.variant_count, tabulated.tables, tabulated.seen_by_variant
+    if trials.competing:
+        naive = tabulated.common_hazards[:count, :count]
+        missed = log_pair_factor(-naive, sharing)
+        totals = np.einsum("k,abktc->abtc", np.bincount(trials.kinds), missed)
+    else:
+        # It rises with the hazard, so that of the lesser of two hazards is the lesser.
+        missed = log_pair_factor(-tables.hazards, sharing)
+        layers, totals = tabulated.by_layer(missed), np.empty((count, *seen.shape))
+        for a, b in itertools.combinations_with_replacement(range(count), 2):
+            lesser = layers[a] if a == b else np.minimum(layers[a], layers[b])
+            totals[a, b] = totals[b, a] = trials.total(lesser)
+    exposure = tables.exposure.reshape(seen.shape)
+    neither = np.exp(totals - exposure - exposure[:, None])
+    both = ((seen * seen[:, None] - neither * np.expm1(-totals)) * tabulated.weights).sum(
+        axis=(2, 3)
+    )
+    shares = tabulated.variants.shares
+    halves = (totals - tables.log_weights.clip(-300)) / 2
+    return Coupling(
+        Coupled(sharing, missed.reshape(-1, TILE), halves),
+        ByKinship(shares @ both @ shares, shares @ both.diagonal()),
+    )
 
 
 class Pairs:
     """The nearby pairs within each of several surveys of equal size, laid end to end."""
 
-    def __init__(self, tabulated: TabulatedSurvey, records: Records, surveys: int = 1) -> None:
-        records = tabulated.trials.totals(records) if tabulated.summed else records
-        self._tabulated, self._records = tabulated, records
-        self._posteriors = found = posteriors(tabulated, records, scored=False)
-        animals = len(found.log_intensities)
-        self._size = max(animals // surveys, 1)
-        owners = np.repeat(np.arange(animals), np.diff(found.starts))
-        rooms = owners // self._size * len(tabulated.trials.tiles.x) + found.tiles
+    def __init__(self, tabulated: TabulatedSurvey, seen: Sightings, surveys: int = 1) -> None:
+        seen = seen.totals() if tabulated.summed else seen
+        self._tabulated, self._rivals = tabulated, Rivals.of(tabulated, seen, False)
+        self._records = records = seen.records()
+        self._found = found = posteriors(tabulated, records, self._rivals, scored=False)
+        self._size = max(seen.animals // surveys, 1)
+        owners = np.repeat(np.arange(len(records.animals)), np.diff(found.starts))
+        animals = records.animals[owners]
+        found.logs[: len(owners)] -= by_animal(records, found)[0][animals, None]
+        rooms = animals // self._size * len(tabulated.trials.tiles.x) + found.tiles
         order = rooms.argsort(kind="stable")
-        # After an entry, up to the end of its room, stand the later animals that share its tile.
+        # After an entry, up to the end of its room, stand the later histories that share its tile.
         places = np.empty_like(order)
         places[order] = np.arange(len(order))
         ends = rooms[order].searchsorted(rooms, side="right")
-        lists = found.starts, places, ends, owners[order], np.empty(animals, np.int64)
-        self.animals = np.empty((_neighbours(*lists, np.empty((0, 2), np.int64)), 2), np.int64)
-        _neighbours(*lists, self.animals)
-        self._rows = np.empty((len(found.tiles), 2, TILE))
+        lists = found.starts, places, ends, owners[order], np.empty(len(records.animals), np.int64)
+        self._pairs = np.empty((_neighbours(*lists, np.empty((0, 2), np.int64)), 2), np.int64)
+        _neighbours(*lists, self._pairs)
+        self.animals = self._pairs
+        if tabulated.trials.variant_count > 1:
+            self._join_variants(seen.animals)
+
+    def _join_variants(self, count: int) -> None:
+        one, other = self._records.animals[self._pairs.T]
+        self._pairs = self._pairs[one != other]
+        keys, self._of_animals = np.unique((one * count + other)[one != other], return_inverse=True)
+        self.animals = np.column_stack(np.divmod(keys, count))
+        first, second = self._records.variants[self._pairs.T]
+        self._if_one = (first == second) * np.exp(-self._tabulated.tables.log_shares[first])
 
     @property
     def surveys(self) -> Ints:
         return self.animals[:, 0] // self._size
 
-    def log_ratios(self, coupling: Coupling) -> Floats:
-        """log(D B_ij / (lambda_i lambda_j)) for each pair."""
-        results, tabulated = np.empty(len(self.animals)), self._tabulated
-        shared = np.empty((np.diff(self._records.starts).max(initial=0), 2), np.int64)
-        given = (
-            tabulated.trials.slots,
-            tabulated.tables,
-            coupling,
-            self._records,
-            self._posteriors,
+    def ratios(self, coupling: Coupling) -> ByKinship:
+        """D B_ij / (lambda_i lambda_j) for each pair."""
+        given = self._tabulated, coupling.tables, self._records, self._found, self._pairs
+        logs = (
+            detector_ratios(*given) if self._rivals is None else trap_ratios(*given, self._rivals)
         )
-        _log_ratios(*given, self.animals, self._rows, np.empty((3, TILE)), shared, results)
-        return results
+        ratios = np.exp(logs.clip(-300, 300))
+        if self._tabulated.trials.variant_count == 1:
+            return ByKinship(ratios, ratios)
+        parts = (ratios, ratios * self._if_one)
+        apart, one = (np.bincount(self._of_animals, p, len(self.animals)) + 1e-130 for p in parts)
+        return ByKinship(apart.astype(float), one.astype(float))
 
 
 @kernel
@@ -102,176 +135,3 @@ def _neighbours(
                         pairs[count, 0], pairs[count, 1] = animal, other
                     count += 1
     return count
-
-
-@helper
-def _set_halves(
-    slots: Slots,
-    tables: Tables,
-    coupling: Coupling,
-    records: Records,
-    found: Posteriors,
-    rows: Floats,
-) -> None:
-    """Each animal's factor in each of its tiles, as a log and as it is."""
-    for animal in range(len(found.log_intensities)):
-        for entry in range(found.starts[animal], found.starts[animal + 1]):
-            tile, row, plain = found.tiles[entry], rows[entry, 0], rows[entry, 1]
-            copy(row, coupling.halves[tile])
-            for record in range(records.starts[animal], records.starts[animal + 1]):
-                slot = slot_of(slots, records.types[record], tile)
-                add_scaled(row, records.counts[record], tables.marks[slot])
-                trials = records.counts[record] if len(coupling.sizes) else 1.0
-                add_scaled(row, -trials, coupling.both_missed[slot])
-            shift = found.log_intensities[animal]
-            for j in range(row.size):
-                row[j] -= shift
-                plain[j] = exp(min(row[j], 340.0))
-
-
-@inlined
-def _find_shared(records: Records, first: int, second: int, shared: Ints) -> tuple[int, int]:
-    """List the trials in which both were seen. Count them, and all the unequal outcomes."""
-    one, one_end = records.starts[first], records.starts[first + 1]
-    other, other_end = records.starts[second], records.starts[second + 1]
-    count, unequal = 0, one_end - one + other_end - other
-    while one < one_end and other < other_end:
-        mine, theirs = records.trials[one], records.trials[other]
-        if mine == theirs:
-            equal = records.counts[one] == records.counts[other]
-            shared[count, 0], shared[count, 1] = one, equal
-            count, unequal = count + 1, unequal - 1 - equal
-        one, other = one + (mine <= theirs), other + (theirs <= mine)
-    return count, unequal
-
-
-@inlined
-def _find_shared_totals(records: Records, first: int, second: int, shared: Ints) -> tuple[int, int]:
-    """List the types in which both were seen. Count them, and the fewest unequal outcomes."""
-    one, one_end = records.starts[first], records.starts[first + 1]
-    other, other_end = records.starts[second], records.starts[second + 1]
-    count, unequal = 0, int(records.counts[one:one_end].sum())
-    unequal += int(records.counts[other:other_end].sum())
-    while one < one_end and other < other_end:
-        mine, theirs = records.trials[one], records.trials[other]
-        if mine == theirs:
-            shared[count, 0], shared[count, 1] = one, other
-            count += 1
-            unequal -= 2 * int(min(records.counts[one], records.counts[other]))
-        one, other = one + (mine <= theirs), other + (theirs <= mine)
-    return count, unequal
-
-
-@inlined
-def _log_choose(n: float, k: float) -> float:
-    return math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
-
-
-@helper
-def _add_shared_totals(
-    slots: Slots,
-    tables: Tables,
-    coupling: Coupling,
-    records: Records,
-    shared: Ints,
-    tile: int,
-    work: Floats,
-) -> None:
-    """Add to the first row of ``work`` the log of a sum over the trials that may hold both."""
-    sharing, row, together, total = coupling.sharing, work[0], work[1], work[2]
-    for place in range(len(shared)):
-        type_ = records.types[shared[place, 0]]
-        slot, size = slot_of(slots, type_, tile), float(coupling.sizes[type_])
-        mine, theirs = records.counts[shared[place, 0]], records.counts[shared[place, 1]]
-        marks, hazards, missed = (
-            tables.marks[slot],
-            tables.hazards[slot],
-            coupling.both_missed[slot],
-        )
-        for j in range(row.size):
-            log_chance = marks[j] - hazards[j]
-            together[j] = log(sharing + (1 - sharing) * exp(log_chance)) - log_chance + missed[j]
-        least, most = int(max(mine + theirs - size, 0.0)), int(min(mine, theirs))
-        for both in range(least, most + 1):
-            weight = _log_choose(mine, both) + _log_choose(size - mine, theirs - both)
-            weight += 2 * (most - both) * math.log1p(-sharing) - _log_choose(size, theirs)
-            if both == least:
-                for j in range(row.size):
-                    total[j] = weight + both * together[j]
-            else:
-                for j in range(row.size):
-                    term = weight + both * together[j]
-                    total[j] = max(total[j], term) + log(1 + exp(-abs(total[j] - term)))
-        add_scaled(row, 1.0, total)
-
-
-@helper
-def _add_shared(
-    slots: Slots,
-    tables: Tables,
-    coupling: Coupling,
-    records: Records,
-    shared: Ints,
-    tile: int,
-    row: Floats,
-) -> None:
-    sharing = coupling.sharing
-    for place in range(len(shared)):
-        slot, count = (
-            slot_of(slots, records.types[shared[place, 0]], tile),
-            records.counts[shared[place, 0]],
-        )
-        add_scaled(row, 1.0, coupling.both_missed[slot])  # both members took it out
-        if shared[place, 1]:
-            marks, hazards, constant = (
-                tables.marks[slot],
-                tables.hazards[slot],
-                math.lgamma(count + 1),
-            )
-            for j in range(row.size):
-                log_chance = count * marks[j] - hazards[j] - constant
-                row[j] += log(sharing + (1 - sharing) * exp(log_chance)) - log_chance
-
-
-@kernel
-def _log_ratios(
-    slots: Slots,
-    tables: Tables,
-    coupling: Coupling,
-    records: Records,
-    found: Posteriors,
-    pairs: Ints,
-    rows: Floats,
-    spare: Floats,
-    shared: Ints,
-    results: Floats,
-) -> None:
-    _set_halves(slots, tables, coupling, records, found, rows)
-    log_apart, summed, work = math.log1p(-coupling.sharing), len(coupling.sizes) > 0, spare[0]
-    for pair in range(len(pairs)):
-        first, second = pairs[pair, 0], pairs[pair, 1]
-        count, unequal = 0, 0
-        if log_apart and summed:
-            count, unequal = _find_shared_totals(records, first, second, shared)
-        elif log_apart:
-            count, unequal = _find_shared(records, first, second, shared)
-        one, other = found.starts[first], found.starts[second]
-        total, shift = 0.0, -1e300 if count else 0.0
-        while one < found.starts[first + 1] and other < found.starts[second + 1]:
-            mine, theirs = found.tiles[one], found.tiles[other]
-            if mine == theirs and count == 0:
-                total += dot(rows[one, 1], rows[other, 1])
-            elif mine == theirs:  # shared detections can make it too large to hold
-                copy(work, rows[one, 0])
-                add_scaled(work, 1.0, rows[other, 0])
-                both = shared[:count]
-                if summed:
-                    _add_shared_totals(slots, tables, coupling, records, both, mine, spare)
-                else:
-                    _add_shared(slots, tables, coupling, records, both, mine, work)
-                top = max(shift, largest(work))
-                total, shift = total * exp(shift - top), top
-                for j in range(work.size):
-                    total += exp(work[j] - top)
-            one, other = one + (mine <= theirs), other + (theirs <= mine)
-        results[pair] = shift + math.log(total + 1e-300) + unequal * log_apart

@@ -1,165 +1,25 @@
 """The pairwise correction: groupmates and cohesion from unlabelled histories, and their effect."""
 
-import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from pydantic import Field
 
 from scrgroup.core._analysis import Correction
-from scrgroup.core._fit import AnyFit, Estimate, HypothesisTest
+from scrgroup.core._fit import AnyFit, HypothesisTest
 from scrgroup.core._metrics import TEST_LEVEL
 from scrgroup.core._references import BISCHOF_2020
-from scrgroup.core._types import Floats, Ints
 from scrgroup.inference._intervals import quantile_95
 from scrgroup.inference._sandwich import Effect
-from scrgroup.scr._data import Session, SpatialData
+from scrgroup.scr._data import SpatialData
 from scrgroup.scr._summed_occasions import USE_RAW_CAPTURES, is_summed
+from scrgroup.scr.corrections._association import Association, Fitted
 from scrgroup.scr.corrections._external_fit import stand_in_notes
 from scrgroup.scr.corrections._fitted_model import FittedModel, few_groups_warning, fitted_model
-from scrgroup.scr.corrections._pair_ratios import Coupling, Pairs, couple
-from scrgroup.scr.likelihood._solution import Solution
-from scrgroup.scr.trials._of_fit import only_class, tabulate_fit
-from scrgroup.scr.trials._score_moments import Sampler, correlations, score_moments
-from scrgroup.scr.trials._tables import TabulatedSurvey
-
-_COHESION_GRID = (0.0, 0.3, 0.6, 0.85, 1.0)
-# The test takes the best of a few alternatives, so that each simulated survey is cheap.
-_TEST_COHESIONS = (0.0, 0.4, 0.8)
-_TEST_GROUPMATES = (0.5, 2.0, 8.0)
-_ENOUGH_EXCEEDANCES = 10
-_ANIMALS_AT_ONCE = 1500
-
-
-class Fitted(NamedTuple):
-    """``log_odds`` are those that each of the nearby pairs are groupmates, by session."""
-
-    gain: float
-    groupmates: float
-    cohesion: float
-    log_odds: list[Floats]
-    information: float = 0.0  # the criterion's curvature in groupmates
-
-
-@dataclass(frozen=True, eq=False)
-class _Survey:
-    tabulated: TabulatedSurvey
-    pairs: Pairs
-    animals: int
-
-    def share(self, coupling: Coupling) -> float:
-        """Pairs of groupmates for each unrelated pair, if animals have one groupmate each."""
-        return coupling.pairs_seen / self.tabulated.expected_seen**2
-
-    @property
-    def pair_count(self) -> float:
-        return self.animals * (self.animals - 1) / 2
-
-
-class Association:
-    """The criterion is the sum over pairs of log((1 + m ratio) / (1 + m share))."""
-
-    def __init__(
-        self, tabulate_fit: Sequence[TabulatedSurvey], sessions: Sequence[Session]
-    ) -> None:
-        self.sessions = [
-            index for index, session in enumerate(sessions) if len(session.animals) > 1
-        ]
-        self._surveys = []
-        for index in self.sessions:
-            tabulated, count = tabulate_fit[index], len(sessions[index].animals)
-            records = tabulated.trials.observed(sessions[index].detections, count)
-            self._surveys.append(_Survey(tabulated, Pairs(tabulated, records), count))
-
-    @property
-    def pairs(self) -> list[Ints]:
-        return [survey.pairs.animals for survey in self._surveys]
-
-    def fit(self) -> Fitted:
-        from scipy.optimize import minimize_scalar
-
-        if not self._surveys:
-            return Fitted(0.0, 0.0, 0.0, [])
-        tried = [self.at(cohesion) for cohesion in _COHESION_GRID]
-        best = int(np.argmax([fitted.gain for fitted in tried]))
-
-        def loss(cohesion: float) -> float:
-            tried.append(self.at(cohesion))
-            return -tried[-1].gain
-
-        if tried[best].gain > 0:
-            bounds = _COHESION_GRID[max(best - 1, 0)], _COHESION_GRID[min(best + 1, len(tried) - 1)]
-            minimize_scalar(loss, bounds=bounds, method="bounded", options={"xatol": 0.01})
-        return max(tried, key=lambda fitted: fitted.gain)
-
-    def at(self, cohesion: float) -> Fitted:
-        """The best number of groupmates for this cohesion."""
-        from scipy.optimize import brentq
-
-        couplings = [couple(survey.tabulated, cohesion) for survey in self._surveys]
-        logs = [s.pairs.log_ratios(c) for s, c in zip(self._surveys, couplings, strict=True)]
-        shares = np.array([s.share(c) for s, c in zip(self._surveys, couplings, strict=True)])
-        counts = np.array([survey.pair_count for survey in self._surveys])
-        inverses = np.exp(-np.concatenate(logs).clip(-300, 300))
-
-        def slope(groupmates: float) -> float:
-            return (1 / (groupmates + inverses)).sum() - counts @ (
-                shares / (1 + groupmates * shares)
-            )
-
-        # No animal can expect more groupmates among those seen than there are other animals.
-        most = max(
-            (s.animals - 1) / (s.tabulated.expected_seen * share)
-            for s, share in zip(self._surveys, shares, strict=True)
-        )
-        if slope(1e-6) <= 0:
-            return Fitted(0.0, 0.0, cohesion, [np.full(len(part), -np.inf) for part in logs])
-        groupmates = most if slope(most) >= 0 else brentq(slope, 1e-6, most, rtol=1e-5)
-        log_odds = [part + math.log(groupmates) for part in logs]
-        gain = sum(np.logaddexp(0, part).sum() for part in log_odds) - counts @ np.log1p(
-            groupmates * shares
-        )
-        information = (slope(groupmates) - slope(1.001 * groupmates)) / (0.001 * groupmates)
-        return Fitted(float(gain), float(groupmates), float(cohesion), log_odds, float(information))
-
-    def test(self, simulations: int, rng: np.random.Generator) -> tuple[float, float]:
-        """The statistic, and its p-value among surveys of as many independent animals.
-
-        Simulation stops once ten exceed the statistic, with Besag and Clifford's (1991) p-value.
-        """
-        couplings = [
-            [couple(s.tabulated, cohesion) for cohesion in _TEST_COHESIONS] for s in self._surveys
-        ]
-        samplers = [Sampler(survey.tabulated) for survey in self._surveys]
-        parts = list(zip(self._surveys, couplings, samplers, strict=True))
-        observed = float(sum(_gains(s, s.pairs, c, 1) for s, c, _ in parts).max())  # type: ignore[union-attr]
-        batch = int(np.clip(_ANIMALS_AT_ONCE // max(s.animals for s in self._surveys), 1, 25))
-        exceeds: list[bool] = []
-        while len(exceeds) < simulations and sum(exceeds) < _ENOUGH_EXCEEDANCES:
-            size = min(batch, simulations - len(exceeds))
-            gains = [
-                _gains(s, Pairs(s.tabulated, draw.solitary(s.animals * size, rng), size), c, size)
-                for s, c, draw in parts
-            ]
-            exceeds += (np.sum(gains, axis=0).max(axis=0) >= observed).tolist()
-        if sum(exceeds) < _ENOUGH_EXCEEDANCES:
-            return observed, (1 + sum(exceeds)) / (1 + simulations)
-        used = int(np.flatnonzero(exceeds)[_ENOUGH_EXCEEDANCES - 1]) + 1
-        return observed, _ENOUGH_EXCEEDANCES / used
-
-
-def _gains(survey: _Survey, pairs: Pairs, couplings: Sequence[Coupling], count: int) -> Floats:
-    """The criterion under each alternative (rows) in each of several surveys."""
-    rows, owners = [], pairs.surveys
-    for coupling in couplings:
-        ratios = np.exp(pairs.log_ratios(coupling).clip(-300, 300))
-        for groupmates in _TEST_GROUPMATES:
-            expected = survey.pair_count * math.log1p(groupmates * survey.share(coupling))
-            rows.append(np.bincount(owners, np.log1p(groupmates * ratios), count) - expected)
-    return np.array(rows)
-
+from scrgroup.scr.corrections._group_variance import GroupVariance
+from scrgroup.scr.corrections._grouping_intervals import grouping_rows
+from scrgroup.scr.trials._of_fit import FittedSession, tabulate_fit
 
 DRAWS = 10_000
 _LEAST_LISTED = 0.01
@@ -191,126 +51,80 @@ class Pairwise(Correction):
 
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
         model = fitted_model(fit, "the pairwise correction")
-        sessions = tabulate_fit(model._solution, "the pairwise correction")
-        association = Association(sessions, model.data.sessions)
+        sessions = tabulate_fit(model._solution)
+        association = Association(sessions)
         found = association.fit()
         groups = _groups_seen(model, found)
-        effects = [Effect(1.0)] * len(model._reported)
+        effects, covariance = [Effect(1.0)] * len(model._items), model.covariance
         if found.groupmates:
-            shared = influence_correlations(model, sessions, found.cohesion, self.draws, rng)
-            effects = [_effect(found, r) for r in shared.tolist()]
+            shared = GroupVariance(
+                model, sessions, found.cohesion, found.same_class, self.draws, rng
+            )
+            effects = _effects(found, shared.correlations.tolist())
+            covariance = shared.covariance(found.groupmates)
         tests = []
         usual = 99 if sum(model._solution.likelihood.counts) <= _MANY_ANIMALS else 19
         simulations = usual if self.simulations is None else self.simulations
         if simulations and association.sessions:
             statistic, p_value = association.test(simulations, rng)
             tests.append(HypothesisTest(test="independence", statistic=statistic, p_value=p_value))
-        found_rows = (
-            Estimate(
-                parameter="groupmates",
-                correction=self.kind,
-                estimate=found.groupmates,
-                unit="animals",
-            ),
-            Estimate(
-                parameter="cohesion", correction=self.kind, estimate=found.cohesion, unit="0 to 1"
-            ),
-        )
         facts = {
             "gain": found.gain,
             "groups_seen": groups,
-            "nearby_pairs": sum(map(len, association.pairs)),
+            "nearby_pairs": len(association.pairs),
             "pairs": list(_pairs(model.data, association, found)),
+            **model._corrected_coefficients(self.kind, effects, covariance),
         }
+        if any(session.tabulated.trials.variant_count > 1 for session in sessions):
+            facts["same_class"] = found.same_class
         return fit.extended(
-            estimates=[*model._with_effects(self.kind, effects), *found_rows],
+            estimates=[
+                *model._with_effects(self.kind, effects),
+                *grouping_rows(association, found, groups, self.kind),
+            ],
             tests=tests,
             diagnostics={"pairwise": facts},
             notes=[_reading(found, tests, simulations), *stand_in_notes(fit)],
             warnings=[
                 *(few_groups_warning(groups) if found.groupmates >= 1 else ()),
-                *_sessions_disagree(sessions, model._solution.likelihood.counts, found),
+                *_sessions_disagree(sessions, found),
                 *([_FROM_SUMS] if is_summed(model.data) else ()),
+                *model._effects_warning(found.groupmates * found.cohesion**2),
             ],
         )
-
-
-def influence_correlations(
-    model: FittedModel,
-    sessions: Sequence[TabulatedSurvey],
-    cohesion: float,
-    draws: int,
-    rng: np.random.Generator,
-) -> Floats:
-    """For each of the model's estimates, the correlation of two groupmates' influences on it."""
-    solution, total = model._solution, sum(tabulated.expected_seen for tabulated in sessions)
-    parts = [
-        score_moments(
-            tabulated, cohesion, max(round(draws * tabulated.expected_seen / total), 500), rng
-        ).placed(_placement(solution, index))
-        for index, tabulated in enumerate(sessions)
-        if tabulated.expected_seen > 0.01
-    ]
-    gradients = np.zeros((len(model._reported), len(parts[0].information)))
-    for gradient, item in zip(gradients, model._reported, strict=True):
-        if item.shares is None:
-            gradient[: len(item.gradient)] = item.gradient
-        else:
-            gradient[len(item.gradient) + item.session] = 1
-    fixed = [model._takes_n_as_fixed(item) for item in model._reported]
-    return np.where(fixed, *(correlations(parts, gradients, fixed=f) for f in (True, False)))
-
-
-def _placement(solution: Solution, session: int) -> Floats:
-    """The tables' parameters by the coefficients. A conditional fit gains a density a session."""
-    observation, split = solution.model.observation, solution.likelihood.split
-    sessions = solution.model.data.sessions
-    level = (
-        np.eye(len(sessions))[session]
-        if solution.conditional
-        else solution.likelihood.levels[session]
-    )
-    row = observation.matrix[only_class(solution.model, session)]
-    parameters, width = len(observation.designs), len(row)
-    matrix = np.zeros((parameters + split - width + 1, split + len(level)))
-    matrix[observation.parameter_of_column, np.arange(width)] = row
-    matrix[parameters:-1, width:split] = np.eye(split - width)
-    matrix[-1, split:] = level
-    return matrix
 
 
 def _groups_seen(model: FittedModel, found: Fitted) -> float:
     """The number of equal groups into which the animals seen would fall, by the pairs' odds."""
     animals = sum(model._solution.likelihood.counts)
-    pairs = sum(np.exp(-np.logaddexp(0, -odds)).sum() for odds in found.log_odds)
-    return float(animals / (1 + 2 * pairs / animals))
+    return float(animals / (1 + 2 * found.chances.sum() / animals))
 
 
-def _effect(found: Fitted, correlation: float) -> Effect:
+def _effects(found: Fitted, correlations: Sequence[float]) -> list[Effect]:
     """Student's quantile allows for the doubt about who lives with whom.
 
     That doubt is the criterion's flatness in groupmates, which Satterthwaite's rule turns into
     degrees of freedom. It matters for loose groups, and vanishes for those seen together.
     """
-    factor = 1 + found.groupmates * correlation
-    if correlation == 0:
-        return Effect(factor)
-    df = 2 * found.information * (factor / correlation) ** 2
-    return Effect(factor, quantile_95(max(df, _FEWEST_DF)))
+    effects, information = [], found.information
+    for correlation in correlations:
+        factor = 1 + found.groupmates * correlation
+        df = 2 * information * (factor / correlation) ** 2 if correlation else np.inf
+        effects.append(Effect(factor, quantile_95(max(df, _FEWEST_DF))))
+    return effects
 
 
 def _pairs(data: SpatialData, association: Association, found: Fitted) -> Iterator[dict[str, Any]]:
-    for index, pairs, odds in zip(
-        association.sessions, association.pairs, found.log_odds, strict=True
-    ):
-        session, chances = data.sessions[index], np.exp(-np.logaddexp(0, -odds))
-        listed = np.flatnonzero(chances >= _LEAST_LISTED)
-        listed = listed[np.argsort(-chances[listed], kind="stable")]
-        for (one, other), chance in zip(
-            pairs[listed].tolist(), chances[listed].tolist(), strict=True
-        ):
-            names = {"animal": session.animals[one], "other": session.animals[other]}
-            yield {"session": session.name, **names, "probability": chance}
+    sessions = [data.sessions[index] for index in association.sessions]
+    names = [name for session in sessions for name in session.animals]
+    chances = found.chances
+    listed = np.flatnonzero(chances >= _LEAST_LISTED)
+    of_session = np.arange(len(sessions)).repeat(association.sizes)[association.pairs[listed, 0]]
+    order = np.lexsort([-chances[listed], of_session])
+    rows = of_session[order], association.pairs[listed[order]], chances[listed[order]]
+    for index, (one, other), chance in zip(*(part.tolist() for part in rows), strict=True):
+        pair = {"animal": names[one], "other": names[other]}
+        yield {"session": sessions[index].name, **pair, "probability": chance}
 
 
 def _reading(found: Fitted, tests: Sequence[HypothesisTest], simulations: int) -> str:
@@ -333,13 +147,12 @@ def _reading(found: Fitted, tests: Sequence[HypothesisTest], simulations: int) -
     )
 
 
-def _sessions_disagree(
-    sessions: Sequence[TabulatedSurvey], counts: Sequence[int], found: Fitted
-) -> list[str]:
+def _sessions_disagree(sessions: Sequence[FittedSession], found: Fitted) -> list[str]:
     """Omitted variation within a session counts as groupmates; between sessions it hides them."""
     from scipy.special import chdtrc
 
-    expected = np.array([tabulated.expected_seen for tabulated in sessions]) + 1e-9
+    expected = np.array([session.tabulated.expected_seen for session in sessions]) + 1e-9
+    counts = np.array([session.seen.animals for session in sessions])
     pearson = ((counts - expected) ** 2 / expected).sum() / (1 + found.groupmates)
     if len(sessions) == 1 or chdtrc(len(sessions) - 1, pearson) > 0.01:
         return []

@@ -10,10 +10,8 @@ from scrgroup.core._fit import AnyFit, Fit
 from scrgroup.scr._group_labels import labelled_share
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr.corrections._c_hats import usual_fletcher
-from scrgroup.scr.corrections._external_fit import ExternalFit, model_of
-from scrgroup.scr.trials._of_fit import obstacle
+from scrgroup.scr.corrections._external_fit import ExternalFit, data_of, model_of
 
-_MOSTLY_LABELLED = 0.9
 _CLEARLY = 1.5
 
 
@@ -23,7 +21,7 @@ def with_usual_corrections(fit: AnyFit, rng: np.random.Generator) -> AnyFit:
     if not usable or not fit._assumes_independence:
         return fit
     fletcher = usual_fletcher(fit)
-    name, reason = _recommendation(fit, fletcher)
+    name, reason = _recommendation(fit)
     for kind in dict.fromkeys((fletcher, name)):
         try:
             fit = Correction.resolve(kind).apply(fit, rng)
@@ -43,29 +41,17 @@ def _beyond_grouping(fit: Fit) -> Iterator[str]:
             yield (
                 f"c-hat ({c_hat:.1f}) is more than the grouping found can explain "
                 f"({1 + row.estimate:.1f}), so detectors may differ in ways that the model omits. "
-                "The pairwise interval does not allow for that: consider a detector covariate, "
-                "or quote the wider interval."
+                "The pairwise interval does not allow for that: consider a detector covariate "
+                "or (1 | detector), or quote the wider interval."
             )
 
 
-def _recommendation(fit: AnyFit, fletcher: str) -> tuple[str, str]:
+def _recommendation(fit: AnyFit) -> tuple[str, str]:
     """The order follows the coverage that docs/which-correction.md reports."""
     try:
-        model = model_of(fit, "")
+        model_of(fit, "")
     except InputError:
         return "fletcher", "no other method covers this model; it can still be too narrow for D"
-    what, labelled = obstacle(model._solution.model), labelled_share(model.data)
-    if what is None:
-        also = (
-            "if group sizes are very uneven, cluster is safer" if labelled else "it needs no labels"
-        )
-        return (
-            "pairwise",
-            f"it came closest to 95% in simulations, for solitary animals too; {also}",
-        )
-    if labelled >= _MOSTLY_LABELLED:
-        return "cluster", f"the groups are labelled, and pairwise does not cover {what}"
-    return fletcher, (
-        f"pairwise does not cover {what}, and cluster needs group labels. If these animals live "
-        "in groups it can still be too narrow: try --correct bootstrap with a group size"
-    )
+    labelled = labelled_share(data_of(fit, ""))
+    also = "if group sizes are very uneven, cluster is safer" if labelled else "it needs no labels"
+    return "pairwise", f"it came closest to 95% in simulations, for solitary animals too; {also}"

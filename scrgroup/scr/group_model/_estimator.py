@@ -30,7 +30,6 @@ from scrgroup.scr.corrections._fitted_model import few_groups_warning
 from scrgroup.scr.group_model._likelihood import LARGEST_GROUP, Point, search
 from scrgroup.scr.likelihood._solve import check_estimable
 from scrgroup.scr.observation._detection import Detection, unit_of
-from scrgroup.scr.trials._of_fit import obstacle, refuse
 
 _ON_BOUND = 0.01  # in the angle, or in a root
 # The share of a variance that a fixed N may take. Where all were seen it would take the whole, and
@@ -197,9 +196,17 @@ def _numbers(ordinary: SpatialFit, density: Estimate) -> Iterator[Estimate]:
 def _check_covered(ordinary: SpatialFit, groups: list[Ints]) -> None:
     model = ordinary._solution.model
     formulas = [str(formula) for formula in model.formulas.values() if formula.variables]
-    what = obstacle(model) or (f"the formula {formulas[0]}" if formulas else None)
-    if what or ordinary._solution.conditional:
-        raise refuse("the group estimator", what or "the conditional likelihood")
+    for covered, what in (
+        (not model.observation.detector.competing, "multi-catch traps"),
+        (not any(s.deaths for s in model.data.sessions), "animals that died during the survey"),
+        (not formulas and not model.has_effects, f"the model {model}"),
+        (not model.conditional, "the conditional likelihood"),
+    ):
+        if not covered:
+            raise InputError(
+                f"the group estimator does not cover {what}. The scr estimator does, with the "
+                "pairwise or the cluster correction"
+            )
     if (most := max(np.bincount(part).max(initial=0) for part in groups)) > LARGEST_GROUP / 2:
         raise InputError(
             f"a group of {most} is too large for the group estimator; use the cluster correction"

@@ -25,7 +25,8 @@ from scrgroup.scr.observation._curves import Curve
 from scrgroup.scr.observation._detection import Detection
 from scrgroup.scr.observation._detector_types import DetectorKind
 from scrgroup.scr.trials._of_fit import radius
-from scrgroup.scr.trials._tables import Trials, cells_to_tabulate
+from scrgroup.scr.trials._tables import cells_to_tabulate
+from scrgroup.scr.trials._trials import Trials
 
 LARGEST_GROUP = 600
 _TAIL = 1e-7

@@ -20,8 +20,9 @@ from scrgroup.core._types import Floats, Ints
 from scrgroup.core._vector_math import add_scaled, copy, exp, fill, largest, log, total_of
 from scrgroup.scr._data import Session
 from scrgroup.scr.habitat._cells import TILE
-from scrgroup.scr.trials._posteriors import is_near_all, slot_of
-from scrgroup.scr.trials._tables import Slots, Trials
+from scrgroup.scr.trials._posteriors import slot_of
+from scrgroup.scr.trials._records import Sightings
+from scrgroup.scr.trials._trials import Slots, Trials
 
 _HIGHEST_COHESION = 1 - 1e-10
 _SERIES_ERROR = 1e-10
@@ -40,7 +41,7 @@ class GroupRecords(NamedTuple):
 
     @classmethod
     def of(cls, session: Session, groups: Ints, trials: Trials) -> "GroupRecords":
-        records = trials.observed(session.detections, len(session.animals))
+        records = Sightings.of(session, trials).records()
         rows = np.column_stack(
             [groups.repeat(np.diff(records.starts)), records.trials, records.counts]
         )
@@ -204,6 +205,14 @@ def _apply_trial(
             empty[j] = empty[j] * ratio[j] + 1e-100
 
 
+@inlined
+def _is_near_all(slots: Slots, types: Ints, tile: int) -> bool:
+    for type_ in types:  # noqa: SIM110
+        if slot_of(slots, type_, tile) < 0:
+            return False
+    return True
+
+
 @kernel
 def _sum_groups(
     slots: Slots,
@@ -223,7 +232,7 @@ def _sum_groups(
         seen, start, totals = records.seen[group], records.starts[group], results[group]
         types = records.types[start : records.starts[group + 1]]
         for tile in slots.tiles[slots.starts[types[0]] : slots.starts[types[0] + 1]]:
-            if not is_near_all(slots, types, tile):
+            if not _is_near_all(slots, types, tile):
                 continue
             copy(log_scale, log_area[tile])
             factors[seen - 1 :].fill(1.0)

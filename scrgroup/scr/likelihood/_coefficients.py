@@ -53,7 +53,7 @@ def point_with(values: Mapping[str, float], named: Mapping[str, Floats], usual: 
             f"start: this model has no coefficient {name!r}; {choose_from(name, named)}"
         )
     weights = np.array(list(named.values()))
-    wanted = [values.get(name, own @ usual) for name, own in named.items()]
+    wanted = np.array([values.get(name, own @ usual) for name, own in named.items()], float)
     if not np.isfinite(wanted).all():
         raise InputError("start: every value must be a finite number")
     return np.linalg.solve(weights, wanted)

@@ -1,6 +1,6 @@
 """A model bound to its data: its formulas, its detection, and the design of density."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -115,13 +115,15 @@ class SpatialModel:
         self.share_design = Design(by_session, table, len(data.sessions))
 
     def __str__(self) -> str:
-        """Formulas that give this model again."""
+        return self.text(also={})
+
+    def text(self, also: Mapping[str, str]) -> str:
+        """Formulas that give this model again, with the shares of further classes."""
         texts = {name: formula.text for name, formula in self.formulas.items()}
         if self.has_effects:
             texts[self.curve.height] = with_detector_effect(texts[self.curve.height])
-        shares = [
-            f"`{v.name}`" if not v.name.isidentifier() else v.name for v in self.classes.variables
-        ]
+        names = {**also, **{v.key: v.name for v in self.classes.variables}}.values()
+        shares = [name if name.isidentifier() else f"`{name}`" for name in names]
         shares += [self.share_design.formula.text] if self.share_design.table else []
         texts |= {"D": "" if self.conditional else texts["D"], "share": " + ".join(shares)}
         return "; ".join(f"{name} ~ {text}" for name, text in texts.items() if text)

@@ -5,7 +5,7 @@ log probability is -H over the whole survey, plus a *mark* for each detection.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import ClassVar, TypeAlias
 
 import numpy as np
@@ -31,6 +31,15 @@ def log_pair_factor(log_chance: Floats, sharing: float) -> Floats:
     return np.log1p(sharing * np.expm1(np.minimum(-log_chance, 700)))
 
 
+def lifespans(
+    animals: Ints, occasions: Ints, removal: float, longest: int, rng: np.random.Generator
+) -> Ints:
+    """The occasions for which each animal lasts, if each detection removes it with this chance."""
+    ends, fatal = np.full(animals.max(initial=-1) + 1, longest), rng.random(len(animals)) < removal
+    np.minimum.at(ends, animals[fatal], occasions[fatal] + 1)
+    return ends
+
+
 class DetectorKind(ABC):
     name: ClassVar[DetectorType]
     binary: ClassVar[bool] = True  # a trial has at most one detection
@@ -40,15 +49,16 @@ class DetectorKind(ABC):
     def log_chance(self, counts: Floats, hazards: Floats) -> Floats:
         """Of one occasion's counts at the detectors, for each row of hazards."""
 
-    @abstractmethod
-    def marks(self, hazards: Floats, over_rivals: OverRivals) -> Floats:
-        """The log of a detection's chance over that of none. A count's factorial is left out."""
+    def marks(self, hazards: Floats) -> Floats:
+        """The log of a detection's chance over that of none. A count's factorial is left out.
 
-    @abstractmethod
-    def mark_slopes(
-        self, hazards: Floats, slopes: Sequence[Floats], over_rivals: OverRivals
-    ) -> list[Floats]:
-        """The gradient of the marks, from that of the hazards."""
+        Where traps compete, so is log((exp(H) - 1) / H) for the occasion's total hazard.
+        """
+        return np.log(hazards)
+
+    def mark_slope(self, hazards: Floats) -> Floats:
+        """Its derivative by the hazard."""
+        return 1 / hazards
 
     @abstractmethod
     def draw(
@@ -73,14 +83,11 @@ class Proximity(DetectorKind):
 
         return (xlogy(counts, chance_seen(hazards)) - (1 - counts) * hazards).sum(axis=1)
 
-    def marks(self, hazards: Floats, over_rivals: OverRivals) -> Floats:
+    def marks(self, hazards: Floats) -> Floats:
         return hazards + np.log(chance_seen(hazards))
 
-    def mark_slopes(
-        self, hazards: Floats, slopes: Sequence[Floats], over_rivals: OverRivals
-    ) -> list[Floats]:
-        by_hazard = 1 / chance_seen(hazards)
-        return [slope * by_hazard for slope in slopes]
+    def mark_slope(self, hazards: Floats) -> Floats:
+        return 1 / chance_seen(hazards)
 
     def draw(
         self, hazards: Floats, groups: Groups, cohesion: Cohesion, rng: np.random.Generator
@@ -99,15 +106,6 @@ class Count(DetectorKind):
         from scipy.special import gammaln, xlogy
 
         return (xlogy(counts, hazards) - hazards - gammaln(counts + 1)).sum(axis=1)
-
-    def marks(self, hazards: Floats, over_rivals: OverRivals) -> Floats:
-        return np.log(hazards)
-
-    def mark_slopes(
-        self, hazards: Floats, slopes: Sequence[Floats], over_rivals: OverRivals
-    ) -> list[Floats]:
-        by_hazard = 1 / hazards
-        return [slope * by_hazard for slope in slopes]
 
     def draw(
         self, hazards: Floats, groups: Groups, cohesion: Cohesion, rng: np.random.Generator
@@ -134,17 +132,6 @@ class MultiCatch(DetectorKind):
         if not counts.any():
             return -total
         return np.log(chance_seen(total) * hazards[:, counts.argmax()] / total)
-
-    def marks(self, hazards: Floats, over_rivals: OverRivals) -> Floats:
-        total = over_rivals(hazards)
-        return np.log(hazards) + total + np.log(chance_seen(total) / total)
-
-    def mark_slopes(
-        self, hazards: Floats, slopes: Sequence[Floats], over_rivals: OverRivals
-    ) -> list[Floats]:
-        total = over_rivals(hazards)
-        competition = 1 / chance_seen(total) - 1 / total
-        return [slope / hazards + over_rivals(slope) * competition for slope in slopes]
 
     def draw(
         self, hazards: Floats, groups: Groups, cohesion: Cohesion, rng: np.random.Generator

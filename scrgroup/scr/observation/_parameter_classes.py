@@ -74,6 +74,13 @@ class SessionClasses:
         """The class at each detector."""
         return self._by_detector_profile(variant, occasion, state)[self.detector_profiles]
 
+    def classes_in_use(self, effort: Floats, variants: Ints) -> Ints:
+        """Those that these variants can meet, with this effort by detector and occasion."""
+        on = effort if self.varies_by_occasion else effort.sum(axis=1, keepdims=True)
+        place, occasion = np.nonzero(on)
+        classes = self.classes[variants[:, None], occasion, self.detector_profiles[place]]
+        return np.unique(classes[..., [True, self.learns, self.learns_place][: classes.shape[2]]])
+
     def after(self, variants: Ints, occasion: int, visited: Bools) -> Ints:
         """The class of each animal (row) at each detector, given where it has been caught."""
         states = np.where(visited.any(axis=1, keepdims=True) & self.learns, CAUGHT, NAIVE)

@@ -5,41 +5,90 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scrgroup.core._jit import inlined, kernel
+from scrgroup.core._jit import helper, inlined, kernel
 from scrgroup.core._types import Floats, Ints
-from scrgroup.core._vector_math import add_scaled, copy, dot, exp, fill, largest
+from scrgroup.core._vector_math import add_scaled, copy, dot, exp, fill, largest, set_product
 from scrgroup.scr.habitat._cells import TILE
-from scrgroup.scr.trials._tables import Records, Slopes, Slots, Tables, TabulatedSurvey
+from scrgroup.scr.likelihood._tile_hazards import set_capture_factor
+from scrgroup.scr.trials._records import DEAD, Captures, Records, Sightings
+from scrgroup.scr.trials._tables import Columns, Slopes, Tables, TabulatedSurvey
+from scrgroup.scr.trials._trials import Slots
 
 # A tile whose likeliest cell is under this share of the history's likeliest is left out.
 _LOG_NEGLIGIBLE = math.log(1e-6)
+_NO_SLOPES = Slopes(*[np.empty((0, 0, 0))] * 3, Columns(np.empty(0, np.int64), np.empty((0, 0))))  # type: ignore[call-arg, arg-type]
 
 
 class Posteriors(NamedTuple):
-    """History h may have its centre in ``tiles[starts[h]:starts[h + 1]]``."""
+    """History h may have its centre in ``tiles[starts[h]:starts[h + 1]]``.
+
+    Either there are ``scores``, or ``logs`` has the log intensity in those tiles' cells.
+    """
 
     log_intensities: Floats
     scores: Floats
     starts: Ints
     tiles: Ints
+    logs: Floats
 
 
-def posteriors(tabulated: TabulatedSurvey, records: Records, *, scored: bool) -> Posteriors:
-    """Scores are by the curve's parameters and then density's covariates that vary over space."""
-    slots = tabulated.trials.slots
-    candidates = np.diff(slots.starts)[records.types[records.starts[:-1]]]
-    slopes = tabulated.slopes if scored else Slopes(np.empty((0, 0, 0)), np.empty((0, 0, 0)))
+class Rivals(NamedTuple):
+    """What kernels need where traps compete."""
+
+    kinds: Ints  # of each occasion
+    types: Ints  # by kind and trap
+    totals: Floats
+    slopes: Floats
+    caught: int
+    here: int
+    captures: Captures
+
+    @classmethod
+    def of(cls, tabulated: TabulatedSurvey, seen: Sightings, scored: bool) -> "Rivals | None":
+        if not (trials := tabulated.trials).competing:
+            return None
+        slopes = tabulated.rival_slopes if scored else np.empty((0,) * 5)
+        tables = trials.kinds, trials.types_by_kind, tabulated.rival_totals, slopes
+        return cls(*tables, trials.caught, trials.here, seen.captures())
+
+
+def posteriors(
+    tabulated: TabulatedSurvey, records: Records, rivals: Rivals | None, *, scored: bool
+) -> Posteriors:
+    slots, slopes = tabulated.trials.slots, tabulated.slopes if scored else _NO_SLOPES
+    candidates = np.diff(slots.starts)[records.anchors]
     results = Posteriors(
         np.empty(len(candidates)),
         np.empty((len(candidates), slopes.base.shape[1])),
         np.zeros(len(candidates) + 1, np.int64),
         np.empty(candidates.sum(), np.int64),
+        np.empty((0 if scored else candidates.sum(), TILE)),
     )
     most = candidates.max(initial=0)
-    _posteriors(
-        slots, tabulated.tables, slopes, records, results, np.empty((most, TILE)), np.empty(most)
-    )
+    work = np.empty((most, TILE)), np.empty(most), np.empty((4, TILE))
+    _posteriors(slots, tabulated.tables, slopes, records, rivals, results, *work)
     return results._replace(tiles=results.tiles[: results.starts[-1]])
+
+
+def by_animal(records: Records, found: Posteriors) -> tuple[Floats, Floats]:
+    """Each animal's log intensity, and the chance that it is each of its histories' variants."""
+    firsts = np.flatnonzero(np.diff(records.animals, prepend=-1))
+    logs = np.maximum(found.log_intensities, -1e300)
+    if len(firsts) == len(logs):
+        return logs, np.ones(len(logs))
+    totals = np.logaddexp.reduceat(logs, firsts)
+    return totals, np.exp(logs - totals[records.animals])
+
+
+def animal_scores(tabulated: TabulatedSurvey, seen: Sightings) -> Floats:
+    """By the columns, density's covariates, and then the log density of each variant."""
+    records = seen.records()
+    found = posteriors(tabulated, records, Rivals.of(tabulated, seen, True), scored=True)
+    scores = np.hstack([found.scores, np.eye(tabulated.trials.variant_count)[records.variants]])
+    if len(scores) == seen.animals:
+        return scores
+    firsts = records.animals.searchsorted(np.arange(seen.animals))
+    return np.add.reduceat(scores * by_animal(records, found)[1][:, None], firsts)
 
 
 @inlined
@@ -50,11 +99,163 @@ def slot_of(slots: Slots, type_: int, tile: int) -> int:
 
 
 @inlined
-def is_near_all(slots: Slots, types: Ints, tile: int) -> bool:
-    for type_ in types:  # noqa: SIM110
-        if slot_of(slots, type_, tile) < 0:
+def row_of(slots: Slots, layer: int, slot: int) -> int:
+    return layer * len(slots.tiles) + slot
+
+
+@inlined
+def _could_be_seen(slots: Slots, records: Records, history: int, tile: int) -> bool:
+    for spell in range(records.starts[history], records.starts[history + 1]):
+        if records.counts[spell] and slot_of(slots, records.types[spell], tile) < 0:
             return False
     return True
+
+
+@inlined
+def usual_layer(rivals: Rivals, history: int, variant: int, occasion: int) -> int:
+    """At the traps where the animal has not been."""
+    first = rivals.captures.occasions[rivals.captures.starts[history]]
+    return variant + rivals.caught if occasion > first else variant
+
+
+@inlined
+def revisit_slot(slots: Slots, rivals: Rivals, capture: int, occasion: int, tile: int) -> int:
+    """The slot on this occasion of a trap to which a capture has changed the response, or -1."""
+    captures = rivals.captures
+    if not (rivals.here and captures.firsts[capture] and captures.occasions[capture] < occasion):
+        return -1
+    type_ = rivals.types[rivals.kinds[occasion], captures.places[capture]]
+    return slot_of(slots, type_, tile) if type_ >= 0 else -1
+
+
+@helper
+def set_total(
+    slots: Slots,
+    tables: Tables,
+    rivals: Rivals,
+    history: int,
+    variant: int,
+    occasion: int,
+    tile: int,
+    total: Floats,
+) -> None:
+    """An animal's hazard at all traps together."""
+    layer = usual_layer(rivals, history, variant, occasion)
+    copy(total, rivals.totals[layer, rivals.kinds[occasion], tile])
+    for capture in range(rivals.captures.starts[history], rivals.captures.starts[history + 1]):
+        slot = revisit_slot(slots, rivals, capture, occasion, tile)
+        if slot >= 0:
+            add_scaled(total, 1.0, tables.hazards[row_of(slots, variant + rivals.here, slot)])
+            add_scaled(total, -1.0, tables.hazards[row_of(slots, layer, slot)])
+
+
+@inlined
+def _set_logs(
+    slots: Slots, tables: Tables, records: Records, history: int, tile: int, row: Floats
+) -> None:
+    variant = records.variants[history]
+    weights, exposure = (
+        tables.log_weights[tile],
+        tables.exposure[variant * len(tables.log_weights) + tile],
+    )
+    share = tables.log_shares[variant]
+    for j in range(row.size):
+        row[j] = share + weights[j] - exposure[j]
+    for spell in range(records.starts[history], records.starts[history + 1]):
+        slot, layer = slot_of(slots, records.types[spell], tile), records.layers[spell]
+        if records.counts[spell]:
+            add_scaled(row, records.counts[spell], tables.marks[row_of(slots, layer, slot)])
+        if layer != variant and slot >= 0:
+            length = float(records.lengths[spell])
+            add_scaled(row, length, tables.hazards[row_of(slots, variant, slot)])
+            if layer != DEAD:
+                add_scaled(row, -length, tables.hazards[row_of(slots, layer, slot)])
+
+
+@helper
+def _add_slopes(
+    slots: Slots,
+    table: Floats,
+    columns: Columns,
+    layer: int,
+    type_: int,
+    slot: int,
+    factor: float,
+    weights: Floats,
+    score: Floats,
+) -> None:
+    """Add to a score the weighted sum of one row's slopes. A parameter's columns are together."""
+    slopes, design = (
+        table[row_of(slots, layer, slot)],
+        columns.design[layer * len(slots.detectors) + type_],
+    )
+    last, mean = -1, 0.0
+    for column in range(design.size):
+        if columns.parameters[column] != last:
+            last = columns.parameters[column]
+            mean = factor * dot(weights, slopes[last])
+        score[column] += mean * design[column]
+
+
+@inlined
+def _add_scores(
+    slots: Slots,
+    slopes: Slopes,
+    records: Records,
+    history: int,
+    tile: int,
+    row: Floats,
+    score: Floats,
+) -> None:
+    variant, columns = records.variants[history], slopes.columns
+    base = slopes.base[variant * slots.ranks.shape[1] + tile]
+    for column in range(score.size):
+        score[column] += dot(row, base[column])
+    for spell in range(records.starts[history], records.starts[history + 1]):
+        type_, layer, count = records.types[spell], records.layers[spell], records.counts[spell]
+        slot = slot_of(slots, type_, tile)
+        if count:
+            _add_slopes(slots, slopes.marks, columns, layer, type_, slot, count, row, score)
+        if layer != variant and slot >= 0:
+            length = float(records.lengths[spell])
+            _add_slopes(slots, slopes.hazards, columns, variant, type_, slot, length, row, score)
+            if layer != DEAD:
+                _add_slopes(slots, slopes.hazards, columns, layer, type_, slot, -length, row, score)
+
+
+@helper
+def _add_competition(
+    slots: Slots,
+    tables: Tables,
+    slopes: Slopes,
+    rivals: Rivals,
+    history: int,
+    variant: int,
+    tile: int,
+    row: Floats,
+    score: Floats,
+    work: Floats,
+) -> None:
+    """Each capture's term in the total hazard. Without a ``score`` it is added to the row."""
+    start, end = rivals.captures.starts[history], rivals.captures.starts[history + 1]
+    for occasion in rivals.captures.occasions[start:end]:
+        set_total(slots, tables, rivals, history, variant, occasion, tile, work[0])
+        set_capture_factor(work[0], work[1], work[2])
+        if score.size == 0:
+            add_scaled(row, 1.0, work[0])
+            continue
+        weights, kind = work[3], rivals.kinds[occasion]
+        set_product(weights, 1.0, row, work[1])
+        layer = usual_layer(rivals, history, variant, occasion)
+        for column in range(rivals.slopes.shape[3]):
+            score[column] += dot(weights, rivals.slopes[layer, kind, tile, column])
+        for capture in range(start, end):
+            slot = revisit_slot(slots, rivals, capture, occasion, tile)
+            if slot >= 0:
+                type_, table = rivals.types[kind, rivals.captures.places[capture]], slopes.hazards
+                here = variant + rivals.here
+                _add_slopes(slots, table, slopes.columns, here, type_, slot, 1.0, weights, score)
+                _add_slopes(slots, table, slopes.columns, layer, type_, slot, -1.0, weights, score)
 
 
 @kernel
@@ -63,43 +264,46 @@ def _posteriors(
     tables: Tables,
     slopes: Slopes,
     records: Records,
+    rivals: Rivals | None,
     results: Posteriors,
     rows: Floats,
     tops: Floats,
+    work: Floats,
 ) -> None:
     kept = 0
     for history in range(len(results.log_intensities)):
-        start, end = records.starts[history], records.starts[history + 1]
-        types, counts = records.types[start:end], records.counts[start:end]
-        tiles = slots.tiles[slots.starts[types[0]] : slots.starts[types[0] + 1]]
-        top = -np.inf
+        anchor, variant = records.anchors[history], records.variants[history]
+        tiles = slots.tiles[slots.starts[anchor] : slots.starts[anchor + 1]]
+        top, mass, score = -np.inf, 0.0, results.scores[history]
         for place in range(tiles.size):
             tile, row = tiles[place], rows[place]
             tops[place] = -np.inf
-            if is_near_all(slots, types, tile):
-                copy(row, tables.log_weights[tile])
-                add_scaled(row, -1.0, tables.exposure[tile])
-                for entry in range(types.size):
-                    add_scaled(row, counts[entry], tables.marks[slot_of(slots, types[entry], tile)])
+            if _could_be_seen(slots, records, history, tile):
+                _set_logs(slots, tables, records, history, tile, row)
+                if rivals is not None:
+                    _add_competition(
+                        slots, tables, slopes, rivals, history, variant, tile, row, score[:0], work
+                    )
                 tops[place] = largest(row)
                 top = max(top, tops[place])
-        mass, score = 0.0, results.scores[history]
         fill(score, 0.0)
         for place in range(tiles.size):
             if tops[place] > top + _LOG_NEGLIGIBLE:
                 tile, row = tiles[place], rows[place]
                 results.tiles[kept] = tile
+                if len(results.logs):
+                    copy(results.logs[kept], row)
                 kept += 1
                 for j in range(row.size):
                     row[j] = exp(row[j] - top)
                     mass += row[j]
-                for p in range(score.size):
-                    score[p] += dot(row, slopes.base[tile, p])
-                for entry in range(types.size if score.size else 0):
-                    marks = slopes.marks[slot_of(slots, types[entry], tile)]
-                    for p in range(len(marks)):
-                        score[p] += counts[entry] * dot(row, marks[p])
-        for p in range(score.size if mass else 0):
-            score[p] /= mass
+                if score.size:
+                    _add_scores(slots, slopes, records, history, tile, row, score)
+                    if rivals is not None:
+                        _add_competition(
+                            slots, tables, slopes, rivals, history, variant, tile, row, score, work
+                        )
+        for column in range(score.size if mass else 0):
+            score[column] /= mass
         results.log_intensities[history] = top + math.log(mass) if mass else -np.inf
         results.starts[history + 1] = kept

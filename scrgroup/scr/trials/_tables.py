@@ -1,171 +1,75 @@
-"""A session as independent trials, tabulated over the habitat near each detector.
+"""The hazards of a session's trials, and what follows from them, as tables over the habitat.
 
-A *trial* is one detector on one occasion. Those of one detector and effort form a *type*. A
-*slot* is a type with a tile that lies near it, and tables have a row of cells for each slot.
+A table has a row of cells for each layer and slot. Those for being unseen have one for each variant
+and tile.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from scrgroup.core._errors import InputError
 from scrgroup.core._types import Floats, Ints
 from scrgroup.scr._data import Detectors
-from scrgroup.scr.habitat._cells import TILE, Cells, Tiles
+from scrgroup.scr.habitat._cells import TILE, Cells
 from scrgroup.scr.observation._curves import Curve, kernel_power
 from scrgroup.scr.observation._detection import Detection
 from scrgroup.scr.observation._detector_types import DetectorKind, chance_seen
-
-MOST_TABLE_CELLS = 60_000_000
-_LEAST_HAZARD = 1e-250
-
-
-class Records(NamedTuple):
-    """History h has ``counts`` in ``trials``, in order, over ``starts[h]:starts[h+1]``."""
-
-    starts: Ints
-    trials: Ints
-    types: Ints
-    counts: Floats
-
-
-class Slots(NamedTuple):
-    """The slots of type t are ``starts[t]:starts[t + 1]``, in the order of their tiles."""
-
-    starts: Ints
-    tiles: Ints
-    detectors: Ints  # of each type
-    ranks: np.ndarray  # by detector and tile: the tile's place among those near it, or -1
-
-
-class Trials:
-    def __init__(
-        self, detectors: Detectors, tiles: Tiles, radius: float, *, competing: bool = False
-    ) -> None:
-        """Where traps compete, a type's occasions are alike in the effort of every trap."""
-        self.tiles = tiles
-        kinds = (
-            np.unique(detectors.effort, axis=1, return_inverse=True)[1].ravel()
-            if competing
-            else None
-        )
-        self._kinds = kinds
-        place, occasion = np.nonzero(detectors.effort)
-        effort = detectors.effort[place, occasion]
-        keys = np.array([*([] if kinds is None else [kinds[occasion]]), effort, place])
-        order = np.lexsort(keys)
-        place, occasion, effort = place[order], occasion[order], effort[order]
-        opens = np.diff(keys[:, order], prepend=-1).any(axis=0)
-        self.count, self.places, self.occasions = len(place), place, occasion
-        self.firsts = np.flatnonzero(opens)
-        self.repeats = np.diff(self.firsts, append=self.count)
-        self.type_of = opens.cumsum() - 1
-        self._index = np.full(detectors.effort.shape, -1)
-        self._index[place, occasion] = np.arange(self.count)
-
-        of_type = place[self.firsts]
-        near = _near(detectors.xy, tiles.boxes, radius)
-        sizes = near.sum(axis=1)[of_type]
-        if sizes.sum() * TILE > MOST_TABLE_CELLS:
-            raise InputError(
-                f"effort takes too many distinct values ({len(of_type):,} over all detectors) for "
-                "this method. Round it, or use the cluster or bootstrap correction"
-            )
-        self.slot_types, slot_tiles = np.nonzero(near[of_type])
-        ranks = np.where(near, near.cumsum(axis=1, dtype=np.int32) - 1, np.int32(-1))
-        self.slots = Slots(np.append(0, sizes.cumsum()), slot_tiles.copy(), of_type, ranks)
-        self.slot_efforts = effort[self.firsts][self.slot_types, None]
-        self.slot_repeats = self.repeats[self.slot_types].astype(np.float64)
-        x, y = detectors.xy[of_type[self.slot_types]].T
-        self.squares = (tiles.x[slot_tiles] - x[:, None]) ** 2 + (
-            tiles.y[slot_tiles] - y[:, None]
-        ) ** 2
-
-    def hazards(self, detection: Detection) -> Floats:
-        hazard = detection.hazard(self.squares) * self.slot_efforts
-        return np.maximum(hazard, _LEAST_HAZARD, out=hazard)
-
-    def total(self, table: Floats) -> Floats:
-        """A table summed over all trials, by tile and cell."""
-        return self._summing @ table
-
-    @cached_property
-    def _summing(self) -> Floats:
-        from scipy.sparse import csc_array
-
-        slots = len(self.slot_types)
-        parts = self.slot_repeats, self.slots.tiles, np.arange(slots + 1)
-        return csc_array(parts, shape=(len(self.tiles.x), slots))
-
-    def over_rivals(self, table: Floats) -> Floats:
-        """For each slot, the table summed over all the traps that are open with it."""
-        from scipy.sparse import csc_array
-
-        slots = len(self._rivals)
-        summing = csc_array((np.ones(slots), self._rivals, np.arange(slots + 1)))
-        return (summing @ table)[self._rivals]
-
-    @cached_property
-    def _rivals(self) -> Ints:
-        """A number for each slot, which those of one tile and kind of occasion share."""
-        assert self._kinds is not None
-        kinds = self._kinds[self.occasions[self.firsts]][self.slot_types]
-        return np.unique(kinds * len(self.tiles.x) + self.slots.tiles, return_inverse=True)[1]
-
-    def observed(self, detections: Ints, animals: int) -> Records:
-        animal, occasion, place = detections.T
-        keys, counts = np.unique(
-            animal * self.count + self._index[place, occasion], return_counts=True
-        )
-        owners, trials = np.divmod(keys, self.count)
-        return self.records(owners, trials, counts, animals)
-
-    def totals(self, records: Records) -> Records:
-        """With each history's counts summed over the trials of a type, and put on the first."""
-        histories = len(records.starts) - 1
-        owners = np.repeat(np.arange(histories), np.diff(records.starts))
-        keys = owners * self.count + self.firsts[records.types]
-        keys, which = np.unique(keys, return_inverse=True)
-        counts = np.bincount(which, records.counts, len(keys)).astype(np.int64)
-        return self.records(*np.divmod(keys, self.count), counts, histories)
-
-    def records(self, owners: Ints, trials: Ints, counts: Ints, histories: int) -> Records:
-        """From rows that are sorted by owner and then by trial."""
-        starts = owners.searchsorted(np.arange(histories + 1))
-        return Records(starts, trials, self.type_of[trials], counts.astype(np.float64))
-
-
-def _near(xy: Floats, boxes: Floats, radius: float) -> np.ndarray:
-    rows = []
-    for part in np.array_split(xy, 1 + len(xy) * len(boxes) // 1_000_000):
-        x, y = part[:, :1], part[:, 1:]
-        across = np.maximum(np.maximum(boxes[:, 0] - x, x - boxes[:, 1]), 0)
-        along = np.maximum(np.maximum(boxes[:, 2] - y, y - boxes[:, 3]), 0)
-        rows.append(across**2 + along**2 <= radius**2)
-    return np.concatenate(rows)
+from scrgroup.scr.trials._trials import Trials
 
 
 class Tables(NamedTuple):
-    """log Pr(history | cell) is ``-exposure`` plus count times ``marks``, but for a constant."""
+    """log Pr(history | cell) is ``-exposure`` plus count times ``marks``, but for a constant.
+
+    An animal that has learnt or died has another exposure, and competing traps add a term.
+    """
 
     log_weights: Floats  # the expected number of animals, by tile and cell
+    log_shares: Floats  # of each variant
     exposure: Floats
-    hazards: Floats  # by slot and cell
+    hazards: Floats
     marks: Floats
+
+
+class Columns(NamedTuple):
+    """What scores are taken by. Each moves one parameter, by ``design`` in each layer and type.
+
+    The parameter after the curve's last is the log of effort.
+    """
+
+    parameters: Ints
+    design: Floats
 
 
 class Slopes(NamedTuple):
-    """By the curve's parameters. ``base`` is of the first two tables, and by density's too."""
+    """``base`` is of the log weight less the exposure, by the columns and density's covariates.
+
+    The other tables are by the parameters.
+    """
 
     base: Floats
+    hazards: Floats
     marks: Floats
+    columns: Columns
+
+
+class Variants(NamedTuple):
+    """The kinds of animal. ``codes`` are their levels, and ``recorded`` those of real animals."""
+
+    shares: Floats = np.ones(1)
+    codes: Ints = np.zeros((1, 0), np.int64)
+    recorded: Ints = np.zeros((0, 0), np.int64)
+    removal: float = 0.0  # the chance that a detection is an animal's death
 
 
 @dataclass(frozen=True, eq=False)
 class TabulatedSurvey:
-    """Trials, with the parameter values at which they are tabulated."""
+    """Trials, with the parameter values at which they are tabulated.
+
+    Without ``columns``, scores are by the curve's parameters.
+    """
 
     trials: Trials
     detection: Detection
@@ -173,22 +77,40 @@ class TabulatedSurvey:
     log_density: Floats | float
     # Whether only the totals over each type's binary trials are known.
     summed: bool = field(default=False, kw_only=True)
+    variants: Variants = field(default=Variants(), kw_only=True)
+    columns: Columns | None = field(default=None, kw_only=True)
 
     @cached_property
     def tables(self) -> Tables:
-        hazards = self.trials.hazards(self.detection)
-        marks = self.detector.marks(hazards, self.trials.over_rivals)
-        log_weights = self.trials.tiles.log_area + self.log_density
-        return Tables(log_weights, self.trials.total(hazards), hazards, marks)
+        trials, hazards = self.trials, self.trials.hazards(self.detection)
+        exposure = np.concatenate([trials.total(part) for part in self._naive(hazards)])
+        log_weights = trials.tiles.log_area + self.log_density
+        log_shares = np.log(np.maximum(self.variants.shares, 1e-100))
+        return Tables(log_weights, log_shares, exposure, hazards, self.detector.marks(hazards))
+
+    def by_layer(self, table: Floats) -> Floats:
+        return table.reshape(self.trials.layers, -1, *table.shape[1:])
+
+    def _naive(self, table: Floats) -> Floats:
+        return self.by_layer(table)[: self.trials.variant_count]
 
     @cached_property
     def weights(self) -> Floats:
         return np.exp(self.tables.log_weights)
 
     @cached_property
+    def chances(self) -> Floats:
+        """Of any encounter in a trial."""
+        return chance_seen(self.tables.hazards)
+
+    @cached_property
+    def seen_by_variant(self) -> Floats:
+        return chance_seen(self.tables.exposure).reshape(self.trials.variant_count, -1, TILE)
+
+    @cached_property
     def seen(self) -> Floats:
         """The chance that an animal in each cell is seen."""
-        return chance_seen(self.tables.exposure)
+        return np.einsum("v,vtc->tc", self.variants.shares, self.seen_by_variant)
 
     @cached_property
     def expected_seen(self) -> float:
@@ -196,15 +118,53 @@ class TabulatedSurvey:
 
     @cached_property
     def slopes(self) -> Slopes:
-        trials, hazards, efforts = self.trials, self.tables.hazards, self.trials.slot_efforts
-        slopes = self.detection.hazard_slopes(trials.squares, hazards / efforts)
-        for slope in slopes:
-            slope *= efforts
-        base = -np.stack([trials.total(slope) for slope in slopes], axis=1)
+        trials, hazards, size = self.trials, self.tables.hazards, len(self.detection.values)
+        columns = self.columns or Columns(np.arange(size), np.ones((trials.classes.size, size)))
+        by_parameter = trials.hazard_slopes(self.detection, hazards)
+        if size in columns.parameters:
+            by_parameter.append(hazards)
+        slopes = np.stack(by_parameter, axis=1)
+        base = np.empty((trials.variant_count, len(trials.tiles.x), len(columns.parameters), TILE))
+        for (variant, column), table in self._by_column(by_parameter, columns, len(base)):
+            base[variant, :, column] = -trials.total(table)
+        covariates = np.tile(trials.tiles.covariates, (len(base), 1, 1))
         return Slopes(
-            np.concatenate([base, trials.tiles.covariates], axis=1),
-            np.stack(self.detector.mark_slopes(hazards, slopes, trials.over_rivals), axis=1),
+            np.concatenate([np.concatenate(base), covariates], axis=1),
+            slopes,
+            slopes * self.detector.mark_slope(hazards)[:, None],
+            columns,
         )
+
+    def _by_column(
+        self, by_parameter: Sequence[Floats], columns: Columns, layers: int
+    ) -> Iterator[tuple[tuple[int, int], Floats]]:
+        """The slopes of the hazards, for each of the first layers and each column."""
+        for layer, design in enumerate(self.by_layer(columns.design)[:layers]):
+            for column, parameter in enumerate(columns.parameters.tolist()):
+                table = self.by_layer(by_parameter[parameter])[layer]
+                if (design[:, column] != 1).any():
+                    table = table * design[self.trials.slot_types, column, None]
+                yield (layer, column), table
+
+    @cached_property
+    def rival_totals(self) -> Floats:
+        """The hazard of all traps together, by layer, kind of occasion, tile and cell."""
+        return np.array([self.trials.by_kind(part) for part in self.by_layer(self.tables.hazards)])
+
+    @cached_property
+    def common_hazards(self) -> Floats:
+        """As the totals, but of the lesser hazard at each trap, for each two layers."""
+        layers = self.by_layer(self.tables.hazards)[: self.trials.here or None]
+        return np.array([[self.trials.by_kind(np.minimum(a, b)) for b in layers] for a in layers])
+
+    @cached_property
+    def rival_slopes(self) -> Floats:
+        """Of the totals, with an axis for the columns before the last."""
+        columns, by_parameter = self.slopes.columns, list(self.slopes.hazards.transpose(1, 0, 2))
+        slopes = np.empty((*self.rival_totals.shape[:3], len(columns.parameters), TILE))
+        for (layer, column), table in self._by_column(by_parameter, columns, len(slopes)):
+            slopes[layer, :, :, column] = self.trials.by_kind(table)
+        return slopes
 
 
 def cells_to_tabulate(cells: Cells, detectors: Detectors, curve: Curve) -> Cells:

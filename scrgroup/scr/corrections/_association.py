@@ -1,0 +1,186 @@
+"""Groupmates and cohesion, estimated from all pairs of histories, and a test of independence."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from scrgroup.core._types import Floats, Ints
+from scrgroup.scr.corrections._pair_ratios import Coupling, Pairs, couple
+from scrgroup.scr.trials._of_fit import FittedSession
+from scrgroup.scr.trials._sampler import Sampler
+from scrgroup.scr.trials._tables import TabulatedSurvey
+
+_COHESION_GRID = (0.0, 0.3, 0.6, 0.85, 1.0)
+_SAME_CLASS_GRID = (0.0, 0.25, 0.5, 0.75, 1.0)
+# The test takes the best of a few alternatives, so that each simulated survey is cheap.
+_TEST_COHESIONS = (0.0, 0.4, 0.8)
+_TEST_GROUPMATES = (0.5, 2.0, 8.0)
+_ENOUGH_EXCEEDANCES = 10
+_ANIMALS_AT_ONCE = 1500
+
+
+class Criterion(NamedTuple):
+    """The sum over pairs of log((1 + m ratio) / (1 + m share)), as a function of groupmates m.
+
+    ``ratios`` are those of the nearby pairs, and the rest is by session.
+    """
+
+    ratios: Floats
+    shares: Floats  # pairs of groupmates for each unrelated pair, if animals have one each
+    pair_counts: Floats
+
+    def __call__(self, groupmates: float) -> float:
+        expected = self.pair_counts @ np.log1p(groupmates * self.shares)
+        return float(np.log1p(groupmates * self.ratios).sum() - expected)
+
+    def slope(self, groupmates: float) -> float:
+        expected = self.pair_counts @ (self.shares / (1 + groupmates * self.shares))
+        return float((self.ratios / (1 + groupmates * self.ratios)).sum() - expected)
+
+
+class Fitted(NamedTuple):
+    """``same_class`` is the chance that two groupmates have their class from one draw."""
+
+    gain: float
+    groupmates: float
+    cohesion: float
+    same_class: float
+    criterion: Criterion
+
+    @property
+    def chances(self) -> Floats:
+        """That each of the nearby pairs are groupmates."""
+        odds = self.groupmates * self.criterion.ratios
+        return odds / (1 + odds)
+
+    @property
+    def information(self) -> float:
+        """The criterion's curvature in groupmates."""
+        slope, groupmates = self.criterion.slope, self.groupmates
+        return (slope(groupmates) - slope(1.001 * groupmates)) / (0.001 * groupmates)
+
+
+@dataclass(frozen=True, eq=False)
+class _Survey:
+    number: int
+    tabulated: TabulatedSurvey
+    pairs: Pairs
+    animals: int
+
+    def share(self, coupling: Coupling, same_class: float = 0.0) -> float:
+        return float(coupling.pairs_seen.at(same_class)) / self.tabulated.expected_seen**2
+
+    @property
+    def pair_count(self) -> float:
+        return self.animals * (self.animals - 1) / 2
+
+
+class Association:
+    """``tried`` keeps the best grouping for each cohesion that has been looked at."""
+
+    def __init__(self, sessions: Sequence[FittedSession]) -> None:
+        self._surveys = [
+            _Survey(s.number, s.tabulated, Pairs(s.tabulated, s.seen), s.seen.animals)
+            for s in sessions
+            if s.seen.animals > 1
+        ]
+        self.sessions = [survey.number for survey in self._surveys]
+        self.sizes = np.array([survey.animals for survey in self._surveys], np.int64)
+        self.tried: list[Fitted] = []
+
+    @cached_property
+    def pairs(self) -> Ints:
+        """The nearby pairs, with the animals of those sessions numbered end to end."""
+        firsts = self.sizes.cumsum() - self.sizes
+        parts = (s.pairs.animals + first for s, first in zip(self._surveys, firsts, strict=True))
+        return np.concatenate([np.empty((0, 2), np.int64), *parts])
+
+    def fit(self) -> Fitted:
+        from scipy.optimize import minimize_scalar
+
+        if not self._surveys:
+            return Fitted(0.0, 0.0, 0.0, 0.0, Criterion(*np.empty((3, 0))))
+        gains = [self.at(cohesion).gain for cohesion in _COHESION_GRID]
+        if gains[best := int(np.argmax(gains))] > 0:
+            bounds = _COHESION_GRID[max(best - 1, 0)], _COHESION_GRID[min(best + 1, len(gains) - 1)]
+            minimize_scalar(
+                lambda cohesion: -self.at(cohesion).gain,
+                bounds=bounds,
+                method="bounded",
+                options={"xatol": 0.01},
+            )
+        return max(self.tried, key=lambda fitted: fitted.gain)
+
+    def at(self, cohesion: float) -> Fitted:
+        """The best grouping for this cohesion."""
+        parts = [(survey, couple(survey.tabulated, cohesion)) for survey in self._surveys]
+        ratios = [survey.pairs.ratios(coupling) for survey, coupling in parts]
+        counts = np.array([survey.pair_count for survey in self._surveys])
+        has_classes = any(s.tabulated.trials.variant_count > 1 for s in self._surveys)
+        found = []
+        for same_class in _SAME_CLASS_GRID if has_classes else (0.0,):
+            criterion = Criterion(
+                np.concatenate([part.at(same_class) for part in ratios]),
+                np.array([survey.share(coupling, same_class) for survey, coupling in parts]),
+                counts,
+            )
+            groupmates = self._best_groupmates(criterion)
+            gain = criterion(groupmates)
+            found.append(Fitted(gain, groupmates, float(cohesion), same_class, criterion))
+        self.tried.append(max(found, key=lambda fitted: fitted.gain))
+        return self.tried[-1]
+
+    def _best_groupmates(self, criterion: Criterion) -> float:
+        from scipy.optimize import brentq
+
+        if criterion.slope(1e-6) <= 0:
+            return 0.0
+        # No animal can expect more groupmates among those seen than there are other animals.
+        most = max(
+            (s.animals - 1) / (s.tabulated.expected_seen * share)
+            for s, share in zip(self._surveys, criterion.shares.tolist(), strict=True)
+        )
+        if criterion.slope(most) >= 0:
+            return most
+        # Times m, the slope is nearly a straight line.
+        return float(brentq(lambda m: m * criterion.slope(m), 1e-6, most, rtol=1e-5))
+
+    def test(self, simulations: int, rng: np.random.Generator) -> tuple[float, float]:
+        """The statistic, and its p-value among surveys of as many independent animals.
+
+        Simulation stops once ten exceed the statistic, with Besag and Clifford's (1991) p-value.
+        """
+        couplings = [
+            [couple(s.tabulated, cohesion) for cohesion in _TEST_COHESIONS] for s in self._surveys
+        ]
+        samplers = [Sampler(survey.tabulated) for survey in self._surveys]
+        parts = list(zip(self._surveys, couplings, samplers, strict=True))
+        observed = float(sum(_gains(s, s.pairs, c, 1) for s, c, _ in parts).max())  # type: ignore[union-attr]
+        batch = int(np.clip(_ANIMALS_AT_ONCE // max(s.animals for s in self._surveys), 1, 25))
+        exceeds: list[bool] = []
+        while len(exceeds) < simulations and sum(exceeds) < _ENOUGH_EXCEEDANCES:
+            size = min(batch, simulations - len(exceeds))
+            gains = [
+                _gains(s, Pairs(s.tabulated, draw.solitary(s.animals * size, rng), size), c, size)
+                for s, c, draw in parts
+            ]
+            exceeds += (np.sum(gains, axis=0).max(axis=0) >= observed).tolist()
+        if sum(exceeds) < _ENOUGH_EXCEEDANCES:
+            return observed, (1 + sum(exceeds)) / (1 + simulations)
+        used = int(np.flatnonzero(exceeds)[_ENOUGH_EXCEEDANCES - 1]) + 1
+        return observed, _ENOUGH_EXCEEDANCES / used
+
+
+def _gains(survey: _Survey, pairs: Pairs, couplings: Sequence[Coupling], count: int) -> Floats:
+    """The criterion under each alternative (rows) in each of several surveys."""
+    rows, owners = [], pairs.surveys
+    for coupling in couplings:
+        ratios = pairs.ratios(coupling).apart
+        for groupmates in _TEST_GROUPMATES:
+            expected = survey.pair_count * math.log1p(groupmates * survey.share(coupling))
+            rows.append(np.bincount(owners, np.log1p(groupmates * ratios), count) - expected)
+    return np.array(rows)
