@@ -10,7 +10,8 @@ import numpy as np
 
 from scrgroup.core._types import Floats, Ints
 from scrgroup.scr.corrections._pair_ratios import Coupling, Pairs, couple
-from scrgroup.scr.trials._of_fit import FittedSession
+from scrgroup.scr.likelihood._solution import Solution
+from scrgroup.scr.trials._of_fit import FittedSession, tabulate_fit
 from scrgroup.scr.trials._sampler import Sampler
 from scrgroup.scr.trials._tables import TabulatedSurvey
 
@@ -77,6 +78,16 @@ class _Survey:
     @property
     def pair_count(self) -> float:
         return self.animals * (self.animals - 1) / 2
+
+
+def association_of(solution: Solution, sessions: Sequence[FittedSession] = ()) -> "Association":
+    """``sessions`` are the solution's, if they have been tabulated.
+
+    Effects of detectors would take up the signs of groups, so the fit without them is used.
+    """
+    if solution.without_effects is not None:
+        return Association(tabulate_fit(solution.without_effects))
+    return Association(sessions or tabulate_fit(solution))
 
 
 class Association:

@@ -163,11 +163,6 @@ def _add_occasion(
         first, second, trap, other_trap = second, first, other_trap, trap
     row, h1, h2, m = work[0], work[1], work[2], work[3]
     rivals, a, b = setting.rivals, setting.variants[first], setting.variants[second]
-    if trap != other_trap and a == b and rivals.caught + rivals.here == 0:
-        apart = log(1 - c)
-        for j in range(row.size):
-            row[j] += apart
-        return
     _set_common(setting, first, second, occasion, tile, m)
     if trap == _NONE:
         for j in range(row.size):
@@ -209,6 +204,7 @@ def _log_ratios(
         a, b = setting.variants[first], setting.variants[second]
         count = _find_runs(rivals, first, second, runs) if coupled.sharing else 0
         end = min(rivals.captures.ends[first], rivals.captures.ends[second])
+        alike, unequal = a == b and rivals.caught + rivals.here == 0, 0
         one, other, total, shift = found.starts[first], found.starts[second], 0.0, -1e300
         while one < found.starts[first + 1] and other < found.starts[second + 1]:
             mine, theirs = found.tiles[one], found.tiles[other]
@@ -216,12 +212,15 @@ def _log_ratios(
                 copy(row, found.logs[one])
                 add_scaled(row, 1.0, found.logs[other])
                 add_scaled(row, 2.0, coupled.halves[a, b, mine])
+                unequal = 0
                 for index in range(count):
                     run = runs[index]
                     naive = ((a * variants + b) * kinds + rivals.kinds[run[0]]) * tiles + mine
                     add_scaled(row, -float(run[1]), coupled.both_missed[naive])
-                    if run[0] < end:
+                    if run[0] < end and alike and run[2] != run[3]:
+                        unequal += 1
+                    elif run[0] < end:
                         _add_occasion(setting, coupled.sharing, first, second, run, mine, work)
                 total, shift = with_logs(total, shift, row)
             one, other = one + (mine <= theirs), other + (theirs <= mine)
-        results[pair] = shift + math.log(total + 1e-300)
+        results[pair] = shift + math.log(total + 1e-300) + unequal * math.log1p(-coupled.sharing)

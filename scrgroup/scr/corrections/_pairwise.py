@@ -14,8 +14,9 @@ from scrgroup.inference._intervals import quantile_95
 from scrgroup.inference._sandwich import Effect
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._summed_occasions import USE_RAW_CAPTURES, is_summed
-from scrgroup.scr.corrections._association import Association, Fitted
+from scrgroup.scr.corrections._association import Association, Fitted, association_of
 from scrgroup.scr.corrections._external_fit import stand_in_notes
+from scrgroup.scr.corrections._false_effects import allow_for_false_effects
 from scrgroup.scr.corrections._fitted_model import FittedModel, few_groups_warning, fitted_model
 from scrgroup.scr.corrections._group_variance import GroupVariance
 from scrgroup.scr.corrections._grouping_intervals import grouping_rows
@@ -52,7 +53,7 @@ class Pairwise(Correction):
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
         model = fitted_model(fit, "the pairwise correction")
         sessions = tabulate_fit(model._solution)
-        association = Association(sessions)
+        association = association_of(model._solution, sessions)
         found = association.fit()
         groups = _groups_seen(model, found)
         effects, covariance = [Effect(1.0)] * len(model._items), model.covariance
@@ -79,7 +80,7 @@ class Pairwise(Correction):
             facts["same_class"] = found.same_class
         return fit.extended(
             estimates=[
-                *model._with_effects(self.kind, effects),
+                *allow_for_false_effects(model._solution, model._with_effects(self.kind, effects)),
                 *grouping_rows(association, found, groups, self.kind),
             ],
             tests=tests,

@@ -91,7 +91,8 @@ class FittedEffects:
 
     ``slopes`` is what that adds to the gradient of each of the likelihood's rows. ``added`` is the
     change in the information from that with the effects held fixed, and ``prior`` the part of the
-    information that comes from their distribution, and not from the animals.
+    information that comes from their distribution, and not from the animals. ``noise`` is the
+    variance of a typical detector's effect, if it were estimated alone.
     """
 
     values: list[Floats]
@@ -100,6 +101,7 @@ class FittedEffects:
     slopes: list[Floats]
     added: Floats
     prior: Floats
+    noise: float
 
 
 class MarginalLikelihood:
@@ -174,6 +176,8 @@ class MarginalLikelihood:
         curvatures, axes = np.linalg.eigh(np.nan_to_num(-hessian - from_data))
         effects = sd * mode.z + path @ maximum.step
         errors = abs(sd) * np.sqrt(mode.inverse.diagonal())
+        informations = mode.joint.information.diagonal().clip(0)
+        weights = informations / (1 + sd**2 * informations) ** 2
         fitted = FittedEffects(
             values=[effects[index] for index in self._indices],
             errors=[errors[index] for index in self._indices],
@@ -181,6 +185,7 @@ class MarginalLikelihood:
             slopes=[s @ path[i] for s, i in zip(mode.joint.slopes, self._indices, strict=True)],
             added=plain.hessian - hessian,
             prior=(axes * curvatures.clip(0)) @ axes.T,
+            noise=float(weights.sum() / (weights @ informations + 1e-300)),
         )
         last = maximum.last._replace(hessian=hessian, detail=plain.detail)
         return replace(maximum, last=last), fitted

@@ -21,7 +21,7 @@ from scrgroup.scr.observation._parameter_classes import ObservationModel
 
 MOST_SOURCE_CELLS = 20_000_000
 # Cells under this share of a history's likeliest are left out, and so are such terms of a Hessian.
-_NEGLIGIBLE = 1e-8
+_NEGLIGIBLE = 1e-6
 _LEAST_HAZARD = 1e-250
 
 

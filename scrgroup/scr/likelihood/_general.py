@@ -13,14 +13,12 @@ from scrgroup.core._types import Floats
 from scrgroup.scr.habitat._cells import Cells
 from scrgroup.scr.likelihood._terms import LOG_ODDS, LOG_SEEN, Terms, sources_of
 from scrgroup.scr.observation._detection import Detection, squared_distances
-from scrgroup.scr.observation._detector_types import chance_seen
+from scrgroup.scr.observation._detector_types import capture_factor, chance_seen
 from scrgroup.scr.observation._parameter_classes import ObservationModel
 
 # Few enough to stay in the processor's cache, and enough to hide the cost of a NumPy call.
 _NUMBERS_AT_ONCE = 1_000_000
 _FEWEST_CELLS_AT_ONCE = 16
-# Below this hazard the closed forms cancel, and two terms of a series are good to 1e-10.
-_SMALL_HAZARD = 0.003
 
 
 class GeneralIntegrator:
@@ -95,14 +93,14 @@ class GeneralIntegrator:
         h = np.exp(log_hazard[:, 0])
         kinds = [self._through(log_hazard, h, h, h), log_hazard]  # as HAZARD and LOG_HAZARD
         if self._kinds > LOG_ODDS:
-            factor, slope, bend = _capture_factor(h)
+            factor, slope, bend = capture_factor(h)
             value, slope, bend = log_hazard[:, 0] + factor, 1 + h * slope, h * (slope + h * bend)
             kinds.append(self._through(log_hazard, value, slope, bend))
         fields = _sum(self._fields, np.concatenate(kinds))
         totals = _sum(self._compound_fields, fields)
         functions = np.empty((3, *totals[:, 0].shape))
         functions[:, self._is_seen] = _log_seen(totals[self._is_seen, 0])
-        functions[:, ~self._is_seen] = _capture_factor(totals[~self._is_seen, 0])
+        functions[:, ~self._is_seen] = capture_factor(totals[~self._is_seen, 0])
         compounds = self._through(totals, *functions)
         return _sum(self._history_fields, fields) + _sum(self._history_compounds, compounds)
 
@@ -132,14 +130,3 @@ def _log_seen(hazard: Floats) -> tuple[Floats, Floats, Floats]:
     seen = chance_seen(np.maximum(hazard, 1e-100))
     odds_against = np.exp(-np.maximum(hazard, 0)) / seen
     return np.log(seen), odds_against, -odds_against * (1 + odds_against)
-
-
-def _capture_factor(hazard: Floats) -> tuple[Floats, Floats, Floats]:
-    """log((exp(H) - 1) / H), and its two derivatives."""
-    small, h = hazard < _SMALL_HAZARD, np.maximum(hazard, _SMALL_HAZARD)
-    seen = chance_seen(h)
-    return (
-        np.where(small, hazard / 2 + hazard**2 / 24, h + np.log(seen / h)),
-        np.where(small, 1 / 2 + hazard / 12, 1 / seen - 1 / h),
-        np.where(small, 1 / 12 - hazard**2 / 240, 1 / h**2 - (1 - seen) / seen**2),
-    )

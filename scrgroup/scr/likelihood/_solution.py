@@ -37,6 +37,7 @@ class Solution:
     at_number_seen: bool  # a fixed N is on its lower bound
     latent: LatentSearch | None = None
     effects: FittedEffects | None = None
+    without_effects: "Solution | None" = None
 
     @property
     def coefficients(self) -> Floats:

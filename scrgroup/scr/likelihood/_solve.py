@@ -149,24 +149,16 @@ def solve(
         spacing = max(spacing, _ROUGH_SPACING * pilot.sigma)
     merged = merged_cells(cells, spacing)
     rough = kind(model, merged, levels, form) if merged else None
-    latent, effects = None, None
+    latent = None
     if model.classes.latent is not None:
         maximum, latent = search_latent(model, likelihood, rough or likelihood, point, named)
     else:
         maximum = maximise(likelihood, point) if named else _from_rough(likelihood, rough, point)
-    if model.has_effects:
-        levels = np.column_stack([levels, np.zeros(len(levels))])
-        likelihood = LogLikelihood(model, cells, levels, form)
-        rough = LogLikelihood(model, merged, levels, form) if merged else None
-        marginal, maximum = _with_detector_effects(model, likelihood, rough, maximum)
     bounded = form == "binomial" and _fewer_than_seen(likelihood, maximum.point)
     if bounded:
-        maximum = _at_number_seen(
-            likelihood, marginal if model.has_effects else likelihood, maximum
-        )
-    if model.has_effects:
-        maximum, effects = marginal.finish(maximum)
-    return Solution(model, tuple(masks), density, likelihood, maximum, bounded, latent, effects)
+        maximum = _at_number_seen(likelihood, likelihood, maximum)
+    plain = Solution(model, tuple(masks), density, likelihood, maximum, bounded, latent)
+    return _with_detector_effects(plain, merged) if model.has_effects else plain
 
 
 def _from_rough(likelihood: LogLikelihood, rough: LogLikelihood | None, start: Floats) -> Maximum:
@@ -176,16 +168,28 @@ def _from_rough(likelihood: LogLikelihood, rough: LogLikelihood | None, start: F
     return climb(likelihood, start)
 
 
-def _with_detector_effects(
-    model: SpatialModel, likelihood: LogLikelihood, rough: LogLikelihood | None, plain: Maximum
-) -> tuple[MarginalLikelihood, Maximum]:
-    marginal, start = MarginalLikelihood(model, likelihood), np.append(plain.point, FIRST_SD)
-    if rough:
-        first = MarginalLikelihood(model, rough)
-        if (trial := maximise(first, start, tolerance=_ROUGHLY)).converged:
+def _with_detector_effects(plain: Solution, merged: Sequence[Cells]) -> Solution:
+    model, form, start = plain.model, plain.likelihood.form, np.append(plain.coefficients, FIRST_SD)
+    levels = np.pad(plain.likelihood.levels, ((0, 0), (0, 1)))
+    likelihood = LogLikelihood(model, plain.likelihood.cells, levels, form)
+    marginal = MarginalLikelihood(model, likelihood)
+    if merged:
+        rough = MarginalLikelihood(model, LogLikelihood(model, merged, levels, form))
+        if (trial := maximise(rough, start, tolerance=_ROUGHLY)).converged:
             start = trial.point
-            marginal.continue_from(first)
-    return marginal, maximise(marginal, start)
+            marginal.continue_from(rough)
+    maximum = maximise(marginal, start)
+    if bounded := form == "binomial" and _fewer_than_seen(likelihood, maximum.point):
+        maximum = _at_number_seen(likelihood, marginal, maximum)
+    maximum, effects = marginal.finish(maximum)
+    return replace(
+        plain,
+        likelihood=likelihood,
+        maximum=maximum,
+        at_number_seen=bounded,
+        effects=effects,
+        without_effects=plain,
+    )
 
 
 def merged_cells(cells: Sequence[Cells], spacing: float) -> list[Cells]:

@@ -15,12 +15,25 @@ from scrgroup.dependence._aggregation import Groups
 from scrgroup.dependence._cohesion import Cohesion
 from scrgroup.scr._data import DetectorType
 
+# Below this hazard the closed forms cancel, and two terms of a series are good to 1e-10.
+_SMALL_HAZARD = 0.003
 # Sums a table of values by detector over all those that are open on the same occasion.
 OverRivals: TypeAlias = Callable[[Floats], Floats]
 
 
 def chance_seen(hazard: Floats) -> Floats:
     return -np.expm1(-hazard)
+
+
+def capture_factor(hazard: Floats) -> tuple[Floats, Floats, Floats]:
+    """log((exp(H) - 1) / H), and its two derivatives."""
+    small, h = hazard < _SMALL_HAZARD, np.maximum(hazard, _SMALL_HAZARD)
+    seen = chance_seen(h)
+    return (
+        np.where(small, hazard / 2 + hazard**2 / 24, h + np.log(seen / h)),
+        np.where(small, 1 / 2 + hazard / 12, 1 / seen - 1 / h),
+        np.where(small, 1 / 12 - hazard**2 / 240, 1 / h**2 - (1 - seen) / seen**2),
+    )
 
 
 def log_pair_factor(log_chance: Floats, sharing: float) -> Floats:

@@ -38,6 +38,7 @@ class Rivals(NamedTuple):
     kinds: Ints  # of each occasion
     types: Ints  # by kind and trap
     totals: Floats
+    factors: Floats  # log((exp(H) - 1) / H) for each total, and its slope
     slopes: Floats
     caught: int
     here: int
@@ -48,8 +49,10 @@ class Rivals(NamedTuple):
         if not (trials := tabulated.trials).competing:
             return None
         slopes = tabulated.rival_slopes if scored else np.empty((0,) * 5)
-        tables = trials.kinds, trials.types_by_kind, tabulated.rival_totals, slopes
-        return cls(*tables, trials.caught, trials.here, seen.captures())
+        totals = tabulated.rival_totals, tabulated.rival_factors, slopes
+        return cls(
+            trials.kinds, trials.types_by_kind, *totals, trials.caught, trials.here, seen.captures()
+        )
 
 
 def posteriors(
@@ -172,7 +175,7 @@ def _set_logs(
                 add_scaled(row, -length, tables.hazards[row_of(slots, layer, slot)])
 
 
-@helper
+@inlined
 def _add_slopes(
     slots: Slots,
     table: Floats,
@@ -223,7 +226,7 @@ def _add_scores(
                 _add_slopes(slots, slopes.hazards, columns, layer, type_, slot, -length, row, score)
 
 
-@helper
+@inlined
 def _add_competition(
     slots: Slots,
     tables: Tables,
@@ -239,17 +242,19 @@ def _add_competition(
     """Each capture's term in the total hazard. Without a ``score`` it is added to the row."""
     start, end = rivals.captures.starts[history], rivals.captures.starts[history + 1]
     for occasion in rivals.captures.occasions[start:end]:
-        set_total(slots, tables, rivals, history, variant, occasion, tile, work[0])
-        set_capture_factor(work[0], work[1], work[2])
+        layer, kind = usual_layer(rivals, history, variant, occasion), rivals.kinds[occasion]
+        factor, weights = rivals.factors[layer, kind, tile], work[3]
+        if rivals.here and occasion > rivals.captures.occasions[start]:
+            set_total(slots, tables, rivals, history, variant, occasion, tile, work[0])
+            set_capture_factor(work[0], work[1], work[2])
+            factor = work
         if score.size == 0:
-            add_scaled(row, 1.0, work[0])
+            add_scaled(row, 1.0, factor[0])
             continue
-        weights, kind = work[3], rivals.kinds[occasion]
-        set_product(weights, 1.0, row, work[1])
-        layer = usual_layer(rivals, history, variant, occasion)
+        set_product(weights, 1.0, row, factor[1])
         for column in range(rivals.slopes.shape[3]):
             score[column] += dot(weights, rivals.slopes[layer, kind, tile, column])
-        for capture in range(start, end):
+        for capture in range(start, end if rivals.here else start):
             slot = revisit_slot(slots, rivals, capture, occasion, tile)
             if slot >= 0:
                 type_, table = rivals.types[kind, rivals.captures.places[capture]], slopes.hazards

@@ -16,7 +16,7 @@ from scrgroup.scr._data import Detectors
 from scrgroup.scr.habitat._cells import TILE, Cells
 from scrgroup.scr.observation._curves import Curve, kernel_power
 from scrgroup.scr.observation._detection import Detection
-from scrgroup.scr.observation._detector_types import DetectorKind, chance_seen
+from scrgroup.scr.observation._detector_types import DetectorKind, capture_factor, chance_seen
 from scrgroup.scr.trials._trials import Trials
 
 
@@ -150,6 +150,11 @@ class TabulatedSurvey:
     def rival_totals(self) -> Floats:
         """The hazard of all traps together, by layer, kind of occasion, tile and cell."""
         return np.array([self.trials.by_kind(part) for part in self.by_layer(self.tables.hazards)])
+
+    @cached_property
+    def rival_factors(self) -> Floats:
+        """What competition adds to a capture's mark, and its slope, on an axis before the last."""
+        return np.stack(capture_factor(self.rival_totals)[:2], axis=3)
 
     @cached_property
     def common_hazards(self) -> Floats:
