@@ -100,6 +100,7 @@ def maximise(
     first: Evaluation | None = None,
     tolerance: float = TOLERANCE,
     curved: bool = False,
+    least_gain: float = 0.0,
 ) -> Maximum:
     """Climb until the next step is under ``tolerance``, and under five times it in standard errors.
 
@@ -108,6 +109,8 @@ def maximise(
     Coefficients should be scaled so that a change of 1 is large. The objective returns a value
     of minus infinity outside its domain. ``first`` is its value at the start, if that is known.
     ``curved`` is for likelihoods with bent ridges, along which straight steps only crawl.
+    ``least_gain`` is for inexact slopes: a step whose squared length in standard errors is under it
+    also ends the search.
     """
     point, here, evaluations = start, first or objective(start), 1
     for taken in range(MOST_STEPS):
@@ -115,6 +118,9 @@ def maximise(
             break
         step, least_curvature = _ascent(here)
         gain, length = float(step @ here.gradient), float(np.abs(step).max())
+        if gain < least_gain and least_curvature > -FLAT:
+            step = step * (length < 0.1)
+            return Maximum(point + step, here.value + gain / 2, here, step, True, evaluations)
         if gain < (5 * tolerance) ** 2 and least_curvature > -FLAT:
             if length < tolerance:
                 return Maximum(point + step, here.value + gain / 2, here, step, True, evaluations)

@@ -16,6 +16,9 @@ from scrgroup.inference._intervals import Z_95, quantile_95
 from scrgroup.scr.corrections._association import Association, Fitted
 
 _FEWEST_DF = 2.0
+# The ordinary estimates are taken as known, though they too follow the groups that were seen. In
+# simulations that left both intervals too narrow, by about this factor on the threshold.
+_ALLOWANCE = 1.4
 _MOST_GROUPMATES = 1e4
 
 
@@ -25,7 +28,7 @@ def grouping_rows(
     """``groups`` is the number that were seen."""
     limits = [(math.nan, math.nan)] * 2
     if association.sessions:
-        fall = quantile_95(max(groups - 1, _FEWEST_DF)) ** 2 / 2
+        fall = _ALLOWANCE * quantile_95(max(groups - 1, _FEWEST_DF)) ** 2 / 2
         limits = [_groupmates(association, found, fall), _cohesion(association, found, fall)]
     rows = ("groupmates", found.groupmates, "animals"), ("cohesion", found.cohesion, "0 to 1")
     for (name, value, unit), (lower, upper) in zip(rows, limits, strict=True):

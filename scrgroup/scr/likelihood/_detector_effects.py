@@ -13,7 +13,7 @@ import numpy as np
 
 from scrgroup.core._errors import FitError, InputError
 from scrgroup.core._types import Floats, Ints
-from scrgroup.inference._optimise import Evaluation, Maximum, differences, maximise
+from scrgroup.inference._optimise import TOLERANCE, Evaluation, Maximum, differences, maximise
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr.habitat._cells import Cells
 from scrgroup.scr.likelihood._effect_slopes import EffectSlopes, Weighed
@@ -26,7 +26,12 @@ MOST_EFFECTS = 2000
 FIRST_SD = 0.4
 _HIGHEST_SD = 6.0
 _MODE_TOLERANCE = 1e-5
-_SLOPE_STEP, _BEND_STEP = 1e-4, 0.03
+# Slopes by differences cannot lead much nearer than this, a twentieth of a standard error.
+_LEAST_GAIN = 0.0025
+_SHORTEST_SECANT, _LONGEST_SECANT = 0.02, 1.0
+_SLOPE_STEP, _BEND_STEP = 1e-3, 0.03
+# The most of log det(M)'s derivatives that may rest on a guess at how it changes with z.
+_GUESSED_SLOPE, _GUESSED_BEND = 0.05, 3.0
 
 
 def effect_indices(data: SpatialData) -> list[Ints]:
@@ -60,6 +65,7 @@ def with_effects(terms: Terms, effects: Floats) -> Terms:
 class _Joint(NamedTuple):
     """The log-likelihood for given effects, with its derivatives by them."""
 
+    effects: Floats
     value: float
     gradient: Floats
     information: Floats
@@ -119,37 +125,54 @@ class MarginalLikelihood:
         ]
         self._count = max(int(index.max()) for index in self._indices) + 1
         self._last: _Mode | None = None
+        self._bends = np.zeros((likelihood.size,) * 2)
+        self._steepest, self._escapes = math.inf, 0
+        self._slopes: tuple[Floats, Floats] | None = None
+
+    def maximum(self, start: Floats, tolerance: float = TOLERANCE) -> Maximum:
+        return maximise(self, start, tolerance=tolerance, least_gain=_LEAST_GAIN)
 
     def continue_from(self, other: "MarginalLikelihood") -> None:
-        self._last = other._last
+        self._last, self._bends = other._last, other._bends
 
     def __call__(self, point: Floats) -> Evaluation:
+        self._escapes += abs(point[-1]) > _HIGHEST_SD
+        if self._escapes > 2:
+            raise FitError(
+                "detector_sd ran away",
+                f"detector_sd ran past {_HIGHEST_SD:g}: a few detectors have nearly all the "
+                "detections, as when a few large groups travel together. Fit the model without "
+                "(1 | detector), and use the pairwise interval",
+            )
         if abs(point[-1]) > _HIGHEST_SD or (found := self._mode(point)) is None:
             return Evaluation(-math.inf, 0 * point, np.zeros((len(point),) * 2))
         value, mode = found
         sd, z, joint, path = point[-1], mode.z, mode.joint, mode.path.copy()
         path[:, -1] = mode.inverse @ (joint.gradient - sd * joint.information @ z)
         mode = mode._replace(path=path.copy())
+        # Far from the maximum a rough slope serves.
+        guessed = max(_GUESSED_SLOPE, self._steepest / 20)
         log_det_slopes, cross = np.empty(len(point)), np.zeros_like(path)
         for j, step in enumerate(_SLOPE_STEP * np.eye(len(point))):
-            log_det, shift, moved = self._beside(mode, point + step)
+            log_det, shift, moved = self._beside(mode, point + step, guessed * _SLOPE_STEP)
             log_det_slopes[j] = (log_det - mode.log_det) / _SLOPE_STEP
             if j < len(point) - 1:
                 cross[:, j] = (moved.gradient - joint.gradient) / _SLOPE_STEP
-                cross[:, j] += sd * joint.information @ path[:, j]
+                cross[:, j] += joint.information @ (moved.effects - joint.effects) / _SLOPE_STEP
                 path[:, j] += shift / _SLOPE_STEP
         self._last = mode = mode._replace(path=path)
 
+        bends = self._rough_bends(mode, log_det_slopes)
+        log_det_slopes = log_det_slopes - bends.diagonal() * _SLOPE_STEP / 2
         plain = self._with_fixed_effects(point, sd * z, joint)
         gradient = plain.gradient - log_det_slopes / 2
         gradient[-1] += joint.gradient @ z
+        self._steepest = float(np.abs(gradient).max())
         profile = plain.hessian.copy()
         profile[-1] = profile[:, -1] = z @ cross
         profile[-1, -1] = -z @ joint.information @ z
         profile += path.T @ path + sd**2 * path.T @ joint.information @ path
-        # Of the determinant's curvature, that in the SD is all that the search needs.
-        hessian, ratio = profile.copy(), mode.inverse @ joint.information
-        hessian[-1, -1] += 2 * sd**2 * (ratio * ratio.T).sum() - ratio.trace()
+        hessian = profile - bends / 2
         detail = _Detail(mode, plain, cross, profile)
         return Evaluation(value - mode.log_det / 2, gradient, hessian, detail)
 
@@ -162,7 +185,7 @@ class MarginalLikelihood:
             )
         mode, plain, cross, profile = maximum.last.detail
         _, bends = differences(
-            lambda point: self._beside(mode, point)[0],
+            lambda point: self._beside(mode, point, _GUESSED_BEND * _BEND_STEP**2)[0],
             mode.point,
             mode.log_det,
             central=False,
@@ -209,15 +232,34 @@ class MarginalLikelihood:
         inverse, z = np.linalg.inv(-found.last.hessian).astype(float), found.point - found.step
         return found.value, _Mode(point, z, found.last.detail, inverse, log_det, path)
 
-    def _beside(self, mode: _Mode, point: Floats) -> tuple[float, Floats, _Joint]:
+    def _beside(self, mode: _Mode, point: Floats, guessed: float) -> tuple[float, Floats, _Joint]:
         """At a nearby point: log det(M), and how far the likeliest z lies from the path's."""
-        sd, z = point[-1], mode.z + mode.path @ (point - mode.point)
-        joint = self._joint(point, sd * z)
-        left_over = mode.point[-1] * mode.joint.gradient - mode.z
-        shift = mode.inverse @ (sd * joint.gradient - z - left_over)
+        sd, on_path = point[-1], mode.z + mode.path @ (point - mode.point)
+        left_over, z = mode.point[-1] * mode.joint.gradient - mode.z, on_path
+        for _ in range(2):
+            joint = self._joint(point, sd * z)
+            shift = mode.inverse @ (sd * joint.gradient - z - left_over)
+            # A detector's information is about in proportion to its hazard.
+            changes, z = sd * (1 - mode.inverse.diagonal()) * shift, z + shift
+            if np.abs(changes).sum() < guessed:
+                break
         log_det = np.linalg.slogdet(np.eye(self._count) + sd**2 * joint.information)[1]
-        # A detector's information is about in proportion to its hazard.
-        return log_det + sd * (1 - mode.inverse.diagonal()) @ shift, shift, joint
+        return log_det + changes.sum(), z - on_path, joint
+
+    def _rough_bends(self, mode: _Mode, slopes: Floats) -> Floats:
+        """For the search, the Hessian of log det(M): its main term, and what the steps have shown."""
+        sd, ratio = mode.point[-1], mode.inverse @ mode.joint.information
+        main = np.zeros_like(self._bends)
+        main[-1, -1] = 2 * ratio.trace() - 4 * sd**2 * (ratio * ratio.T).sum()
+        if self._slopes is not None:
+            step = mode.point - self._slopes[0]
+            if _SHORTEST_SECANT < (length := float(np.linalg.norm(step))) < _LONGEST_SECANT:
+                step /= length
+                miss = (slopes - self._slopes[1]) / length - (main + self._bends) @ step
+                change = np.outer(miss - step * (miss @ step) / 2, step)  # Powell's update
+                self._bends = self._bends + change + change.T
+        self._slopes = mode.point, slopes
+        return main + self._bends
 
     def _joint(self, point: Floats, effects: Floats) -> _Joint:
         model, size = self._model, self._likelihood.split - self._model.share_count
@@ -241,7 +283,7 @@ class MarginalLikelihood:
             gradient[index] += weights @ own
             information[np.ix_(index, index)] -= hessian + bend * np.outer(own[0], own[0])
             slopes.append(own)
-        return _Joint(value, gradient, information, [part.values for part in weighed], slopes)
+        return _Joint(effects, value, gradient, information, [part.values for part in weighed], slopes)
 
     def _with_fixed_effects(self, point: Floats, effects: Floats, joint: _Joint) -> Evaluation:
         model, integrals = self._model, []

@@ -175,10 +175,10 @@ def _with_detector_effects(plain: Solution, merged: Sequence[Cells]) -> Solution
     marginal = MarginalLikelihood(model, likelihood)
     if merged:
         rough = MarginalLikelihood(model, LogLikelihood(model, merged, levels, form))
-        if (trial := maximise(rough, start, tolerance=_ROUGHLY)).converged:
+        if (trial := rough.maximum(start, _ROUGHLY)).converged:
             start = trial.point
             marginal.continue_from(rough)
-    maximum = maximise(marginal, start)
+    maximum = marginal.maximum(start)
     if bounded := form == "binomial" and _fewer_than_seen(likelihood, maximum.point):
         maximum = _at_number_seen(likelihood, marginal, maximum)
     maximum, effects = marginal.finish(maximum)
