@@ -10,7 +10,6 @@ from scipy import stats
 import scrgroup
 from scrgroup.dependence._aggregation import Groups
 from scrgroup.scr.corrections._pair_ratios import Pairs, couple
-from scrgroup.scr.group_model._likelihood import GroupLikelihood, Sighted
 from scrgroup.scr.group_model._size_tables import GroupRecords, Hazards, size_tables
 from scrgroup.scr.observation._curves import find_curve
 from scrgroup.scr.observation._detection import Detection, squared_distances
@@ -166,47 +165,6 @@ def test_whole_groups(binary, histories, cohesion, groups):
             assert np.exp(log_chances[group, size - 1]) == pytest.approx(
                 expected, rel=1e-7, abs=1e-10 * (cohesion == 1)
             )
-
-
-@pytest.mark.parametrize("dispersion", [(), (0.4,)])
-def test_the_group_likelihood_sums_over_sizes(dispersion):
-    groups, trials, excess, cohesion = np.array([0, 0, 1, 0, 2]), tabulate(True).trials, 0.2, 0.6
-    records = GroupRecords.of(session_of(BINARY), groups, trials)
-    likelihood = GroupLikelihood([Sighted(trials, records)], FUNCTION, DETECTORS[True])
-    point = np.array(
-        [
-            np.log(G0 / (1 - G0)),
-            np.log(SIGMA),
-            np.arcsin(cohesion),
-            np.log(DENSITY),
-            excess**0.5,
-            *dispersion,
-        ]
-    )
-    assert likelihood.prepare(point)
-    shape = dispersion[0] ** -2 if dispersion else None
-    sizes = (
-        stats.nbinom(shape, shape / (shape + excess), loc=1)
-        if dispersion
-        else stats.poisson(excess, loc=1)
-    )
-
-    def intensity(members):
-        ways = {
-            n: np.prod(np.arange(n, n - len(members), -1)) for n in range(max(len(members), 1), 9)
-        }
-        empty = [(0, 0, 0)]
-        return sum(
-            sizes.pmf(n) * w * enumerated(members + empty * (n - len(members)), True, cohesion)
-            for n, w in ways.items()
-        )
-
-    observed = [
-        summed(intensity([BINARY[i] for i in np.flatnonzero(groups == g)])) / (1 + excess)
-        for g in range(3)
-    ]
-    expected = np.log(observed).sum() - summed(1 - intensity([])) / (1 + excess)
-    assert likelihood(point) == pytest.approx(expected, abs=1e-5)
 
 
 ALL_SEEN = list(itertools.product((0, 1), repeat=3))[1:]

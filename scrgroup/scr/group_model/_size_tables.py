@@ -64,6 +64,14 @@ class Hazards:
     def __init__(self, trials: Trials, table: Floats) -> None:
         self.trials, self.table, self.top = trials, table, float(table.max())
         self._sums = np.empty((0, 0, TILE))
+        self._latest: dict[tuple[float, int], tuple[Floats, Floats]] = {}
+
+    def unseen(self, cohesion: float, sizes: int) -> tuple[Floats, Floats]:
+        """``log_unseen``, and the chance of being seen. A step in density uses them again."""
+        if (key := (cohesion, sizes)) not in self._latest:
+            logs = self.log_unseen(cohesion, sizes)
+            self._latest = {key: (logs, -np.expm1(logs))}
+        return self._latest[key]
 
     def log_unseen(self, cohesion: float, sizes: int) -> Floats:
         """By size from 1, tile and cell: the log chance that no member is ever seen.
@@ -95,12 +103,21 @@ class Hazards:
 
 
 def size_tables(
-    hazards: Hazards, records: GroupRecords, binary: bool, cohesion: float, sizes: int
+    hazards: Hazards,
+    records: GroupRecords,
+    binary: bool,
+    cohesion: float,
+    sizes: int,
+    log_surface: Floats | float = 0.0,
 ) -> tuple[Floats, Floats]:
-    """By size from 1: each group's log probability over the habitat, and the effective area."""
+    """By size from 1: each group's log probability over the habitat, and the effective area.
+
+    ``log_surface`` weights both by the relative density in each tile and cell.
+    """
     cohesion, trials = min(cohesion, _HIGHEST_COHESION), hazards.trials
-    log_unseen, log_area = hazards.log_unseen(cohesion, sizes), trials.tiles.log_area
-    seen = -np.einsum("tnc,tc->n", np.expm1(log_unseen), np.exp(log_area))
+    log_unseen, chance_seen = hazards.unseen(cohesion, sizes)
+    log_area = trials.tiles.log_area + log_surface
+    seen = np.einsum("tnc,tc->n", chance_seen, np.exp(log_area))
     results = np.zeros((len(records.seen), sizes))
     shifts = np.full(len(records.seen), -1e300)
     work = np.empty((7, TILE)), np.empty((sizes, TILE))
