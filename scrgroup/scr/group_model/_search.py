@@ -125,7 +125,7 @@ def _check_cost(likelihood: GroupLikelihood, start: Floats) -> None:
     seconds = _USUAL_STEPS * sum(_step_seconds(likelihood, s) for s in likelihood.sessions)
     if seconds > MOST_SECONDS:
         raise InputError(
-            f"the group estimator would take about {seconds / 60:,.0f} minutes over this model's "
+            f"the group estimator could take up to {seconds / 60:,.0f} minutes over this model's "
             f"{len(start)} coefficients. Use fewer (T or a spline of T, in place of t), join days "
             "with --occasion-length, or give a wider --spacing. Or use the scr estimator, with "
             "the pairwise or the cluster correction"
