@@ -109,6 +109,7 @@ class GroupEstimator(SpatialEstimator):
             "likelihood": "group",
             "loglik": maximum.value,
             "n_parameters": len(maximum.point),
+            "groups_seen": groups,
             **information_criteria(maximum.value, len(maximum.point), groups),
             "coefficients": coefficient_table(item.row for item in coefficients),
             "covariance": covariance_table(coefficients, solution.variance.matrix),
