@@ -103,7 +103,7 @@ class PairSampler(Sampler):
         self, seen: int, cohesion: float, rng: np.random.Generator, same_class: float = 0.0
     ) -> Families:
         tabulated = self._tabulated
-        first, weights = self._centres(seen / 2, rng)
+        first, weights = self._centres(seen, 2, rng)
         cells = np.column_stack([first, self._mates(first, rng)]).ravel()
         # Either member could have been the one that was drawn, which bounds the weights.
         favour = np.sqrt(tabulated.seen.ravel()[cells]).reshape(-1, 2)

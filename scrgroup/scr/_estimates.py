@@ -212,7 +212,7 @@ def covariance_table(coefficients: Sequence[Reported], covariance: Floats) -> li
 
 # A region holds all that were seen if it lacks under this much of an animal. Every centre has some
 # chance of lying outside, so without it a region's interval would never be floored at those seen.
-_SURELY_ALL = 0.05
+SURELY_ALL = 0.05
 
 
 def effective_area(solution: Solution, session: int) -> float:
@@ -228,7 +228,7 @@ def abundance_rows(solution: Solution, options: FitOptions) -> Iterator[Reported
     sessions = solution.model.data.sessions
     for index, session in enumerate(sessions):
         at = {"session": session.name} if len(sessions) > 1 else {}
-        region = None if options.region is None else _region_mask(solution, options, index)
+        region = None if options.region is None else region_mask(solution, options, index)
         density = density_estimate(solution, options, index, mask=region)
         area = (region or solution.masks[index]).area / options.units.area
         expected = wald(
@@ -243,7 +243,7 @@ def abundance_rows(solution: Solution, options: FitOptions) -> Iterator[Reported
         yield density._replace(row=_realised(solution, options, index, region, expected))
 
 
-def _region_mask(solution: Solution, options: FitOptions, session: int) -> Mask:
+def region_mask(solution: Solution, options: FitOptions, session: int) -> Mask:
     """The region's habitat. Beyond a buffer habitat goes on, but not beyond a mask or polygon."""
     region: BaseGeometry = options.region  # type: ignore[assignment]
     mask = solution.masks[session]
@@ -271,9 +271,9 @@ def _realised(
     seen, seen_gradient = _expected_seen(solution, session, region)
     missed = max(expected.estimate - seen, 0.0)
     row = replace(expected, parameter="N_realised", estimate=inside.sum() + missed)
-    if holds_all := count - inside.sum() < _SURELY_ALL:
+    if holds_all := count - inside.sum() < SURELY_ALL:
         row = replace(row, estimate=count + missed, floor=float(count))
-    if holds_all and (options.distribution == "fixed" or _has_own_density(solution)):
+    if holds_all and (options.distribution == "fixed" or has_own_density(solution)):
         # Efford and Fewster (2013): take the Poisson variance of N out of the variance of E(N).
         variance = expected.se**2 - expected.estimate
         if options.distribution == "fixed":  # the habitat's share of it was never there
@@ -289,7 +289,7 @@ def _realised(
     return with_link_se(row, link_se_of(excess, math.sqrt(variance), "log") if known else math.nan)
 
 
-def _has_own_density(solution: Solution) -> bool:
+def has_own_density(solution: Solution) -> bool:
     """Whether each session's count fixes its own level. Otherwise E(N) varies less than N does."""
     levels = solution.likelihood.levels
     return solution.conditional or np.linalg.matrix_rank(levels) == len(levels)

@@ -100,7 +100,7 @@ def fit_model(data: SpatialData, options: FitOptions) -> SpatialFit:
     pilot = pilot_estimates(data, model.curve)
     solution, extent = solve_on_habitat(model, options, likelihood_form(model, options), pilot)
     reported = list(estimate_rows(solution, options))
-    warnings = list(_fit_warnings(solution, [item.row for item in reported]))
+    warnings = list(fit_warnings(solution, [item.row for item in reported]))
     bounded = options.masks or options.habitat is not None or options.region is not None
     if options.inspect and bounded and solution.maximum.converged:
         reported += abundance_rows(solution, options)
@@ -118,7 +118,7 @@ def fit_model(data: SpatialData, options: FitOptions) -> SpatialFit:
             solution.maximum, on_bound=solution.at_number_seen or _no_effects(solution)
         ),
         diagnostics=_diagnostics(solution, options, extent),
-        notes=tuple(dict.fromkeys(_notes(solution, options, estimates))),
+        notes=tuple(dict.fromkeys(fit_notes(solution, options, estimates))),
         warnings=(*data.warnings, *warnings, *about_habitat),
         _about_habitat=tuple(about_habitat),
         _solution=solution,
@@ -166,7 +166,7 @@ def step_warning(detection: Detection) -> Iterator[str]:
         )
 
 
-def _fit_warnings(solution: Solution, estimates: list[Estimate]) -> Iterator[str]:
+def fit_warnings(solution: Solution, estimates: list[Estimate]) -> Iterator[str]:
     at_ceiling = any(row.parameter == "g0" and row.estimate > _NEAR_CERTAIN for row in estimates)
     if at_ceiling and solution.model.data.detector == "count":
         yield (
@@ -200,7 +200,7 @@ def _fit_warnings(solution: Solution, estimates: list[Estimate]) -> Iterator[str
         yield f"Sigma, and so D, rests on only {movements} movement(s) between detectors."
 
 
-def _notes(solution: Solution, options: FitOptions, estimates: list[Estimate]) -> Iterator[str]:
+def fit_notes(solution: Solution, options: FitOptions, estimates: list[Estimate]) -> Iterator[str]:
     for mask in solution.masks:
         yield from mask.notes
     if any(mask._copies > 1 for mask in solution.masks):

@@ -149,13 +149,19 @@ def compare(
     """Rank models by AIC, AICc or QAICc. ``options`` are those of ``fit``.
 
     All share one mask, one likelihood, and the recorded classes of any of them. The sample size is
-    the number of animals. QAICc uses ``c_hat``, or else the largest model's fletcher-model c-hat.
+    the number of animals, or for the group estimator of groups. QAICc uses ``c_hat``, or else the
+    largest model's fletcher-model c-hat.
     """
     by_name = {name.casefold(): name for name in CRITERIA}
     if criterion.casefold() not in by_name:
         raise InputError(f"unknown criterion {criterion!r}; {choose_from(criterion, CRITERIA)}")
     if isinstance(models, str) or not models:
         raise InputError("compare needs a list of models")
+    independent = Estimator.resolve(options.get("estimator", "scr")).assumes_independence
+    if not independent and (c_hat is not None or criterion.casefold() == "qaicc"):
+        raise InputError(
+            "this estimator allows for groups itself; rank by AIC or AICc, with no c-hat"
+        )
     models, notes = _comparable(data, models, options)
     if c_hat is not None:
         GivenCHat(value=c_hat)  # refuses an impossible value before any fit
@@ -166,15 +172,17 @@ def compare(
         fits = [fit(data, model=model, **options) for model in models]
     if len({result.diagnostics["model"] for result in fits}) < len(fits):
         raise InputError("a model is listed twice, which would split its weight")
-    if c_hat is None and (usable := [result for result in fits if result.status != "unconverged"]):
+    usable = [result for result in fits if result.status != "unconverged"]
+    if independent and c_hat is None and usable:
         c_hat = c_hat_about_model(max(usable, key=_size)._solution)
     if c_hat is not None:
         notes.append(f"QAICc uses a c-hat of {max(c_hat, 1):.3f} ({source}, and at least 1).")
     comparison = ModelComparison.rank(
         fits,
-        sample_size=sum(len(session.animals) for session in data.sessions),
+        sample_size=fits[0].diagnostics.get("groups_seen")
+        or sum(len(session.animals) for session in data.sessions),
         criterion=by_name[criterion.casefold()],
-        c_hat=c_hat or 1,
+        c_hat=(c_hat or 1) if independent else None,
         notes=notes,
     )
     announce(comparison.best.warnings)

@@ -224,9 +224,7 @@ def test_the_formula_the_bootstrap_and_a_layout_alone_agree_with_simulation():
 
 @pytest.mark.parametrize("detector", ["proximity", "count"])
 def test_with_groups_of_one_the_group_likelihood_is_the_ordinary_one(detector):
-    from scrgroup.scr.group_model._likelihood import GroupLikelihood, Sighted
-    from scrgroup.scr.group_model._size_tables import GroupRecords
-    from scrgroup.scr.trials._trials import Trials
+    from scrgroup.scr.group_model._likelihood import GroupLikelihood
 
     data, mask = survey({"detectors.type": detector}), grid_mask()
     ordinary, grouped = (
@@ -235,13 +233,9 @@ def test_with_groups_of_one_the_group_likelihood_is_the_ordinary_one(detector):
     assert grouped.estimates[:3] == ordinary.estimates[:3]
     assert (grouped.estimate("group_size").estimate, grouped.status) == (1, "boundary")
 
-    session, (a, b, log_d) = data.sessions[0], ordinary._solution.coefficients
-    trials = Trials(session.detectors, mask._cells.tiles, 2000)
-    sighted = Sighted(trials, GroupRecords.of(session, np.arange(len(session.animals)), trials))
-    likelihood = GroupLikelihood(
-        [sighted], ordinary._solution.model.curve, ordinary._solution.model.observation.detector
-    )
-    assert likelihood.prepare(point := np.array([a, b, 0.7, log_d, 0]))
+    solution, alone = ordinary._solution, np.arange(len(data.sessions[0].animals))
+    likelihood = GroupLikelihood(solution, [alone], [mask._cells], 2000)
+    assert likelihood.prepare(point := np.array([*solution.coefficients, 0.7, 0]))
     assert likelihood(point) == pytest.approx(ordinary.diagnostics["loglik"], abs=1e-5)
 
 
@@ -300,10 +294,10 @@ def test_the_recommendation_follows_the_data():
             {"corrections": "pairwise"},
             "multi-catch traps. The cluster correction does",
         ),
-        ({"detectors.type": "multi"}, {"estimator": "group"}, "multi-catch traps. The cluster"),
+        ({"detectors.type": "multi"}, {"estimator": "group"}, "multi-catch traps.*cluster"),
         ({"detectors.type": "multi"}, {"corrections": "bootstrap"}, "needs it stated"),
         ({}, {"corrections": "pairwise", "model": "g0 ~ bk"}, "depends on bk. The cluster"),
-        ({}, {"estimator": "group", "model": "D ~ x"}, "the formula D ~ x. The cluster"),
+        ({}, {"estimator": "group", "model": "g0 ~ b"}, "a model with b.*cluster"),
         ({"labels.missing": 1}, {"corrections": "cluster"}, "The pairwise correction needs none"),
         ({"labels.missing": 1}, {"estimator": "group"}, "needs group labels"),
         ({}, {"estimator": "group", "corrections": "fletcher"}, "takes no correction"),

@@ -168,7 +168,7 @@ class Association:
         couplings = [
             [couple(s.tabulated, cohesion) for cohesion in _TEST_COHESIONS] for s in self._surveys
         ]
-        samplers = [Sampler(survey.tabulated) for survey in self._surveys]
+        samplers = [Sampler(survey.tabulated, apart=True) for survey in self._surveys]
         parts = list(zip(self._surveys, couplings, samplers, strict=True))
         observed = float(sum(_gains(s, s.pairs, c, 1) for s, c, _ in parts).max())  # type: ignore[union-attr]
         batch = int(np.clip(_ANIMALS_AT_ONCE // max(s.animals for s in self._surveys), 1, 25))

@@ -20,7 +20,7 @@ from scrgroup.scr._estimates import (
     covariance_table,
     effective_area,
 )
-from scrgroup.scr._estimator import SpatialEstimator, _fit_warnings, _notes, fit_model, status_of
+from scrgroup.scr._estimator import SpatialEstimator, fit_model, fit_notes, fit_warnings, status_of
 from scrgroup.scr._group_labels import group_indices, unlabelled_warning
 from scrgroup.scr._options import FitOptions
 from scrgroup.scr._result import SpatialFit
@@ -79,10 +79,10 @@ class GroupEstimator(SpatialEstimator):
             estimates=tuple(rows),
             status=status_of(maximum, on_bound=bool(bounds)),
             diagnostics={**ordinary.diagnostics, **self._facts(solution, found, options, count)},
-            notes=(*dict.fromkeys(_notes(solution, options, rows)), *_own_notes(rows)),
+            notes=(*dict.fromkeys(fit_notes(solution, options, rows)), *_own_notes(rows)),
             warnings=(
                 *data.warnings,
-                *_fit_warnings(solution, rows),
+                *fit_warnings(solution, rows),
                 *bounds,
                 *few_groups_warning(count),
                 *unlabelled_warning(data),

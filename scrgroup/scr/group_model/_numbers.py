@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 from scrgroup.core._fit import Estimate
 from scrgroup.core._types import Floats
 from scrgroup.inference._intervals import link_se_of, with_link_se
-from scrgroup.scr._estimates import _SURELY_ALL, _has_own_density, _region_mask, abundance_rows
+from scrgroup.scr._estimates import SURELY_ALL, abundance_rows, has_own_density, region_mask
 from scrgroup.scr._options import FitOptions
 from scrgroup.scr.group_model._likelihood import GroupLikelihood, Point, Sighted, log_size_chances
 from scrgroup.scr.group_model._search import Found, cells_for
@@ -73,14 +73,14 @@ def _realised(
                 cells_for(solution, session, mask, found.spacing / 1.5),
                 likelihood.reach,
             )
-            for mask in (solution.masks[session], _region_mask(solution, options, session))
+            for mask in (solution.masks[session], region_mask(solution, options, session))
         )
     here = present(likelihood, whole, region, point)
     moved = [present(likelihood, whole, region, p).mean for p in point + _STEP * np.eye(len(point))]
     gradient = (np.array(moved) - here.mean) / _STEP
     variance = here.variance + found.maximum.variance.se(gradient) ** 2
     row, count = replace(expected, parameter="N_realised", estimate=here.mean), whole.seen.sum()
-    if count - here.seen < _SURELY_ALL:
+    if count - here.seen < SURELY_ALL:
         row = replace(row, estimate=count + max(here.mean - here.seen, 0.0), floor=float(count))
     return _with_se(row, math.sqrt(max(variance, 0)))
 
@@ -104,7 +104,7 @@ def with_fixed_number(
     for session, index in enumerate(places):
         expected, realised = rows[index : index + 2]
         habitat = solution.masks[session]
-        region = habitat if options.region is None else _region_mask(solution, options, session)
+        region = habitat if options.region is None else region_mask(solution, options, session)
         share, floor = region.area / habitat.area, realised.floor
         if floor < solution.likelihood.counts[session] or share < 1 - _SAME_AREA:
             continue
@@ -113,7 +113,7 @@ def with_fixed_number(
                 expected, lower=max(expected.lower, min(floor, expected.estimate))
             )
             continue
-        if not _has_own_density(solution) and expected.estimate > floor:
+        if not has_own_density(solution) and expected.estimate > floor:
             # Sessions that share a coefficient tell of each other's N.
             realised = _with_se(replace(realised, estimate=expected.estimate), expected.se)
         rows[index : index + 2] = replace(realised, parameter="N_expected"), realised

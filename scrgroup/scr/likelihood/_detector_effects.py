@@ -283,7 +283,9 @@ class MarginalLikelihood:
             gradient[index] += weights @ own
             information[np.ix_(index, index)] -= hessian + bend * np.outer(own[0], own[0])
             slopes.append(own)
-        return _Joint(effects, value, gradient, information, [part.values for part in weighed], slopes)
+        return _Joint(
+            effects, value, gradient, information, [part.values for part in weighed], slopes
+        )
 
     def _with_fixed_effects(self, point: Floats, effects: Floats, joint: _Joint) -> Evaluation:
         model, integrals = self._model, []

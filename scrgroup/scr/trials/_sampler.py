@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scrgroup.core._errors import FitError
 from scrgroup.core._jit import kernel
 from scrgroup.core._types import Bools, Floats, Ints
 from scrgroup.scr.habitat._cells import TILE
@@ -16,6 +17,8 @@ from scrgroup.scr.observation._animal_classes import as_recorded, compatible, dr
 from scrgroup.scr.observation._detector_types import chance_seen, lifespans
 from scrgroup.scr.trials._records import Sightings
 from scrgroup.scr.trials._tables import TabulatedSurvey
+
+_MOST_EVENTS = 3_000_000
 
 
 class Families(NamedTuple):
@@ -39,35 +42,49 @@ class Events(NamedTuple):
 
 
 class Sampler:
-    def __init__(self, tabulated: TabulatedSurvey) -> None:
-        self._tabulated = tabulated
-        trials = tabulated.trials
-        self._highest, self._exposure = tabulated.tables.hazards, tabulated.tables.exposure.ravel()
-        if trials.layers > 1:
-            self._highest = tabulated.by_layer(self._highest).max(axis=0)
-            self._exposure = trials.total(self._highest).ravel()
+    """Animals that share no draws are drawn ``apart``, each at its own variant's highest hazard."""
+
+    def __init__(self, tabulated: TabulatedSurvey, *, apart: bool = False) -> None:
+        self._tabulated, trials = tabulated, tabulated.trials
+        self._blocks = trials.variant_count if apart else 1
+        blocks = tabulated.tables.hazards.reshape(-1, self._blocks, len(trials.slot_types), TILE)
+        self._highest = blocks[0] if len(blocks) == 1 else blocks.max(axis=0)
+        self._exposure = tabulated.tables.exposure.ravel()
+        if len(blocks) > 1:
+            self._exposure = np.concatenate([trials.total(part) for part in self._highest]).ravel()
         self._order = trials.slots.tiles.argsort(kind="stable")
         self._widths = np.bincount(trials.slots.tiles, minlength=len(trials.tiles.x))
         self._firsts = self._widths.cumsum() - self._widths
-        rates = (self._highest * trials.slot_repeats[:, None])[self._order]
         # Cell by cell, each tile's slots lie side by side in one running total.
-        by_cell = [part.T.ravel() for part in np.split(rates, self._firsts[1:])]
+        by_cell = [
+            part.T.ravel()
+            for block in self._highest
+            for part in np.split(
+                (block * trials.slot_repeats[:, None])[self._order], self._firsts[1:]
+            )
+        ]
         self._totals = np.concatenate([[0.0], *by_cell]).cumsum()
 
     def solitary(self, count: int, rng: np.random.Generator) -> Sightings:
-        """So many independent animals that were each seen at least once."""
-        tabulated = self._tabulated
-        chances = tabulated.weights.ravel() * chance_seen(self._exposure)
-        heeded = tabulated.expected_seen / chances.sum()
-        # Enough that too few are seen only once in a billion times.
-        tried = count if tabulated.trials.layers == 1 else int((count**0.5 + 4) ** 2 / heeded)
+        """So many independent animals that were each seen at least once. They must be ``apart``."""
+        tabulated, trials = self._tabulated, self._tabulated.trials
+        weights = np.outer(tabulated.variants.shares, tabulated.weights).ravel()
+        chances = weights * chance_seen(self._exposure)
+        tried = count
+        if trials.layers > trials.variant_count:  # too few are then seen once in a billion times
+            tried = int((count**0.5 + 4) ** 2 * chances.sum() / tabulated.expected_seen)
+        if tried * (1 + chances @ self._exposure / chances.sum()) > 10 * _MOST_EVENTS:
+            raise FitError(
+                "detection ran away",
+                "this fit's detection has run away, so no survey can be simulated from it. Fit a "
+                "simpler model",
+            )
         cells = rng.choice(chances.size, tried, p=chances / chances.sum())
         exposure = self._exposure[cells]
         # After a first event, at a time given that there is one, the rest are Poisson.
         first = -np.log1p(rng.random(tried) * np.expm1(-exposure))
         events = self._scatter(cells, 1 + rng.poisson(np.maximum(exposure - first, 0)), rng)
-        variants = self._variants(np.arange(tried), 0.0, rng)
-        return self._sightings(events, cells, variants, rng, most=count)[1]
+        return self._sightings(events, cells, cells // tabulated.weights.size, rng, most=count)[1]
 
     def families(
         self, seen: int, cohesion: float, rng: np.random.Generator, same_class: float = 0.0
@@ -75,7 +92,7 @@ class Sampler:
         """Groups with a shared draw of this strength, until about so many members are seen."""
         # Pairs within a large group are nearly independent, unless members copy its draw.
         size = int(np.clip(2 / max(cohesion**2, 1e-9), 2, 24))
-        cells, weights = self._centres(seen / size, rng)
+        cells, weights = self._centres(seen, size, rng)
         exposure = self._exposure[cells]
         own = self._scatter(cells.repeat(size), rng.poisson(exposure.repeat(size)), rng)
         common = self._scatter(cells, rng.poisson(exposure), rng)
@@ -91,12 +108,15 @@ class Sampler:
         members, sightings = self._sightings(events, cells.repeat(size), variants, rng)
         return Families(sightings, members // size, weights, size)
 
-    def _centres(self, seen: float, rng: np.random.Generator) -> tuple[Ints, Floats]:
+    def _centres(self, seen: int, size: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
         """A systematic sample of cells, in order of their chance of being seen and favouring it."""
         chance, weights = self._tabulated.seen.ravel(), self._tabulated.weights.ravel()
         order = chance.argsort(kind="stable")
         totals = (weights * np.sqrt(chance))[order].cumsum()
-        count = int(np.ceil(seen * totals[-1] / (weights @ chance**1.5)))
+        count = seen / size * totals[-1] / (weights @ chance**1.5)
+        # Where nearly all go unseen, or histories are very long, fewer must do.
+        events = (weights * np.sqrt(chance)) @ self._exposure / totals[-1]
+        count = int(np.ceil(min(count, _MOST_EVENTS / size / (1 + events))))
         cells = order[totals.searchsorted((np.arange(count) + rng.random()) * totals[-1] / count)]
         return cells, totals[-1] / count / np.sqrt(chance[cells])
 
@@ -108,9 +128,9 @@ class Sampler:
         """So many for the individual in each of these cells."""
         trials = self._tabulated.trials
         owner = np.repeat(np.arange(len(cells)), events)
-        tile, lane = np.divmod(cells[owner], TILE)
+        block, tile, lane = self._located(cells[owner])
         width = self._widths[tile]
-        start = self._firsts[tile] * TILE + lane * width
+        start = (block * len(self._order) + self._firsts[tile]) * TILE + lane * width
         low, high = self._totals[start], self._totals[start + width]
         found = self._totals.searchsorted(low + rng.random(len(owner)) * (high - low), side="right")
         type_ = trials.slot_types[
@@ -118,6 +138,10 @@ class Sampler:
         ]
         chosen = trials.firsts[type_] + rng.integers(trials.repeats[type_])
         return Events(owner, chosen, np.arange(len(owner)))
+
+    def _located(self, cells: Ints) -> tuple[Ints, ...]:
+        """The block of the tables, the tile, and the place in the tile."""
+        return np.unravel_index(cells, (self._blocks, len(self._widths), TILE))
 
     def _draws(self, owners: Ints, trials: Ints) -> Ints:
         """A key for each draw: a trial, or a whole occasion where traps compete."""
@@ -137,7 +161,7 @@ class Sampler:
         """The individuals that were seen, up to a number, and what is recorded of them."""
         tabulated, design = self._tabulated, self._tabulated.trials
         owners, trials = events.owners, events.trials
-        if design.layers > 1 or design.competing:
+        if design.layers > self._blocks or design.competing:
             heeded = self._heeded(events, cells, variants, rng)
             owners, trials = owners[heeded], trials[heeded]
         keys, counts = np.unique(owners * design.count + trials, return_counts=True)
@@ -164,15 +188,15 @@ class Sampler:
         occasions = design.occasions[events.trials]
         order = (events.owners * len(design.kinds) + occasions + times).argsort()
         owners, trials = events.owners[order], events.trials[order]
-        (tile, lane), place = np.divmod(cells[owners], TILE), design.places[trials]
+        (block, tile, lane), place = self._located(cells[owners]), design.places[trials]
         entries = (slots.starts[design.type_of[trials]] + slots.ranks[place, tile]) * TILE + lane
-        heeded, size = np.empty(len(order), np.bool_), self._highest.size
+        heeded, size = np.empty(len(order), np.bool_), self._highest[0].size
         _heed(
             owners,
             occasions[order],
             place,
             entries + variants[owners] * size,
-            heights[order] * self._highest.ravel()[entries],
+            heights[order] * self._highest.ravel()[entries + block * size],
             self._tabulated.tables.hazards.ravel(),
             (design.caught * size, design.here * size),
             design.competing,
