@@ -1,34 +1,56 @@
 """Estimates that another program made, together with the survey behind them."""
 
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+
+import numpy as np
 
 from scrgroup.core._errors import FitError, InputError
 from scrgroup.core._fit import Fit
 from scrgroup.core._text import paragraphs
 from scrgroup.scr._data import SpatialData
+from scrgroup.scr._estimates import Reported, coefficient_rows
 from scrgroup.scr._estimator import fit_model
 from scrgroup.scr._options import FitOptions
 from scrgroup.scr._result import SpatialFit
+from scrgroup.scr.likelihood._solution import Solution
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_AGREEMENT = 0.02  # on the link scale
+# On the link scale; or in standard errors, as an optimiser stops early where the likelihood is flat.
+_AGREEMENT, _AGREEMENT_IN_SES = 0.02, 0.05
+
+
+class Translation(Protocol):
+    """A saved fit in the terms of its stand-in."""
+
+    @property
+    def coefficients(self) -> dict[str, float]:
+        """The saved ones, as the stand-in names and defines all of its own."""
+
+    def items(self, solution: Solution) -> list[Reported]:
+        """The saved fit's rows, under their labels, as this solution would have them."""
+
+
+class _StandIn(NamedTuple):
+    fit: SpatialFit
+    translation: Translation | None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class ExternalFit(Fit):
     """``_options`` describes a model of ours to stand in where a correction needs expected values.
 
-    It is text where there can be none, saying why. A stand-in for a saved fit must reproduce
-    the ``_coefficients`` that were saved.
+    It is text where there can be none, saying why. A saved fit can ``_translate`` itself, once
+    for each order of any latent classes, and its stand-in must reproduce one of the results.
     """
 
     data: SpatialData
     _options: FitOptions | str = field(repr=False)
-    _coefficients: dict[str, float] = field(default_factory=dict, repr=False)
-    _fitted: list[SpatialFit] = field(default_factory=list, repr=False)  # shared by its corrections
+    _translate: Callable[[SpatialFit], Sequence[Translation]] | None = None
+    _fitted: list[_StandIn] = field(default_factory=list, repr=False)  # shared by its corrections
 
     def stand_in(self, purpose: str) -> SpatialFit:
         refusal = (
@@ -37,19 +59,32 @@ class ExternalFit(Fit):
         refusal += "The fletcher correction, or a given c-hat, needs no model"
         if isinstance(self._options, str):
             raise InputError(refusal.format(self._options))
-        if self._fitted:
-            return self._fitted[0]
-        try:
-            fit = fit_model(self.data, self._options)
-        except (InputError, FitError) as error:
-            raise InputError(refusal.format(error)) from error
-        ours = {row["name"]: row["estimate"] for row in fit.diagnostics["coefficients"]}
-        gaps = [abs(ours[name] - value) for name, value in self._coefficients.items()]
-        if fit.status == "unconverged" or max(gaps, default=0) > _AGREEMENT:
-            cause = _likely_cause(self.data)
-            raise InputError(refusal.format(f"a refit does not reach the same estimates{cause}"))
-        self._fitted.append(fit)
-        return fit
+        if not self._fitted:
+            try:
+                self._fitted.append(self._refit(self._options))
+            except (InputError, FitError) as error:
+                raise InputError(refusal.format(error)) from error
+        return self._fitted[0].fit
+
+    def translation(self, purpose: str) -> Translation | None:
+        """None for published estimates, whose model is not known."""
+        self.stand_in(purpose)
+        return self._fitted[0].translation
+
+    def _refit(self, options: FitOptions) -> _StandIn:
+        """The first fit shows what our coefficients mean, which a start from the saved ones needs."""
+        fit = fit_model(self.data, options)
+        if self._translate is None:
+            if fit.status != "unconverged":
+                return _StandIn(fit, None)
+        else:
+            translations = self._translate(fit)
+            if not any(_agrees(fit, translation) for translation in translations):
+                fit = fit_model(self.data, replace(options, start=translations[0].coefficients))
+            for translation in translations:
+                if _agrees(fit, translation):
+                    return _StandIn(fit, translation)
+        raise InputError(f"a refit does not reach the same estimates{_likely_cause(self.data)}")
 
     def figures(self) -> dict[str, "Figure"]:
         from scrgroup.scr._plots import groupmates_figure
@@ -60,6 +95,18 @@ class ExternalFit(Fit):
         return "\n".join(
             filter(None, [paragraphs(self.data.summary().splitlines()), super().heading()])
         )
+
+
+def _agrees(fit: SpatialFit, translation: Translation) -> bool:
+    """Judged on the likelihood's own coefficients, so that a covariate's units do not matter."""
+    ours, saved = list(coefficient_rows(fit._solution, fit._options)), translation.coefficients
+    gaps = np.linalg.solve(
+        [item.gradient for item in ours],
+        [item.row.estimate - saved[item.row.parameter] for item in ours],
+    )
+    ses = np.array([fit._solution.variance.se(axis) for axis in np.eye(len(gaps))])
+    allowed = np.fmax(_AGREEMENT, _AGREEMENT_IN_SES * ses)
+    return fit.status != "unconverged" and bool((np.abs(gaps) <= allowed).all())
 
 
 def _likely_cause(data: SpatialData) -> str:

@@ -26,7 +26,7 @@ from scrgroup.scr._estimates import (
     estimate_rows,
 )
 from scrgroup.scr._result import SpatialFit
-from scrgroup.scr.corrections._external_fit import model_of
+from scrgroup.scr.corrections._external_fit import ExternalFit, model_of
 from scrgroup.scr.likelihood._general import GeneralIntegrator
 from scrgroup.scr.likelihood._solution import Solution
 from scrgroup.scr.simulation._from_fit import Resurvey, refit, simulate_from
@@ -40,11 +40,15 @@ class FittedModel:
 
     Animals are in the order of the sessions, and of each one's ``animals``. The coefficients are
     the likelihood's own, for centred and scaled covariates, so go by ``gradients`` to read them.
+    Behind a saved fit, the ``estimates`` are the refit's values for that fit's own rows.
     """
 
     def __init__(self, _fit: Fit, _model: SpatialFit) -> None:
         self._fit, self._solution = _fit, _model._solution
         self._options, self._reported = _model._options, _model._reported
+        self._translation = _fit.translation("") if isinstance(_fit, ExternalFit) else None
+        if self._translation:
+            self._reported = tuple(self._translation.items(self._solution))
 
     @property
     def data(self) -> SpatialData:
@@ -135,11 +139,14 @@ class FittedModel:
     def _refitted_items(self, data: SpatialData) -> tuple[Estimate, ...] | None:
         if (solution := refit(data, self._solution)) is None:
             return None
-        again = list(estimate_rows(solution, self._options))
+        # The survey may have caught no animal of some level.
+        if solution.likelihood.size != self._solution.likelihood.size:
+            return None
+        saved = self._translation
+        again = saved.items(solution) if saved else list(estimate_rows(solution, self._options))
         if self.estimates[-1].parameter == "N_realised":
             again += abundance_rows(solution, self._options)
         again += coefficient_rows(solution, self._options)
-        # The survey may have caught no animal of some level.
         return tuple(item.row for item in again) if len(again) == len(self._items) else None
 
     def widened(
@@ -147,7 +154,7 @@ class FittedModel:
     ) -> tuple[Estimate, ...]:
         """The fit's rows for ``Fit.extended``, from a factor on the variance of each estimate.
 
-        ``df`` gives Student's quantile. Another program's rows take the widest of their kind.
+        ``df`` gives Student's quantile. Published rows take the widest of their kind.
         """
         try:
             both = [
@@ -205,6 +212,8 @@ class FittedModel:
         by_label = {row.label: effect for row, effect in ours}
 
         def effect_on(row: Estimate) -> Effect:
+            if self._translation:
+                return by_label[row.label]
             alike = (
                 e for r, e in ours if role_of(r) == role_of(row) and r.parameter != "N_realised"
             )
