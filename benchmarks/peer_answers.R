@@ -1,18 +1,23 @@
 # Records the answers of secr and marked for the data in tests/peers, as secr.json and marked.json.
-# Run it from the top of the repository. Arguments: the peers to ask, by default both.
+# Run it from the top of the repository. Arguments: the peers to ask, by default both. A fit that
+# is on record is not asked for again; delete its entry, or the file, to renew it.
 peers <- commandArgs(trailingOnly = TRUE)
 if (!length(peers)) peers <- c("secr", "marked")
+invisible(compiler::enableJIT(0))  # compiling costs more than these small fits do
 setwd("tests/peers")
 
 record <- function(peer, fits) {
+    file <- paste0(peer, ".json")
+    known <- if (file.exists(file)) jsonlite::fromJSON(file, simplifyVector = FALSE)$fits
     text <- function(value) jsonlite::toJSON(value, auto_unbox = TRUE, digits = I(9))
-    entries <- sapply(fits, function(fit) {
+    entries <- sapply(names(fits), function(name) {
+        fit <- if (name %in% names(known)) known[[name]] else eval(fits[[name]])
         paste0('   "', names(fit), '": ', sapply(fit, text), collapse = ",\n")
     })
     writeLines(c(
         sprintf('{"peer": "%s %s",\n "fits": {', peer, packageVersion(peer)),
         paste0('  "', names(fits), '": {\n', entries, "}", collapse = ",\n"), "}}"
-    ), paste0(peer, ".json"))
+    ), file)
 }
 
 CURVES <- c(halfnormal = "HN", `hazard-halfnormal` = "HHN", exponential = "EX",
@@ -22,17 +27,22 @@ CURVES <- c(halfnormal = "HN", `hazard-halfnormal` = "HHN", exponential = "EX",
 limits <- function(row) setNames(as.list(unlist(row)[1:4]), c("estimate", "se", "lower", "upper"))
 
 secr_answer <- function(data, detector = data, curve = "halfnormal", model = NULL,
-                        distribution = "poisson", likelihood = "full", extras = NULL) {
+                        distribution = "poisson", likelihood = "full", extras = NULL,
+                        hcov = NULL, sessions = NULL) {
     files <- file.path(data, c("capt.txt", "trap.txt"))
     uneven <- grepl("usage", readLines(files[2], 1))
     captures <- read.capthist(files[1], files[2], detector = detector, covnames = "sex",
                               trapcovnames = "slope", binary.usage = !uneven, verify = FALSE)
     mask <- read.mask(data = read.csv("mask.csv"), spacing = 50, columns = "height")
-    formulas <- lapply(unlist(strsplit(as.character(model), ";")), as.formula)
+    # secr calls the classes of its hcov h2.
+    in_secr <- if (is.null(hcov)) as.character(model) else gsub(hcov, "h2", model)
+    formulas <- lapply(unlist(strsplit(in_secr, ";")), as.formula)
     fit <- secr.fit(
         captures, mask = mask, detectfn = CURVES[[curve]], model = formulas, binomN = 0,
         CL = likelihood == "conditional", trace = FALSE, verify = FALSE, ncores = 1,
-        details = list(distribution = sub("fixed", "binomial", distribution), fastproximity = FALSE)
+        hcov = hcov, sessioncov = if (!is.null(sessions)) read.csv(sessions)[-1],
+        details = list(distribution = sub("fixed", "binomial", distribution),
+                       fastproximity = data == "years")  # for speed
     )
     answer <- list(
         captures = files[1], detectors = files[2], mask = "mask.csv", mask_spacing = 50,
@@ -42,10 +52,11 @@ secr_answer <- function(data, detector = data, curve = "halfnormal", model = NUL
                                   se = coef(fit)$SE.beta)
     )
     answer$model <- model
+    answer$sessions <- sessions
     # The coefficients stand for any parameter that has a formula.
     table <- predict(fit)
     if (!is.data.frame(table)) table <- table[[1]]
-    constant <- setdiff(rownames(table), sapply(formulas, function(f) all.vars(f)[1]))
+    constant <- setdiff(rownames(table), c("pmix", sapply(formulas, function(f) all.vars(f)[1])))
     rows <- lapply(setNames(nm = constant), function(name) limits(table[name, -1]))
     if (likelihood == "conditional") {
         rows$D <- limits(derived(fit, distribution = sub("fixed", "binomial", distribution))["D", ])
@@ -78,7 +89,7 @@ secr_answer <- function(data, detector = data, curve = "halfnormal", model = NUL
 
 if ("secr" %in% peers) {
     suppressMessages(library(secr))
-    record("secr", list(
+    record("secr", alist(
         halfnormal = secr_answer("proximity", extras = c("N", "c-hat")),
         `hazard-halfnormal` = secr_answer("proximity", curve = "hazard-halfnormal"),
         exponential = secr_answer("proximity", curve = "exponential"),
@@ -105,7 +116,15 @@ if ("secr" %in% peers) {
         `multi, hazard-rate` = secr_answer("multi", curve = "hazard-rate"),
         `multi, bk` = secr_answer("multi", model = "g0 ~ bk"),
         sessions = secr_answer("sessions", "multi"),
-        `by session` = secr_answer("sessions", "multi", model = "D ~ session; g0 ~ session")
+        `by session` = secr_answer("sessions", "multi", model = "D ~ session; g0 ~ session"),
+        h2 = secr_answer("sexes", "proximity", model = "sigma ~ h2"),
+        `unknown sex` = secr_answer("sexes", "proximity", model = "sigma ~ sex", hcov = "sex"),
+        hcov = secr_answer("sexes", "proximity", model = "g0 ~ sex; sigma ~ sex",
+                           likelihood = "hcov", hcov = "sex"),
+        `hcov, sessions` = secr_answer("years", "proximity", model = "sigma ~ sex",
+                                       likelihood = "hcov", hcov = "sex"),
+        `session covariate` = secr_answer("years", "proximity", model = "D ~ rain; g0 ~ season",
+                                          sessions = "years/sessions.csv")
     ))
 }
 
@@ -132,7 +151,7 @@ marked_answer <- function(file, phi = "~1", p = "~1", intervals = rep(1, 5)) {
 
 if ("marked" %in% peers) {
     suppressMessages(library(marked))
-    record("marked", list(
+    record("marked", alist(
         constant = marked_answer("histories.csv"),
         `survival by time` = marked_answer("histories.csv", phi = "~time"),
         `recapture by time` = marked_answer("histories.csv", p = "~time"),

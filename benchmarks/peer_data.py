@@ -55,6 +55,32 @@ def write_surveys():
     scrgroup.write_mask(mask, FOLDER / "mask.csv")
 
 
+def two_sexes(name, detector, seed):
+    """Males range further than females, and a quarter of the animals are of unknown sex."""
+    females = session(name, detector, seed, g0=0.25, sigma=40)
+    males = session(name, detector, seed + 100, g0=0.3, sigma=85)
+    few = len(males.animals) // 2
+    seen = males.detections[males.detections[:, 0] < few] + [len(females.animals), 0, 0]
+    sexes = np.array(["F"] * len(females.animals) + ["M"] * few, object)
+    sexes[np.random.default_rng(seed).random(len(sexes)) < 0.25] = None
+    return replace(
+        females,
+        animals=tuple(f"A{number + 1}" for number in range(len(sexes))),
+        detections=np.vstack([females.detections, seen]),
+        covariates={"sex": sexes},
+    )
+
+
+def write_surveys_of_two_sexes():
+    years = [two_sexes(str(year), "proximity", 7 + year) for year in (1, 2, 3)]
+    years = [replace(year, detectors=years[0].detectors) for year in years]
+    for name, sessions in {"sexes": [two_sexes("1", "proximity", 7)], "years": years}.items():
+        data = scrgroup.SpatialData(sessions=tuple(sessions), detector="proximity")
+        scrgroup.write_survey(data, FOLDER / name, format="secr")
+    table = "session,rain,season\n1,2.5,wet\n2,0.5,dry\n3,1.2,wet\n"
+    (FOLDER / "years" / "sessions.csv").write_text(table, encoding="utf-8")
+
+
 def write_histories():
     settings = {
         "engine": "cjs",
@@ -74,4 +100,5 @@ def write_histories():
 
 if __name__ == "__main__":
     write_surveys()
+    write_surveys_of_two_sexes()
     write_histories()

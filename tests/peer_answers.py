@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 PEERS = Path(__file__).parent / "peers"
-SECR_FILES = ("mask", "effort", "region")
+SECR_FILES = ("mask", "effort", "region", "sessions")
 SECR_FLAGS = ("detector", "detection_function", "model", "distribution", "likelihood")
 
 

@@ -193,7 +193,11 @@ def test_masks_follow_their_sessions(rds):
     ("details", "changes", "named"),
     [
         ({}, {"groups": "sex"}, ("groups",)),
-        ({"nmix": 2.0}, {"hcov": "sex"}, ("hcov", "finite mixtures")),
+        ({"nmix": 2.0}, {}, ()),
+        ({"nmix": 3.0}, {}, ("more than two latent classes",)),
+        ({"nmix": 2.0}, {"hcov": "sex"}, ("an hcov whose two classes cannot be named",)),
+        ({}, {"timecov": [1.0, 2.0]}, ("timecov",)),
+        ({}, {"vars": ["Bk"]}, ("the response Bk",)),
         ({"userdist": np.ones((2, 2))}, {}, ("details$userdist",)),
         ({"param": 3.0}, {}, ("details$param",)),
         ({"chat": [2.0, 1.0]}, {}, ("details$chat",)),
@@ -201,6 +205,27 @@ def test_masks_follow_their_sessions(rds):
 )
 def test_what_changes_the_model_is_named(details, changes, named, rds):
     assert read_secr_facts(rds(fit(details, **changes))).unsupported == named
+
+
+def test_further_levels_of_an_hcov_are_unknown(rds):
+    sex = r([3, 2], levels=["F", "M", "U"], class_="factor")
+    names = ["D", "lambda0", "sigma", "pmix.h2M"]
+    parts = {"capthist": capthist(COUNTS, covariates={"Sex": sex}), "betanames": names}
+    found = read_secr_facts(rds(fit({"nmix": 2.0}, hcov="Sex", **parts)))
+    assert found.classes == ("Sex", ("F", "M"), False)
+    assert found.data.sessions[0].covariates["Sex"].tolist() == ["M", None]
+
+
+def test_session_covariates_and_designs_follow_their_sessions(rds):
+    sessions = r({"S10": capthist(COUNTS), "S2": capthist(COUNTS)}, class_="capthist")
+    design = np.arange(8.0).reshape(4, 2)
+    parts = {"capthist": sessions, "sessioncov": {"rain": [10.0, 2.0]}, "designD": design}
+    found = read_secr_facts(rds(fit(**parts)))
+    assert [(s.name, s.session_covariates["rain"]) for s in found.data.sessions] == [
+        ("S2", 2),
+        ("S10", 10),
+    ]
+    assert [part[0, 0] for part in found.density_design] == [4, 0]
 
 
 def test_fixed_coefficients_are_left_out_of_the_index(rds):

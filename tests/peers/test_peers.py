@@ -19,9 +19,28 @@ from scrgroup.inference._intervals import link_se_of
 SECR, MARKED = recorded("secr"), recorded("marked")
 
 
-@pytest.mark.parametrize("name", SECR)
+@pytest.mark.parametrize("name", [name for name in SECR if name not in ("h2", "unknown sex")])
 def test_secr(cli, name):
     assert_agrees_with_secr(cli, SECR[name], PEERS)
+
+
+def test_secrs_mixture_with_its_classes_in_our_order(cli):
+    """secr's first class is here the one that is more often seen."""
+    entry = SECR["h2"]
+    result = cli(*fit_command(entry, PEERS))
+    for expected in entry["estimates"]:
+        assert_row_matches(result.row(expected["parameter"]), expected)
+    density, g0, sigma, gap, odds = (row["estimate"] for row in entry["coefficients"])
+    ours = [row["estimate"] for row in result.json["diagnostics"]["coefficients"]]
+    assert ours == pytest.approx([density, g0, sigma + gap, -gap, -odds], rel=1e-3, abs=1e-4)
+
+
+def test_the_full_likelihood_has_secrs_detection_and_shares_in_one_session(cli):
+    """D is no target: secr's is from its approximation, which the hcov entry holds us to."""
+    entry = SECR["unknown sex"]
+    ours = cli(*fit_command(entry, PEERS)).json["diagnostics"]["coefficients"]
+    for row, expected in zip(ours[1:], entry["coefficients"][1:], strict=True):
+        assert_row_matches(row, expected)
 
 
 @pytest.mark.parametrize(

@@ -19,7 +19,7 @@ from scrgroup.scr.likelihood._solution import Solution
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-# On the link scale; or in standard errors, as an optimiser stops early where the likelihood is flat.
+# On the link scale; or in standard errors, as an optimiser stops early on a flat likelihood.
 _AGREEMENT, _AGREEMENT_IN_SES = 0.02, 0.05
 
 
@@ -72,7 +72,7 @@ class ExternalFit(Fit):
         return self._fitted[0].translation
 
     def _refit(self, options: FitOptions) -> _StandIn:
-        """The first fit shows what our coefficients mean, which a start from the saved ones needs."""
+        """A start from the saved coefficients needs the meaning of ours, from a first fit."""
         fit = fit_model(self.data, options)
         if self._translate is None:
             if fit.status != "unconverged":
