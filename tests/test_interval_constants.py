@@ -1,6 +1,7 @@
 """The floors and caps that shape an interval, each in a case where it binds."""
 
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import open_studies
@@ -14,7 +15,7 @@ import scrgroup
 from scrgroup.inference._intervals import wald
 from scrgroup.inference._sandwich import Sandwich
 from scrgroup.scr.corrections._bootstrap import _ran_away
-from scrgroup.scr.corrections._pairwise import Fitted, _effect
+from scrgroup.scr.corrections._pairwise import _effects
 
 HABITAT = shapely.box(0, 0, 1200, 1200)
 
@@ -27,8 +28,8 @@ def test_pairwise_keeps_four_degrees_of_freedom_for_a_handful_of_animals():
 
 
 def test_pairwise_has_an_interval_where_its_criterion_curves_upward():
-    found = Fitted(gain=1.0, groupmates=2.0, cohesion=0.5, log_odds=[], information=-0.1)
-    assert _effect(found, 0.5).quantile == pytest.approx(student.ppf(0.975, 4))
+    found = SimpleNamespace(groupmates=2.0, information=-0.1)
+    assert _effects(found, [0.5])[0].quantile == pytest.approx(student.ppf(0.975, 4))
 
 
 def two_groups(first_share):

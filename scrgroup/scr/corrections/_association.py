@@ -39,8 +39,17 @@ class Criterion(NamedTuple):
         return float(np.log1p(groupmates * self.ratios).sum() - expected)
 
     def slope(self, groupmates: float) -> float:
+        found, expected = self._slopes(groupmates)
+        return found - expected
+
+    def shortfall(self, groupmates: float) -> float:
+        """It is 0 where the slope is, and nearly a straight line."""
+        found, expected = self._slopes(groupmates)
+        return expected / found - 1
+
+    def _slopes(self, groupmates: float) -> tuple[float, float]:
         expected = self.pair_counts @ (self.shares / (1 + groupmates * self.shares))
-        return float((self.ratios / (1 + groupmates * self.ratios)).sum() - expected)
+        return float((self.ratios / (1 + groupmates * self.ratios)).sum()), float(expected)
 
 
 class Fitted(NamedTuple):
@@ -157,8 +166,7 @@ class Association:
         )
         if criterion.slope(most) >= 0:
             return most
-        # Times m, the slope is nearly a straight line.
-        return float(brentq(lambda m: m * criterion.slope(m), 1e-6, most, rtol=1e-5))
+        return float(brentq(criterion.shortfall, 1e-6, most, rtol=1e-5))
 
     def test(self, simulations: int, rng: np.random.Generator) -> tuple[float, float]:
         """The statistic, and its p-value among surveys of as many independent animals.

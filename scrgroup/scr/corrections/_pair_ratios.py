@@ -50,7 +50,7 @@ def couple(tabulated: TabulatedSurvey, cohesion: float) -> Coupling:
         totals = np.einsum("k,abktc->abtc", np.bincount(trials.kinds), missed)
     else:
         # It rises with the hazard, so that of the lesser of two hazards is the lesser.
-        missed = log_pair_factor(-tables.hazards, sharing)
+        missed = np.log1p(sharing * tabulated.odds)  # as log_pair_factor, with its first step kept
         layers, totals = tabulated.by_layer(missed), np.empty((count, *seen.shape))
         for a, b in itertools.combinations_with_replacement(range(count), 2):
             lesser = layers[a] if a == b else np.minimum(layers[a], layers[b])

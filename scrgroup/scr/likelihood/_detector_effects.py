@@ -247,7 +247,7 @@ class MarginalLikelihood:
         return log_det + changes.sum(), z - on_path, joint
 
     def _rough_bends(self, mode: _Mode, slopes: Floats) -> Floats:
-        """For the search, the Hessian of log det(M): its main term, and what the steps have shown."""
+        """For the search, the Hessian of log det(M): its main term, and what steps have shown."""
         sd, ratio = mode.point[-1], mode.inverse @ mode.joint.information
         main = np.zeros_like(self._bends)
         main[-1, -1] = 2 * ratio.trace() - 4 * sd**2 * (ratio * ratio.T).sum()

@@ -104,6 +104,10 @@ class TabulatedSurvey:
         return chance_seen(self.tables.hazards)
 
     @cached_property
+    def odds(self) -> Floats:
+        return np.expm1(np.minimum(self.tables.hazards, 700))
+
+    @cached_property
     def seen_by_variant(self) -> Floats:
         return chance_seen(self.tables.exposure).reshape(self.trials.variant_count, -1, TILE)
 
