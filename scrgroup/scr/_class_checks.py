@@ -57,10 +57,14 @@ def latent_warnings(solution: Solution) -> Iterator[str]:
             f"estimates mean little, and D may be far too high. Leave {LATENT} out."
         )
     for below, ratio in _rivals(solution, _RIVAL)[:1]:
+        density = (
+            "The total D is about the same there, but the classes differ."
+            if abs(math.log(ratio)) < 0.02
+            else f"D is {ratio:.2f} times as high there, and the intervals do not allow for that."
+        )
         yield (
             f"The mixture's likelihood has a rival maximum, {abs(below):.2f} "
-            f"{'lower' if below > 0 else 'higher'} in log-likelihood, where D is "
-            f"{ratio:.2f} times this one. The intervals know nothing of it."
+            f"{'lower' if below > 0 else 'higher'} in log-likelihood. {density}"
         )
     seen, shares = _seen_by_class(solution), _by_latent(solution, np.exp(solution.log_shares(0)[0]))
     chances = seen / (shares + 1e-300)

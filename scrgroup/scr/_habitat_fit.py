@@ -263,14 +263,16 @@ def _bias(solution: Solution, masks: Iterator[Mask], pilot: Pilot) -> float:
     named = named_coefficients(solution.model, solution.density, solution.likelihood)
     start = {name: float(weights @ solution.coefficients) for name, weights in named.items()}
     try:
-        better = solve(solution.model, list(masks), form, pilot, start, solution.density)
+        better = solve(
+            solution.model, list(masks), form, pilot, start, solution.density, trial=True
+        )
     except (InputError, FitError):  # too many cells, or no effects of detectors
         return np.nan
     if not better.interior:
         return np.nan
     before = solution
     if solution.likelihood.form != form:
-        before = solve(solution.model, solution.masks, form, pilot, start)
+        before = solve(solution.model, solution.masks, form, pilot, start, trial=True)
     totals = [
         sum(np.exp(log_density(fit, s, mask)[0]) for s, mask in enumerate(solution.masks))
         for fit in (before, better)

@@ -1,7 +1,10 @@
 """The Fit of the spatial engine."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Fit
@@ -59,6 +62,54 @@ class SpatialFit(Fit):
         columns = ["session", "animal", "other", "probability"]
         return pd.DataFrame(self.diagnostics["pairwise"]["pairs"], columns=columns)
 
+    def covariance(self, correction: str = "none") -> "pd.DataFrame":
+        """The covariance matrix of the coefficients, on the link scale, under a correction."""
+        import pandas as pd
+
+        facts = self._by_correction().get(correction)
+        if facts is None:
+            held = ", ".join(self._by_correction())
+            raise InputError(f"this fit has no covariance matrix for {correction}; it has {held}")
+        names = [row["name"] for row in facts["coefficients"]]
+        return pd.DataFrame(facts["covariance"], index=names, columns=names)
+
+    def _by_correction(self) -> dict[str, Mapping[str, Any]]:
+        """The parts of the diagnostics that have coefficients and their covariance."""
+        parts = {"none": self.diagnostics, **self.diagnostics}
+        return {k: v for k, v in parts.items() if isinstance(v, Mapping) and "covariance" in v}
+
+    def class_probabilities(self) -> "pd.DataFrame":
+        """The probability that each animal is in each class, such as ``sex=F`` or ``h2=1``."""
+        import pandas as pd
+
+        if not (levels := self._solution.model.classes.by_level()):
+            raise InputError(
+                "this model has no classes with shares, such as h2 or a partly known sex"
+            )
+        chances = np.concatenate(self._solution.class_chances)
+        names = [(s.name, animal) for s in self.data.sessions for animal in s.animals]
+        columns = {
+            f"{name}={value}": chances[:, classes].sum(axis=1)
+            for level, classes in levels
+            for name, value in level.items()
+        }
+        return pd.DataFrame(names, columns=["session", "animal"]).assign(**columns)
+
+    def detector_effects(self) -> "pd.DataFrame":
+        """Under ``(1 | detector)``, each detector's likeliest effect on log hazard, and its SE."""
+        import pandas as pd
+
+        if (effects := self._solution.effects) is None:
+            raise InputError("this model has no effects of detectors; add (1 | detector) to it")
+        rows = [
+            (session.name, *row)
+            for session, *parts in zip(
+                self.data.sessions, effects.values, effects.errors, strict=True
+            )
+            for row in zip(session.detectors.names, *parts, strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["session", "detector", "effect", "se"])
+
     def figures(self) -> dict[str, "Figure"]:
         from scrgroup.scr._plots import fit_figures, groupmates_figure
 
@@ -102,5 +153,22 @@ class SpatialFit(Fit):
         table = self.diagnostics["coefficients"]
         if not any("." in row["name"] for row in table):
             return ""
-        rows = [[row["name"], number(row["estimate"]), number(row["se"])] for row in table]
-        return text_table(["coefficient (link scale)", "estimate", "SE"], rows, align="<>>")
+        rows = [
+            [
+                row["name"],
+                correction,
+                *(number(row[key]) for key in ("estimate", "se", "lower", "upper")),
+            ]
+            for place in range(len(table))
+            for correction, facts in self._by_correction().items()
+            for row in [facts["coefficients"][place]]
+        ]
+        header = [
+            "coefficient (link scale)",
+            "correction",
+            "estimate",
+            "SE",
+            "95% lower",
+            "95% upper",
+        ]
+        return text_table(header, rows, align="<<>>>>")

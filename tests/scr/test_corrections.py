@@ -52,7 +52,9 @@ def test_uneven_effort_calls_for_the_model_form():
     ],
 )
 def test_expected_counts_are_the_mean_of_surveys_simulated_from_the_fit(detector, model):
-    fit = scrgroup.fit(untidy_survey(detector), mask=grid_mask(60), model=model)
+    data = untidy_survey(detector)  # expected counts are for animals that do not die
+    data = replace(data, sessions=tuple(replace(session, deaths={}) for session in data.sessions))
+    fit = scrgroup.fit(data, mask=grid_mask(60), model=model, corrections=())
     rng = np.random.default_rng(1)
     counts = [
         simulate_from(fit._solution, False, rng).data.sessions[1].animals_per_detector

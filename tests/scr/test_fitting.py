@@ -219,16 +219,17 @@ def test_a_session_of_one_sex_stays_in_the_likelihood():
     assert by_sex == pytest.approx(fit.estimate("D", session="2020").estimate)
 
 
-def test_animal_covariates_need_values_and_the_conditional_likelihood():
-    data = survey({"aggregation": "pairs"})
+def test_measurements_of_animals_need_values_and_the_conditional_likelihood():
+    data = survey()
+    mass = np.linspace(20, 40, len(data.sessions[0].animals))
+    data = with_session(data, covariates={"mass": mass})
     with pytest.raises(InputError, match="use the conditional likelihood"):
-        scrgroup.fit(data, model="sigma ~ sex", likelihood="full")
+        scrgroup.fit(data, model="sigma ~ mass", likelihood="full")
     with pytest.raises(InputError, match="no model of density"):
-        scrgroup.fit(data, model="sigma ~ sex; D ~ x")
-    sex = data.sessions[0].covariates["sex"].copy()
-    sex[2] = None
+        scrgroup.fit(data, model="sigma ~ mass; D ~ x")
+    gaps = with_session(data, covariates={"mass": np.where(mass == mass[2], np.nan, mass)})
     with pytest.raises(InputError, match=r"missing for 1 animal.*A3"):
-        scrgroup.fit(with_session(data, covariates={"sex": sex}), model="sigma ~ sex")
+        scrgroup.fit(gaps, model="sigma ~ mass")
 
 
 def test_a_density_surface_averages_to_the_reported_density():

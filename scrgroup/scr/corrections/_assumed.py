@@ -21,6 +21,7 @@ from scrgroup.scr._data import Detectors
 from scrgroup.scr._fitting import fit_options
 from scrgroup.scr._habitat_fit import APART, WIDEST_BUFFER, Extent, mask_around
 from scrgroup.scr.corrections._external_fit import stand_in_notes
+from scrgroup.scr.corrections._false_effects import false_effects_warning
 from scrgroup.scr.corrections._fitted_model import fitted_model
 from scrgroup.scr.corrections._group_variance import GroupVariance
 from scrgroup.scr.likelihood._solve import merged_cells
@@ -149,7 +150,7 @@ class Assumed(Correction):
         groupmates = sizes_of_mean(self.group_size[0], self.sizes).groupmates
         effects = [Effect(1 + groupmates * r) for r in shared[0].correlations.tolist()]
         facts = model._corrected_coefficients(self.kind, effects, shared[0].covariance(groupmates))
-        cautions = model._effects_warning(groupmates * self.cohesion[0] ** 2)
+        cautions = false_effects_warning(model._solution, effects[-1])
         return result.extended(diagnostics={self.kind: facts}, warnings=cautions)
 
     @property

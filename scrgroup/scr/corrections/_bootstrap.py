@@ -20,6 +20,7 @@ from scrgroup.inference._intervals import Z_95, in_range, to_link
 from scrgroup.inference._sandwich import Effect
 from scrgroup.scr.corrections._association import Association
 from scrgroup.scr.corrections._external_fit import stand_in_notes
+from scrgroup.scr.corrections._false_effects import false_effects_warning
 from scrgroup.scr.corrections._fitted_model import FittedModel, fitted_model
 from scrgroup.scr.habitat._mask import within
 from scrgroup.scr.simulation._from_fit import Resurvey
@@ -82,9 +83,7 @@ class Bootstrap(Correction):
             ],
             warnings=[
                 *self._cautions(self.simulations - len(refits), runaways),
-                *model._effects_warning(
-                    aggregation.groupmates * cohesion.correlation_between(0.5, 0.5)
-                ),
+                *false_effects_warning(model._solution, effects[-1]),
             ],
         )
 

@@ -14,6 +14,7 @@ from scrgroup.inference._sandwich import Effect, Sandwich
 from scrgroup.scr._estimates import Reported, log_density, reported_sessions
 from scrgroup.scr._group_labels import group_indices, unlabelled_warning
 from scrgroup.scr.corrections._external_fit import stand_in_notes
+from scrgroup.scr.corrections._false_effects import false_effects_warning
 from scrgroup.scr.corrections._fitted_model import FittedModel, few_groups_warning, fitted_model
 from scrgroup.scr.likelihood._solution import Solution
 
@@ -50,7 +51,11 @@ class Cluster(Correction):
             estimates=model._with_effects(self.kind, effects),
             diagnostics={"cluster": {"groups": count, **facts}},
             notes=[note, *stand_in_notes(fit)],
-            warnings=[*_few_groups(model._solution, by_session), *unlabelled_warning(model.data)],
+            warnings=[
+                *_few_groups(model._solution, by_session),
+                *unlabelled_warning(model.data),
+                *false_effects_warning(model._solution, effects[-1]),
+            ],
         )
 
 

@@ -27,12 +27,12 @@ from scrgroup.scr._estimates import (
 )
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr.corrections._external_fit import ExternalFit, model_of
+from scrgroup.scr.corrections._false_effects import allow_for_false_effects
 from scrgroup.scr.likelihood._general import GeneralIntegrator
 from scrgroup.scr.likelihood._solution import Solution
 from scrgroup.scr.simulation._from_fit import Resurvey, refit, simulate_from
 
 _FEW_GROUPS = 5
-_MANY_COMPANIONS = 0.5
 
 
 class FittedModel:
@@ -182,8 +182,9 @@ class FittedModel:
     ) -> dict[str, Any]:
         """For the diagnostics, with covariates in their own units."""
         pairs = zip(self._coefficients, effects[len(self._reported) :], strict=True)
+        rows = (effect.on(item.row, correction) for item, effect in pairs)
         return {
-            "coefficients": coefficient_table(e.on(item.row, correction) for item, e in pairs),
+            "coefficients": coefficient_table(allow_for_false_effects(self._solution, rows)),
             "covariance": covariance_table(self._coefficients, covariance),
         }
 
@@ -198,15 +199,6 @@ class FittedModel:
         )
         return [f"{correction}: groupmates are taken to {how}."]
 
-    def _effects_warning(self, companions: float) -> list[str]:
-        """``companions`` is the number of groupmates that share a detection."""
-        if not self._solution.model.has_effects or companions < _MANY_COMPANIONS:
-            return []
-        return [
-            "Groupmates that are detected together look like a good detector, so detector_sd is "
-            "too high, and its interval does not allow for that. Take it as an upper bound."
-        ]
-
     def _with_effects(self, correction: str, effects: Sequence[Effect]) -> tuple[Estimate, ...]:
         ours = list(zip(self.estimates, effects, strict=False))
         by_label = {row.label: effect for row, effect in ours}
@@ -219,7 +211,8 @@ class FittedModel:
             )
             return by_label.get(row.label) or max(alike, key=lambda effect: effect.reach)
 
-        return tuple(effect_on(row).on(row, correction) for row in self._fit.uncorrected)
+        rows = (effect_on(row).on(row, correction) for row in self._fit.uncorrected)
+        return tuple(allow_for_false_effects(self._solution, rows))
 
     def _takes_n_as_fixed(self, item: Reported) -> bool:
         """The error in the number present in the whole habitat is that of a fixed population."""

@@ -16,7 +16,7 @@ from scrgroup.scr._data import SpatialData
 from scrgroup.scr._summed_occasions import USE_RAW_CAPTURES, is_summed
 from scrgroup.scr.corrections._association import Association, Fitted, association_of
 from scrgroup.scr.corrections._external_fit import stand_in_notes
-from scrgroup.scr.corrections._false_effects import allow_for_false_effects
+from scrgroup.scr.corrections._false_effects import false_effects_warning
 from scrgroup.scr.corrections._fitted_model import FittedModel, few_groups_warning, fitted_model
 from scrgroup.scr.corrections._group_variance import GroupVariance
 from scrgroup.scr.corrections._grouping_intervals import grouping_rows
@@ -80,7 +80,7 @@ class Pairwise(Correction):
             facts["same_class"] = found.same_class
         return fit.extended(
             estimates=[
-                *allow_for_false_effects(model._solution, model._with_effects(self.kind, effects)),
+                *model._with_effects(self.kind, effects),
                 *grouping_rows(association, found, groups, self.kind),
             ],
             tests=tests,
@@ -90,7 +90,7 @@ class Pairwise(Correction):
                 *(few_groups_warning(groups) if found.groupmates >= 1 else ()),
                 *_sessions_disagree(sessions, found),
                 *([_FROM_SUMS] if is_summed(model.data) else ()),
-                *model._effects_warning(found.groupmates * found.cohesion**2),
+                *false_effects_warning(model._solution, effects[-1]),
             ],
         )
 

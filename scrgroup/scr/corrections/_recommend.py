@@ -10,8 +10,10 @@ from scrgroup.core._fit import AnyFit, Fit
 from scrgroup.scr._group_labels import labelled_share
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr.corrections._c_hats import usual_fletcher
-from scrgroup.scr.corrections._external_fit import ExternalFit, data_of, model_of
+from scrgroup.scr.corrections._external_fit import ExternalFit, model_of
+from scrgroup.scr.likelihood._model import SpatialModel
 
+_MOSTLY_LABELLED = 0.9
 _CLEARLY = 1.5
 
 
@@ -21,16 +23,17 @@ def with_usual_corrections(fit: AnyFit, rng: np.random.Generator) -> AnyFit:
     if not usable or not fit._assumes_independence:
         return fit
     fletcher = usual_fletcher(fit)
-    name, reason = _recommendation(fit)
-    for kind in dict.fromkeys((fletcher, name)):
+    recommendations = list(_recommendations(fit))
+    for kind in dict.fromkeys((fletcher, *(name for name, _ in recommendations))):
         try:
             fit = Correction.resolve(kind).apply(fit, rng)
         except (FitError, InputError) as error:
             fit = fit.extended(warnings=[f"No {kind} interval is given: {error}."])
-    if not any(row.correction == name for row in fit.estimates):
-        return fit
-    advice = {"recommended": {"correction": name, "reason": reason}}
-    return fit.extended(diagnostics=advice, warnings=_beyond_grouping(fit))
+    for name, reason in recommendations:
+        if any(row.correction == name for row in fit.estimates):
+            advice = {"recommended": {"correction": name, "reason": reason}}
+            return fit.extended(diagnostics=advice, warnings=_beyond_grouping(fit))
+    return fit
 
 
 def _beyond_grouping(fit: Fit) -> Iterator[str]:
@@ -46,12 +49,22 @@ def _beyond_grouping(fit: Fit) -> Iterator[str]:
             )
 
 
-def _recommendation(fit: AnyFit) -> tuple[str, str]:
-    """The order follows the coverage that docs/which-correction.md reports."""
+def _recommendations(fit: Fit) -> Iterator[tuple[str, str]]:
+    """Best first, by the coverage that docs/which-correction.md reports."""
     try:
-        model_of(fit, "")
+        model = model_of(fit, "")._solution.model
     except InputError:
-        return "fletcher", "no other method covers this model; it can still be too narrow for D"
-    labelled = labelled_share(data_of(fit, ""))
+        yield "fletcher", "no other method covers this model; it can still be too narrow for D"
+        return
+    labelled = labelled_share(model.data)
     also = "if group sizes are very uneven, cluster is safer" if labelled else "it needs no labels"
-    return "pairwise", f"it came closest to 95% in simulations, for solitary animals too; {also}"
+    yield "pairwise", f"it came closest to 95% in simulations, for solitary animals too; {also}"
+    if labelled >= _MOSTLY_LABELLED and _trials_differ(model):
+        yield "cluster", "the groups are labelled, and pairwise gave no interval"
+
+
+def _trials_differ(model: SpatialModel) -> bool:
+    """Pairwise then assumes more about how groupmates share them, so cluster stands beside it."""
+    observation, sessions = model.observation, model.data.sessions
+    varies = any(source != "session" for source, _ in observation.sources.values())
+    return varies or observation.detector.competing or any(session.deaths for session in sessions)

@@ -253,7 +253,8 @@ class MarginalLikelihood:
         main[-1, -1] = 2 * ratio.trace() - 4 * sd**2 * (ratio * ratio.T).sum()
         if self._slopes is not None:
             step = mode.point - self._slopes[0]
-            if _SHORTEST_SECANT < (length := float(np.linalg.norm(step))) < _LONGEST_SECANT:
+            length = float(np.linalg.norm(step))
+            if _SHORTEST_SECANT * max(abs(sd), 0.05) < length < _LONGEST_SECANT:
                 step /= length
                 miss = (slopes - self._slopes[1]) / length - (main + self._bends) @ step
                 change = np.outer(miss - step * (miss @ step) / 2, step)  # Powell's update

@@ -24,33 +24,47 @@ def log_likelihood(
     cells: Cells,
     density: Floats,
     form: str,
+    shares: Sequence[float] = (1.0,),
 ) -> float:
-    """Of one session, with ``density`` in each cell. ``form`` is how the number seen is taken."""
+    """Of one session, with ``density`` in each cell. ``form`` is how the number seen is taken.
+
+    ``shares`` are those of the animal classes.
+    """
     animals = density * cells.areas
     squares = squared_distances(cells.xy, session.detectors.xy)
     n, occasions = len(session.animals), session.detectors.occasions
     counts = np.zeros((n, occasions, len(session.detectors.names)))
     np.add.at(counts, tuple(session.detections.T), 1)
 
-    def log_chance(history: Sequence[Floats] | Floats, profile: int) -> Floats:
+    def log_chance(history: Sequence[Floats] | Floats, variant: int) -> Floats:
         """log Pr(history | s), for a centre s in each cell."""
         total, visited = np.zeros(len(squares)), np.zeros((1, squares.shape[1]), np.bool_)
         for occasion, outcome in enumerate(history):
-            now = detection.of(classes.after(np.array([profile]), occasion, visited))
+            now = detection.of(classes.after(np.array([variant]), occasion, visited))
             hazards = now.hazard(squares) * session.detectors.effort[:, occasion]
             total += detector.log_chance(outcome, hazards)
             visited |= outcome > 0
         return total
 
-    def expected_seen(profile: int) -> float:
-        """Lambda = sum over s of D A Pr(seen | s)."""
-        return float(animals @ -np.expm1(log_chance(np.zeros(counts.shape[1:]), profile)))
+    def by_class(history: Floats, profile: int) -> Floats:
+        return np.array(
+            [log_chance(history, profile * len(shares) + c) for c in range(len(shares))]
+        )
 
-    # lambda(history) = sum over s of D A Pr(history | s). A death ends a history.
+    def expected_seen(profile: int) -> float:
+        """Lambda = sum over classes and s of share D A Pr(seen | s)."""
+        return float(shares @ -np.expm1(by_class(np.zeros(counts.shape[1:]), profile)) @ animals)
+
+    # lambda(history) = sum over its possible classes and s of share D A Pr(history | s). A death
+    # ends a history.
     profiles = classes.animal_profiles.tolist()
     ends = [session.deaths.get(animal, occasions - 1) + 1 for animal in range(n)]
     total = sum(
-        logsumexp(log_chance(counts[i, : ends[i]], profiles[i]), b=animals) for i in range(n)
+        logsumexp(
+            by_class(counts[i, : ends[i]], profiles[i]),
+            b=np.outer(shares * classes.possible[i], animals),
+        )
+        for i in range(n)
     )
     if form == "poisson":
         return total - expected_seen(0)

@@ -9,7 +9,7 @@ import numpy as np
 from scrgroup.core._errors import FitError
 from scrgroup.core._types import Floats
 from scrgroup.inference._intervals import to_link
-from scrgroup.inference._optimise import Evaluation, Maximum, maximise
+from scrgroup.inference._optimise import TOLERANCE, Evaluation, Maximum, maximise
 from scrgroup.scr._data import Session, SpatialData
 from scrgroup.scr.habitat._cells import Cells
 from scrgroup.scr.habitat._mask import Mask
@@ -101,7 +101,7 @@ def _poisson_mean(mean_if_seen: float) -> float:
 
 
 _FEWEST_MERGED_CELLS = 60
-_ROUGHLY = 0.02
+_ROUGHLY, _TRIAL_TOLERANCE = 0.02, 0.05
 # In sigmas. A search that takes many steps starts on cells so wide, however sharp some centres are.
 _ROUGH_SPACING = 0.9
 
@@ -123,10 +123,13 @@ def solve(
     pilot: Pilot,
     start: Floats | Mapping[str, float] | None = None,
     density: DensityDesign | None = None,
+    *,
+    trial: bool = False,
 ) -> Solution:
     """``start`` has the detection coefficients to begin with.
 
     Or it names coefficients, with D per squared unit; the search then only climbs from there.
+    A ``trial`` is only for its density: it stops sooner, and seeks no rival maxima.
     """
     masks = [
         mask if mask._copies == session.overlaid else replace(mask, _copies=session.overlaid)
@@ -150,10 +153,14 @@ def solve(
     merged = merged_cells(cells, spacing)
     rough = kind(model, merged, levels, form) if merged else None
     latent = None
-    if model.classes.latent is not None:
+    if model.classes.latent is not None and not trial:
         maximum, latent = search_latent(model, likelihood, rough or likelihood, point, named)
     else:
-        maximum = maximise(likelihood, point) if named else _from_rough(likelihood, rough, point)
+        maximum = (
+            maximise(likelihood, point, tolerance=_TRIAL_TOLERANCE if trial else TOLERANCE)
+            if named
+            else _from_rough(likelihood, rough, point)
+        )
     bounded = form == "binomial" and _fewer_than_seen(likelihood, maximum.point)
     if bounded:
         maximum = _at_number_seen(likelihood, likelihood, maximum)
