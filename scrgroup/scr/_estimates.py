@@ -31,8 +31,8 @@ if TYPE_CHECKING:
 class Reported(NamedTuple):
     """An estimate, with how the data move it on the link scale.
 
-    They do so through the coefficients, by ``gradient``. A Horvitz-Thompson sum also has each of
-    its session's animals' ``shares`` of it.
+    They do so through the coefficients, by ``gradient``. A Horvitz-Thompson sum also has each
+    animal's ``shares`` of it, over all sessions.
     """
 
     row: Estimate
@@ -107,7 +107,9 @@ def density_estimate(
         inverse_areas = inverse_effective_areas(solution, session)[0] * (
             True if animals is None else animals
         )
-        shares = inverse_areas / inverse_areas.sum()
+        counts = solution.likelihood.counts
+        others = sum(counts[:session]), sum(counts[session + 1 :])
+        shares = np.pad(inverse_areas / inverse_areas.sum(), others)
         variance = inverse_areas**2
         if options.distribution == "fixed":
             variance = variance - inverse_areas / solution.masks[session].area

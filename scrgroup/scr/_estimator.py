@@ -17,6 +17,7 @@ from scrgroup.core._references import BORCHERS_2008
 from scrgroup.inference._comparison import information_criteria
 from scrgroup.inference._intervals import with_link_se
 from scrgroup.inference._optimise import Maximum
+from scrgroup.scr._change import change_rows
 from scrgroup.scr._class_checks import class_notes, latent_facts, latent_warnings
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._estimates import (
@@ -99,7 +100,7 @@ def fit_model(data: SpatialData, options: FitOptions) -> SpatialFit:
     model = SpatialModel(data, options.curve, options.model, options.likelihood)
     pilot = pilot_estimates(data, model.curve)
     solution, extent = solve_on_habitat(model, options, likelihood_form(model, options), pilot)
-    reported = list(estimate_rows(solution, options))
+    reported = [*estimate_rows(solution, options), *change_rows(solution, options)]
     warnings = list(fit_warnings(solution, [item.row for item in reported]))
     bounded = options.masks or options.habitat is not None or options.region is not None
     if options.inspect and bounded and solution.maximum.converged:
@@ -209,6 +210,11 @@ def fit_notes(solution: Solution, options: FitOptions, estimates: list[Estimate]
         yield "A row of D without covariate values is the mean density over the habitat."
     if solution.conditional:
         yield "The likelihood is conditional on the number seen; D is by Horvitz-Thompson."
+    if any(row.parameter == "D_trend" for row in estimates):
+        yield (
+            "D_trend is the factor by which density changes, from a straight line through its log. "
+            "Its interval is for these sessions, and does not allow for good and bad years."
+        )
     yield from class_notes(solution)
     if solution.model.has_effects:
         yield (

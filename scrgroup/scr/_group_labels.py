@@ -1,10 +1,9 @@
 """Group labels as indices."""
 
-import numpy as np
-
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Ints
 from scrgroup.scr._data import SpatialData
+from scrgroup.scr._namesakes import same_groups
 
 
 def labelled_share(data: SpatialData) -> float:
@@ -13,23 +12,13 @@ def labelled_share(data: SpatialData) -> float:
 
 
 def group_indices(data: SpatialData, method: str) -> list[Ints]:
-    """By session. A label means one group in all sessions; an animal without one is alone."""
+    """By session. An animal without a label is alone."""
     if not labelled_share(data):
         raise InputError(
             f"{method} needs group labels: a column such as group, pack or pride, or one named "
             "with --column group=NAME. The pairwise correction needs none"
         )
-    known: dict[str | tuple[int, int], int] = {}
-    return [
-        np.array(
-            [
-                known.setdefault((index, animal) if label is None else label, len(known))
-                for animal, label in enumerate(session.groups or [None] * len(session.animals))
-            ],
-            dtype=np.int64,
-        )
-        for index, session in enumerate(data.sessions)
-    ]
+    return same_groups(data).numbers
 
 
 def unlabelled_warning(data: SpatialData) -> list[str]:

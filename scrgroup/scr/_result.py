@@ -11,6 +11,7 @@ from scrgroup.core._fit import Fit
 from scrgroup.core._narrative import Narrative
 from scrgroup.core._text import number, paragraphs, text_table
 from scrgroup.core._types import Floats
+from scrgroup.scr._change import change_in_words
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._estimates import Reported, cell_densities, expected_counts
 from scrgroup.scr._options import FitOptions
@@ -119,6 +120,7 @@ class SpatialFit(Fit):
         facts = self.diagnostics
         finding = [
             *self.sentences("D", "Density"),
+            *change_in_words(self),
             *self.sentences("N_realised", "The number present"),
         ]
         if advice := facts.get("recommended"):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scrgroup.core._types import Floats, Ints
+from scrgroup.core._types import Bools, Floats, Ints
 from scrgroup.scr.corrections._pair_ratios import Coupling, Pairs, couple
 from scrgroup.scr.likelihood._solution import Solution
 from scrgroup.scr.trials._of_fit import FittedSession, tabulate_fit
@@ -168,30 +168,41 @@ class Association:
             return most
         return float(brentq(criterion.shortfall, 1e-6, most, rtol=1e-5))
 
-    def test(self, simulations: int, rng: np.random.Generator) -> tuple[float, float]:
-        """The statistic, and its p-value among surveys of as many independent animals.
+    def test(self, simulations: int, rng: np.random.Generator) -> list[tuple[float, float]]:
+        """The statistic and p-value for any dependence, and then for shared centres alone.
 
-        Simulation stops once ten exceed the statistic, with Besag and Clifford's (1991) p-value.
+        The null is surveys of as many independent animals. Simulation stops once ten exceed each
+        statistic, with Besag and Clifford's (1991) p-value.
         """
         couplings = [
             [couple(s.tabulated, cohesion) for cohesion in _TEST_COHESIONS] for s in self._surveys
         ]
         samplers = [Sampler(survey.tabulated, apart=True) for survey in self._surveys]
         parts = list(zip(self._surveys, couplings, samplers, strict=True))
-        observed = float(sum(_gains(s, s.pairs, c, 1) for s, c, _ in parts).max())  # type: ignore[union-attr]
+        observed = _statistics([_gains(s, s.pairs, c, 1) for s, c, _ in parts])
         batch = int(np.clip(_ANIMALS_AT_ONCE // max(s.animals for s in self._surveys), 1, 25))
-        exceeds: list[bool] = []
-        while len(exceeds) < simulations and sum(exceeds) < _ENOUGH_EXCEEDANCES:
-            size = min(batch, simulations - len(exceeds))
+        exceeds = np.zeros((2, 0), np.bool_)
+        while exceeds.shape[1] < simulations and exceeds.sum(axis=1).min() < _ENOUGH_EXCEEDANCES:
+            size = min(batch, simulations - exceeds.shape[1])
             gains = [
                 _gains(s, Pairs(s.tabulated, draw.solitary(s.animals * size, rng), size), c, size)
                 for s, c, draw in parts
             ]
-            exceeds += (np.sum(gains, axis=0).max(axis=0) >= observed).tolist()
-        if sum(exceeds) < _ENOUGH_EXCEEDANCES:
-            return observed, (1 + sum(exceeds)) / (1 + simulations)
-        used = int(np.flatnonzero(exceeds)[_ENOUGH_EXCEEDANCES - 1]) + 1
-        return observed, _ENOUGH_EXCEEDANCES / used
+            exceeds = np.hstack([exceeds, _statistics(gains) >= observed])
+        return [(float(own[0]), _p_value(row)) for own, row in zip(observed, exceeds, strict=True)]
+
+
+def _statistics(by_session: Sequence[Floats]) -> Floats:
+    """The best gain of all the alternatives, and of those without cohesion."""
+    gains = np.sum(by_session, axis=0)
+    return np.array([gains.max(axis=0), gains[: len(_TEST_GROUPMATES)].max(axis=0)])
+
+
+def _p_value(exceeds: Bools) -> float:
+    places = np.flatnonzero(exceeds)
+    if len(places) < _ENOUGH_EXCEEDANCES:
+        return (1 + len(places)) / (1 + len(exceeds))
+    return _ENOUGH_EXCEEDANCES / (int(places[_ENOUGH_EXCEEDANCES - 1]) + 1)
 
 
 def _gains(survey: _Survey, pairs: Pairs, couplings: Sequence[Coupling], count: int) -> Floats:

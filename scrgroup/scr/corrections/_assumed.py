@@ -20,6 +20,7 @@ from scrgroup.inference._sandwich import Effect
 from scrgroup.scr._data import Detectors
 from scrgroup.scr._fitting import fit_options
 from scrgroup.scr._habitat_fit import APART, WIDEST_BUFFER, Extent, mask_around
+from scrgroup.scr.corrections._coordinates import Coordinates
 from scrgroup.scr.corrections._external_fit import stand_in_notes
 from scrgroup.scr.corrections._false_effects import false_effects_warning
 from scrgroup.scr.corrections._fitted_model import fitted_model
@@ -138,18 +139,29 @@ class Assumed(Correction):
 
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
         model = fitted_model(fit, "an assumed grouping")
-        sessions, same_class = tabulate_fit(model._solution), self.same_class or 0.0
-        shared = [GroupVariance(model, sessions, c, same_class, _DRAWS, rng) for c in self.cohesion]
+        space, same_class = (
+            Coordinates(model, tabulate_fit(model._solution)),
+            self.same_class or 0.0,
+        )
+        shared = [GroupVariance(space, c, same_class, _DRAWS, rng) for c in self.cohesion]
         result = self._extend(
             fit,
             [variance.correlations for variance in shared],
             lambda effects: [*model._with_effects(self.kind, effects)],
-        ).extended(notes=[*model._class_notes(self.kind, same_class), *stand_in_notes(fit)])
+        ).extended(
+            notes=[
+                *model._class_notes(self.kind, same_class),
+                *model._session_notes(self.kind),
+                *stand_in_notes(fit),
+            ]
+        )
         if self._is_a_range:
             return result
         groupmates = sizes_of_mean(self.group_size[0], self.sizes).groupmates
         effects = [Effect(1 + groupmates * r) for r in shared[0].correlations.tolist()]
-        facts = model._corrected_coefficients(self.kind, effects, shared[0].covariance(groupmates))
+        facts = model._corrected_coefficients(
+            self.kind, effects, space.of_coefficients(shared[0].covariance(groupmates))
+        )
         cautions = false_effects_warning(model._solution, effects[-1])
         return result.extended(diagnostics={self.kind: facts}, warnings=cautions)
 

@@ -79,6 +79,7 @@ class Bootstrap(Correction):
             notes=[
                 self._note(aggregation, cohesion, len(errors)),
                 *model._class_notes(self.kind, same_class),
+                *model._session_notes(self.kind),
                 *stand_in_notes(fit),
             ],
             warnings=[

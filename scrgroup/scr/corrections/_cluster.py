@@ -10,9 +10,12 @@ from scrgroup.core._analysis import Correction
 from scrgroup.core._fit import AnyFit
 from scrgroup.core._references import BELL_2002
 from scrgroup.core._types import Floats, Ints
+from scrgroup.inference._intervals import quantile_95
 from scrgroup.inference._sandwich import Effect, Sandwich
+from scrgroup.scr._change import is_change
 from scrgroup.scr._estimates import Reported, log_density, reported_sessions
 from scrgroup.scr._group_labels import group_indices, unlabelled_warning
+from scrgroup.scr._namesakes import assumed_of_names, same_groups
 from scrgroup.scr.corrections._external_fit import stand_in_notes
 from scrgroup.scr.corrections._false_effects import false_effects_warning
 from scrgroup.scr.corrections._fitted_model import FittedModel, few_groups_warning, fitted_model
@@ -43,6 +46,7 @@ class Cluster(Correction):
         facts = model._corrected_coefficients(
             self.kind, effects, _covariance(model, sandwich, groups)
         )
+        notes, warnings = assumed_of_names(same_groups(model.data), self.kind, "group")
         note = (
             f"cluster: the {count} labelled groups are taken as the independent units. Dependence "
             "between groups, or between mislabelled groupmates, is not seen."
@@ -50,10 +54,11 @@ class Cluster(Correction):
         return fit.extended(
             estimates=model._with_effects(self.kind, effects),
             diagnostics={"cluster": {"groups": count, **facts}},
-            notes=[note, *stand_in_notes(fit)],
+            notes=[note, *notes, *stand_in_notes(fit)],
             warnings=[
                 *_few_groups(model._solution, by_session),
                 *unlabelled_warning(model.data),
+                *warnings,
                 *false_effects_warning(model._solution, effects[-1]),
             ],
         )
@@ -69,6 +74,12 @@ def _effect(model: FittedModel, sandwich: Sandwich, item: Reported, groups: Ints
         lost = _lost_to_fixed_n(model._solution, sandwich.influences(item.gradient, direct))
         rest = (variance - lost * _clones(groups)) / max(ordinary - lost, 1e-12)
         factor = min(max(rest, 0.0), max(_clones(groups), factor))
+    if is_change(model._solution, item) and factor < 1 and model._animals.repeated:
+        # The same animals make a change better known, but no better than if they lived alone.
+        animals = np.concatenate(model._animals.numbers)
+        alone = Sandwich(model.scores, model.information, animals).spread(item.gradient, direct)
+        if alone.variance < ordinary:
+            return Effect(max(float(factor), alone.variance / ordinary), quantile_95(df))
     return Effect.never_narrowing(float(factor), df)
 
 

@@ -16,6 +16,7 @@ from scrgroup.dependence._cohesion import Cohesion
 from scrgroup.inference._intervals import quantile_95
 from scrgroup.inference._overdispersion import role_of
 from scrgroup.inference._sandwich import Effect
+from scrgroup.scr._change import change_rows
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._estimates import (
     Reported,
@@ -25,6 +26,7 @@ from scrgroup.scr._estimates import (
     covariance_table,
     estimate_rows,
 )
+from scrgroup.scr._namesakes import Identities, same_animals
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr.corrections._external_fit import ExternalFit, model_of
 from scrgroup.scr.corrections._false_effects import allow_for_false_effects
@@ -91,11 +93,9 @@ class FittedModel:
 
     def _shares(self, item: Reported) -> Floats:
         """What each animal adds directly to a Horvitz-Thompson sum."""
-        counts = self._solution.likelihood.counts
-        shares = np.zeros(sum(counts))
-        if item.shares is not None:
-            shares[sum(counts[: item.session]) :][: len(item.shares)] = item.shares
-        return shares
+        return (
+            np.zeros(sum(self._solution.likelihood.counts)) if item.shares is None else item.shares
+        )
 
     def posterior(self, session: int = 0) -> Floats:
         """The chance that each of a session's animals (row) has its centre in each cell."""
@@ -144,6 +144,7 @@ class FittedModel:
             return None
         saved = self._translation
         again = saved.items(solution) if saved else list(estimate_rows(solution, self._options))
+        again += () if saved else change_rows(solution, self._options)
         if self.estimates[-1].parameter == "N_realised":
             again += abundance_rows(solution, self._options)
         again += coefficient_rows(solution, self._options)
@@ -187,6 +188,19 @@ class FittedModel:
             "coefficients": coefficient_table(allow_for_false_effects(self._solution, rows)),
             "covariance": covariance_table(self._coefficients, covariance),
         }
+
+    @cached_property
+    def _animals(self) -> Identities:
+        return same_animals(self.data)
+
+    def _session_notes(self, correction: str) -> list[str]:
+        if not self._animals.repeated:
+            return []
+        return [
+            f"{correction}: each session is taken to have groups of its own, though "
+            f"{self._animals.repeated} animals were seen in more than one. So a change is better "
+            "known than this says, and a pooled density less so. pairwise allows for that."
+        ]
 
     def _class_notes(self, correction: str, same_class: float) -> list[str]:
         model = self._solution.model
@@ -233,11 +247,12 @@ def fitted_model(fit: Fit, purpose: str = "this correction") -> FittedModel:
     return FittedModel(fit, model)
 
 
-def few_groups_warning(groups: float, where: str = "") -> list[str]:
+def few_groups_warning(groups: float, where: str = "", *, social: bool = True) -> list[str]:
     if not 0 < round(groups) < _FEW_GROUPS:
         return []
+    units = "group(s)" if social else "cluster(s) of centres"
     return [
-        f"The animals seen{where} amount to only {round(groups)} group(s). That is the real sample "
+        f"The animals seen{where} amount to only {round(groups)} {units}. That is the real sample "
         "size: D may be biased upwards, and no interval from so few can be trusted far."
     ]
 

@@ -7,19 +7,24 @@ import numpy as np
 from pydantic import Field
 
 from scrgroup.core._analysis import Correction
-from scrgroup.core._fit import AnyFit, HypothesisTest
-from scrgroup.core._metrics import TEST_LEVEL
+from scrgroup.core._fit import AnyFit
 from scrgroup.core._references import BISCHOF_2020
+from scrgroup.core._types import Floats
 from scrgroup.inference._intervals import quantile_95
 from scrgroup.inference._sandwich import Effect
+from scrgroup.scr._change import is_change
 from scrgroup.scr._data import SpatialData
+from scrgroup.scr._namesakes import assumed_of_names
 from scrgroup.scr._summed_occasions import USE_RAW_CAPTURES, is_summed
 from scrgroup.scr.corrections._association import Association, Fitted, association_of
+from scrgroup.scr.corrections._causes import Causes
+from scrgroup.scr.corrections._coordinates import Coordinates
 from scrgroup.scr.corrections._external_fit import stand_in_notes
 from scrgroup.scr.corrections._false_effects import false_effects_warning
 from scrgroup.scr.corrections._fitted_model import FittedModel, few_groups_warning, fitted_model
 from scrgroup.scr.corrections._group_variance import GroupVariance
 from scrgroup.scr.corrections._grouping_intervals import grouping_rows
+from scrgroup.scr.corrections._linked_sessions import Kin, Links
 from scrgroup.scr.trials._of_fit import FittedSession, tabulate_fit
 
 DRAWS = 10_000
@@ -56,25 +61,30 @@ class Pairwise(Correction):
         association = association_of(model._solution, sessions)
         found = association.fit()
         groups = _groups_seen(model, found)
-        effects, covariance = [Effect(1.0)] * len(model._items), model.covariance
+        space, effects = Coordinates(model, sessions), [Effect(1.0)] * len(model._items)
+        covariance = space.ordinary
         if found.groupmates:
-            shared = GroupVariance(
-                model, sessions, found.cohesion, found.same_class, self.draws, rng
-            )
+            shared = GroupVariance(space, found.cohesion, found.same_class, self.draws, rng)
             effects = _effects(found, shared.correlations.tolist())
             covariance = shared.covariance(found.groupmates)
-        tests = []
+        notes: list[str] = []
+        warnings: list[str] = []
+        if len(sessions) > 1 and not space.fixed:
+            notes, warnings = assumed_of_names(model._animals, self.kind, "animal")
+            if model._animals.repeated:
+                effects, covariance = _linked(
+                    space, _kin(model, association, found), effects, covariance
+                )
         usual = 99 if sum(model._solution.likelihood.counts) <= _MANY_ANIMALS else 19
         simulations = usual if self.simulations is None else self.simulations
-        if simulations and association.sessions:
-            statistic, p_value = association.test(simulations, rng)
-            tests.append(HypothesisTest(test="independence", statistic=statistic, p_value=p_value))
+        causes = Causes.of(model._solution.model, sessions, association, found, simulations, rng)
         facts = {
             "gain": found.gain,
             "groups_seen": groups,
+            **causes.facts,
             "nearby_pairs": len(association.pairs),
             "pairs": list(_pairs(model.data, association, found)),
-            **model._corrected_coefficients(self.kind, effects, covariance),
+            **model._corrected_coefficients(self.kind, effects, space.of_coefficients(covariance)),
         }
         if any(session.tabulated.trials.variant_count > 1 for session in sessions):
             facts["same_class"] = found.same_class
@@ -83,11 +93,16 @@ class Pairwise(Correction):
                 *model._with_effects(self.kind, effects),
                 *grouping_rows(association, found, groups, self.kind),
             ],
-            tests=tests,
+            tests=causes.tests.values(),
             diagnostics={"pairwise": facts},
-            notes=[_reading(found, tests, simulations), *stand_in_notes(fit)],
+            notes=[causes.summary(), *causes.readings(), *notes, *stand_in_notes(fit)],
             warnings=[
-                *(few_groups_warning(groups) if found.groupmates >= 1 else ()),
+                *(
+                    few_groups_warning(groups, social=causes.are_groups)
+                    if found.groupmates >= 1
+                    else ()
+                ),
+                *warnings,
                 *_sessions_disagree(sessions, found),
                 *([_FROM_SUMS] if is_summed(model.data) else ()),
                 *false_effects_warning(model._solution, effects[-1]),
@@ -115,6 +130,40 @@ def _effects(found: Fitted, correlations: Sequence[float]) -> list[Effect]:
     return effects
 
 
+def _kin(model: FittedModel, association: Association, found: Fitted) -> Kin:
+    """The association leaves out sessions with fewer than two animals."""
+    firsts = np.cumsum([0, *model._solution.likelihood.counts])[association.sessions]
+    own = association.sizes.cumsum() - association.sizes
+    shifts = (firsts - own).repeat(association.sizes)
+    return Kin(association.pairs + shifts[association.pairs], found.chances)
+
+
+def _linked(
+    space: Coordinates, kin: Kin, effects: Sequence[Effect], covariance: Floats
+) -> tuple[list[Effect], Floats]:
+    """With the animals and groups that the sessions have in common.
+
+    Only a change can then be better known than the ordinary fit says, and never better than if
+    the same animals lived alone.
+    """
+    model, influences = space.model, space.influences
+    links, alone = (Links(model._animals, known) for known in (kin, Kin()))
+    linked = links.laid_on(covariance, influences)
+    matrices = covariance, linked, alone.laid_on(space.ordinary, influences)
+    quantile, results = quantile_95(max(links.units - 1, _FEWEST_DF)), []
+    for item, effect, apart, together, least in zip(
+        model._items, effects, *(space.variances(m).tolist() for m in matrices), strict=True
+    ):
+        if model._takes_n_as_fixed(item):
+            results.append(effect)
+            continue
+        factor = max(together, min(least, 1) if is_change(model._solution, item) else 1)
+        # The links are estimated too, which matters so far as they move the variance.
+        doubt = min(abs(factor - apart) / factor, 1)
+        results.append(Effect(factor, effect.quantile + doubt * max(quantile - effect.quantile, 0)))
+    return results, linked
+
+
 def _pairs(data: SpatialData, association: Association, found: Fitted) -> Iterator[dict[str, Any]]:
     sessions = [data.sessions[index] for index in association.sessions]
     names = [name for session in sessions for name in session.animals]
@@ -126,26 +175,6 @@ def _pairs(data: SpatialData, association: Association, found: Fitted) -> Iterat
     for index, (one, other), chance in zip(*(part.tolist() for part in rows), strict=True):
         pair = {"animal": names[one], "other": names[other]}
         yield {"session": sessions[index].name, **pair, "probability": chance}
-
-
-def _reading(found: Fitted, tests: Sequence[HypothesisTest], simulations: int) -> str:
-    if not found.groupmates:
-        return "pairwise: the histories show no sign of grouping, so the intervals are unchanged."
-    evidence = ""
-    if tests:
-        p_value = tests[0].p_value
-        least = (
-            f", the least that {simulations} simulations can give"
-            if p_value * (1 + simulations) < 1.5
-            else ""
-        )
-        how = "seldom" if p_value <= TEST_LEVEL else "often"
-        evidence = f" Independent animals would {how} look so alike (p = {p_value:.2g}{least})."
-    return (
-        f"pairwise: a typical animal seems to have {found.groupmates:.2g} groupmates, seen or not, "
-        f"with a cohesion of {found.cohesion:.2f}.{evidence} Uneven density that the model omits "
-        "within a session also counts as groupmates, and each group is taken to have one centre."
-    )
 
 
 def _sessions_disagree(sessions: Sequence[FittedSession], found: Fitted) -> list[str]:
