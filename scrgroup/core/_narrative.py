@@ -57,6 +57,9 @@ def sentences(fit: "Fit", parameter: str, name: str, **at: Any) -> Iterator[str]
     correction = preferred_correction(fit)
     own = [r for r in fit.estimates if r.parameter == parameter and at.items() <= r.at.items()]
     rows = [row for row in own if row.correction == "none" and not math.isnan(row.estimate)]
+    names = {name for row in rows for name in row.at}
+    if len(rows) > _MOST_LEVELS:  # totals first, without their parts
+        rows = [row for row in rows if not any(r.at.items() < row.at.items() for r in rows)]
     if len(rows) > _MOST_LEVELS:
         least, most = (number(f(row.estimate for row in rows), 3) for f in (min, max))
         yield f"{name} ranges from {least} to {most} {rows[0].unit}".strip() + "; see the table."
@@ -68,7 +71,8 @@ def sentences(fit: "Fit", parameter: str, name: str, **at: Any) -> Iterator[str]
         wider = [
             r
             for r in own
-            if r.correction == correction != "none" and row.at.items() <= r.at.items()
+            if r.correction == correction != "none"
+            and row.at == {name: value for name, value in r.at.items() if name in names}
         ]
         if math.isnan(row.lower):
             yield f"{text} It has no interval."

@@ -1,6 +1,8 @@
 """A scenario's values from a fit to pilot data."""
 
+import itertools
 import json
+import math
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -13,7 +15,7 @@ from scrgroup.dependence._stated_sizes import sizes_with_groupmates
 from scrgroup.io._files import FilePath, read_bytes
 from scrgroup.io.scenarios._loading import load_scenario, read_settings, with_full_paths
 from scrgroup.scr._options import UNITS
-from scrgroup.scr.observation._curves import find_curve
+from scrgroup.scr.observation._curves import Curve, find_curve
 
 
 def with_pilot(
@@ -38,7 +40,7 @@ def with_pilot(
         raise InputError(f"the pilot has no estimate of {' or '.join(absent)}")
     value = {name: found[0]["estimate"] for name, found in rows.items()}
     per = next(key for key, units in UNITS.items() if units.density_name == rows["D"][0]["unit"])
-    detection = {name: value[name] for name in curve.parameters}
+    detection, averaged = _typical_detection(rows, curve)
     defaults = {"population.distribution": facts.get("distribution", "poisson")}
     defaults["detectors.type"] = detector = facts["data"]["detector"]
     changes = {
@@ -50,7 +52,12 @@ def with_pilot(
         **(grouping := _grouping(value)),
     }
     result: Any = load_scenario(overridden(settings, changes))
-    warnings = list(_several_levels(rows, ("D", *detection)))
+    warnings = list(_several_levels(rows, ("D", *detection), averaged))
+    if averaged:
+        warnings.append(
+            f"In the pilot, detection differs by {' and '.join(averaged)}. Its mean is used, "
+            "with as many detections in all, so the predicted precision will be too good."
+        )
     if facts.get("status") == "boundary":
         warnings.append(
             "The pilot's fit lies on a boundary, so its data do not fix all of these values. Try "
@@ -127,8 +134,43 @@ def _grouping(value: Mapping[str, float]) -> dict[str, Any]:
     }
 
 
-def _several_levels(rows: Mapping[str, list[Any]], names: tuple[str, ...]) -> Iterator[str]:
+def _typical_detection(
+    rows: Mapping[str, list[Any]], curve: Curve
+) -> tuple[dict[str, float], list[str]]:
+    """One curve for all animals and detectors, and what it is a mean over."""
+    first = {name: rows[name][0] for name in curve.parameters}
+    values = {name: row["estimate"] for name, row in first.items()}
+    shares: dict[str, dict[Any, float]] = {}
+    for row in rows.get("share", ()):
+        name, level = [*row["at"].items()][-1]
+        shares.setdefault(name, {}).setdefault(level, row["estimate"])
+    shares = {k: v for k, v in shares.items() if any(k in r.get("at", ()) for r in first.values())}
+    if shares:
+        rate = spread = 0.0
+        for levels in itertools.product(*(own.items() for own in shares.values())):
+            at = dict(zip(shares, (level for level, _ in levels), strict=True))
+            height, sigma = (_at_class(rows[name], at) for name in curve.parameters[:2])
+            height *= math.prod(share for _, share in levels)
+            rate, spread = rate + height, spread + height * sigma**2
+        values |= {curve.height: rate, "sigma": math.sqrt(spread / rate)}
+    if "detector_sd" not in rows:
+        return values, list(shares)
+    factor, height = math.exp(rows["detector_sd"][0]["estimate"] ** 2 / 2), values[curve.height]
+    values[curve.height] = (
+        height * factor if curve.height == "lambda0" else 1 - (1 - height) ** factor
+    )
+    return values, [*shares, "detector"]
+
+
+def _at_class(rows: list[Any], levels: Mapping[str, Any]) -> float:
+    fitting = (r for r in rows if all(r.get("at", {}).get(k, v) == v for k, v in levels.items()))
+    return next(fitting, rows[0])["estimate"]
+
+
+def _several_levels(
+    rows: Mapping[str, list[Any]], names: tuple[str, ...], averaged: list[str]
+) -> Iterator[str]:
     for name in names:
-        if at := rows[name][0].get("at"):
-            where = ", ".join(f"{key} = {level}" for key, level in at.items())
+        at = rows[name][0].get("at", {}).items()
+        if where := ", ".join(f"{key} = {level}" for key, level in at if key not in averaged):
             yield f"The pilot's {name} varies, and its value for {where} is used."

@@ -33,22 +33,28 @@ def class_notes(solution: Solution) -> Iterator[str]:
                 "count in each class by their chance of being in it. That takes every class as "
                 "equally easy to recognise."
             )
+    if solution.model.has_effects and solution.search is not None:
+        yield "The mixture's support and maxima were judged without the detectors' effects."
+    if len(solution.model.classes.variables) > 1:
+        yield "Each combination of the classes has a share of its own; the rows add those up."
     if solution.model.classes.variables:
         yield "A share is of all the animals, seen or not. The D without a class is the total."
 
 
-def latent_facts(solution: Solution) -> dict[str, Any]:
-    if (search := solution.latent) is None:
+def mixture_facts(solution: Solution) -> dict[str, Any]:
+    if (search := solution.search) is None:
         return {}
     rivals = [
         {"loglik_below": below, "relative_D": ratio} for below, ratio in _rivals(solution, math.inf)
     ]
+    if solution.model.classes.latent is None:
+        return {"mixture": {"rivals": rivals}}
     facts = {"gain": search.gain, "supported": bool(search.gain > search.extra), "rivals": rivals}
     return {"mixture": facts | {"animals_seen": _seen_by_class(solution).tolist()}}
 
 
-def latent_warnings(solution: Solution) -> Iterator[str]:
-    if (search := solution.latent) is None or not solution.maximum.converged:
+def mixture_warnings(solution: Solution) -> Iterator[str]:
+    if (search := solution.search) is None or not solution.maximum.converged:
         return
     if search.gain <= search.extra:
         yield (
@@ -66,7 +72,11 @@ def latent_warnings(solution: Solution) -> Iterator[str]:
             f"The mixture's likelihood has a rival maximum, {abs(below):.2f} "
             f"{'lower' if below > 0 else 'higher'} in log-likelihood. {density}"
         )
-    seen, shares = _seen_by_class(solution), _by_latent(solution, np.exp(solution.log_shares(0)[0]))
+    if solution.model.classes.latent is None:
+        return
+    counts = solution.likelihood.counts
+    by_session = np.exp([solution.log_shares(index)[0] for index in range(len(counts))])
+    seen, shares = _seen_by_class(solution), _by_latent(solution, counts @ by_session / sum(counts))
     chances = seen / (shares + 1e-300)
     if chances[0] < _SELDOM_SEEN * chances[1] and shares[0] > 1 / 3:
         yield (
@@ -92,11 +102,11 @@ def _seen_by_class(solution: Solution) -> Floats:
 
 def _rivals(solution: Solution, within: float) -> list[tuple[float, float]]:
     """How far each other maximum is below the best, and its density as a multiple."""
-    assert solution.latent is not None
-    best = solution.latent.best
+    assert solution.search is not None
+    best = solution.search.best
     return [
         (best.value - rival.value, _total(solution, rival) / _total(solution, best))
-        for rival in solution.latent.rivals
+        for rival in solution.search.rivals
         if best.value - rival.value < within
     ]
 

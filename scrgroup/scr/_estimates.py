@@ -314,8 +314,8 @@ def _chances_inside(solution: Solution, session: int, region: Mask) -> tuple[Flo
     rows = solution.model.histories[session].of_animal
     values, gradients = _log_integrals(solution, session, region)
     whole, whole_gradients = solution.log_integrals(session)
-    chances = np.exp(np.minimum(values - whole, 0))[rows]
-    return chances, chances @ (gradients - whole_gradients)[rows]
+    chances = np.exp(np.minimum(values[rows] - whole[rows], 0))
+    return chances, chances @ (gradients[rows] - whole_gradients[rows])
 
 
 def _log_integrals(solution: Solution, session: int, region: Mask | None) -> tuple[Floats, Floats]:

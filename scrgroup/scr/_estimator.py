@@ -17,7 +17,7 @@ from scrgroup.core._references import BORCHERS_2008
 from scrgroup.inference._comparison import information_criteria
 from scrgroup.inference._intervals import with_link_se
 from scrgroup.inference._optimise import Maximum
-from scrgroup.scr._class_checks import class_notes, latent_facts, latent_warnings
+from scrgroup.scr._class_checks import class_notes, mixture_facts, mixture_warnings
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._estimates import (
     abundance_rows,
@@ -150,7 +150,8 @@ def search_warnings(maximum: Maximum, estimates: list[Estimate]) -> Iterator[str
             "estimates, and have no intervals. Try a simpler model, and check the habitat."
         )
     elif not maximum.interior:
-        lost = ", ".join(row.label for row in estimates if math.isnan(row.se)) or "a coefficient"
+        unfixed = (r for r in estimates if math.isnan(r.se) and r.parameter != "groupmates")
+        lost = ", ".join(row.label for row in unfixed) or "a coefficient"
         yield (
             f"The data do not fix {lost}: the likelihood is flat there, as at a boundary or "
             "between confounded terms. It has no interval, and the others take it as known."
@@ -176,7 +177,7 @@ def fit_warnings(solution: Solution, estimates: list[Estimate]) -> Iterator[str]
         )
     yield from search_warnings(solution.maximum, estimates)
     yield from step_warning(solution.detection)
-    yield from latent_warnings(solution)
+    yield from mixture_warnings(solution)
     if _no_effects(solution):
         yield (
             "detector_sd is estimated on its boundary, 0: these data show no difference between "
@@ -244,5 +245,5 @@ def _diagnostics(solution: Solution, options: FitOptions, extent: Extent) -> dic
         "area_unit": options.units.area_name,
         "mask": {"cells": len(mask.xy), "area": mask.area / area, **extent._asdict()},
         "data": data.describe(),
-        **latent_facts(solution),
+        **mixture_facts(solution),
     }

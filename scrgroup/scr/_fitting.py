@@ -174,7 +174,8 @@ def compare(
         raise InputError("a model is listed twice, which would split its weight")
     usable = [result for result in fits if result.status != "unconverged"]
     if independent and c_hat is None and usable:
-        c_hat = c_hat_about_model(max(usable, key=_size)._solution)
+        largest = max(usable, key=_size)._solution
+        c_hat = c_hat_about_model(largest.without_effects or largest)  # effects would hide it
     if c_hat is not None:
         notes.append(f"QAICc uses a c-hat of {max(c_hat, 1):.3f} ({source}, and at least 1).")
     comparison = ModelComparison.rank(
@@ -194,7 +195,9 @@ def _comparable(
 ) -> tuple[Sequence[str], list[str]]:
     """The models as they must be fitted, to be of the same data. It sets their likelihood."""
     curve, notes = find_curve(options.get("detection_function", "halfnormal")), []
-    alone = [SpatialModel(data, curve, model, options.get("likelihood")) for model in models]
+    # A model without classes has no hcov form, until it is given the others' shares.
+    asked = "full" if options.get("likelihood") == "hcov" else options.get("likelihood")
+    alone = [SpatialModel(data, curve, model, asked) for model in models]
     if any(model.observation.animal_covariates for model in alone):
         needs_full = any(model.formulas["D"].variables for model in alone)
         options["likelihood"] = options.get("likelihood") or (

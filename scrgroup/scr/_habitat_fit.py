@@ -241,7 +241,8 @@ def mask_warnings(solution: Solution, options: FitOptions, pilot: Pilot) -> Iter
         bias = _bias(solution, finer, pilot)
         if not abs(bias) <= TOLERATED_BIAS:
             yield (
-                f"A mask spacing of {spacing:g} {unit} is too coarse for a {sigma}: "
+                f"A mask spacing of {spacing:g} {unit} is too coarse for a sigma of "
+                f"{number(solution.detection.sigma.min(), 3)} {unit}: "
                 f"{_in_words(bias, f'a spacing of {spacing / factor:.3g} {unit}')}."
             )
 

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 from scrgroup.core._errors import choose_from, raise_problems
 from scrgroup.core._registry import plugin_names
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
 
 Per: TypeAlias = Literal["ha", "km2", "100km2", "unit2"]
 Distribution: TypeAlias = Literal["poisson", "fixed"]
+
+_LARGEST_LOG = 30
 
 
 class Units(NamedTuple):
@@ -88,6 +91,11 @@ class FitOptions:
         for name, length in (("buffer", self.buffer), ("spacing", self.spacing)):
             if length is not None and not 0 < length < math.inf:
                 yield f"the {name} must be above 0, not {length:g}"
+        if self.start is not None and not _is_on_link_scale(self.start):
+            yield (
+                "start gives coefficients by name on the link scale, as in {'sigma': 6.9} for a "
+                "sigma of 1,000"
+            )
         if self.masks and self.buffer is not None:
             yield "give a mask or a buffer, not both"
         if self.spacing and any(mask.spacing != self.spacing for mask in self.masks):
@@ -95,3 +103,11 @@ class FitOptions:
         for name, shape in (("habitat", self.habitat), ("region", self.region)):
             if shape is not None and not getattr(shape, "area", 0) > 0:
                 yield f"the {name} must be a shapely polygon with some area; see read_habitat"
+
+
+def _is_on_link_scale(start: Any) -> bool:
+    return isinstance(start, Mapping) and all(
+        isinstance(value, Real)
+        and abs(float(value)) < (_LARGEST_LOG if name == "sigma" else math.inf)
+        for name, value in start.items()
+    )

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 from dense_likelihood import log_history, predictor
 from scipy.special import gammaln, logsumexp, softmax
 from shared_files import SHARED, needs_shared
@@ -218,6 +219,9 @@ def test_a_session_may_lack_the_column_or_any_animals():
         ("D ~ h2", {}, "unknown variable 'h2'"),
         ("g0 ~ 1", {"likelihood": "hcov"}, "one column of classes"),
         ("sigma ~ sex", {"start": {"sigma.sex": 1}}, "no coefficient 'sigma.sex'"),
+        ("sigma ~ h2", {"likelihood": "hcov"}, "Name the column"),
+        ("g0 ~ 1", {"start": {"sigma": 1000}}, "on the link scale"),
+        ("g0 ~ 1", {"start": [1, 2]}, "on the link scale"),
         ("sigma ~ (1 | detector)", {}, "the one random effect"),
         ("g0 ~ (1 | animal)", {}, "the one random effect"),
     ],
@@ -255,3 +259,51 @@ def test_a_sex_of_u_is_unknown(cli):
         "F",
         "M",
     ]
+
+
+def test_the_finding_gives_the_total_its_own_interval():
+    data = survey(SEXES)
+    result = fit(data, "sigma ~ sex", corrections=[{"kind": "pairwise", "simulations": 0}])
+    first = result.narrative().finding[0]
+    assert (
+        f"correction its 95% interval is {result.estimate('D', 'pairwise').interval_text}" in first
+    )
+    years = fit(sessions_of(data, survey(SEXES, seed=2)), "sigma ~ sex; D ~ session")
+    assert [text[:22] for text in years.narrative().finding[:2]] == [
+        "Density (session 2020)",
+        "Density (session 2021)",
+    ]
+
+
+def test_a_mostly_unknown_class_is_searched_from_several_starts():
+    data = survey({**LATENT, "classes.sex": {"F": {}, "M": {}, "unknown": 0.9}})
+    result = fit(data, "sigma ~ sex")
+    ends = [
+        fit(data, "sigma ~ sex", start={"sigma": np.log(80) - gap / 2, "sigma.sex[M]": gap})
+        for gap in (-1, 1)
+    ]
+    heights = sorted(end.diagnostics["loglik"] for end in ends)
+    assert heights[0] < heights[1] - 0.01
+    assert result.diagnostics["loglik"] == pytest.approx(heights[1], abs=1e-4)
+    lower = min(ends, key=lambda end: end.diagnostics["loglik"])
+    assert f"rival maximum, {heights[1] - heights[0]:.2f} higher" in lower.warnings[0]
+
+
+def test_secrs_form_goes_with_a_region_and_a_comparison():
+    data, options = survey(SEXES), {"likelihood": "hcov", "mask": MASK, "corrections": ()}
+    ranked = scrgroup.compare(
+        data, ["g0 ~ 1", "sigma ~ sex"], region=shapely.box(0, 0, 600, 1200), **options
+    )
+    whole = fit(data, "sigma ~ sex", **options).estimate("N_realised").estimate
+    assert ranked.best.estimate("N_realised").estimate == pytest.approx(whole / 2, rel=0.3)
+
+
+def test_a_pilot_with_classes_or_effects_gives_their_mean():
+    data = survey({**SEXES, "detector_effects": {"sd": 0.8}, "detectors.occasions": 8})
+    plain = fit(data, None)
+    for model in ("g0 ~ sex; sigma ~ sex", "g0 ~ (1 | detector)"):
+        with pytest.warns(scrgroup.ScrgroupWarning, match="Its mean is used"):
+            planned = scrgroup.with_pilot(scenario(), pilot := fit(data, model)).detection
+        found = pilot.estimate("D").estimate * planned.g0 * planned.sigma**2
+        usual = [plain.estimate(name).estimate for name in ("D", "g0", "sigma", "sigma")]
+        assert found == pytest.approx(np.prod(usual), rel=0.15)  # in proportion to the detections

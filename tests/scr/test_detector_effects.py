@@ -149,3 +149,17 @@ def test_groups_are_found_beside_effects_and_their_false_part_is_pointed_out():
         result.estimate("detector_sd").lower > 0 == result.estimate("detector_sd", "pairwise").lower
     )
     assert any("detector_sd is too high" in text for text in result.warnings)
+
+
+def test_uneven_detectors_are_no_evidence_of_groups_once_they_are_in_the_model():
+    uneven = {**UNEVEN, "detector_effects.sd": 1.2}
+    pairwise = [{"kind": "pairwise", "simulations": 19, "draws": 1000}]
+    rejections = np.zeros(2)
+    for seed in range(6):
+        fits = [
+            fit(survey(uneven, seed=seed), m, corrections=pairwise)
+            for m in (None, "g0 ~ (1 | detector)")
+        ]
+        rejections += [result.tests[0].p_value <= 0.05 for result in fits]
+        assert fits[1].estimate("groupmates", "pairwise").lower == 0
+    assert rejections[1] <= 1 < rejections[0]

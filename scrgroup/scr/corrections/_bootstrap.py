@@ -18,13 +18,12 @@ from scrgroup.dependence._correlations import SharedDraw
 from scrgroup.dependence._stated_sizes import sizes_with_groupmates
 from scrgroup.inference._intervals import Z_95, in_range, to_link
 from scrgroup.inference._sandwich import Effect
-from scrgroup.scr.corrections._association import Association
+from scrgroup.scr.corrections._association import association_of
 from scrgroup.scr.corrections._external_fit import stand_in_notes
 from scrgroup.scr.corrections._false_effects import false_effects_warning
 from scrgroup.scr.corrections._fitted_model import FittedModel, fitted_model
 from scrgroup.scr.habitat._mask import within
 from scrgroup.scr.simulation._from_fit import Resurvey
-from scrgroup.scr.trials._of_fit import tabulate_fit
 
 FEWEST_REFITS = 39
 # An interval of eight orders of magnitude is as good as none: such a refit stopped on a ridge.
@@ -104,7 +103,7 @@ class Bootstrap(Correction):
     def _grouping(self, model: FittedModel) -> tuple[Aggregation, Cohesion, float]:
         aggregation, cohesion, same_class = self.aggregation, self.cohesion, self.same_class
         if aggregation is None or cohesion is None:
-            found = Association(tabulate_fit(model._solution)).fit()
+            found = association_of(model._solution).fit()
             aggregation = aggregation or sizes_with_groupmates(found.groupmates)
             cohesion = cohesion or SharedDraw(strength=found.cohesion)
             same_class = found.same_class if same_class is None else same_class

@@ -36,6 +36,6 @@ def false_effects_warning(solution: Solution, on_last: Effect) -> list[str]:
     )
     return [
         "Groups make some detectors look better than others, so detector_sd is too high. That "
-        "raises sigma and D as well, most of all where groups travel together, and no interval "
+        "can raise sigma and D, most of all where groups travel together, and no interval "
         f"allows for it. Without (1 | detector), D is {plain / own:.2f} times this one."
     ]

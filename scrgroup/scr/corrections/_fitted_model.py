@@ -183,10 +183,14 @@ class FittedModel:
         """For the diagnostics, with covariates in their own units."""
         pairs = zip(self._coefficients, effects[len(self._reported) :], strict=True)
         rows = (effect.on(item.row, correction) for item, effect in pairs)
-        return {
-            "coefficients": coefficient_table(allow_for_false_effects(self._solution, rows)),
-            "covariance": covariance_table(self._coefficients, covariance),
-        }
+        table = coefficient_table(allow_for_false_effects(self._solution, rows))
+        # Where a floor or a cap moved a standard error, the matrix follows it.
+        curvatures, axes = np.linalg.eigh(covariance)
+        matrix = np.array(
+            covariance_table(self._coefficients, (axes * curvatures.clip(0)) @ axes.T)
+        )
+        scale = [row["se"] for row in table] / np.sqrt(matrix.diagonal() + 1e-300)
+        return {"coefficients": table, "covariance": (matrix * scale * scale[:, None]).tolist()}
 
     def _class_notes(self, correction: str, same_class: float) -> list[str]:
         model = self._solution.model

@@ -23,13 +23,17 @@ _MOST_GROUPMATES = 1e4
 
 
 def grouping_rows(
-    association: Association, found: Fitted, groups: float, correction: str
+    association: Association, found: Fitted, groups: float, correction: str, beside: Association
 ) -> Iterator[Estimate]:
-    """``groups`` is the number that were seen."""
+    """``groups`` is the number that were seen. The criterion ``beside`` may lower the limits."""
     limits = [(math.nan, math.nan)] * 2
     if association.sessions:
         fall = _ALLOWANCE * quantile_95(max(groups - 1, _FEWEST_DF)) ** 2 / 2
         limits = [_groupmates(association, found, fall), _cohesion(association, found, fall)]
+        if beside is not association:
+            other = beside.fit()
+            lows = _groupmates(beside, other, fall)[0], _cohesion(beside, other, fall)[0]
+            limits = [(min(low, own), high) for low, (own, high) in zip(lows, limits, strict=True)]
     rows = ("groupmates", found.groupmates, "animals"), ("cohesion", found.cohesion, "0 to 1")
     for (name, value, unit), (lower, upper) in zip(rows, limits, strict=True):
         yield Estimate(

@@ -28,6 +28,10 @@ _MANY_ANIMALS = 500  # above which each simulated survey takes a noticeable time
 # With a handful of animals the criterion is nearly flat in groupmates, and on their upper bound it
 # need not curve down at all. Student's quantile would be huge, or missing; this holds it to 2.78.
 _FEWEST_DF = 4.0
+_BESIDE_EFFECTS = (
+    "pairwise: the detectors' effects would hide groups, so groupmates and cohesion are from the "
+    "fit without them, and err high. Their lower limits and the test do allow for the effects."
+)
 _FROM_SUMS = (
     "These data are sums over occasions. They show animals that share a range, but not whether "
     "they were detected at the same time, so pairwise estimates cohesion only roughly, and with it "
@@ -66,8 +70,10 @@ class Pairwise(Correction):
         tests = []
         usual = 99 if sum(model._solution.likelihood.counts) <= _MANY_ANIMALS else 19
         simulations = usual if self.simulations is None else self.simulations
+        # With effects of detectors, what is left beside them is the evidence for groups.
+        beside = Association(sessions) if model._solution.model.has_effects else association
         if simulations and association.sessions:
-            statistic, p_value = association.test(simulations, rng)
+            statistic, p_value = beside.test(simulations, rng)
             tests.append(HypothesisTest(test="independence", statistic=statistic, p_value=p_value))
         facts = {
             "gain": found.gain,
@@ -81,11 +87,15 @@ class Pairwise(Correction):
         return fit.extended(
             estimates=[
                 *model._with_effects(self.kind, effects),
-                *grouping_rows(association, found, groups, self.kind),
+                *grouping_rows(association, found, groups, self.kind, beside),
             ],
             tests=tests,
             diagnostics={"pairwise": facts},
-            notes=[_reading(found, tests, simulations), *stand_in_notes(fit)],
+            notes=[
+                _reading(found, tests, simulations),
+                *([] if beside is association else [_BESIDE_EFFECTS]),
+                *stand_in_notes(fit),
+            ],
             warnings=[
                 *(few_groups_warning(groups) if found.groupmates >= 1 else ()),
                 *_sessions_disagree(sessions, found),

@@ -48,12 +48,10 @@ def named_coefficients(
 
 def point_with(values: Mapping[str, float], named: Mapping[str, Floats], usual: Floats) -> Floats:
     """The likelihood's coefficients that have these values; the rest have those of ``usual``."""
-    for name in values.keys() - {*named, "detector_sd"}:
+    for name in values.keys() - named.keys():
         raise InputError(
             f"start: this model has no coefficient {name!r}; {choose_from(name, named)}"
         )
     weights = np.array(list(named.values()))
     wanted = np.array([values.get(name, own @ usual) for name, own in named.items()], float)
-    if not np.isfinite(wanted).all():
-        raise InputError("start: every value must be a finite number")
     return np.linalg.solve(weights, wanted)

@@ -99,11 +99,15 @@ class SpatialModel:
             data, self.formulas, likelihood
         )
         self.as_hcov = likelihood == "hcov"
-        if self.as_hcov and (self.has_effects or len(self.classes.variables) != 1):
+        if self.as_hcov and (
+            self.has_effects or len(self.classes.variables) != 1 or self.classes.latent is not None
+        ):
             raise InputError(
-                "the hcov likelihood is secr's, for one column of classes and no detector "
-                "effects; use the full likelihood"
+                "the hcov likelihood is secr's, for one column of classes and no detector effects. "
+                "Name the column where secr has h2, as in 'sigma ~ sex', or use the full likelihood"
             )
+        if self.has_effects and any(session.overlaid > 1 for session in data.sessions):
+            raise InputError("these data overlay several arrays, so no detector has its own effect")
         self.observation = ObservationModel(data, curve, self.formulas, self.classes)
         if (size := self.observation.matrix.shape[1]) > MOST_COEFFICIENTS:
             raise InputError(f"the model has {size} coefficients; the limit is {MOST_COEFFICIENTS}")

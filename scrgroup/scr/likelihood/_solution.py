@@ -17,8 +17,8 @@ from scrgroup.scr.likelihood._detector_effects import (
     with_effects,
 )
 from scrgroup.scr.likelihood._effect_slopes import EffectSlopes
-from scrgroup.scr.likelihood._latent_search import LatentSearch
 from scrgroup.scr.likelihood._log_likelihood import LogLikelihood
+from scrgroup.scr.likelihood._mixture_search import MixtureSearch
 from scrgroup.scr.likelihood._model import DensityDesign, SpatialModel
 from scrgroup.scr.likelihood._terms import Terms
 from scrgroup.scr.observation._animal_classes import log_shares
@@ -35,7 +35,7 @@ class Solution:
     likelihood: LogLikelihood
     maximum: Maximum
     at_number_seen: bool  # a fixed N is on its lower bound
-    latent: LatentSearch | None = None
+    search: MixtureSearch | None = None
     effects: FittedEffects | None = None
     without_effects: "Solution | None" = None
 

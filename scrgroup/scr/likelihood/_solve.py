@@ -19,8 +19,12 @@ from scrgroup.scr.likelihood._detector_effects import (
     MarginalLikelihood,
 )
 from scrgroup.scr.likelihood._hcov import HcovLikelihood
-from scrgroup.scr.likelihood._latent_search import search_latent
 from scrgroup.scr.likelihood._log_likelihood import Form, LogLikelihood, climb, with_density_set
+from scrgroup.scr.likelihood._mixture_search import (
+    is_mostly_unknown,
+    search_latent,
+    search_recorded,
+)
 from scrgroup.scr.likelihood._model import DensityDesign, SpatialModel
 from scrgroup.scr.likelihood._solution import Solution
 from scrgroup.scr.observation._curves import Curve
@@ -152,19 +156,23 @@ def solve(
         spacing = max(spacing, _ROUGH_SPACING * pilot.sigma)
     merged = merged_cells(cells, spacing)
     rough = kind(model, merged, levels, form) if merged else None
-    latent = None
+    search = None
     if model.classes.latent is not None and not trial:
-        maximum, latent = search_latent(model, likelihood, rough or likelihood, point, named)
+        maximum, search = search_latent(model, likelihood, rough or likelihood, point, named)
     else:
         maximum = (
             maximise(likelihood, point, tolerance=_TRIAL_TOLERANCE if trial else TOLERANCE)
             if named
             else _from_rough(likelihood, rough, point)
         )
+        if model.classes.count > 1 and not trial and is_mostly_unknown(model):
+            maximum, search = search_recorded(
+                model, likelihood, rough or likelihood, maximum, point, named
+            )
     bounded = form == "binomial" and _fewer_than_seen(likelihood, maximum.point)
     if bounded:
         maximum = _at_number_seen(likelihood, likelihood, maximum)
-    plain = Solution(model, tuple(masks), density, likelihood, maximum, bounded, latent)
+    plain = Solution(model, tuple(masks), density, likelihood, maximum, bounded, search)
     return _with_detector_effects(plain, merged) if model.has_effects else plain
 
 

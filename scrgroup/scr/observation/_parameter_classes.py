@@ -144,17 +144,21 @@ class ObservationModel:
         return {name: key for name, (source, key) in self.sources.items() if source == "animal"}
 
     @cached_property
-    def latent_partners(self) -> tuple[Ints, Floats]:
-        """For each class, its like in the other latent class, and which of the two it is in."""
-        count, latent = self.animal_classes.count, self.animal_classes.latent
-        assert latent is not None
-        partners, sides = np.arange(len(self.matrix)), np.zeros(len(self.matrix))
+    def latent_partners(self) -> Ints:
+        """For each class, its like in the other latent class."""
+        count, partners = self.animal_classes.count, np.arange(len(self.matrix))
         for session, used in zip(self.sessions, self._used, strict=True):
             profile, own = np.divmod(np.arange(session.variant_count), count)
             others = profile * count + self.animal_classes.swapped()[own]
             partners[session.classes[used]] = session.classes[others][used]
-            sides[session.classes[used]] = latent[own[np.nonzero(used)[0]]]
-        return partners, (sides + 1 - sides[partners]) / 2
+        return partners
+
+    def over_classes(self, values: Floats) -> Floats:
+        """For each class, the mean of a value over the animal classes that have it."""
+        parts = list(zip(self.sessions, self._used, strict=True))
+        classes = np.concatenate([session.classes[used] for session, used in parts])
+        variants = np.concatenate([np.nonzero(used)[0] for _, used in parts])
+        return np.bincount(classes, values[variants % len(values)]) / np.bincount(classes)
 
     def detection(self, coefficients: Floats) -> Detection:
         """The curve of each class."""

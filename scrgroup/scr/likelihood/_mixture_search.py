@@ -1,6 +1,8 @@
-"""The search of a latent mixture's likelihood, which may have several maxima."""
+"""The search of a mixture's likelihood, which may have several maxima."""
 
-from collections.abc import Callable
+import itertools
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -20,13 +22,14 @@ _STARTS = (
     (-0.5, 0.8, 0.12),
 )
 _ROUGHLY = 0.02
+_MANY_UNKNOWN = 0.4
 # In log-likelihood. A maximum that is further below the best, on rough cells, is not pursued.
 _WORTH_A_LOOK = 4.0
 _SAME_VALUE, _SAME_POINT = 0.01, 0.05
 
 
-class LatentSearch(NamedTuple):
-    """``gain`` is in log-likelihood over one class, for ``extra`` more coefficients."""
+class MixtureSearch(NamedTuple):
+    """For latent classes, ``gain`` is in log-likelihood over one, for ``extra`` coefficients."""
 
     gain: float
     extra: int
@@ -36,7 +39,7 @@ class LatentSearch(NamedTuple):
 
 def search_latent(
     model: SpatialModel, exact: LogLikelihood, rough: LogLikelihood, start: Floats, given: bool
-) -> tuple[Maximum, LatentSearch]:
+) -> tuple[Maximum, MixtureSearch]:
     """Class 1 is the one whose animals are less often seen.
 
     A start that was ``given`` leads to its own maximum, though the search may find a higher one.
@@ -60,7 +63,36 @@ def search_latent(
     best = refined(start) if given else found[0]
     gain = best.value - _within(exact, alike, single.point, _ROUGHLY).value
     rivals = tuple(other for other in found if other.converged and not _are_one(other, best, swap))
-    return best, LatentSearch(max(gain, 0.0), len(swap) - alike.shape[1], best, rivals)
+    return best, MixtureSearch(max(gain, 0.0), len(swap) - alike.shape[1], best, rivals)
+
+
+def is_mostly_unknown(model: SpatialModel) -> bool:
+    """Whether so many animals' classes are unknown that they could be sorted in several ways."""
+    possible = np.concatenate([session.possible for session in model.observation.sessions])
+    return bool((possible.sum(axis=1) > 1).mean() > _MANY_UNKNOWN)
+
+
+def search_recorded(
+    model: SpatialModel,
+    exact: LogLikelihood,
+    rough: LogLikelihood,
+    first: Maximum,
+    start: Floats,
+    given: bool,
+) -> tuple[Maximum, MixtureSearch]:
+    """For partly known classes: beside the ``first`` maximum, each is tried as the widest."""
+    count, tried, same = model.classes.count, [], np.eye(exact.size)
+    for which, (*gaps, _) in itertools.product(range(count), _STARTS[::3]):
+        point = _parted(
+            model, start, model.observation.over_classes(np.eye(count)[which] - 1 / count), gaps
+        )
+        tried.append(climb(rough, point, _ROUGHLY))
+    least = max(maximum.value for maximum in tried) - _WORTH_A_LOOK
+    found = [maximise(exact, m.point) for m in _distinct(tried, same) if m.value > least]
+    found = _distinct([first, *found], same)
+    best = first if given else found[0]
+    rivals = tuple(other for other in found if other.converged and not _are_one(other, best, same))
+    return best, MixtureSearch(math.nan, 0, best, rivals)
 
 
 def _within(
@@ -79,7 +111,7 @@ def _within(
 def _swap(model: SpatialModel, likelihood: LogLikelihood) -> Floats:
     """The matrix that gives the same model with the two latent classes exchanged."""
     observation, swap = model.observation, np.eye(likelihood.size)
-    partners, _ = observation.latent_partners
+    partners = observation.latent_partners
     for own in observation.columns:
         matrix = observation.matrix[:, own]
         swap[own, own] = np.linalg.lstsq(matrix, matrix[partners], rcond=None)[0]
@@ -89,15 +121,20 @@ def _swap(model: SpatialModel, likelihood: LogLikelihood) -> Floats:
     return swap
 
 
+def _parted(model: SpatialModel, start: Floats, sides: Floats, gaps: Sequence[float]) -> Floats:
+    """With the height and sigma of each class of parameters moved by its side times the gaps."""
+    point, observation = start.copy(), model.observation
+    for own, gap in zip(observation.columns, gaps, strict=False):
+        point[own] += np.linalg.lstsq(observation.matrix[:, own], gap * sides, rcond=None)[0]
+    return point
+
+
 def _starts(model: SpatialModel, likelihood: LogLikelihood, single: Floats) -> list[Floats]:
-    observation, latent, points = model.observation, model.classes.latent, []
+    latent, points = model.classes.latent, []
     assert latent is not None
-    _, sides = observation.latent_partners
+    sides = model.observation.over_classes(latent.astype(np.float64))
     for *gaps, share in _STARTS:
-        point = single.copy()
-        for own, gap in zip(observation.columns, gaps, strict=False):
-            moves = gap * (sides - share)
-            point[own] += np.linalg.lstsq(observation.matrix[:, own], moves, rcond=None)[0]
+        point = _parted(model, single, sides - share, gaps)
         odds = (latent[1:] - latent[0]) * np.log(share / (1 - share))
         point[likelihood.shares][:: len(model.share_design.names)] += odds
         # A fixed population must stay above the number seen, and nothing else needs the care.
