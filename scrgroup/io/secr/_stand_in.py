@@ -105,7 +105,7 @@ def translations(
     if not saved.conditional:
         offset[saved.parameter_index["D"][0]] = -math.log(density_scale(saved, options.per))
     found = []
-    for swapped in (False, True) if fit._solution.search else (False,):
+    for swapped in (False,) if fit._solution.model.classes.latent is None else (False, True):
         matrix, done = np.zeros((len(offset), len(names))), 0
         for name, theirs, ours in _designs(saved, fit._solution, swapped):
             block = _change_of_basis(name, theirs, ours.matrix @ np.linalg.inv(ours.to_original))

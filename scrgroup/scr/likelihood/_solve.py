@@ -166,6 +166,7 @@ def solve(
             else _from_rough(likelihood, rough, point)
         )
         if model.classes.count > 1 and not trial and is_mostly_unknown(model):
+            point = np.pad(pilot.coefficients(model), (0, likelihood.size - len(detection)))
             maximum, search = search_recorded(
                 model, likelihood, rough or likelihood, maximum, point, named
             )
