@@ -48,7 +48,7 @@ class Causes:
             results["detectors"] = unevenness(
                 used, association.pairs, found.chances, simulations, rng
             )
-        tests = {
+        tests: dict[str, HypothesisTest] = {
             name: HypothesisTest(test=name, statistic=results[name][0], p_value=results[name][1])
             for name in ("independence", "together", "clustering", "detectors")
             if name in results
@@ -118,8 +118,8 @@ class Causes:
         if self.shows("clustering") and not self.are_groups:
             doubt = " Detectors that differ can give this result too." * self.shows("detectors")
             yield (
-                f"clustering: activity centres cluster ({self._p('clustering')}). One survey cannot "
-                "say whether habitat or social life did that. If you have a habitat covariate, "
+                f"clustering: activity centres cluster ({self._p('clustering')}). One survey "
+                "cannot say whether habitat or social life did that. If you have a habitat covariate, "
                 f"try it in the model of D.{doubt}"
             )
         if self.shows("detectors"):

@@ -1,9 +1,9 @@
 """A test of whether animals travel together: pairs of them at one detector on one occasion.
 
-Both of its null hypotheses keep every animal's count at every detector, so neither shared ranges nor
-uneven detectors can pass for company. One shifts each animal's whole history in time, and so allows
-for visits that come in bouts. The other exchanges occasions between detections, and so allows for
-days that are good for all. Both must be rejected.
+Both of its null hypotheses keep every animal's count at every detector, so neither shared ranges
+nor uneven detectors can pass for company. One shifts each animal's whole history in time, and so
+allows for visits that come in bouts. The other exchanges occasions between detections, and so
+allows for days that are good for all. Both must be rejected.
 """
 
 from collections.abc import Sequence
