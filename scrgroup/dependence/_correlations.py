@@ -136,3 +136,22 @@ class GaussianCopula(Cohesion):
             return math.exp((a * b * math.sin(angle) - (a * a + b * b) / 2) / math.cos(angle) ** 2)
 
         return quad(density, 0, math.asin(self.correlation))[0] / (2 * math.pi * scale)
+
+
+class Visits(Cohesion):
+    """The group visits with chance p / detection; each member is then seen with that chance."""
+
+    kind = "visits"
+    examples = ({"detection": 0.4}, {"detection": 0.75}, {"detection": 1})
+
+    detection: float = Field(gt=0, le=1)
+
+    def couple(self, p: Floats, groups: Groups, rng: np.random.Generator) -> Floats:
+        """Where p is above ``detection`` the group always visits, and members are independent."""
+        visit = rng.random((len(groups.sizes), p.shape[1]))[groups.index]
+        own = rng.random(p.shape)
+        return np.where(own < self.detection, self.detection * visit, own)
+
+    def correlation_together(self, p1: float, p2: float) -> float:
+        scale = math.sqrt(p1 * (1 - p1) * p2 * (1 - p2))
+        return scale and min(p1, p2) * max(self.detection - max(p1, p2), 0) / scale
