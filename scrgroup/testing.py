@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
+import shapely
 from scipy import stats
 
 from scrgroup.core._analysis import Correction, Estimator
@@ -16,7 +17,10 @@ from scrgroup.core._scenario import Scenario, build_scenario
 from scrgroup.core._types import Bools, Floats
 from scrgroup.dependence._aggregation import Aggregation, Groups
 from scrgroup.dependence._cohesion import Cohesion
+from scrgroup.scr.habitat._mask import within
 from scrgroup.scr.observation._curves import Curve
+from scrgroup.scr.simulation._movement import Movement
+from scrgroup.scr.simulation._placement import Placement
 
 __all__ = ["check_plugin"]
 
@@ -59,6 +63,10 @@ def _faults(plugin: Plugin | Scenario, scenario: Scenario | None, seed: int) -> 
         yield from _aggregation_faults(plugin, seed)
     elif isinstance(plugin, Cohesion):
         yield from _cohesion_faults(plugin, seed)
+    elif isinstance(plugin, Placement):
+        yield from _placement_faults(plugin, seed)
+    elif isinstance(plugin, Movement):
+        yield from _movement_faults(plugin, seed)
     elif isinstance(plugin, Curve):
         yield from _curve_faults(plugin)
     elif isinstance(plugin, Estimator | Correction):
@@ -151,6 +159,42 @@ def _pair_faults(plugin: Cohesion, p1: float, p2: float, rng: np.random.Generato
         yield "groups are not independent of each other"
     if not _has_mean(first[:, 0] * second[:, 1], 0):
         yield "trials are not independent of each other"
+
+
+def _placement_faults(plugin: Placement, seed: int) -> Iterator[str]:
+    rng, expected = np.random.default_rng(seed), 60
+    habitat = shapely.box(100, 200, 120, 216) - shapely.box(110, 210, 120, 216)
+    if refusal := list(plugin.problems(habitat, expected, fixed=True)):
+        raise InputError(f"check it with settings for a habitat 20 across: {refusal[0]}")
+    draws = [plugin.draw(habitat, expected, rng) for _ in range(200)]
+    if not np.array_equal(draws[0], plugin.draw(habitat, expected, np.random.default_rng(seed))):
+        yield "one seed gives different points"
+    exact = {count: plugin.draw_exactly(habitat, count, rng) for count in (0, 1, expected)}
+    if any(points.shape != (count, 2) for count, points in exact.items()):
+        yield "draw_exactly does not give so many points"
+    elif not within(habitat, np.concatenate([*draws, *exact.values()])).all():
+        yield "a point is outside the habitat"
+    if not _has_mean([len(points) for points in draws], expected):
+        yield "the mean number of points is not the expected one"
+    for part in (habitat - habitat.buffer(-1), habitat & shapely.box(100, 200, 106, 216)):
+        counts = [within(part, points).sum() for points in draws]
+        if not _has_mean(counts, expected * part.area / habitat.area):
+            yield "the expected density is not uniform up to the edge"
+
+
+def _movement_faults(plugin: Movement, seed: int) -> Iterator[str]:
+    groups = Groups(np.full(2000, 2))
+    paths, again = (list(plugin.paths(groups, 3, np.random.default_rng(seed))) for _ in range(2))
+    if len(paths) != 3 or any(path.shape[1:] != (len(groups.index), 2) for path in paths):
+        yield "paths does not give, for each occasion, positions by step, animal and coordinate"
+        return
+    if not all(map(np.array_equal, paths, again)):
+        yield "one seed gives different paths"
+    for x, y in (paths[0][0, ::2].T, paths[-1][-1, 1::2].T):
+        if min(stats.kstest(z, "norm").pvalue for z in (x, y, (x + y) / math.sqrt(2))) <= 1e-4:
+            yield "its positions are not standard normal, so the curve changes"
+        if not _has_mean(x[1:] * x[:-1], 0):
+            yield "groups are not independent of each other"
 
 
 def _curve_faults(plugin: Curve) -> Iterator[str]:

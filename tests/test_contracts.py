@@ -46,12 +46,6 @@ def every(*families):
     return pytest.mark.parametrize("plugin", found.values(), ids=list(found))
 
 
-def two_sessions(scenario, seed):
-    """A scenario simulates only one."""
-    first, second = (scenario.simulation(seed=seed, replicate=n).data for n in range(2))
-    return replace(first, sessions=(*first.sessions, replace(second.sessions[0], name="later")))
-
-
 def scenario_for(plugin):
     if plugin.kind == "group-fates":
         return example("flocks")
@@ -59,18 +53,19 @@ def scenario_for(plugin):
         return example("birds").replace({"analysis.estimators": ["phi ~ 1; p ~ 1"]})
     if plugin.kind == "arrays":
         return example("packs").replace({"detectors": CLUSTERS, "detection.g0": 0.15})
-    return example("packs").replace({"detectors.occasions": 5, "detection.g0": 0.15})
+    short = example("packs").replace({"detectors.occasions": 5, "detection.g0": 0.15})
+    if plugin.kind == "sessions":
+        return short.replace({"sessions": {"count": 2, "staying": 0}})
+    return short
 
 
-@every("aggregation", "cohesion", "curve")
+@every("aggregation", "cohesion", "placement", "movement", "curve")
 def test_dependence_and_curves(plugin):
     check_plugin(plugin)
 
 
 @every("estimator", "correction")
-def test_analyses(plugin, monkeypatch):
-    if plugin.kind == "sessions":
-        monkeypatch.setattr(type(example("packs")), "simulate", two_sessions)
+def test_analyses(plugin):
     check_plugin(plugin(**SETTINGS.get(plugin.kind, {})), scenario_for(plugin))
 
 
@@ -79,7 +74,7 @@ def test_engines(name):
     check_plugin(example(name))
 
 
-@pytest.mark.parametrize("family", ["aggregation", "cohesion", "curve"])
+@pytest.mark.parametrize("family", ["aggregation", "cohesion", "placement", "movement", "curve"])
 def test_plugins_are_named_as_registered(family):
     for name, plugin in scrgroup.plugins(family).items():
         assert (plugin.kind, plugin.family) == (name, family)
@@ -106,6 +101,24 @@ class Averaged(scrgroup.Cohesion):
 
     def correlation_together(self, p1, p2):
         return 0.0
+
+
+class ThinEdged(scrgroup.Placement):
+    """It keeps its points back from the edge."""
+
+    kind = "thin-edged"
+
+    def draw(self, habitat, expected, rng):
+        return scrgroup.plugins("placement")["uniform"]().draw(habitat.buffer(-0.3), expected, rng)
+
+
+class Wandering(scrgroup.Movement):
+    """Nothing draws it back to its centre."""
+
+    kind = "wandering"
+
+    def paths(self, groups, occasions, rng):
+        return iter(rng.standard_normal((occasions, 1, len(groups.index), 2)).cumsum(axis=0))
 
 
 class Unlogged(scrgroup.Curve):
@@ -168,6 +181,8 @@ class Overwriting(scrgroup.Correction):
     [
         (Understated, "not size_variance"),
         (Averaged, "not uniform"),
+        (ThinEdged, "up to the edge"),
+        (Wandering, "not standard normal"),
         (Unlogged, "at most 0"),
         (Endless, "no finite integral"),
         (Widened, "not those of log_shape"),

@@ -13,7 +13,16 @@ from scrgroup._builtins import BUILT_IN
 from scrgroup.core._errors import InputError, choose_from
 from scrgroup.core._settings import Settings, SettingsError
 
-FAMILIES = ("engine", "aggregation", "cohesion", "estimator", "correction", "curve")
+FAMILIES = (
+    "engine",
+    "aggregation",
+    "cohesion",
+    "placement",
+    "movement",
+    "estimator",
+    "correction",
+    "curve",
+)
 
 
 class Described(Settings):
@@ -71,7 +80,7 @@ PluginClass = TypeVar("PluginClass", bound=type[Settings])
 
 
 def register(plugin: PluginClass) -> PluginClass:
-    """Make an engine, aggregation, cohesion, estimator, correction or curve known by its ``kind``.
+    """Make an engine, or a plugin of any family, known by its ``kind``.
 
     Use it as a class decorator. A class may replace an earlier version of itself, as when a
     notebook cell is run again, but not another plugin.
@@ -79,8 +88,8 @@ def register(plugin: PluginClass) -> PluginClass:
     family, kind = getattr(plugin, "family", None), getattr(plugin, "kind", None)
     if family not in FAMILIES or not isinstance(kind, str):
         raise InputError(
-            f"{plugin!r} must subclass Scenario, Aggregation, Cohesion, Estimator, Correction or "
-            "Curve, and set its name as `kind`"
+            f"{plugin!r} must subclass Scenario, Aggregation, Cohesion, Placement, Movement, "
+            "Estimator, Correction or Curve, and set its name as `kind`"
         )
     if inspect.isabstract(plugin):
         missing = ", ".join(sorted(plugin.__abstractmethods__))

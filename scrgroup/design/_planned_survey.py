@@ -42,6 +42,18 @@ class Survey:
                 f"cannot allow for this scenario's {', '.join(tables)}. Design without them, "
                 "and then try the layout with them in `scrgroup run`"
             )
+        patterned = scenario.placement and scenario.placement.kind != "uniform"
+        others = {
+            "placement": patterned,
+            "movement": scenario.movement,
+            "sessions": scenario.sessions,
+        }
+        if tables := [name for name, used in others.items() if used]:
+            raise InputError(
+                "a design is of one session, with groups placed independently and seen by their "
+                f"curve, so it cannot allow for this scenario's {', '.join(tables)}. Design "
+                "without that, and then try the layout with it in `scrgroup run`"
+            )
         return cls(scenario, scenario.layout, scenario.detection.sigma, scenario.aggregation)
 
     def on(self, layout: Detectors) -> Self:

@@ -1,7 +1,7 @@
 """Place groups in habitat, and pass them by detectors."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
@@ -20,10 +20,11 @@ if TYPE_CHECKING:
 _TRIALS_AT_ONCE = 500_000
 _WAVES = 40
 
+Animals: TypeAlias = slice | Ints
 # Given an occasion and where some animals have been caught so far, their hazard at each detector.
 Hazards: TypeAlias = Callable[[int, Bools], Floats]
-# Given a run of animals and their squared distances to the detectors, their Hazards.
-HazardModel: TypeAlias = Callable[[slice, Floats], Hazards]
+# Given some animals and their squared distances to the detectors, their Hazards.
+HazardModel: TypeAlias = Callable[[Animals, Floats], Hazards]
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +32,14 @@ class Population:
     groups: Groups
     centres: Floats
     traits: Mapping[str, Column]
+
+    def only(self, animals: Animals) -> "Population":
+        """Some of its animals, in their order."""
+        if len(index := self.groups.index[animals]) == len(self.centres):
+            return self
+        traits = {name: values[animals] for name, values in self.traits.items()}
+        sizes = np.unique(index, return_counts=True)[1]
+        return Population(Groups(sizes), self.centres[animals], traits)
 
 
 def patchy_points(
@@ -97,16 +106,32 @@ def survey(
             parts.append(np.column_stack([animal + animals.start, 0 * animal + occasion, place]))
     detections = np.concatenate(parts)
     seen, detections[:, 0] = np.unique(detections[:, 0], return_inverse=True)
-    # Names count only what was seen, so that they do not give the population away.
-    labels = np.unique(population.groups.index[seen], return_inverse=True)[1]
+    names, labels = _names(seen, seen, population.groups)
     session = Session(
         detectors=detectors,
-        animals=tuple(f"A{number}" for number in range(1, len(seen) + 1)),
+        animals=names,
         detections=detections,
-        groups=tuple(f"G{label + 1}" for label in labels.tolist()),
+        groups=labels,
         covariates={name: values[seen] for name, values in population.traits.items()},
     )
     return session, seen
+
+
+def linked(surveys: Mapping[str, tuple[Session, Ints]], groups: Groups) -> Iterator[Session]:
+    """Named sessions of one population, in which each animal and each group has one name."""
+    ever = np.unique(np.concatenate([seen for _, seen in surveys.values()]))
+    for name, (session, seen) in surveys.items():
+        names, labels = _names(seen, ever, groups)
+        yield replace(session, name=name, animals=names, groups=labels)
+
+
+def _names(seen: Ints, ever: Ints, groups: Groups) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Names and labels count only what was ever seen, so as not to give the population away."""
+    labels = np.unique(groups.index[ever]).searchsorted(groups.index[seen])
+    return (
+        tuple(f"A{number + 1}" for number in ever.searchsorted(seen).tolist()),
+        tuple(f"G{label + 1}" for label in labels.tolist()),
+    )
 
 
 def _batches(groups: Groups, detectors: int) -> Iterator[tuple[slice, Groups]]:

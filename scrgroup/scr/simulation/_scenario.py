@@ -2,7 +2,6 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
@@ -17,13 +16,12 @@ from scrgroup.core._fit import Estimate
 from scrgroup.core._references import BISCHOF_2020
 from scrgroup.core._scenario import Scenario
 from scrgroup.core._settings import Settings, SettingsError
-from scrgroup.core._types import Floats
 from scrgroup.dependence._aggregation import Aggregation, AggregationChoice, Groups
 from scrgroup.dependence._cohesion import Cohesion, CohesionChoice
-from scrgroup.scr._data import Detectors, DetectorType, SpatialData
+from scrgroup.scr._data import Detectors, DetectorType
 from scrgroup.scr._estimator import SpatialEstimator
 from scrgroup.scr._options import UNITS, FitOptions
-from scrgroup.scr.habitat._mask import check_cell_count, uniform_points, within
+from scrgroup.scr.habitat._mask import check_cell_count, within
 from scrgroup.scr.observation._curves import have_one_shape
 from scrgroup.scr.simulation._animal_classes import animal_classes
 from scrgroup.scr.simulation._detector_variation import (
@@ -31,13 +29,11 @@ from scrgroup.scr.simulation._detector_variation import (
     DetectorEffects,
     detector_covariates,
 )
-from scrgroup.scr.simulation._population import (
-    Population,
-    mislabelled,
-    patchy_points,
-    scatter_members,
-    survey,
-)
+from scrgroup.scr.simulation._fieldwork import INDIVIDUAL, Fieldwork
+from scrgroup.scr.simulation._movement import MovementChoice
+from scrgroup.scr.simulation._placement import PlacementChoice
+from scrgroup.scr.simulation._point_processes import Patchy, Uniform
+from scrgroup.scr.simulation._session_settings import SessionSettings
 from scrgroup.scr.simulation._settings import (
     HIGHEST_LAMBDA0,
     MOST_ANIMALS,
@@ -46,10 +42,12 @@ from scrgroup.scr.simulation._settings import (
     LabelSettings,
     PopulationSettings,
 )
-from scrgroup.scr.simulation._variation import FAR_DETECTOR, Variation
+from scrgroup.scr.simulation._turnover import Settlement
+from scrgroup.scr.simulation._variation import EFFECT_COLUMNS, FAR_DETECTOR, Variation
 from scrgroup.scr.simulation._variation_settings import (
     LATENT,
     VARIATION_TABLES,
+    AnimalEffectSettings,
     ClassSettings,
     CovariateSettings,
     DetectorEffectSettings,
@@ -64,6 +62,7 @@ if TYPE_CHECKING:
 
 # Formulas, or the table of a simulated population, have their own use for these.
 _TAKEN_NAMES = ("b", "bk", "t", "session", "animal", "group", "detector", "occasion", "x", "y")
+_CHANGES = ("D_ratio", "D_trend")
 
 
 class SpatialEngine(Scenario):
@@ -76,7 +75,12 @@ class SpatialEngine(Scenario):
     )
     references = (BISCHOF_2020,)
     unfitted_hint = "Are sigma and the layout in the same unit?"
-    _removable_tables: ClassVar[tuple[str, ...]] = VARIATION_TABLES
+    _removable_tables: ClassVar[tuple[str, ...]] = (
+        *VARIATION_TABLES,
+        "placement",
+        "movement",
+        "sessions",
+    )
 
     engine: Literal["scr"] = "scr"
     population: PopulationSettings
@@ -84,11 +88,15 @@ class SpatialEngine(Scenario):
     detectors: Settings
     detection: DetectionSettings
     classes: Removable[Named[ClassSettings]] = None
+    animal_effects: Removable[AnimalEffectSettings] = None
     detector_covariates: Removable[Named[CovariateSettings]] = None
     detector_effects: Removable[DetectorEffectSettings] = None
     response: Removable[ResponseSettings] = None
     aggregation: AggregationChoice = "solitary"  # type: ignore[assignment]
     cohesion: CohesionChoice = "independent"  # type: ignore[assignment]
+    placement: Removable[PlacementChoice] = None
+    movement: Removable[MovementChoice] = None
+    sessions: Removable[SessionSettings] = None
     labels: LabelSettings = {}  # type: ignore[assignment]  # noqa: RUF012
     analysis: AnalysisSettings = {}  # type: ignore[assignment]  # noqa: RUF012
 
@@ -136,15 +144,57 @@ class SpatialEngine(Scenario):
         for estimator in self.estimators:
             if isinstance(estimator, SpatialEstimator):
                 yield from (("analysis.estimators", text) for text in estimator.problems())
-        if self._varied_by:
+        yield from self._placement_faults()
+        yield from self._session_faults()
+        if self._varied_by or self.movement:
             yield from self._name_faults()
             try:
                 yield from self._variation_faults(self._variation)
+                yield from self._movement_faults(self._variation)
             except SettingsError as error:
                 yield from error.faults
 
+    def _placement_faults(self) -> Iterator[tuple[str, str]]:
+        if self.placement is None:
+            return
+        if self.population.patchiness:
+            yield "placement", "give either this or population.patchiness"
+        groups, fixed = self.animals / self.aggregation.mean_size, self._settlement.fixed
+        yield from (("placement", t) for t in self.placement.problems(self.shape, groups, fixed))
+
+    def _session_faults(self) -> Iterator[tuple[str, str]]:
+        if self.sessions is None:
+            return
+        if self.population.distribution == "fixed":
+            yield "sessions", 'numbers change by chance, so set population.distribution = "poisson"'
+        if (most := self.animals * max(self.sessions.levels.values())) > MOST_ANIMALS:
+            yield "sessions", f"the population grows to {most:,.0f}, over {MOST_ANIMALS:,}"
+        aggregation = self.aggregation
+        if aggregation.largest_size < np.inf or aggregation.traits(Groups(np.ones(1, np.int64))):
+            for name, remedy in self.sessions.enlarging():
+                yield (
+                    f"sessions.{name}",
+                    f'these {aggregation.kind} groups cannot grow; use "{remedy}"',
+                )
+
+    def _movement_faults(self, variation: Variation) -> Iterator[tuple[str, str]]:
+        if self.movement is None:
+            return
+        if self.detection.function != "hazard-halfnormal":
+            yield "movement", 'paths give the detection.function "hazard-halfnormal", and no other'
+        if self.cohesion.kind != "independent":
+            yield (
+                "movement",
+                'groupmates are seen together by their paths; set cohesion = "independent"',
+            )
+        if self.aggregation.spread:
+            yield "movement", "a group walks about one centre; leave out aggregation.spread"
+        if variation.value("sigma", {}) is None:
+            yield "movement", "needs one sigma for all animals and detectors"
+
     def _name_faults(self) -> Iterator[tuple[str, str]]:
-        taken = [*_TAKEN_NAMES]
+        taken = [*_TAKEN_NAMES, *(EFFECT_COLUMNS if self.animal_effects else ())]
+        taken += [INDIVIDUAL, "against"] if self.sessions else []
         for table, others in (
             ("classes", self.layout.covariates),
             ("detector_covariates", self.aggregation.traits(Groups(np.ones(1, np.int64)))),
@@ -160,7 +210,7 @@ class SpatialEngine(Scenario):
         height = self.detection.curve.height
         highest, response = variation.possible(height, {})[-1], variation.response
         moved = response.b or response.bk or any(c.effects[height] for c in variation.covariates)
-        if height == "g0" and highest >= 1 and moved:
+        if height == "g0" and highest >= 1 and (moved or height in variation.sds):
             yield "detection.g0", "an effect on the logit scale cannot change a g0 of 1; lower it"
         elif highest > HIGHEST_LAMBDA0:
             yield (
@@ -169,7 +219,10 @@ class SpatialEngine(Scenario):
             )
         elif self.aggregation.largest_size > 1 and (pairs := [*variation.unlike_groupmates()]):
             for text in self.cohesion.problems(self.aggregation.largest_size, pairs):
-                yield "cohesion", f"classes or a response make groupmates differ, and {text}"
+                yield (
+                    "cohesion",
+                    f"classes, effects or a response make groupmates differ, and {text}",
+                )
         if variation.effects.range and len(self.layout.xy) > MOST_CORRELATED:
             yield "detector_effects.range", f"is for at most {MOST_CORRELATED:,} detectors"
 
@@ -188,6 +241,7 @@ class SpatialEngine(Scenario):
             layout=layout,
             habitat=self.shape,
             classes=animal_classes(self.classes or {}, detection, self.aggregation, fixed),
+            animal_effects=self.animal_effects or AnimalEffectSettings(),
             covariates=detector_covariates(
                 self.detector_covariates or {}, layout, detection.curve.parameters
             ),
@@ -210,7 +264,7 @@ class SpatialEngine(Scenario):
 
     @property
     def animals(self) -> float:
-        """The number in the habitat: exact for a fixed population, and expected otherwise."""
+        """The number in the habitat at the first session: exact if fixed, or else expected."""
         number = self.population.size or (self.population.density or 0) * self._area
         return round(number) if self.population.distribution == "fixed" else number
 
@@ -225,6 +279,13 @@ class SpatialEngine(Scenario):
             {c.name: level} for c in variation.classes for level in sorted(variation.labels(c))
         ]
         rows = [("D", {}), *((name, at) for name in ("D", "share") for at in levels)]
+        if self.sessions:
+            first, *later = self.sessions.levels
+            rows += [
+                ("D", {"session": name, **at}) for at in ({}, *levels) for name in (first, *later)
+            ]
+            rows += [("D_ratio", {"session": name, "against": first}) for name in later]
+            rows += [("D_trend", {})]
         rows += [(name, at) for name in self._comparable for at in variation.places(name)]
         rows += [("detector_sd", {})] if self.detector_effects else []
         values = {
@@ -232,17 +293,22 @@ class SpatialEngine(Scenario):
             for name, at in rows
             if (value := self.true_value(name, at)) is not None
         }
-        values |= {
-            "group_size": self.aggregation.mean_size,
-            "groupmates": self.aggregation.groupmates,
-        }
-        return {**values, **self.cohesion.truth}
+        if self.sessions is None or self.sessions.keeps_sizes:
+            values["group_size"] = self.aggregation.mean_size
+            values["groupmates"] = self.aggregation.groupmates
+        return values if self.movement else {**values, **self.cohesion.truth}
 
     def true_value(self, parameter: str, at: Mapping[str, Any]) -> float | None:
-        """None where the animals, detectors and pasts that ``at`` leaves open differ in it."""
+        """None where the sessions, animals, detectors and pasts that ``at`` leaves open differ."""
+        if parameter in _CHANGES:
+            return self.sessions.change(parameter, at) if self.sessions else None
+        level: float | None = 1.0
+        if self.sessions:
+            level = self.sessions.level(at.get("session"))
+            at = {name: value for name, value in at.items() if name != "session"}
         if parameter == "D":
             share = self._variation.share(at) if at else 1
-            return share and share * self.animals / self._area
+            return share and level and share * level * self.animals / self._area
         if parameter == "share":
             return self._variation.share(at)
         if parameter == "detector_sd":
@@ -255,7 +321,10 @@ class SpatialEngine(Scenario):
     def _comparable(self) -> list[str]:
         """The parameters that mean the same in the simulated curve and the fitted one."""
         stated, fitted = self.detection.curve, self._options.curve
-        alike = have_one_shape(fitted, stated)
+        # On a path encounters come in bursts, so only their mean count follows the curve.
+        alike = have_one_shape(fitted, stated) and (
+            not self.movement or self.detector_type == "count"
+        )
         return [name for name in stated.parameters if alike and name in fitted.parameters]
 
     @cached_property
@@ -294,13 +363,19 @@ class SpatialEngine(Scenario):
             for c in self._variation.classes
             for level, share in zip(c.levels, c.shares, strict=True)
         }
-        return self.replace({"aggregation": "solitary", "cohesion": "independent", **shares})
+        changes = shares | (self.sessions.for_solitary() if self.sessions else {})
+        return self.replace({"aggregation": "solitary", "cohesion": "independent", **changes})
 
     @property
     def notes(self) -> tuple[str, ...]:
         notes: list[str | None] = []
         if self.population.distribution == "fixed":
             notes.append(self.aggregation.remainder_note(int(self.animals)))
+            if self.placement and not isinstance(self.placement, Uniform):
+                notes.append(
+                    "Fixing the number of groups makes their expected density a little uneven, if "
+                    "their pattern is nearly as wide as the habitat. With poisson it is even."
+                )
         if outside := (~within(self.shape, self.layout.xy)).sum():
             notes.append(
                 f"{outside} of the {len(self.layout.xy)} detectors lie outside the habitat."
@@ -313,39 +388,38 @@ class SpatialEngine(Scenario):
             )
         return tuple(filter(None, notes))
 
-    def draw(self, rng: np.random.Generator) -> Simulation:
-        if self.population.distribution == "fixed":
-            groups = self.aggregation.divide(int(self.animals), rng)
-        else:
-            groups = self.aggregation.populate(self.animals, rng)
-        homes = self._homes(len(groups.sizes), rng)[groups.index]
-        centres = scatter_members(homes, self.shape, self.aggregation.spread, rng)
-        population = Population(groups, centres, self.aggregation.traits(groups))
-        recorded, classes, hazards = self._variation.draw(population, rng)
-        layout, detector = self._variation.detectors, self.detector_type
-        session, seen = survey(recorded, layout, detector, hazards, self.cohesion, rng)
-        if self.labels.missing or self.labels.wrong:
-            labels = mislabelled(
-                session.groups, homes[seen], self.labels.missing, self.labels.wrong, rng
-            )
-            session = replace(session, groups=labels)
-        names = np.full(len(centres), None, dtype=object)
-        names[seen] = session.animals
-        hidden: dict[str, Any] = {"animal": names, "group": groups.index + 1}
-        hidden |= {"x": centres[:, 0], "y": centres[:, 1], **population.traits, **classes}
-        unit = UNITS[self.population.per].length_name
-        data = SpatialData(sessions=(session,), detector=detector, length_unit=unit)
-        return Simulation(data, self.truth, hidden)
+    @cached_property
+    def _settlement(self) -> Settlement:
+        population, placement = self.population, self.placement or Uniform()
+        if population.patchiness:
+            placement = Patchy(patchiness=population.patchiness, size=population.patch_size or 0)
+        fixed = population.distribution == "fixed"
+        return Settlement(self.shape, self.aggregation, placement, self.animals, fixed)
 
-    def _homes(self, count: int, rng: np.random.Generator) -> Floats:
-        if not (patchiness := self.population.patchiness):
-            return uniform_points(self.shape, count, rng)
-        return patchy_points(self.shape, count, patchiness, self.population.patch_size or 0, rng)
+    @cached_property
+    def _fieldwork(self) -> Fieldwork:
+        return Fieldwork(
+            settlement=self._settlement,
+            sessions=self.sessions,
+            variation=self._variation,
+            cohesion=self.cohesion,
+            movement=self.movement,
+            detector=self.detector_type,
+            labels=self.labels,
+            length_unit=UNITS[self.population.per].length_name,
+        )
+
+    def draw(self, rng: np.random.Generator) -> Simulation:
+        return self._fieldwork.draw(self.truth, rng)
 
     def sketch(self, axes: "Axes", simulation: Simulation) -> bool:
         from scrgroup.scr._plots import draw_population
 
-        draw_population(axes, self.shape, self.layout, simulation.population)
+        population = simulation.population
+        if self.sessions:
+            first = population["session"] == next(iter(self.sessions.levels))
+            population = {name: column[first] for name, column in population.items()}
+        draw_population(axes, self.shape, self.layout, population)
         return True
 
 

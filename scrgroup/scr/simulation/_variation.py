@@ -17,12 +17,17 @@ from scrgroup.scr.observation._detection import Detection, squared_distances
 from scrgroup.scr.observation._detector_types import chance_seen
 from scrgroup.scr.simulation._animal_classes import AnimalClass
 from scrgroup.scr.simulation._detector_variation import Covariate, DetectorEffects
-from scrgroup.scr.simulation._population import HazardModel, Hazards, Population
-from scrgroup.scr.simulation._variation_settings import LATENT, ResponseSettings
+from scrgroup.scr.simulation._population import Animals, HazardModel, Hazards, Population
+from scrgroup.scr.simulation._variation_settings import (
+    LATENT,
+    AnimalEffectSettings,
+    ResponseSettings,
+)
 
 # Never caught, caught elsewhere, and caught at this detector.
 _STATES = ({"b": 0.0, "bk": 0.0}, {"b": 1.0, "bk": 0.0}, {"b": 1.0, "bk": 1.0})
 FAR_DETECTOR = 1e-6  # a probability that every layout has somewhere
+EFFECT_COLUMNS = ("height_effect", "sigma_effect")  # in the order of a curve's parameters
 _MOST_CELLS, _HAZARDS_AT_ONCE = 20_000, 1_000_000
 
 
@@ -40,6 +45,7 @@ class Variation:
     layout: Detectors
     habitat: BaseGeometry
     classes: tuple[AnimalClass, ...]
+    animal_effects: AnimalEffectSettings
     covariates: tuple[Covariate, ...]
     effects: DetectorEffects
     response: ResponseSettings
@@ -53,22 +59,45 @@ class Variation:
     def draw(
         self, population: Population, rng: np.random.Generator
     ) -> tuple[Population, dict[str, Column], HazardModel]:
-        """The population as it would be recorded, its true classes, and how it is seen."""
+        """The population as it would be recorded, its classes and effects, and how it is seen."""
         codes = {c.name: c.draw(population, rng) for c in self.classes}
         known = {c.name: c.recorded(codes[c.name], rng) for c in self.classes if c.name != LATENT}
         true = {c.name: np.array(self.labels(c), dtype=object)[codes[c.name]] for c in self.classes}
         factors = self.effects.draw(rng)
+        own = {name: self._draw_effects(sd, population, rng) for name, sd in self.sds.items()}
+        columns = dict(zip(self.stated.curve.parameters, EFFECT_COLUMNS, strict=False))
+        true |= {columns[name]: values for name, values in own.items()}
 
-        def model(animals: slice, squares: Floats) -> Hazards:
-            return self._hazards({name: c[animals] for name, c in codes.items()}, factors, squares)
+        def model(animals: Animals, squares: Floats) -> Hazards:
+            effects = {name: values[animals, None] for name, values in own.items()}
+            classes = {name: c[animals] for name, c in codes.items()}
+            return self._hazards(classes, effects, factors, squares)
 
         return replace(population, traits={**population.traits, **known}), true, model
 
+    @cached_property
+    def sds(self) -> dict[str, float]:
+        """Of the animals' own effects, for each parameter that has any."""
+        sds = self.animal_effects.sd, self.animal_effects.sigma_sd
+        return {name: sd for name, sd in zip(self.stated.curve.parameters, sds, strict=False) if sd}
+
+    def _draw_effects(self, sd: float, population: Population, rng: np.random.Generator) -> Floats:
+        groups = population.groups
+        if self.animal_effects.by == "group":
+            return rng.normal(0, sd, len(groups.sizes))[groups.index]
+        return rng.normal(0, sd, len(groups.index))
+
     def _hazards(
-        self, codes: Mapping[str, Ints], factors: Floats | None, squares: Floats
+        self,
+        codes: Mapping[str, Ints],
+        own: Mapping[str, Floats],
+        factors: Floats | None,
+        squares: Floats,
     ) -> Hazards:
         def table(state: Mapping[str, float]) -> Floats:
-            hazard = self._detection(codes, self._learnt(state)).hazard(squares)
+            detection = self._detection(codes, self._learnt(state))
+            changes = {name: shifted(name, detection.named[name], own[name]) for name in own}
+            hazard = (detection.having(**changes) if own else detection).hazard(squares)
             return hazard if factors is None else hazard * factors
 
         naive = table(_STATES[0])
@@ -124,7 +153,7 @@ class Variation:
 
     def value(self, parameter: str, at: Mapping[str, Any]) -> float | None:
         values = self.possible(parameter, at)
-        return float(values[0]) if len(values) == 1 else None
+        return float(values[0]) if len(values) == 1 and parameter not in self.sds else None
 
     def share(self, at: Mapping[str, Any]) -> float | None:
         """That of the animals in the levels that ``at`` names, if it names nothing else."""
@@ -196,7 +225,8 @@ class Variation:
         """Chances that two groupmates may have at one detector, by class and by past."""
         own = [c for c in self.classes if c.settings.by == "animal"]
         height, *others = self.stated.curve.parameters
-        if any(c.varies(name) for c in own for name in others):
+        by_chance = self.sds and self.animal_effects.by == "animal"
+        if by_chance or any(c.varies(name) for c in own for name in others):
             yield 0.5, FAR_DETECTOR  # curves of two widths part ever further with distance
         heights = next((c.values[height] for c in own if height in c.values), [self.stated.height])
         learnt = [self._learnt(state) for state in _STATES]

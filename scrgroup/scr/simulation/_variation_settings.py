@@ -20,7 +20,13 @@ from scrgroup.core._settings import FrozenDict, Settings, SettingsError
 from scrgroup.core._text import natural_key
 
 LATENT = "h2"
-VARIATION_TABLES = ("classes", "detector_covariates", "detector_effects", "response")
+VARIATION_TABLES = (
+    "classes",
+    "animal_effects",
+    "detector_covariates",
+    "detector_effects",
+    "response",
+)
 # Far beyond any real effect on a link scale, and short of an overflow.
 LARGEST_EFFECT = 20.0
 _NAME = re.compile(r"[^\W\d_]\w*")
@@ -173,6 +179,14 @@ class CovariateSettings(Settings):
     @property
     def is_generated(self) -> bool:
         return bool(self.share or self.shares or self.distribution)
+
+
+class AnimalEffectSettings(Settings):
+    """The SDs of independent normal effects on the link of the height, and on log sigma."""
+
+    sd: float = Field(default=0.0, ge=0, le=3)
+    sigma_sd: float = Field(default=0.0, ge=0, le=1.5)
+    by: Literal["animal", "group"] = "animal"
 
 
 class DetectorEffectSettings(Settings):
