@@ -57,6 +57,8 @@ from .scr.corrections._fitted_model import fitted_model as fitted_model
 from .scr.habitat._layers import HabitatLayer as HabitatLayer
 from .scr.habitat._mask import Mask as Mask
 from .scr.observation._curves import Curve as Curve
+from .scr.simulation._movement import Movement as Movement
+from .scr.simulation._placement import Placement as Placement
 from .study._runner import run as run
 from .study._study import Study as Study
 

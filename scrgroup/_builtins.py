@@ -16,7 +16,15 @@ BUILT_IN = {
         "shared": "scrgroup.dependence._correlations:SharedDraw",
         "pair": "scrgroup.dependence._correlations:PairBond",
         "copula": "scrgroup.dependence._correlations:GaussianCopula",
+        "visits": "scrgroup.dependence._correlations:Visits",
     },
+    "placement": {
+        "uniform": "scrgroup.scr.simulation._point_processes:Uniform",
+        "territories": "scrgroup.scr.simulation._point_processes:Territories",
+        "thomas": "scrgroup.scr.simulation._point_processes:Thomas",
+        "cox": "scrgroup.scr.simulation._point_processes:Cox",
+    },
+    "movement": {"walking": "scrgroup.scr.simulation._movement:Walking"},
     "curve": {
         "halfnormal": "scrgroup.scr.observation._curves:HalfNormal",
         "hazard-halfnormal": "scrgroup.scr.observation._curves:HazardHalfNormal",

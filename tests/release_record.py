@@ -27,6 +27,7 @@ import typer
 import cjs
 import scrgroup
 from scrgroup.cli._app import build_app, main
+from scrgroup.core._registry import FAMILIES
 
 FOR_ENGINES = [
     importlib.import_module(f"scrgroup.{name}")
@@ -135,7 +136,7 @@ def plugin_settings():
                 if inspect.isclass(inner) and hasattr(inner, "model_fields"):
                     add(f"{name}.{setting}", inner)
 
-    for family in ("engine", "aggregation", "cohesion", "estimator", "correction", "curve"):
+    for family in FAMILIES:
         for name, plugin in scrgroup.plugins(family).items():
             if plugin.__module__.partition(".")[0] in ("scrgroup", "cjs"):
                 add(f"{family} {name}", plugin)

@@ -49,8 +49,8 @@ def test_examples(name, printed, scratch_registry, cli, capsys, monkeypatch):
 
 
 def test_the_scenario_examples():
-    spatial, open_population, cases = map(tomllib.loads, blocks("scenarios.md", "toml"))
-    for settings, cells in (({**spatial, **cases}, 6), (open_population, 1)):
+    spatial, varied, *others, cases = map(tomllib.loads, blocks("scenarios.md", "toml"))
+    for settings, cells in (({**spatial, **cases}, 6), (varied, 6), *((s, 1) for s in others)):
         scenario = scrgroup.load_scenario(settings)
         assert len(scenario.cells()) == cells
         assert scenario.fit(scenario.simulate()).status == "converged"

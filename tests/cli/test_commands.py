@@ -116,6 +116,7 @@ def test_list_shows_scenarios_and_plugins(cli):
         "shared",
         "pair",
         "copula",
+        "visits",
     ]
 
 

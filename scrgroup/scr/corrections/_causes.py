@@ -119,8 +119,8 @@ class Causes:
             doubt = " Detectors that differ can give this result too." * self.shows("detectors")
             yield (
                 f"clustering: activity centres cluster ({self._p('clustering')}). One survey "
-                "cannot say whether habitat or social life did that. If you have a habitat covariate, "
-                f"try it in the model of D.{doubt}"
+                "cannot say whether habitat or social life did that. If you have a habitat "
+                f"covariate, try it in the model of D.{doubt}"
             )
         if self.shows("detectors"):
             remedy = "" if self.are_groups else ", or (1 | detector)"
