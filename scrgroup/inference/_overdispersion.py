@@ -18,7 +18,7 @@ from scrgroup.inference._intervals import Z_95, link_se_of, stretched, with_link
 
 DETECTOR_BLIND_SPOT = (
     "A c-hat from animals per detector sees animals that are detected together, but hardly those "
-    "that only share a home range. For such groups the corrected interval for D is still too "
+    "that only share a home range. For such animals the corrected interval for D is still too "
     "narrow (Efford and Fletcher 2025)."
 )
 _FEW_REPLICATES = 10

@@ -202,13 +202,16 @@ _MOST_LABELS = 60
 
 def groupmates_figure(fit: Fit, data: SpatialData) -> dict[str, Figure]:
     facts = fit.diagnostics.get("pairwise")
-    return {"groupmates": _plot(data.sessions, facts["pairs"])} if facts else {}
+    if not facts:
+        return {}
+    bond = "are groupmates" if facts["are_groups"] else "share an activity centre"
+    return {"groupmates": _plot(data.sessions, facts["pairs"], bond)}
 
 
-def _plot(sessions: Sequence[Session], pairs: Sequence[dict[str, Any]]) -> Figure:
+def _plot(sessions: Sequence[Session], pairs: Sequence[dict[str, Any]], bond: str) -> Figure:
     shown = [session for session in sessions if len(session.animals) > 1][:6] or sessions[:1]
     size = (7.5, 6.5) if len(shown) == 1 else (5.5, 5)
-    title = "Probability that two animals are groupmates, from their histories alone"
+    title = f"Probability that two animals {bond}, from their histories alone"
     figure, axes = panels(len(shown), 3, size=size, title=title)
     for panel, session in zip(axes, shown, strict=True):
         animals, chances = _matrix(session, [p for p in pairs if p["session"] == session.name])
