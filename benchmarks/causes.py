@@ -41,7 +41,7 @@ def draw(name: str, scenario, rng: np.random.Generator) -> scrgroup.SpatialData:
 
 def main(replicates: int = 1000, fitted: int = 200) -> None:
     warnings.simplefilter("ignore", scrgroup.ScrgroupWarning)
-    base = scrgroup.load_scenario("worlds").replace({"cases": {"packs": {}}}).cells[0].scenario
+    base = scrgroup.load_scenario("worlds").cells()[0].scenario
     pairwise = scrgroup.Correction.resolve({"kind": "pairwise", "draws": 1000})
     print(f"Percent rejected: together in {replicates} surveys, and the others in {fitted}")
     for index, (name, changes) in enumerate(WORLDS.items()):
