@@ -10,7 +10,7 @@ from typer import Argument, Option
 
 import scrgroup
 from scrgroup.cli import _survey_options as shared
-from scrgroup.cli._corrections import CorrectionOptions
+from scrgroup.cli._corrections import CorrectionOptions, listed_values
 from scrgroup.cli._options import Json, Out, given, with_options
 from scrgroup.cli._output import Output
 from scrgroup.cli._survey_options import HabitatOptions, SurveyOptions
@@ -88,6 +88,15 @@ def correct(
     detectors: Annotated[
         list[str] | None, Option(metavar="FILE", help="Their detectors; or one for each session.")
     ] = None,
+    correlation: Annotated[
+        str | None,
+        Option(
+            metavar="0..1", help="Of groupmates' survival, with --group-size; or a range or list."
+        ),
+    ] = None,
+    recapture_correlation: Annotated[
+        float | None, Option(metavar="0..1", help="Of their recapture [default: no greater].")
+    ] = None,
     per: shared.Per = None,
     out: Out = None,
     as_json: Json = False,
@@ -96,6 +105,8 @@ def correct(
 
     \b
     scrgroup correct --estimate 2.4 --se 0.5 --chat 2
+    scrgroup correct --estimate 2.4 --se 0.5 --group-size 6 --cohesion 0.5
+    scrgroup correct --estimate 0.8 --se 0.03 --parameter phi --group-size 6 --correlation 0.4
     scrgroup correct estimates.csv --array-counts 12,30,7,19,4,25
     scrgroup correct fit.rds
     scrgroup correct fit.rds --captures captures.csv --detectors detectors.csv
@@ -120,7 +131,11 @@ def correct(
             if text is not None:
                 sources[name], effort = _counts(text, columns["counts"], reading.encoding)
                 sources |= given(effort=effort)
-        sources |= correcting.assumed_grouping()
+        of_fates = given(
+            correlation=listed_values(correlation, "--correlation"),
+            recapture_correlation=recapture_correlation,
+        )
+        sources |= correcting.assumed_grouping(**of_fates)
         takes = _WITH_CAPTURES if captures else _WITH_LAYOUT if detectors else ()
         _refuse_others(takes, asdict(model) | asdict(habitat) | asdict(reading))
         if captures:

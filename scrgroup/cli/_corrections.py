@@ -79,13 +79,19 @@ class CorrectionOptions:
         chosen = (name for name in dict.fromkeys(names) if name not in _FLAGS)
         return [{"kind": name, **settings.get(name, dict)()} for name in chosen] or None
 
-    def assumed_grouping(self) -> dict[str, Any]:
-        """The stated grouping, unless it is meant for the bootstrap alone."""
+    def assumed_grouping(self, **of_fates: Any) -> dict[str, Any]:
+        """The stated grouping, unless it is meant for the bootstrap alone.
+
+        ``of_fates`` are the correlations that stand in for a cohesion, for survival.
+        """
         names = self.corrections or ()
-        if "bootstrap" in names and "assumed" not in names:
+        if "bootstrap" in names and "assumed" not in names and not of_fates:
             return {}
         sizes, strengths = self._grouping()
         stated = given(group_size=sizes, cohesion=strengths)
+        if of_fates and not (sizes and "correlation" in of_fates):
+            raise InputError("for survival give both --group-size and --correlation")
+        stated |= of_fates
         if len(stated) == 1:
             raise InputError("give both --group-size and --cohesion; for one unknown, a range: 0:1")
         return stated and stated | given(sizes=self.sizes, same_class=self.same_class)

@@ -24,6 +24,7 @@ from scrgroup.scr._fitting import Corrections, fit_options, resolve_corrections
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr._summed_occasions import with_timing
 from scrgroup.scr.corrections._assumed import Assumed, tabulate_layout
+from scrgroup.scr.corrections._bounds import SharedDetections, SharedFates
 from scrgroup.scr.corrections._external_fit import ExternalFit
 from scrgroup.scr.corrections._recommend import with_usual_corrections
 
@@ -38,6 +39,8 @@ def correct(
     data: SpatialData | None = None,
     group_size: ArrayLike | None = None,
     cohesion: ArrayLike | None = None,
+    correlation: ArrayLike | None = None,
+    recapture_correlation: float | None = None,
     sizes: str = "poisson",
     same_class: float | None = None,
     detectors: Detectors | None = None,
@@ -56,7 +59,11 @@ def correct(
         data: The survey behind published estimates, or the captures by occasion behind a saved
             fit, which are checked against its own.
         group_size: An assumed mean, or a list of them for a sensitivity table and figure.
-        cohesion: Assumed with it, from 0 to 1; or a list.
+        cohesion: Assumed with it, from 0 to 1; or a list. For published estimates with no layout,
+            the result is the range that the design effect can take.
+        correlation: In its place for a published survival: that of two groupmates' fates over an
+            interval, from 0 to 1; or a list.
+        recapture_correlation: That of their recaptures. By default it is taken to be no greater.
         sizes: Whether assumed groups are 1 + ``poisson`` in size, or all ``fixed`` at it.
         same_class: How often assumed groupmates have their class, such as sex, from one draw.
         detectors: The layout and effort, for an assumed grouping without capture data.
@@ -78,13 +85,22 @@ def correct(
         fit = _with_survey(fit, data, options)
     elif options and detectors is None:
         raise InputError(f"{', '.join(options)} would have no effect without capture data")
-    sources = (c_hat, detector_counts, array_counts, group_size, cohesion, detectors)
-    if corrections is None and all(source is None for source in sources):
+    stated = {
+        "group_size": group_size,
+        "cohesion": cohesion,
+        "same_class": same_class,
+        "correlation": correlation,
+        "recapture_correlation": recapture_correlation,
+    }
+    stated = {name: value for name, value in stated.items() if value is not None}
+    grouped = bool(stated.keys() - {"same_class"}) or detectors is not None
+    sources = (c_hat, detector_counts, array_counts)
+    if corrections is None and not grouped and all(source is None for source in sources):
         if not isinstance(fit, SpatialFit | ExternalFit):
             raise InputError(
                 "a correction needs a c-hat (--chat), animals per detector (--detector-counts) or "
-                "per array (--array-counts), the capture data (--captures and --detectors), or the "
-                "layout with an assumed grouping (--detectors, --group-size and --cohesion)"
+                "per array (--array-counts), the capture data (--captures and --detectors), or an "
+                "assumed grouping (--group-size, with --cohesion or for survival --correlation)"
             )
         fit = with_usual_corrections(fit, rng)
     if c_hat is not None:
@@ -93,10 +109,8 @@ def correct(
         fit = _by_detectors(fit, *_observed_and_expected(detector_counts, effort))
     if array_counts is not None:
         fit = with_replicate_c_hat(fit, *_observed_and_expected(array_counts, effort), 1, "arrays")
-    if any(source is not None for source in (group_size, cohesion, detectors)):
-        stated = {"group_size": group_size, "cohesion": cohesion, "same_class": same_class}
-        assumed = Assumed(sizes=sizes, **{k: v for k, v in stated.items() if v is not None})
-        fit = _assuming(fit, assumed, detectors, options, rng)
+    if grouped:
+        fit = _assuming(fit, {**stated, "sizes": sizes}, detectors, options, rng)
     fit = corrected(fit, resolve_corrections(corrections or ()), rng)
     announce(fit.warnings)
     return fit
@@ -104,14 +118,25 @@ def correct(
 
 def _assuming(
     fit: Fit,
-    assumed: Assumed,
+    stated: dict[str, Any],
     detectors: Detectors | None,
     options: dict[str, Any],
     rng: np.random.Generator,
 ) -> Fit:
-    if isinstance(fit, SpatialFit | ExternalFit) and detectors is None:
+    surveyed = isinstance(fit, SpatialFit | ExternalFit)
+    of_fates = stated.keys() & {"correlation", "recapture_correlation"}
+    if of_fates and (surveyed or detectors is not None or "cohesion" in stated):
+        raise InputError(
+            "--correlation is for a published survival; a spatial survey takes --cohesion instead"
+        )
+    if not surveyed and detectors is None:
+        if "same_class" in stated:
+            raise InputError("--same-class would have no effect without capture data")
+        return (SharedFates if of_fates else SharedDetections)(**stated).apply(fit)
+    assumed = Assumed(**stated)
+    if detectors is None:
         return assumed.apply(fit, rng)
-    if isinstance(fit, SpatialFit | ExternalFit) or detectors is None:
+    if surveyed:
         raise InputError(
             "an assumed grouping needs either the layout (--detectors) or capture data"
         )
