@@ -10,16 +10,18 @@ import numpy as np
 from cjs._data import Histories, as_histories
 from cjs.corrections._c_hats import ByCHat, CHat
 from cjs.corrections._cluster import has_labels, robust_test, sandwich_of
+from cjs.corrections._penalties import penalties_of
 from cjs.engine._settings import resolve_correction
 from cjs.models._estimator import ModelEstimator
 from cjs.models._nesting import likelihood_ratio, nesting
+from cjs.models._places import common_places
 from cjs.models._result import ModelFit, converged_model
 from cjs.models._specification import specify
 from scrgroup import Correction, FitError, HypothesisTest, InputError, ModelComparison
 from scrgroup.engine import announce, choose_from, seeded
 
 Corrections: TypeAlias = Sequence[str | Mapping[str, Any] | Correction]
-_CRITERIA = ("AIC", "AICc", "QAICc")
+_CRITERIA = ("AIC", "AICc", "QAICc", "GAIC")
 
 
 def fit(
@@ -67,11 +69,12 @@ def compare(
     criterion: str | None = None,
     seed: int = 1,
 ) -> ModelComparison:
-    """Fit several models, rank them, and test between those that are nested.
+    """Fit several models, rank and average them, and test between those that are nested.
 
     A c-hat is measured on the model with the most parameters, and applied to them all. With one,
     the first among ``corrections``, the ranking is by QAICc unless ``criterion`` says otherwise.
-    The other arguments are those of ``fit``.
+    With the ``cluster`` correction and neither of those, ``chosen`` and the averages rest on GAIC,
+    while ``best`` and the order of ``fits`` follow AICc. The other arguments are those of ``fit``.
     """
     rng, chosen = seeded(seed), _resolved(corrections)
     if criterion not in (None, *_CRITERIA):
@@ -94,14 +97,21 @@ def compare(
     c_hat = next((measured.value for measured in c_hats.values()), None)
     if criterion == "QAICc" and c_hat is None:
         raise InputError("QAICc needs a c-hat: give --chat, or a correction such as --correct gof")
+    penalties, doubts = _penalties(fits, required=criterion == "GAIC")
+    clustered = chosen is None or any(c.kind == "cluster" for c in chosen)
+    by_groups = clustered and criterion is None and c_hat is None
     table = ModelComparison.rank(
         [_corrected(result, chosen, rng, c_hats) for result in fits],
         sample_size=general.diagnostics["sample_size"],
         criterion=criterion or ("AICc" if c_hat is None else "QAICc"),
         c_hat=c_hat,
+        penalties=penalties,
+        by_groups=by_groups,
+        warnings=doubts if by_groups or criterion == "GAIC" else (),
     )
     tests = tuple(_between(table.fits, c_hat or 1.0))
-    notes = ["Tests name the models by their rank, the simpler first."] if tests else []
+    rank = "rank" if table.chosen_by == table.criterion else f"{table.criterion} rank"
+    notes = [f"Tests name the models by their {rank}, the simpler first."] if tests else []
     if c_hat is not None:
         kind = next(iter(c_hats))
         source = "as given" if kind == "c-hat" else f"{kind}, for {general.diagnostics['model']}"
@@ -109,8 +119,23 @@ def compare(
             f"c-hat is {c_hat:.3f} ({source}). Where above 1, it divides each likelihood ratio and "
             "counts as a parameter in QAICc."
         )
-    announce(table.best.warnings)
-    return replace(table, tests=tests, notes=tuple(notes))
+    announce([*table.best.warnings, *table.warnings])
+    table = replace(table, tests=tests, notes=tuple(notes))
+    return table.with_averages(common_places([result._solution for result in fits]))
+
+
+def _penalties(fits: Sequence[ModelFit], *, required: bool) -> tuple[list[float] | None, list[str]]:
+    """Unless it was asked for, a GAIC that cannot be had does not cost the comparison."""
+    if not has_labels(fits[0].data):
+        if required:
+            raise InputError("GAIC needs a group or partner column; these data have none")
+        return None, []
+    try:
+        return penalties_of(fits)
+    except (FitError, InputError) as error:
+        if required:
+            raise
+        return None, [f"No GAIC: {error}. The ranking makes no use of the groups."]
 
 
 def _resolved(corrections: Corrections | None) -> list[Correction] | None:

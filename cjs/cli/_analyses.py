@@ -1,5 +1,6 @@
 """The commands that fit or test a model."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
@@ -49,7 +50,10 @@ def fit(
     simulations: Annotated[int | None, Option(help="For the median or bootstrap c-hat.")] = None,
     criterion: Annotated[
         str | None,
-        Option(metavar="AIC|AICc|QAICc", help="[default: QAICc with a c-hat, else AICc]"),
+        Option(
+            metavar="AIC|AICc|QAICc|GAIC",
+            help="[default: QAICc with a c-hat, GAIC with cluster, else AICc]",
+        ),
     ] = None,
     pims: Annotated[
         bool, Option("--pims", help="Also give the coefficients and parameter index matrices.")
@@ -72,7 +76,10 @@ def fit(
             result = result.with_pims() if pims else result
         else:
             result = cjs.compare(histories.read(), texts, criterion=criterion, **options)
-            result = result.with_best(result.best.with_pims()) if pims else result
+            shown = (result.best, result.chosen) if pims else ()
+            result = replace(
+                result, fits=tuple(f.with_pims() if f in shown else f for f in result.fits)
+            )
     output.deliver(result)
 
 

@@ -10,13 +10,19 @@ from cjs._basics import AnyFit, Floats, Ints
 from cjs._data import Histories, mate_links
 from cjs._references import BELL_2002
 from cjs.models._likelihood import Quantity
-from cjs.models._result import ModelFit, converged_model
+from cjs.models._result import converged_model
 from cjs.models._solve import Solution
+from cjs.models._specification import MIXTURE
 from scrgroup import Correction, HypothesisTest, InputError
 from scrgroup.inference import Effect, Sandwich
 
 _FEW_UNITS = 10
 _MOST_ENTRIES = 100_000_000
+_ALONG_A_RIDGE = 0.01
+_UNTESTED = (
+    "A term has no cluster test where one of its estimates is confounded or on a boundary, or "
+    "where there are too few groups for its coefficients."
+)
 
 
 class Cluster(Correction):
@@ -45,12 +51,13 @@ class Cluster(Correction):
         few = (
             f"Only {count} independent units were seen. No interval from so few can be trusted far."
         )
+        tests = list(_tests_of_terms(solution, sandwich))
         corrected = model._widened(
             [_effect(solution, sandwich, quantity) for quantity in solution.quantities],
             self.kind,
-            tests=_tests_of_classes(model, sandwich),
+            tests=tests,
             diagnostics={"cluster": {"groups": int(count)}},
-            notes=[note],
+            notes=[note, *([_UNTESTED] if any(math.isnan(t.p_value) for t in tests) else [])],
             warnings=[few] if count < _FEW_UNITS else [],
         )
         return cast(AnyFit, corrected)
@@ -85,7 +92,12 @@ def units_of(data: Histories) -> Ints:
     return np.unique(unit, return_inverse=True)[1]
 
 
-def sandwich_of(solution: Solution) -> Sandwich:
+def sandwich_of(solution: Solution, *, by_scores: bool = False) -> Sandwich:
+    """``by_scores`` measures the information by the animals' own scores, and not by curvature.
+
+    Along a weakly identified direction curvature is mostly noise, and a design effect against it
+    can be in the hundreds. Against the scores it stays within the size of a group.
+    """
     likelihood, data = solution.likelihood, solution.likelihood.data
     if data.counts.max() > 1:  # unlabelled animals that share a row are not groupmates
         likelihood = type(likelihood)(data.one_per_row(), likelihood.model)
@@ -96,7 +108,12 @@ def sandwich_of(solution: Solution) -> Sandwich:
             f"{count:,} groups and {likelihood.size} coefficients are too many for cluster"
         )
     # The sandwich needs no more than the sums within each group.
-    return Sandwich(*likelihood.by_unit(solution.maximum.point, units), np.arange(count))
+    scores, information = likelihood.by_unit(solution.maximum.point, units)
+    if by_scores:
+        own, information = likelihood.scores(solution.maximum.point), np.zeros_like(information)
+        for column in range(likelihood.size):
+            np.add.at(information[:, column], units, own * own[:, [column]])
+    return Sandwich(scores, information, np.arange(count))
 
 
 def _effect(solution: Solution, sandwich: Sandwich, quantity: Quantity) -> Effect:
@@ -117,16 +134,39 @@ def robust_test(
     return HypothesisTest(test=name, statistic=result[0], df=len(contrasts), p_value=result[1])
 
 
-def _tests_of_classes(fit: ModelFit, sandwich: Sandwich) -> Iterator[HypothesisTest]:
-    """Whether each animal covariate, such as sex, has any effect on each parameter."""
-    likelihood = fit._solution.likelihood
-    for name, parameter in likelihood.parameters.items():
-        if parameter.basis is None:
-            continue
-        for covariate in parameter.formula.variables:
-            terms = np.flatnonzero(parameter.basis.involves(covariate))
-            if parameter.cells.variables[covariate].follows == "animal" and len(terms):
-                contrasts = likelihood.to_original[likelihood.slices[name]][terms]
-                yield robust_test(
-                    fit._solution, sandwich, contrasts, f"{covariate} on {name} (cluster)"
-                )
+def _tests_of_terms(solution: Solution, sandwich: Sandwich) -> Iterator[HypothesisTest]:
+    """Whether each animal covariate, such as sex, and then each other term has any effect."""
+    likelihood = solution.likelihood
+    bases = {name: p.basis for name, p in likelihood.parameters.items() if p.basis}
+    covariates = [
+        (name, variable)
+        for name, basis in bases.items()
+        for variable in basis.formula.variables
+        if likelihood.parameters[name].cells.variables[variable].follows == "animal"
+    ]
+    # Without a difference between hidden classes their share has no meaning, and no test holds.
+    terms = [(name, t) for name, basis in bases.items() for t in basis.terms if t != MIXTURE]
+    for name, term in dict.fromkeys([*covariates, *terms]):
+        within = bases[name].contrasts(term)
+        contrasts = np.zeros((len(within), likelihood.size))
+        contrasts[:, likelihood.slices[name]] = within
+        if len(contrasts):
+            label = f"{term} on {name} (cluster)"
+            yield robust_test(solution, sandwich, _identified(solution, contrasts), label)
+
+
+def _identified(solution: Solution, contrasts: Floats) -> Floats:
+    """The part of a hypothesis that is not confounded, as the last phi is with the last p.
+
+    An estimate on a boundary is evidence, which it would be wrong to leave out in the same way.
+    """
+    variance = solution.maximum.variance
+    confounded = solution.likelihood.size - solution.rank
+    if variance.flat.shape[1] != confounded or not any(
+        math.isnan(variance.se(row)) for row in contrasts
+    ):
+        return contrasts
+    rows = np.linalg.qr(contrasts.T)[0].T
+    axes, lengths, _ = np.linalg.svd(rows @ variance.flat)
+    clear = axes[:, (lengths > _ALONG_A_RIDGE).sum() :].T @ rows
+    return clear if len(clear) else contrasts

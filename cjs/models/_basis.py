@@ -1,14 +1,14 @@
 """A formula's design matrix, kept as each row's few entries that are not zero."""
 
 from collections.abc import Iterator, Mapping
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
-from cjs._basics import Bools, Column, Floats, Ints
+from cjs._basics import Column, Floats, Ints
 from scrgroup import InputError
-from scrgroup.inference import Formula, ModelMatrix
+from scrgroup.inference import Formula, ModelMatrix, term_columns
 
 MOST_COEFFICIENTS = 1000
 _CHUNK = 30_000
@@ -44,6 +44,7 @@ class Basis:
         moments = gram / rows
         covariance = moments - np.outer(moments[0], moments[0])
         self._kept = _independent(covariance)
+        self._covariance = covariance if len(self._kept) < len(covariance) else None
         names = self._matrix.names
         self.names = tuple(names[i] for i in self._kept)
         self.dropped = tuple(name for name in names if name not in self.names)
@@ -65,9 +66,27 @@ class Basis:
         beta = self.to_original @ theta
         return np.concatenate([chunk[:, self._kept] @ beta for chunk in self._chunks(table, count)])
 
-    def involves(self, variable: str) -> Bools:
-        """Which coefficients belong to a term with this variable."""
-        return np.isin(self._kept, self._matrix.columns_of(variable))
+    @cached_property
+    def terms(self) -> dict[str, list[int]]:
+        """The formula's columns that go with each term, before any were dropped."""
+        return term_columns(self._matrix)
+
+    def contrasts(self, term: str) -> Floats:
+        """What is zero, in the scaled coefficients, without this term or variable."""
+        from scipy.linalg import null_space
+
+        columns = self.terms.get(term) or self._matrix.columns_of(term)
+        own = np.isin(self._kept, columns)
+        if (covariance := self._covariance) is None or not own.any():
+            return self.to_original[own]
+        # A column that was dropped from another term would return, and take over part of this one.
+        sd, kept = np.sqrt(covariance.diagonal().clip(0)), self._kept[1:]
+        others = np.setdiff1d(np.flatnonzero(sd), [*self._kept, *columns])
+        correlation = covariance[kept] / sd[kept, None] / np.where(sd > 0, sd, 1)
+        taken = np.linalg.solve(correlation[:, kept], correlation[:, others])[own[1:]]
+        if np.abs(taken).max(initial=0) < 1e-6:
+            return self.to_original[own]
+        return (null_space(taken.T, 1e-6).T * sd[self._kept][own]) @ self.to_original[own]
 
     def own_rows(self, rows: Ints) -> Floats:
         """The scaled design at some rows of the table that it was made from."""

@@ -170,6 +170,10 @@ class Likelihood:
         _, gradients, hessians = self._sums(theta, units, units.max() + 1, units.max() + 1)
         return gradients, -hessians
 
+    def scores(self, theta: Floats) -> Floats:
+        """Each row's score."""
+        return self._sums(theta, np.arange(len(self._tails)), len(self._tails), 1)[1]
+
     def possible_scores(self, theta: Floats) -> Iterator[Floats]:
         """Those of the histories, and of each cut short by an encounter in each interval."""
         count, step = len(self._tails), np.arange(len(self.data.intervals))

@@ -57,6 +57,7 @@ class PairFit(Fit):
             f"{self.data.summary()}\n{paragraphs([sample])}",
             _part([row for row in self.estimates if "method" in row.at]).summary(),
             self.models.table(),
+            paragraphs(self.models.disagreement),
             Fit(estimator=self.estimator, tests=self.tests).summary(),
             *(
                 f"{f.diagnostics['model']}\n{_part(f.estimates).summary()}"
@@ -83,9 +84,10 @@ class PairFit(Fit):
                 name, f"The correlation of mates' {process}", method="likelihood"
             )
         ]
-        best = self.models.best.narrative()
+        best = self.models.chosen.narrative()
         finding += [
-            f"By the best of four models of sex, {self.models.rows[0]['model']}:",
+            *self.models.disagreement,
+            f"By the best of four models of sex, {self.models.chosen.diagnostics['model']}:",
             *best.finding,
         ]
         own = Narrative.of(self, "Correlated fates of mates", finding, "cjs")

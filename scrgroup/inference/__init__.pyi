@@ -11,3 +11,4 @@ from ._optimise import Variance as Variance
 from ._optimise import maximise as maximise
 from ._sandwich import Effect as Effect
 from ._sandwich import Sandwich as Sandwich
+from ._terms import term_columns as term_columns

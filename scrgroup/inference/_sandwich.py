@@ -95,6 +95,24 @@ class Sandwich:
         """Their covariance from the information."""
         return self._whiten @ self._whiten.T
 
+    @property
+    def unreplicated(self) -> int:
+        """In how many directions one group holds nearly all the information, with no scatter."""
+        return int((self._leverages >= _HIGHEST_LEVERAGE).sum())
+
+    def design_effects(self, contrasts: Floats | None = None) -> Floats:
+        """The eigenvalues of H V, rising, whose sum is GAIC's penalty. Flat directions have none.
+
+        With ``contrasts``, they are those of the simpler model in which its rows are all zero.
+        """
+        from scipy.linalg import null_space, orth
+
+        influences = np.einsum("gpq,gq->gp", self._axes, self._residuals)
+        if contrasts is not None and influences.size:
+            free = np.linalg.pinv(self._whiten) @ null_space(contrasts)
+            influences = influences @ (orth(free, 1e-6) if free.size else free)
+        return np.linalg.eigvalsh(influences.T @ influences)
+
     def influences(self, gradient: Floats, direct: Floats | None = None) -> Floats:
         """How far each unit moves a function of the coefficients."""
         return self._scores @ (self._whiten @ (gradient @ self._whiten)) + (

@@ -168,7 +168,8 @@ def _replicate_lines(study: Study) -> Iterator[str]:
 
 def _write_fit(result: Fit | ModelComparison, folder: Path) -> Iterator[Path]:
     fit = result.best if isinstance(result, ModelComparison) else result
-    document, figures = result.to_dict(), fit.figures()
+    shown = result.chosen if isinstance(result, ModelComparison) else result
+    document, figures = result.to_dict(), shown.figures()
     # What a Fit holds beyond its document, so that one that is loaded can still be corrected.
     document["links"] = for_json([[row.link, row.link_se, row.floor] for row in fit.estimates])
     document["statistics"] = for_json([asdict(row) for row in fit.statistics])
@@ -180,8 +181,12 @@ def _write_fit(result: Fit | ModelComparison, folder: Path) -> Iterator[Path]:
         yield _write_table(folder / "estimates.csv", fit.to_pandas())
     if tests := document["tests"]:
         yield write_csv(folder / "tests.csv", list(tests[0]), (test.values() for test in tests))
-    if result is not fit:
+    if isinstance(result, ModelComparison):
         yield _write_table(folder / "models.csv", result.to_pandas())
+        if result.chosen_by != result.criterion:
+            yield _write_table(folder / "chosen.csv", shown.to_pandas())
+        if result.averaged and result.averaged.estimates:
+            yield _write_table(folder / "averaged.csv", result.averaged.to_pandas())
     yield from fit.write_extras(folder)
 
 
