@@ -113,7 +113,7 @@ class ModelComparison(Displayed):
             sizes = row["n_parameters"], sample_size
             row |= information_criteria(row["loglik"], *sizes, c_hat, penalty=penalty)
             # Programs may read the columns of models.csv by their place.
-            added = {key: row.pop(key) for key in ("penalty", "GAIC") if key in row}
+            added: dict[str, Any] = {key: row.pop(key) for key in ("penalty", "GAIC") if key in row}
             rows.append({**row, "status": fit.status, "delta": None, "weight": None, **added})
         _weigh(rows, criterion)
         if penalties is not None:

@@ -18,7 +18,7 @@ COPIES = 6
 
 @pytest.fixture(scope="module")
 def single():
-    """Two sites with the same histories, but for a few: an effect that AICc keeps only in clones."""
+    """Two sites with the same histories, but for a few, which AICc keeps only in clones."""
     seen = scenario(population={"size": 300, "occasions": 5}).simulate().seen
     seen = seen[~seen[:, -1] | seen[:, :-1].any(axis=1)]
     seen = np.vstack([seen, seen, np.tile([True, False, False, False, False], (22, 1))])
