@@ -44,10 +44,10 @@ from .report._examples import copy_examples as copy_examples
 from .report._folders import save as save
 from .report._loading import load as load
 from .report._loading import write_report as write_report
+from .scr._comparing import compare as compare
 from .scr._data import Detectors as Detectors
 from .scr._data import Session as Session
 from .scr._data import SpatialData as SpatialData
-from .scr._fitting import compare as compare
 from .scr._fitting import fit as fit
 from .scr._result import SpatialFit as SpatialFit
 from .scr.corrections._c_hats import overdispersion_test as overdispersion_test

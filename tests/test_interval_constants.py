@@ -15,7 +15,7 @@ import scrgroup
 from scrgroup.inference._intervals import wald
 from scrgroup.inference._sandwich import Sandwich
 from scrgroup.scr.corrections._bootstrap import _ran_away
-from scrgroup.scr.corrections._pairwise import _effects
+from scrgroup.scr.corrections._found_covariance import _effects
 
 HABITAT = shapely.box(0, 0, 1200, 1200)
 

@@ -1,5 +1,6 @@
 """The `fit` command, and `check`, which reads the same files and fits nothing."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -45,7 +46,7 @@ def fit(
         Option("--model", metavar="FORMULAS", help="'g0 ~ bk; sigma ~ sex'. Repeat it to compare."),
     ] = None,
     criterion: Annotated[
-        str | None, Option(metavar="AIC|AICc|QAICc", help="To rank models by [default: AICc].")
+        str | None, Option(metavar="AIC|AICc|QAICc|GAIC", help="To rank by [default: GAIC].")
     ] = None,
     distribution: shared.Distribution = None,
     likelihood: Annotated[
@@ -88,9 +89,11 @@ def fit(
         try:
             if models and len(models) > 1:
                 ranked = scrgroup.compare(
-                    data, models, criterion=criterion or "AICc", c_hat=correcting.c_hat, **options
+                    data, models, criterion=criterion, c_hat=correcting.c_hat, **options
                 )
-                result = ranked.with_best(correcting.with_test(ranked.best))
+                reported = ranked.best, ranked.chosen
+                tested = (correcting.with_test(f) if f in reported else f for f in ranked.fits)
+                result = replace(ranked, fits=tuple(tested))
             else:
                 fitted = scrgroup.fit(data, model=one_or_each(models), **options)
                 result = correcting.with_test(fitted)

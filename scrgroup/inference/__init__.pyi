@@ -1,5 +1,6 @@
 from ._comparison import information_criteria as information_criteria
 from ._design_matrix import ModelMatrix as ModelMatrix
+from ._design_matrix import term_columns as term_columns
 from ._formulas import Formula as Formula
 from ._formulas import parse_model as parse_model
 from ._intervals import from_link as from_link
@@ -11,4 +12,3 @@ from ._optimise import Variance as Variance
 from ._optimise import maximise as maximise
 from ._sandwich import Effect as Effect
 from ._sandwich import Sandwich as Sandwich
-from ._terms import term_columns as term_columns

@@ -87,6 +87,7 @@ class ModelComparison(Displayed):
     averaged: Fit | None = None
     _by_groups: bool = False
     _doubts: tuple[str, ...] = ()
+    _remarks: tuple[str, ...] = ()  # findings of a model that was not chosen
 
     @classmethod
     def rank(
@@ -201,7 +202,7 @@ class ModelComparison(Displayed):
             }
             for row, fit in zip(self.rows, self.fits, strict=True)
         ]
-        document["notes"] += [*self.notes, *self.disagreement]
+        document["notes"] += [*self.notes, *self.disagreement, *self._remarks]
         document["warnings"] += self.warnings
         document["tests"] += for_json([asdict(test) for test in self.tests])
         document |= {"criterion": self.criterion, "models": for_json(models)}
@@ -257,7 +258,11 @@ class ModelComparison(Displayed):
                 f"For programs, estimates.csv and the JSON's estimates hold the first by "
                 f"{self.criterion}. The model below is in chosen.csv, and under chosen."
             )
-        blocks = [self.table(), paragraphs(self.disagreement), tests_table(self.tests)]
+        blocks = [
+            self.table(),
+            paragraphs([*self.disagreement, *self._remarks]),
+            tests_table(self.tests),
+        ]
         fullest = max(range(len(self.rows)), key=lambda place: self.rows[place]["n_parameters"])
         if aware and fullest != self._place and (tests := self.fits[fullest].tests):
             blocks.append(f"Tests in {self.rows[fullest]['model']}\n{tests_table(tests)}")
@@ -283,5 +288,5 @@ class ModelComparison(Displayed):
         methods = [*narrative.methods, f"The models were ranked by {self.chosen_by}."]
         methods += [_GAIC] if self.chosen_by == "GAIC" else []
         methods += [_AVERAGES] if self.averaged and self.averaged.estimates else []
-        finding = [lead, *self.disagreement, *narrative.finding]
+        finding = [lead, *self.disagreement, *self._remarks, *narrative.finding]
         return narrative._replace(finding=finding, methods=methods)

@@ -103,6 +103,32 @@ class ModelMatrix:
             raise InputError(f"{formula}: the fit has no level {unknown.pop()!r} of {name}")
 
 
+def term_columns(matrix: ModelMatrix) -> dict[str, list[int]]:
+    """For each term, the columns that leave the model with it: its own and its interactions'.
+
+    A main effect alone would be tested only at the baseline of whatever it is crossed with.
+    Terms of one variable, such as ``x + I(x**2)``, are also taken together under its name.
+    """
+    spec = matrix._spec
+    if spec is None:
+        return {}
+    variables = {name: matrix.columns_of(name) for name in matrix.formula.variables}
+    terms = {
+        tuple(factor.expr for factor in term.factors): own
+        for term, own in spec.term_indices.items()
+        if own and 0 not in own
+    }
+    found: dict[str, list[int]] = {}
+    for factors, own in terms.items():
+        columns = sorted(c for other in terms if {*factors} <= {*other} for c in terms[other])
+        used = [name for name in variables if own[0] in variables[name]]
+        if len(used) == 1:
+            found.setdefault(used[0], sorted(variables[used[0]]))
+        if len(used) != 1 or columns != found[used[0]]:
+            found.setdefault(":".join(factors), columns)
+    return found
+
+
 class Design:
     """One parameter's design matrix over the rows of a table.
 
@@ -124,6 +150,11 @@ class Design:
         if not self.formula.variables:
             return np.ones((count, 1))
         return self._columns.rows(points) @ self.to_original
+
+    @property
+    def terms(self) -> dict[str, list[int]]:
+        """The columns that leave the model with each term."""
+        return term_columns(self._columns) if self.formula.variables else {}
 
     def reported_values(self, name: str) -> list[Any]:
         """A factor's levels, or a number's few distinct values. A measurement has none."""

@@ -1,25 +1,18 @@
-"""The public functions that fit spatial models, and compare them."""
+"""The public function that fits a spatial model."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from scrgroup.core._analysis import Correction, Estimator, corrected, seeded
-from scrgroup.core._errors import InputError, ScrgroupWarning, choose_from
+from scrgroup.core._errors import InputError
 from scrgroup.core._fit import announce
-from scrgroup.inference._comparison import ModelComparison
-from scrgroup.inference._overdispersion import GivenCHat
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._estimator import SpatialEstimator
 from scrgroup.scr._options import FitOptions
 from scrgroup.scr._result import SpatialFit
-from scrgroup.scr.corrections._c_hats import c_hat_about_model
 from scrgroup.scr.corrections._recommend import with_usual_corrections
 from scrgroup.scr.habitat._layers import HabitatLayer
 from scrgroup.scr.habitat._mask import Mask
-from scrgroup.scr.likelihood._model import SpatialModel
-from scrgroup.scr.observation._animal_classes import LATENT
-from scrgroup.scr.observation._curves import find_curve
 
 if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry
@@ -133,101 +126,3 @@ def fit_options(
 
 def resolve_corrections(choices: Corrections) -> list[Correction]:
     return [Correction.resolve(c) for c in ([choices] if isinstance(choices, str) else choices)]
-
-
-CRITERIA = ("AIC", "AICc", "QAICc")
-
-
-def compare(
-    data: SpatialData,
-    models: Sequence[str],
-    *,
-    criterion: str = "AICc",
-    c_hat: float | None = None,
-    **options: Any,
-) -> ModelComparison:
-    """Rank models by AIC, AICc or QAICc. ``options`` are those of ``fit``.
-
-    All share one mask, one likelihood, and the recorded classes of any of them. The sample size is
-    the number of animals, or for the group estimator of groups. QAICc uses ``c_hat``, or else the
-    largest model's fletcher-model c-hat.
-    """
-    by_name = {name.casefold(): name for name in CRITERIA}
-    if criterion.casefold() not in by_name:
-        raise InputError(f"unknown criterion {criterion!r}; {choose_from(criterion, CRITERIA)}")
-    if isinstance(models, str) or not models:
-        raise InputError("compare needs a list of models")
-    independent = Estimator.resolve(options.get("estimator", "scr")).assumes_independence
-    if not independent and (c_hat is not None or criterion.casefold() == "qaicc"):
-        raise InputError(
-            "this estimator allows for groups itself; rank by AIC or AICc, with no c-hat"
-        )
-    models, notes = _comparable(data, models, options)
-    if c_hat is not None:
-        GivenCHat(value=c_hat)  # refuses an impossible value before any fit
-    source = "from the largest model" if c_hat is None else "as given"
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ScrgroupWarning)
-        options |= _common_extent(data, models, options)
-        fits = [fit(data, model=model, **options) for model in models]
-    if len({result.diagnostics["model"] for result in fits}) < len(fits):
-        raise InputError("a model is listed twice, which would split its weight")
-    usable = [result for result in fits if result.status != "unconverged"]
-    if independent and c_hat is None and usable:
-        largest = max(usable, key=_size)._solution
-        c_hat = c_hat_about_model(largest.without_effects or largest)  # effects would hide it
-    if c_hat is not None:
-        notes.append(f"QAICc uses a c-hat of {max(c_hat, 1):.3f} ({source}, and at least 1).")
-    comparison = ModelComparison.rank(
-        fits,
-        sample_size=fits[0].diagnostics.get("groups_seen")
-        or sum(len(session.animals) for session in data.sessions),
-        criterion=by_name[criterion.casefold()],
-        c_hat=(c_hat or 1) if independent else None,
-        notes=notes,
-    )
-    announce(comparison.best.warnings)
-    return comparison
-
-
-def _comparable(
-    data: SpatialData, models: Sequence[str], options: dict[str, Any]
-) -> tuple[Sequence[str], list[str]]:
-    """The models as they must be fitted, to be of the same data. It sets their likelihood."""
-    curve, notes = find_curve(options.get("detection_function", "halfnormal")), []
-    # A model without classes has no hcov form, until it is given the others' shares.
-    asked = "full" if options.get("likelihood") == "hcov" else options.get("likelihood")
-    alone = [SpatialModel(data, curve, model, asked) for model in models]
-    if any(model.observation.animal_covariates for model in alone):
-        needs_full = any(model.formulas["D"].variables for model in alone)
-        options["likelihood"] = options.get("likelihood") or (
-            "full" if needs_full else "conditional"
-        )
-        alone = [SpatialModel(data, curve, model, options["likelihood"]) for model in models]
-        if options["likelihood"] == "conditional":
-            notes.append("A model uses an animal covariate, so all use the conditional likelihood.")
-    names = {v.key: v.name for model in alone for v in model.classes.variables if v.key != LATENT}
-    if not names:
-        return models, notes
-    # A likelihood that leaves out the animals' recorded classes is of other data.
-    notes.append(
-        f"A model has classes by {' and '.join(names.values())}, so all estimate their shares."
-    )
-    return [model.text(also=names) for model in alone], notes
-
-
-def _size(result: SpatialFit) -> int:
-    return result.diagnostics["n_parameters"]
-
-
-def _common_extent(
-    data: SpatialData, models: Sequence[str], options: dict[str, Any]
-) -> dict[str, Any]:
-    """The widest buffer and finest spacing that any of the models would choose for itself."""
-    if options.get("mask") is not None:
-        return {}
-    trials = [fit(data, model=model, **{**options, "corrections": ()}) for model in models]
-    sound = [trial for trial in trials if trial.status == "converged"] or trials
-    masks = [trial.diagnostics["mask"] for trial in sound]
-    buffer = max(mask["buffer"] or 0 for mask in masks) or None
-    return {"buffer": buffer, "spacing": min(mask["spacing"] for mask in masks)}

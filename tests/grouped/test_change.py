@@ -124,4 +124,11 @@ def test_the_false_decline_is_no_evidence_of_change():
     result = scrgroup.fit(data, model="D ~ session")
     assert result.estimate("D_ratio").upper < 1 < result.estimate("D_ratio", "pairwise").upper
     assert any("no evidence of change" in text for text in result.narrative().finding)
+    ranked = scrgroup.compare(data, ["D ~ 1", "D ~ session"])
+    assert [f.diagnostics["model"][:11] for f in (ranked.best, ranked.chosen)] == [
+        "D ~ session",
+        "D ~ 1; g0 ~",
+    ]
+    assert "rankings disagree" in ranked.narrative().finding[1]
+    assert "no evidence of change" in ranked.narrative().finding[2]
     assert any("same names in unrelated places" in text for text in result.warnings)

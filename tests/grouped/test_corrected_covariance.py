@@ -152,3 +152,37 @@ def test_groupmates_and_cohesion_have_intervals_that_hold_the_truth():
     assert np.median(widths) < 0.5
     # At 95%, five misses in thirty have a chance of under 2%.
     assert (np.sum(covered, axis=0) >= 26).all()
+
+
+@pytest.mark.parametrize("kind", ["pairwise", "cluster"])
+def test_a_terms_test_agrees_with_its_interval(kind):
+    result = corrected(fitted("proximity", "g0 ~ trail; sigma ~ sex; D ~ x"), kind)
+    tests = {test.test: test for test in result.tests}
+    terms = {"D.x": "x on D", "g0.trail": "trail on g0", "sigma.sex[M]": "sex on sigma"}
+    for name, facts in (("uncorrected", result.diagnostics), (kind, result.diagnostics[kind])):
+        for row in (row for row in facts["coefficients"] if row["name"] in terms):
+            test, span = tests[f"{terms[row['name']]} ({name})"], row["upper"] - row["estimate"]
+            assert test.statistic == pytest.approx((row["estimate"] / row["se"]) ** 2)
+            assert (test.p_value < 0.05) == (abs(row["estimate"]) > span)
+
+
+def test_gaic_counts_each_parameter_of_clones_by_their_number():
+    clones = {
+        "aggregation": {"kind": "fixed", "size": 3},
+        "cohesion": {"kind": "shared", "strength": 1},
+    }
+    data = survey({**PACKS, **clones, "classes": {}, "population.size": 300})
+    pairwise = [{"kind": "pairwise", **CORRECTIONS["pairwise"]}]
+    ranked = scrgroup.compare(
+        data, ["g0 ~ 1", "g0 ~ trail; D ~ x"], mask=MASK, corrections=pairwise
+    )
+    fullest = max(ranked.fits, key=lambda fit: fit.diagnostics["n_parameters"])
+    each = 1 + fullest.estimate("groupmates", "pairwise").estimate
+    assert each == pytest.approx(3, rel=0.1)
+    for row in ranked.rows:
+        assert row["penalty"] == pytest.approx(each * row["n_parameters"], rel=0.01)
+    assert ranked.chosen_by == "GAIC"
+    logs = np.log([fit.estimate("sigma").estimate for fit in ranked.fits])
+    assert np.log(ranked.averaged.estimate("sigma").estimate) == pytest.approx(
+        ranked.weights @ logs
+    )

@@ -25,6 +25,7 @@ from scrgroup.scr.corrections._external_fit import stand_in_notes
 from scrgroup.scr.corrections._false_effects import false_effects_warning
 from scrgroup.scr.corrections._fitted_model import fitted_model
 from scrgroup.scr.corrections._group_variance import GroupVariance
+from scrgroup.scr.corrections._term_tests import term_tests
 from scrgroup.scr.likelihood._solve import merged_cells
 from scrgroup.scr.observation._curves import Curve, find_curve
 from scrgroup.scr.observation._detection import Detection
@@ -163,7 +164,11 @@ class Assumed(Correction):
             self.kind, effects, space.of_coefficients(shared[0].covariance(groupmates))
         )
         cautions = false_effects_warning(model._solution, effects[-1])
-        return result.extended(diagnostics={self.kind: facts}, warnings=cautions)
+        return result.extended(
+            tests=term_tests(model, self.kind, facts, effects),
+            diagnostics={self.kind: facts},
+            warnings=cautions,
+        )
 
     @property
     def _is_a_range(self) -> bool:

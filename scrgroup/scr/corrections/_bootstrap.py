@@ -22,6 +22,7 @@ from scrgroup.scr.corrections._association import association_of
 from scrgroup.scr.corrections._external_fit import stand_in_notes
 from scrgroup.scr.corrections._false_effects import false_effects_warning
 from scrgroup.scr.corrections._fitted_model import FittedModel, fitted_model
+from scrgroup.scr.corrections._term_tests import term_tests
 from scrgroup.scr.habitat._mask import within
 from scrgroup.scr.simulation._from_fit import Resurvey
 
@@ -74,6 +75,7 @@ class Bootstrap(Correction):
         facts |= {"aggregation": aggregation.model_dump(), "cohesion": cohesion.model_dump()}
         return fit.extended(
             estimates=model._with_effects(self.kind, effects),
+            tests=term_tests(model, self.kind, facts, effects),
             diagnostics={"bootstrap": facts},
             notes=[
                 self._note(aggregation, cohesion, len(errors)),

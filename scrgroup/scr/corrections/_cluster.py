@@ -19,6 +19,7 @@ from scrgroup.scr._namesakes import assumed_of_names, same_groups
 from scrgroup.scr.corrections._external_fit import stand_in_notes
 from scrgroup.scr.corrections._false_effects import false_effects_warning
 from scrgroup.scr.corrections._fitted_model import FittedModel, few_groups_warning, fitted_model
+from scrgroup.scr.corrections._term_tests import term_tests
 from scrgroup.scr.likelihood._solution import Solution
 
 
@@ -53,6 +54,7 @@ class Cluster(Correction):
         )
         return fit.extended(
             estimates=model._with_effects(self.kind, effects),
+            tests=term_tests(model, self.kind, facts, effects),
             diagnostics={"cluster": {"groups": count, **facts}},
             notes=[note, *notes, *stand_in_notes(fit)],
             warnings=[

@@ -9,30 +9,21 @@ from pydantic import Field
 from scrgroup.core._analysis import Correction
 from scrgroup.core._fit import AnyFit
 from scrgroup.core._references import BISCHOF_2020
-from scrgroup.core._types import Floats
-from scrgroup.inference._intervals import quantile_95
-from scrgroup.inference._sandwich import Effect
-from scrgroup.scr._change import is_change
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._namesakes import assumed_of_names
 from scrgroup.scr._summed_occasions import USE_RAW_CAPTURES, is_summed
 from scrgroup.scr.corrections._association import Association, Fitted, association_of
 from scrgroup.scr.corrections._causes import Causes
-from scrgroup.scr.corrections._coordinates import Coordinates
 from scrgroup.scr.corrections._external_fit import stand_in_notes
 from scrgroup.scr.corrections._false_effects import false_effects_warning
 from scrgroup.scr.corrections._fitted_model import FittedModel, few_groups_warning, fitted_model
-from scrgroup.scr.corrections._group_variance import GroupVariance
+from scrgroup.scr.corrections._found_covariance import DRAWS, Corrected, may_link
 from scrgroup.scr.corrections._grouping_intervals import grouping_rows
-from scrgroup.scr.corrections._linked_sessions import Kin, Links
+from scrgroup.scr.corrections._term_tests import term_tests
 from scrgroup.scr.trials._of_fit import FittedSession, tabulate_fit
 
-DRAWS = 10_000
 _LEAST_LISTED = 0.01
 _MANY_ANIMALS = 500  # above which each simulated survey takes a noticeable time
-# With a handful of animals the criterion is nearly flat in groupmates, and on their upper bound it
-# need not curve down at all. Student's quantile would be huge, or missing; this holds it to 2.78.
-_FEWEST_DF = 4.0
 _BESIDE_EFFECTS = (
     "pairwise: the detectors' effects would hide groups, so groupmates and cohesion are from the "
     "fit without them, and err high. Their lower limits and the test do allow for the effects."
@@ -65,20 +56,10 @@ class Pairwise(Correction):
         association = association_of(model._solution, sessions)
         found = association.fit()
         groups = _groups_seen(model, found)
-        space, effects = Coordinates(model, sessions), [Effect(1.0)] * len(model._items)
-        covariance = space.ordinary
-        if found.groupmates:
-            shared = GroupVariance(space, found.cohesion, found.same_class, self.draws, rng)
-            effects = _effects(found, shared.correlations.tolist())
-            covariance = shared.covariance(found.groupmates)
-        notes: list[str] = []
-        warnings: list[str] = []
-        if len(sessions) > 1 and not space.fixed:
-            notes, warnings = assumed_of_names(model._animals, self.kind, "animal")
-            if model._animals.repeated:
-                effects, covariance = _linked(
-                    space, _kin(model, association, found), effects, covariance
-                )
+        effects, covariance = Corrected.of(model, sessions, association, found, self.draws, rng)
+        notes, warnings = (
+            assumed_of_names(model._animals, self.kind, "animal") if may_link(model) else ([], [])
+        )
         usual = 99 if sum(model._solution.likelihood.counts) <= _MANY_ANIMALS else 19
         simulations = usual if self.simulations is None else self.simulations
         # With effects of detectors, what is left beside them is the evidence for groups.
@@ -91,7 +72,7 @@ class Pairwise(Correction):
             **causes.facts,
             "nearby_pairs": len(association.pairs),
             "pairs": list(_pairs(model.data, association, found)),
-            **model._corrected_coefficients(self.kind, effects, space.of_coefficients(covariance)),
+            **model._corrected_coefficients(self.kind, effects, covariance),
         }
         if any(session.tabulated.trials.variant_count > 1 for session in sessions):
             facts["same_class"] = found.same_class
@@ -100,7 +81,7 @@ class Pairwise(Correction):
                 *model._with_effects(self.kind, effects),
                 *grouping_rows(association, found, groups, self.kind, beside),
             ],
-            tests=causes.tests.values(),
+            tests=[*causes.tests.values(), *term_tests(model, self.kind, facts, effects)],
             diagnostics={"pairwise": facts},
             notes=[causes.summary(), *causes.readings(), *notes, *stand_in_notes(fit)],
             warnings=[
@@ -121,54 +102,6 @@ def _groups_seen(model: FittedModel, found: Fitted) -> float:
     """The number of equal groups into which the animals seen would fall, by the pairs' odds."""
     animals = sum(model._solution.likelihood.counts)
     return float(animals / (1 + 2 * found.chances.sum() / animals))
-
-
-def _effects(found: Fitted, correlations: Sequence[float]) -> list[Effect]:
-    """Student's quantile allows for the doubt about who lives with whom.
-
-    That doubt is the criterion's flatness in groupmates, which Satterthwaite's rule turns into
-    degrees of freedom. It matters for loose groups, and vanishes for those seen together.
-    """
-    effects, information = [], found.information
-    for correlation in correlations:
-        factor = 1 + found.groupmates * correlation
-        df = 2 * information * (factor / correlation) ** 2 if correlation else np.inf
-        effects.append(Effect(factor, quantile_95(max(df, _FEWEST_DF))))
-    return effects
-
-
-def _kin(model: FittedModel, association: Association, found: Fitted) -> Kin:
-    """The association leaves out sessions with fewer than two animals."""
-    firsts = np.cumsum([0, *model._solution.likelihood.counts])[association.sessions]
-    own = association.sizes.cumsum() - association.sizes
-    shifts = (firsts - own).repeat(association.sizes)
-    return Kin(association.pairs + shifts[association.pairs], found.chances)
-
-
-def _linked(
-    space: Coordinates, kin: Kin, effects: Sequence[Effect], covariance: Floats
-) -> tuple[list[Effect], Floats]:
-    """With the animals and groups that the sessions have in common.
-
-    Only a change can then be better known than the ordinary fit says, and never better than if
-    the same animals lived alone.
-    """
-    model, influences = space.model, space.influences
-    links, alone = (Links(model._animals, known) for known in (kin, Kin()))
-    linked = links.laid_on(covariance, influences)
-    matrices = covariance, linked, alone.laid_on(space.ordinary, influences)
-    quantile, results = quantile_95(max(links.units - 1, _FEWEST_DF)), []
-    for item, effect, apart, together, least in zip(
-        model._items, effects, *(space.variances(m).tolist() for m in matrices), strict=True
-    ):
-        if model._takes_n_as_fixed(item):
-            results.append(effect)
-            continue
-        factor = max(together, min(least, 1) if is_change(model._solution, item) else 1)
-        # The links are estimated too, which matters so far as they move the variance.
-        doubt = min(abs(factor - apart) / factor, 1)
-        results.append(Effect(factor, effect.quantile + doubt * max(quantile - effect.quantile, 0)))
-    return results, linked
 
 
 def _pairs(data: SpatialData, association: Association, found: Fitted) -> Iterator[dict[str, Any]]:

@@ -1,0 +1,119 @@
+"""A model's covariance under a grouping that was found, and what that counts for in GAIC."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from scrgroup.core._types import Floats
+from scrgroup.inference._intervals import quantile_95
+from scrgroup.inference._sandwich import Effect
+from scrgroup.scr._change import is_change
+from scrgroup.scr.corrections._association import Association, Fitted, association_of
+from scrgroup.scr.corrections._coordinates import Coordinates, power
+from scrgroup.scr.corrections._fitted_model import FittedModel
+from scrgroup.scr.corrections._group_variance import GroupVariance
+from scrgroup.scr.corrections._linked_sessions import Kin, Links
+from scrgroup.scr.trials._of_fit import FittedSession, tabulate_fit
+
+DRAWS = 10_000
+# With a handful of animals the criterion is nearly flat in groupmates, and on their upper bound it
+# need not curve down at all. Student's quantile would be huge, or missing; this holds it to 2.78.
+_FEWEST_DF = 4.0
+
+
+class Corrected(NamedTuple):
+    """An effect on each estimate and coefficient, and the coefficients' covariance."""
+
+    effects: list[Effect]
+    covariance: Floats
+
+    @classmethod
+    def of(
+        cls,
+        model: FittedModel,
+        sessions: Sequence[FittedSession],
+        association: Association,
+        found: Fitted,
+        draws: int,
+        rng: np.random.Generator,
+    ) -> Self:
+        space, effects = Coordinates(model, sessions), [Effect(1.0)] * len(model._items)
+        covariance = space.ordinary
+        if found.groupmates:
+            shared = GroupVariance(space, found.cohesion, found.same_class, draws, rng)
+            effects = _effects(found, shared.correlations.tolist())
+            covariance = shared.covariance(found.groupmates)
+        if may_link(model) and model._animals.repeated:
+            kin = _kin(model, association, found)
+            effects, covariance = _linked(space, kin, effects, covariance)
+        return cls(effects, space.of_coefficients(covariance))
+
+
+def may_link(model: FittedModel) -> bool:
+    """Influences are those of a Poisson N."""
+    return len(model.data.sessions) > 1 and model._options.distribution != "fixed"
+
+
+def penalties(
+    models: Sequence[FittedModel], fullest: FittedModel, rng: np.random.Generator
+) -> list[float]:
+    """tr(H V) for each model of the same data, under the grouping that the fullest shows."""
+    association, results = association_of(fullest._solution), []
+    found = association.fit()
+    for model in models:
+        sessions = tabulate_fit(model._solution)
+        covariance = Corrected.of(model, sessions, association, found, DRAWS, rng).covariance
+        information = power(model.covariance, -1, 1e-12 * model.covariance.max())
+        results.append(
+            float((information * covariance).sum()) + model._solution.variance.flat.shape[1]
+        )
+    return results
+
+
+def _effects(found: Fitted, correlations: Sequence[float]) -> list[Effect]:
+    """Student's quantile allows for the doubt about who lives with whom.
+
+    That doubt is the criterion's flatness in groupmates, which Satterthwaite's rule turns into
+    degrees of freedom. It matters for loose groups, and vanishes for those seen together.
+    """
+    effects, information = [], found.information
+    for correlation in correlations:
+        factor = 1 + found.groupmates * correlation
+        df = 2 * information * (factor / correlation) ** 2 if correlation else np.inf
+        effects.append(Effect(factor, quantile_95(max(df, _FEWEST_DF))))
+    return effects
+
+
+def _kin(model: FittedModel, association: Association, found: Fitted) -> Kin:
+    """The association leaves out sessions with fewer than two animals."""
+    firsts = np.cumsum([0, *model._solution.likelihood.counts])[association.sessions]
+    own = association.sizes.cumsum() - association.sizes
+    shifts = (firsts - own).repeat(association.sizes)
+    return Kin(association.pairs + shifts[association.pairs], found.chances)
+
+
+def _linked(
+    space: Coordinates, kin: Kin, effects: Sequence[Effect], covariance: Floats
+) -> tuple[list[Effect], Floats]:
+    """With the animals and groups that the sessions have in common.
+
+    Only a change can then be better known than the ordinary fit says, and never better than if
+    the same animals lived alone.
+    """
+    model, influences = space.model, space.influences
+    links, alone = (Links(model._animals, known) for known in (kin, Kin()))
+    linked = links.laid_on(covariance, influences)
+    matrices = covariance, linked, alone.laid_on(space.ordinary, influences)
+    quantile, results = quantile_95(max(links.units - 1, _FEWEST_DF)), []
+    for item, effect, apart, together, least in zip(
+        model._items, effects, *(space.variances(m).tolist() for m in matrices), strict=True
+    ):
+        if model._takes_n_as_fixed(item):
+            results.append(effect)
+            continue
+        factor = max(together, min(least, 1) if is_change(model._solution, item) else 1)
+        # The links are estimated too, which matters so far as they move the variance.
+        doubt = min(abs(factor - apart) / factor, 1)
+        results.append(Effect(factor, effect.quantile + doubt * max(quantile - effect.quantile, 0)))
+    return results, linked
