@@ -89,7 +89,7 @@ def fit(
         try:
             if models and len(models) > 1:
                 ranked = scrgroup.compare(
-                    data, models, criterion=criterion, c_hat=correcting.c_hat, **options
+                    data, models, **given(criterion=criterion, c_hat=correcting.c_hat), **options
                 )
                 reported = ranked.best, ranked.chosen
                 tested = (correcting.with_test(f) if f in reported else f for f in ranked.fits)

@@ -40,7 +40,7 @@ def change_rows(solution: Solution, options: FitOptions) -> Iterator[Reported]:
             weights = axes[later] - axes[earlier]
             yield _contrast(solution, options, densities, weights, "D_ratio", unit="times", at=at)
     times, step = _times(sessions)
-    if repeated and (len(sessions) > 2 or not by_name):
+    if repeated and (len(sessions) > 2 or "Session" in solution.density.keys.values()):
         weights = (times - times.mean()) / ((times - times.mean()) ** 2).sum()
         yield _contrast(solution, options, densities, weights, "D_trend", unit=f"times a {step}")
 

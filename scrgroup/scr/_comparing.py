@@ -24,11 +24,18 @@ from scrgroup.scr.observation._curves import find_curve
 CRITERIA = ("AIC", "AICc", "QAICc", "GAIC")
 
 
+class _Unstated(str):
+    """The default criterion, which can be told from the same word where a caller gives it."""
+
+
+_UNSTATED = _Unstated("AICc")
+
+
 def compare(
     data: SpatialData,
     models: Sequence[str],
     *,
-    criterion: str | None = None,
+    criterion: str = _UNSTATED,
     c_hat: float | None = None,
     **options: Any,
 ) -> ModelComparison:
@@ -42,7 +49,7 @@ def compare(
     the pairwise or cluster correction, ``chosen`` and the averages rest on GAIC, while ``best`` and
     the order of ``fits`` follow AICc.
     """
-    by_default, criterion = criterion is None and c_hat is None, criterion or "AICc"
+    by_default = criterion is _UNSTATED and c_hat is None
     by_name = {name.casefold(): name for name in CRITERIA}
     if criterion.casefold() not in by_name:
         raise InputError(f"unknown criterion {criterion!r}; {choose_from(criterion, CRITERIA)}")

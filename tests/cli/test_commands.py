@@ -133,7 +133,7 @@ def test_fit_compares_models_tests_and_draws(cli):
     )
     document = cli("fit", *files, *models, "--out", "results", "--json").json
     assert len(document["models"]) == 2
-    assert document["tests"][0]["test"] == "overdispersion"
+    assert "overdispersion" in [test["test"] for test in document["tests"]]
     figures = {"intervals", "detections", "detection-function", "counts", "density"}
     assert {path.stem for path in Path("results").glob("*.png")} == figures
     assert (

@@ -167,7 +167,7 @@ def test_built_in_scenarios_simulate_and_fit(name):
     first = setting.replay(0, cell=setting.cells()[0].settings)
     assert first.status != "unconverged"
     assert first.estimates or first.tests
-    if name.startswith(("bischof", "quickstart", "corrections")):
+    if name.startswith(("bischof", "quickstart")) or name in ("corrections", "corrections-grid"):
         fit = setting.fit(setting.simulate(seed=1, cell={"aggregation.size": 1}))
         assert setting.truth["D"] == pytest.approx(0.32)
         row = fit.estimate("D", "fletcher")

@@ -85,7 +85,9 @@ def test_messages(run, folder, line, message):
 
 def test_an_unknown_sex_is_the_same_however_it_is_written(run):
     line = "fit captures_{}.csv detectors.csv --model sigma~sex --correct none"
-    assert run("sex-unknown", line.format("U")) == run("sex-unknown", line.format("NA"))
+    coded, blank = (run("sex-unknown", line.format(way)).json["estimates"] for way in ("U", "NA"))
+    assert coded == blank
+    assert [row["at"]["sex"] for row in coded if row["parameter"] == "share"] == ["F", "M"]
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,6 @@ import pytest
 import shapely
 from dense_likelihood import log_history, predictor
 from scipy.special import gammaln, logsumexp, softmax
-from shared_files import SHARED, needs_shared
 from surveys import grid_mask, scenario, sessions_of, survey, untidy_survey, with_session
 
 import scrgroup
@@ -236,29 +235,6 @@ def test_a_class_needs_two_levels():
     sex = data.sessions[0].covariates["sex"]
     with pytest.raises(InputError, match="sex is 'F' wherever it is known"):
         fit(with_session(data, covariates={"sex": np.where(sex == "M", None, sex)}), "sigma ~ sex")
-
-
-@needs_shared
-def test_a_sex_of_u_is_unknown(cli):
-    folder = SHARED / "cases" / "sex-unknown"
-    coded, blank = (
-        cli(
-            "fit",
-            folder / name,
-            folder / "detectors.csv",
-            "--model",
-            "sigma ~ sex",
-            "--json",
-            "--correct",
-            "none",
-        )
-        for name in ("captures_U.csv", "captures_NA.csv")
-    )
-    assert coded.json["estimates"] == blank.json["estimates"]
-    assert [r["at"]["sex"] for r in coded.json["estimates"] if r["parameter"] == "share"] == [
-        "F",
-        "M",
-    ]
 
 
 def test_the_finding_gives_the_total_its_own_interval():

@@ -19,6 +19,7 @@ from scrgroup.dependence._stated_sizes import sizes_with_groupmates
 from scrgroup.inference._intervals import Z_95, in_range, to_link
 from scrgroup.inference._sandwich import Effect
 from scrgroup.scr.corrections._association import association_of
+from scrgroup.scr.corrections._coordinates import power
 from scrgroup.scr.corrections._external_fit import stand_in_notes
 from scrgroup.scr.corrections._false_effects import false_effects_warning
 from scrgroup.scr.corrections._fitted_model import FittedModel, fitted_model
@@ -29,8 +30,8 @@ from scrgroup.scr.simulation._from_fit import Resurvey
 FEWEST_REFITS = 39
 # An interval of eight orders of magnitude is as good as none: such a refit stopped on a ridge.
 _WIDEST_LINK_SE = 5.0
-# Times the 95% point of the errors. For normal ones that is three standard errors.
-_WILD = 1.5
+# Times the 95% point of the refits' distances from the fit. Normal errors seldom pass it.
+_WILD = 1.25
 
 
 class Bootstrap(Correction):
@@ -133,14 +134,13 @@ def _scatter(model: FittedModel, errors: Floats) -> tuple[list[Effect], Floats]:
     """
     halves = np.sort(np.abs(errors), axis=0)[math.ceil(0.95 * (len(errors) + 1)) - 1]
     errors = np.nan_to_num(errors, posinf=1e6, neginf=-1e6)
-    own = errors[:, len(model._reported) :]
-    wildness = np.abs(own / np.fmax(halves[len(model._reported) :], 1e-9)).max(axis=1)
-    errors = errors / np.maximum(wildness / _WILD, 1)[:, None]
-    factors = np.maximum((errors**2).mean(axis=0), 1)
-    quantiles = np.maximum(halves, Z_95) / np.sqrt(factors)
     ses = np.nan_to_num([item.row.se for item in model._coefficients])
     weights = np.array([item.gradient for item in model._coefficients])
     moves = np.linalg.solve(weights, (errors[:, len(model._reported) :] * ses).T)
+    distances = np.linalg.norm(power(model.covariance, -0.5, 1e-12) @ moves, axis=0)
+    shrinking = np.maximum(distances / (_WILD * np.quantile(distances, 0.95)), 1)
+    moves, factors = moves / shrinking, np.maximum(((errors.T / shrinking) ** 2).mean(axis=1), 1)
+    quantiles = np.maximum(halves, Z_95) / np.sqrt(factors)
     effects = [Effect(*pair) for pair in zip(factors.tolist(), quantiles.tolist(), strict=True)]
     return effects, moves @ moves.T / len(errors)
 
