@@ -83,3 +83,17 @@ def _session(data, index, mask, function, coefficients, form):
         total += gammaln(size + 1) - gammaln(size - count + 1)
         return total + count * np.log(p) + (size - count) * np.log1p(-p)
     return total - (seen if form == "poisson" else 0)
+
+
+def assert_derivatives(solution):
+    """Against differences, near the maximum. It gives the point, and the evaluation there."""
+    likelihood = solution.likelihood
+    point = solution.coefficients + np.random.default_rng(0).normal(0, 0.1, likelihood.size)
+    here = likelihood(point)
+    steps = [(likelihood(point + h), likelihood(point - h)) for h in 1e-4 * np.eye(len(point))]
+    gradient = [(up.value - down.value) / 2e-4 for up, down in steps]
+    hessian = [(up.gradient - down.gradient) / 2e-4 for up, down in steps]
+    scale = np.abs(here.hessian).max()
+    np.testing.assert_allclose(here.gradient, gradient, atol=1e-5 * scale)
+    np.testing.assert_allclose(here.hessian, hessian, atol=1e-5 * scale)
+    return point, here

@@ -123,7 +123,7 @@ def _penalties(
 
 def _places(fits: Sequence[SpatialFit]) -> dict[str, list[dict[str, Any]]]:
     """Where a model that lacks a term also has a value: at each level, and in each session."""
-    places = {}
+    places: dict[str, list[dict[str, Any]]] = {"detector_sd": []}
     for name in ("D", *fits[0]._solution.model.curve.parameters):
         by_fit = [
             [dict(r.at) for r in result.uncorrected if r.parameter == name] for result in fits

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import shapely
-from dense_likelihood import log_history, predictor
+from dense_likelihood import assert_derivatives, log_history, predictor
 from scipy.special import gammaln, logsumexp, softmax
 from surveys import grid_mask, scenario, sessions_of, survey, untidy_survey, with_session
 
@@ -103,18 +103,6 @@ def test_a_partly_known_class_has_the_dense_likelihood(detector, model, form):
     )
     assert plain == pytest.approx(expected, abs=1e-4)
     assert_derivatives(solution)
-
-
-def assert_derivatives(solution):
-    likelihood = solution.likelihood
-    point = solution.coefficients + np.random.default_rng(0).normal(0, 0.1, likelihood.size)
-    here = likelihood(point)
-    steps = [(likelihood(point + h), likelihood(point - h)) for h in 1e-4 * np.eye(len(point))]
-    gradient = [(up.value - down.value) / 2e-4 for up, down in steps]
-    hessian = [(up.gradient - down.gradient) / 2e-4 for up, down in steps]
-    scale = np.abs(here.hessian).max()
-    np.testing.assert_allclose(here.gradient, gradient, atol=1e-5 * scale)
-    np.testing.assert_allclose(here.hessian, hessian, atol=1e-5 * scale)
 
 
 @pytest.mark.parametrize("distribution", ["poisson", "fixed"])

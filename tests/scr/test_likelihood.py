@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from dense_likelihood import log_history, log_likelihood
+from dense_likelihood import assert_derivatives, log_history, log_likelihood
 from surveys import grid_mask, survey, untidy_survey, with_session
 
 import scrgroup
@@ -61,8 +61,7 @@ def check_against_dense(data, mask, function, model, form):
     assert plain_log_likelihood(fit, form) == pytest.approx(dense, abs=1e-5)
 
     likelihood = fit._solution.likelihood
-    point = fit._solution.coefficients + np.random.default_rng(0).normal(0, 0.1, likelihood.size)
-    here = likelihood(point)
+    point, here = assert_derivatives(fit._solution)
     spatial = fit._solution.model
     for histories, cells, rows in zip(
         spatial.histories, likelihood.cells, here.detail, strict=True
@@ -70,12 +69,7 @@ def check_against_dense(data, mask, function, model, form):
         if cells.coarser_away_from(histories.terms.detectors) is cells:
             general = GeneralIntegrator(histories.terms, cells, spatial.observation)(point)
             np.testing.assert_allclose(rows, general, rtol=1e-5, atol=1e-5)
-    steps = [(likelihood(point + h), likelihood(point - h)) for h in 1e-4 * np.eye(len(point))]
-    gradient = [(up.value - down.value) / 2e-4 for up, down in steps]
-    hessian = [(up.gradient - down.gradient) / 2e-4 for up, down in steps]
     scale = np.abs(here.hessian).max()
-    np.testing.assert_allclose(here.gradient, gradient, atol=1e-5 * scale)
-    np.testing.assert_allclose(here.hessian, hessian, atol=1e-5 * scale)
     assert np.abs(likelihood(fit._solution.coefficients).gradient).max() < 1e-4 * scale
 
 
