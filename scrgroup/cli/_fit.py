@@ -46,7 +46,11 @@ def fit(
         Option("--model", metavar="FORMULAS", help="'g0 ~ bk; sigma ~ sex'. Repeat it to compare."),
     ] = None,
     criterion: Annotated[
-        str | None, Option(metavar="AIC|AICc|QAICc|GAIC", help="To rank by [default: GAIC].")
+        str | None,
+        Option(
+            metavar="AIC|AICc|QAICc|GAIC",
+            help="[default: GAIC with pairwise or cluster, else AICc]",
+        ),
     ] = None,
     distribution: shared.Distribution = None,
     likelihood: Annotated[

@@ -1,9 +1,10 @@
 """Compare spatial models of the same data, and average them."""
 
+import math
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 from scrgroup.core._analysis import Estimator, seeded
 from scrgroup.core._errors import FitError, InputError, ScrgroupWarning, choose_from
@@ -94,8 +95,9 @@ def compare(
 
 def _change_elsewhere(comparison: ModelComparison) -> tuple[str, ...]:
     """That a constant density was chosen does not say how large a change may have been missed."""
-    if not any(change_in_words(comparison.chosen)):
-        for result in comparison.fits:
+    fits = cast("tuple[SpatialFit, ...]", (comparison.chosen, *comparison.fits))
+    if not any(change_in_words(fits[0])):
+        for result in (result for result in fits if result.status != "unconverged"):
             if found := [*change_in_words(result)]:
                 return tuple(f"Under {result.diagnostics['model']}: {text}" for text in found)
     return ()
@@ -118,7 +120,7 @@ def _penalties(
         if required:
             raise
         return None, [f"No GAIC: {error}. The ranking takes animals as independent."]
-    return [next(counted) if result in usable else _size(result) for result in fits], []
+    return [next(counted) if result in usable else math.nan for result in fits], []
 
 
 def _places(fits: Sequence[SpatialFit]) -> dict[str, list[dict[str, Any]]]:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
@@ -39,17 +40,35 @@ def same_animals(data: SpatialData) -> Identities:
 
 
 def same_groups(data: SpatialData) -> Identities:
-    """An animal without a label is a group of its own."""
-    return _identities(
-        data,
+    """An animal without a label is a group of its own.
+
+    A group with a new label is the one from which most of its known animals came, if that one has
+    not kept its own.
+    """
+    labels = [
         [
-            [
-                (name,) if label is None else label
-                for name, label in zip(s.animals, s.groups or [None] * len(s.animals), strict=True)
-            ]
-            for s in data.sessions
-        ],
-    )
+            (name,) if label is None else label
+            for name, label in zip(s.animals, s.groups or [None] * len(s.animals), strict=True)
+        ]
+        for s in data.sessions
+    ]
+    groups = _identities(data, labels)
+    met: set[int] = set()
+    last_group: dict[int, int] = {}
+    renamed: dict[int, int] = {}
+    for own, animals in zip(groups.numbers, same_animals(data).numbers, strict=True):
+        present = {renamed.get(group, group) for group in own.tolist()}
+        pairs = list(zip(own.tolist(), animals.tolist(), strict=True))
+        moves = Counter((g, last_group[a]) for g, a in pairs if a in last_group and g not in met)
+        for (group, earlier), _ in moves.most_common():
+            if group not in renamed and earlier not in present:
+                renamed[group] = earlier
+                present.add(earlier)
+        met.update(own.tolist())
+        own[:] = [renamed.get(group, group) for group, _ in pairs]
+        last_group.update(zip(animals.tolist(), own.tolist(), strict=True))
+    kept = np.unique(np.concatenate(groups.numbers))
+    return groups._replace(numbers=[kept.searchsorted(own) for own in groups.numbers])
 
 
 def _identities(data: SpatialData, names: Sequence[Sequence[Hashable]]) -> Identities:

@@ -31,9 +31,8 @@ def years(count=2, **sessions):
 @pytest.mark.parametrize("options", [{}, {"model": None, "likelihood": "conditional"}])
 def test_ratios_and_the_trend_follow_from_the_densities(options):
     data = years(3)
-    named = zip(data.sessions, ("2018", "2019", "2022"), strict=True)
     result = fit(
-        replace(data, sessions=tuple(replace(s, name=n) for s, n in named)),
+        named(data, "2018", "2019", "2022"),
         corrections=(),
         **options,
     )
@@ -132,3 +131,64 @@ def test_the_false_decline_is_no_evidence_of_change():
     assert "rankings disagree" in ranked.narrative().finding[1]
     assert "no evidence of change" in ranked.narrative().finding[2]
     assert any("same names in unrelated places" in text for text in result.warnings)
+
+
+def named(data, *names):
+    parts = zip(data.sessions, names, strict=True)
+    return replace(data, sessions=tuple(replace(s, name=name) for s, name in parts))
+
+
+def test_only_dated_sessions_at_one_place_decline():
+    falling = years(trend=0.3, survival=0.25)
+
+    def words(data):
+        finding = fit(data, corrections=()).narrative().finding
+        return next(text for text in finding if text.startswith("Density in"))
+
+    backwards = replace(
+        falling, sessions=named(falling, "Spring 2020", "Autumn 2022").sessions[::-1]
+    )
+    assert words(backwards).startswith("Density in session Autumn 2022 is 0.")
+    assert words(backwards).endswith("evidence of a decline.")
+    assert words(named(falling, "before", "after")).endswith("evidence of a real difference.")
+    sites = fit(named(years(3), "East", "North", "West"), corrections=())
+    assert {"D_ratio", "D_trend"} & {row.parameter for row in sites.estimates} == {"D_ratio"}
+
+
+def test_densities_that_the_model_holds_equal_are_not_compared():
+    data = years(3)
+    rains = zip(data.sessions, ("dry", "wet", "dry"), strict=True)
+    data = replace(
+        data, sessions=tuple(replace(s, session_covariates={"rain": r}) for s, r in rains)
+    )
+    rows = [row for row in fit(data, "D ~ rain", ()).estimates if row.parameter[:2] == "D_"]
+    assert [tuple(row.at.values()) for row in rows] == [("2", "1"), ("3", "2")]
+
+
+def test_a_range_of_assumptions_is_read_at_its_worst():
+    result = fit(
+        years(3), corrections=[{"kind": "assumed", "group_size": [12, 1.1], "cohesion": 0.5}]
+    )
+    worst = result.estimate("D_trend", "assumed", group_size=12)
+    assert any(f"{worst.interval_text}, in the worst case" in t for t in result.narrative().finding)
+
+
+def test_groups_keep_their_identity_under_new_labels():
+    data = years(3)
+    sessions = tuple(
+        replace(s, groups=tuple(f"{s.name}-{g}" for g in s.groups)) for s in data.sessions
+    )
+    one, other = (
+        fit(own, None, "cluster").estimate("D", "cluster").link_se
+        for own in (data, replace(data, sessions=sessions))
+    )
+    assert other == pytest.approx(one, rel=0.03)  # a few share no animal with the year before
+
+
+def test_an_empty_session_has_no_trend_and_no_test_of_sessions():
+    data = years(3)
+    empty = replace(data.sessions[2], animals=(), groups=(), detections=[])
+    result = fit(replace(data, sessions=(*data.sessions[:2], empty)))
+    assert "D_trend" not in {row.parameter for row in result.estimates}
+    assert not [test for test in result.tests if "session" in test.test]
+    assert any("has no ratio" in text for text in result.narrative().finding)

@@ -164,10 +164,11 @@ def test_with_groups_of_one_a_model_has_the_ordinary_likelihood():
 
 def test_rows_and_coefficients_are_named_as_the_ordinary_fits():
     group, ordinary = fitted(MODEL), fitted(MODEL, "scr")
-    shared = {row.parameter for row in ordinary.estimates}
+    shared = {row.parameter for row in ordinary.estimates} - {"D_ratio"}
+    assert any("miss a change in their size" in text for text in group.warnings)
     assert group.status == "converged"
     assert [row.label for row in group.estimates if row.parameter in shared] == [
-        row.label for row in ordinary.estimates
+        row.label for row in ordinary.estimates if row.parameter in shared
     ]
     table, theirs = (fit.diagnostics["coefficients"] for fit in (group, ordinary))
     assert [row["name"] for row in table] == [row["name"] for row in theirs]

@@ -21,6 +21,7 @@ from scrgroup.inference._overdispersion import (
     with_c_hat,
     with_replicate_c_hat,
 )
+from scrgroup.scr._change import CHANGES
 from scrgroup.scr._data import Detectors, SpatialData
 from scrgroup.scr._estimates import expected_counts
 from scrgroup.scr._result import SpatialFit
@@ -173,6 +174,9 @@ def _correct(fit: AnyFit, kind: str, split: Callable[[Detectors], list[Bools]]) 
     if solution.conditional:
         expected *= observed.sum() / expected.sum()
     result = with_replicate_c_hat(fit, observed, expected, parameters, kind)
+    if kind == "sessions":  # their scatter is the very change that would be judged
+        kept = (r for r in result.estimates if r.parameter not in CHANGES or r.correction != kind)
+        result = replace(result, estimates=tuple(kept))
     shared = int(observed.sum()) - sum(solution.likelihood.counts)
     overlap = (
         f"{shared} time(s) an animal was seen on a further array, so they are not independent."

@@ -59,6 +59,10 @@ class Causes:
         return name in self.tests and self.tests[name].p_value <= TEST_LEVEL
 
     @property
+    def _can_reject(self) -> bool:
+        return bool(self.tests) and 1 / (1 + self.simulations) <= TEST_LEVEL
+
+    @property
     def are_groups(self) -> bool:
         """Shared ranges alone may be the doing of habitat."""
         return self.labelled or self.shows("together")
@@ -78,9 +82,9 @@ class Causes:
     def summary(self) -> str:
         found = self.found
         if not found.groupmates:
-            return "pairwise: the histories show no sign of dependence between animals."
+            return "pairwise: the histories show no sign that animals share their centres."
         evidence = ""
-        if "independence" in self.tests:
+        if self._can_reject:
             how = "seldom" if self.shows("independence") else "often"
             evidence = (
                 f" Independent animals would {how} look so alike ({self._p('independence')})."
@@ -100,7 +104,7 @@ class Causes:
 
     def readings(self) -> Iterator[str]:
         """What each test says, and what to fit next."""
-        if "clustering" not in self.tests:
+        if not self._can_reject:
             return
         if self.company is None:
             yield "together: these data do not say whether animals were detected at the same time."

@@ -203,7 +203,8 @@ class FittedModel:
         return [
             f"{correction}: each session is taken to have groups of its own, though "
             f"{self._animals.repeated} animals were seen in more than one. So a change is better "
-            "known than this says, and a pooled density less so. pairwise allows for that."
+            "known than this says, and a pooled density less so. With a Poisson N, pairwise allows "
+            "for that."
         ]
 
     def _class_notes(self, correction: str, same_class: float) -> list[str]:

@@ -57,9 +57,9 @@ class Pairwise(Correction):
         found = association.fit()
         groups = _groups_seen(model, found)
         effects, covariance = Corrected.of(model, sessions, association, found, self.draws, rng)
-        notes, warnings = (
-            assumed_of_names(model._animals, self.kind, "animal") if may_link(model) else ([], [])
-        )
+        notes, warnings = assumed_of_names(model._animals, self.kind, "animal")
+        if not may_link(model):
+            notes, warnings = model._session_notes(self.kind), []
         usual = 99 if sum(model._solution.likelihood.counts) <= _MANY_ANIMALS else 19
         simulations = usual if self.simulations is None else self.simulations
         # With effects of detectors, what is left beside them is the evidence for groups.

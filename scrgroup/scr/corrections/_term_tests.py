@@ -28,8 +28,9 @@ def term_tests(
     ordinary = np.array(covariance_table(model._coefficients, model.covariance))
     quantiles = np.array([effect.quantile for effect in effects[-len(rows) :]])
     for term, names in _terms(model._solution):
-        if not (own := [places[name] for name in names if name in places]):
+        if not places.keys() >= set(names):  # the part that ran to a boundary may be the effect
             continue
+        own = [places[name] for name in names]
         values, block = np.array([rows[place].estimate for place in own]), np.ix_(own, own)
         yield _wald(f"{term} (uncorrected)", values, ordinary[block], Z_95)
         covariance = np.array(facts["covariance"])[block]

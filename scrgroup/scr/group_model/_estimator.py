@@ -85,6 +85,7 @@ class GroupEstimator(SpatialEstimator):
                 *fit_warnings(solution, rows),
                 *bounds,
                 *few_groups_warning(count),
+                *([_ONE_GROUP_SIZE] if solution.density.by_session else ()),
                 *unlabelled_warning(data),
                 *ordinary._about_habitat,
                 *_mask_warning(found, options),
@@ -117,6 +118,11 @@ class GroupEstimator(SpatialEstimator):
         }
 
 
+_ONE_GROUP_SIZE = (
+    "The group estimator takes groups to be of one mean size in all sessions, so its densities "
+    "follow the number of groups, and miss a change in their size. To compare sessions, use the "
+    "scr estimator's D_ratio."
+)
 _ASSUMPTIONS = (
     "The group estimator takes the labels as right, each group as having one activity centre, and "
     "its members as equally detectable. Its group size counts members that were never seen. Its "

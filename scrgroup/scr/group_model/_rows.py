@@ -11,7 +11,6 @@ from scrgroup.core._fit import Estimate
 from scrgroup.core._types import Floats
 from scrgroup.inference._intervals import Z_95, quantile_95, with_link_se
 from scrgroup.inference._optimise import Evaluation, Maximum, Variance
-from scrgroup.scr._change import change_rows
 from scrgroup.scr._estimates import Reported, estimate_rows
 from scrgroup.scr._options import FitOptions
 from scrgroup.scr.group_model._likelihood import Point
@@ -95,8 +94,7 @@ def for_few_groups(solution: Solution, items: Iterable[Reported], groups: int) -
 def group_rows(
     solution: Solution, maximum: Maximum, options: FitOptions, groups: int
 ) -> Iterator[Estimate]:
-    rows = (*estimate_rows(solution, options), *change_rows(solution, options))
-    reported = for_few_groups(solution, rows, groups)
+    reported = for_few_groups(solution, estimate_rows(solution, options), groups)
     densities = [item for item in reported if item.row.parameter == "D"]
     yield from (item.row for item in densities)
     yield from (_of_groups(item, solution, maximum, options) for item in densities)
