@@ -12,9 +12,9 @@ from scrgroup.io.scenarios._layout_settings import DetectorSettings
 from scrgroup.io.scenarios._place_files import working_crs
 from scrgroup.io.tables._cells import Cell
 from scrgroup.scr._data import Detectors, DetectorType
+from scrgroup.scr.observation._animal_classes import LATENT
 from scrgroup.scr.simulation._allowed_sites import AllowedSites
 from scrgroup.scr.simulation._scenario import SpatialEngine
-from scrgroup.scr.simulation._variation_settings import LATENT
 
 
 class SpatialScenario(SpatialEngine):

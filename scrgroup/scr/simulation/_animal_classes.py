@@ -10,9 +10,10 @@ from scrgroup.core._errors import choose_from
 from scrgroup.core._settings import SettingsError
 from scrgroup.core._types import Column, Ints
 from scrgroup.dependence._aggregation import Aggregation, Groups
+from scrgroup.scr.observation._animal_classes import LATENT
 from scrgroup.scr.simulation._population import Population
 from scrgroup.scr.simulation._settings import DetectionSettings
-from scrgroup.scr.simulation._variation_settings import LATENT, ClassSettings, level_faults
+from scrgroup.scr.simulation._variation_settings import ClassSettings, level_faults
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,10 +18,12 @@ from scrgroup.core._scenario import Scenario
 from scrgroup.core._settings import Settings, SettingsError
 from scrgroup.dependence._aggregation import Aggregation, AggregationChoice, Groups
 from scrgroup.dependence._cohesion import Cohesion, CohesionChoice
+from scrgroup.scr._change import CHANGES
 from scrgroup.scr._data import Detectors, DetectorType
 from scrgroup.scr._estimator import SpatialEstimator
 from scrgroup.scr._options import UNITS, FitOptions
 from scrgroup.scr.habitat._mask import check_cell_count, within
+from scrgroup.scr.observation._animal_classes import LATENT
 from scrgroup.scr.observation._curves import have_one_shape
 from scrgroup.scr.simulation._animal_classes import animal_classes
 from scrgroup.scr.simulation._detector_variation import (
@@ -45,7 +47,6 @@ from scrgroup.scr.simulation._settings import (
 from scrgroup.scr.simulation._turnover import Settlement
 from scrgroup.scr.simulation._variation import EFFECT_COLUMNS, FAR_DETECTOR, Variation
 from scrgroup.scr.simulation._variation_settings import (
-    LATENT,
     VARIATION_TABLES,
     AnimalEffectSettings,
     ClassSettings,
@@ -62,7 +63,6 @@ if TYPE_CHECKING:
 
 # Formulas, or the table of a simulated population, have their own use for these.
 _TAKEN_NAMES = ("b", "bk", "t", "session", "animal", "group", "detector", "occasion", "x", "y")
-_CHANGES = ("D_ratio", "D_trend")
 
 
 class SpatialEngine(Scenario):
@@ -300,7 +300,7 @@ class SpatialEngine(Scenario):
 
     def true_value(self, parameter: str, at: Mapping[str, Any]) -> float | None:
         """None where the sessions, animals, detectors and pasts that ``at`` leaves open differ."""
-        if parameter in _CHANGES:
+        if parameter in CHANGES:
             return self.sessions.change(parameter, at) if self.sessions else None
         level: float | None = 1.0
         if self.sessions:

@@ -13,13 +13,13 @@ from shapely.geometry.base import BaseGeometry
 from scrgroup.core._types import Bools, Column, Floats, Ints
 from scrgroup.scr._data import Detectors
 from scrgroup.scr.habitat._mask import buffered, polygon_mask
+from scrgroup.scr.observation._animal_classes import LATENT
 from scrgroup.scr.observation._detection import Detection, squared_distances
 from scrgroup.scr.observation._detector_types import chance_seen
 from scrgroup.scr.simulation._animal_classes import AnimalClass
 from scrgroup.scr.simulation._detector_variation import Covariate, DetectorEffects
 from scrgroup.scr.simulation._population import Animals, HazardModel, Hazards, Population
 from scrgroup.scr.simulation._variation_settings import (
-    LATENT,
     AnimalEffectSettings,
     ResponseSettings,
 )

@@ -19,7 +19,6 @@ from scrgroup.core._errors import InputError
 from scrgroup.core._settings import FrozenDict, Settings, SettingsError
 from scrgroup.core._text import natural_key
 
-LATENT = "h2"
 VARIATION_TABLES = (
     "classes",
     "animal_effects",
