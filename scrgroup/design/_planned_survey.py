@@ -36,23 +36,17 @@ class Survey:
 
     @classmethod
     def of(cls, scenario: SpatialScenario) -> Self:
-        if tables := scenario._varied_by:
-            raise InputError(
-                "a design takes detection to be the same for all animals and detectors, so it "
-                f"cannot allow for this scenario's {', '.join(tables)}. Design without them, "
-                "and then try the layout with them in `scrgroup run`"
-            )
         patterned = scenario.placement and scenario.placement.kind != "uniform"
         others = {
             "placement": patterned,
             "movement": scenario.movement,
             "sessions": scenario.sessions,
         }
-        if tables := [name for name, used in others.items() if used]:
+        if tables := [*scenario._varied_by, *(name for name, used in others.items() if used)]:
             raise InputError(
-                "a design is of one session, with groups placed independently and seen by their "
-                f"curve, so it cannot allow for this scenario's {', '.join(tables)}. Design "
-                "without that, and then try the layout with it in `scrgroup run`"
+                "a design is of one session, with groups placed independently and all animals and "
+                f"detectors alike, so it cannot allow for this scenario's {', '.join(tables)}. "
+                "Design without that, and then try the layout with it in `scrgroup run`"
             )
         return cls(scenario, scenario.layout, scenario.detection.sigma, scenario.aggregation)
 

@@ -122,7 +122,7 @@ class PairSampler(Sampler):
         members, sightings = self._sightings(
             Events(owner, trial[source], source), cells, 0 * cells, rng
         )
-        return Families(sightings, members // 2, weights, 2)
+        return Families(sightings, members // 2, weights, 2, cells[::2])
 
     def _mates(self, cells: Ints, rng: np.random.Generator) -> Ints:
         """The step from a member to its group's centre is that from the centre to a member."""

@@ -36,6 +36,8 @@ def design_spacing(
     decline: float | None = None,
     power: float = 0.8,
     alpha: float = 0.05,
+    staying: float = 1.0,
+    survival: float = 0.75,
     cost_per_detector: float = 0.0,
     cost_per_occasion: float = 0.0,
     cost_per_detector_occasion: float = 0.0,
@@ -51,6 +53,9 @@ def design_spacing(
     detector-occasions that reach it, or the least cost if any is given. It looks up to
     ``max_detectors`` and ``max_occasions``, which are four times the scenario's by default.
     The result's layout is that cheapest one, or else the scenario's at its best spacing.
+
+    That search takes each survey to meet new groups. ``power_same_groups`` is for a decline within
+    groups that are met again, of which a share is ``staying``, with members of this ``survival``.
     """
     from scrgroup.design._plots import curves_figure, maps_figure
 
@@ -59,6 +64,8 @@ def design_spacing(
         decline=decline,
         power=power,
         alpha=alpha,
+        staying=staying,
+        survival=survival,
         cost_per_detector=cost_per_detector,
         cost_per_occasion=cost_per_occasion,
         cost_per_detector_occasion=cost_per_detector_occasion,
@@ -148,6 +155,7 @@ def _spacing_curve(similar: SimilarLayouts) -> tuple[list[Plan], dict[str, Plan]
     }
 
 
+_POWERS = {"power": ("power", percent), "if met again": ("power_same_groups", percent)}
 _BEST = {
     "pairwise": "allowing for groups",
     "none": "for independent animals",
@@ -158,10 +166,11 @@ _BEST = {
 def spacing_blocks(survey: Survey, target: Target, facts: Mapping[str, Any]) -> list[str]:
     own = facts["own"]
     spacing = {"spacing": ("spacing", lambda value: number(value, 3) if value else "-")}
+    powers = _POWERS if target.decline else {}
     results = {
         **{name: COUNTS[name] for name in ("animals", "groups", "recaptures")},
         **RSE,
-        **({"power": ("power", percent)} if target.decline else {}),
+        **powers,
     }
     curves = {
         "spacing": (
@@ -179,14 +188,11 @@ def spacing_blocks(survey: Survey, target: Target, facts: Mapping[str, Any]) -> 
         ),
     }
     blocks = [table(curves[n][0], rows, curves[n][1]) for n, rows in facts["curves"].items()]
-    blocks.append(paragraphs(_findings(survey, facts)))
+    blocks.append(paragraphs([*_findings(survey, facts), *_power(survey, target, own)]))
     if ways := facts.get("target", {}).get("ways"):
         columns = {**SIZE, **spacing, "effort": ("effort", "{:,}".format)}
         columns |= {"cost": ("cost", "{:,.0f}".format)} if target.priced else {}
-        shown = {
-            "RSE of D": RSE["with groups"],
-            **({"power": results["power"]} if target.decline else {}),
-        }
+        shown: dict[str, Any] = {"RSE of D": RSE["with groups"], **powers}
         shown[""] = ("own_layout", lambda is_own: "own layout" if is_own else "")
         ordered = sorted(ways, key=lambda row: row["detectors"])
         blocks.append(table(f"Ways to reach {_aim(target)}", ordered, {**columns, **shown}))
@@ -195,7 +201,7 @@ def spacing_blocks(survey: Survey, target: Target, facts: Mapping[str, Any]) -> 
 
 
 def spacing_verdict(survey: Survey, target: Target, facts: Mapping[str, Any]) -> list[str]:
-    found = list(_findings(survey, facts))[:2]
+    found = [*list(_findings(survey, facts))[:2], *_power(survey, target, facts["own"])]
     if facts.get("target", {}).get("ways"):
         found.append(f"The target was {_aim(target)}. {_cheapest(survey, target, facts['target'])}")
     return found
@@ -214,6 +220,18 @@ def _findings(survey: Survey, facts: Mapping[str, Any]) -> Iterator[str]:
         )
     if facts["rse_floor"]:
         yield f"If every animal were seen, the RSE would still be {percent(facts['rse_floor'])}."
+
+
+def _power(survey: Survey, target: Target, own: Mapping[str, Any]) -> Iterator[str]:
+    if target.decline:
+        what = "groups" if survey.aggregation.groupmates else "animals"
+        yield (
+            f"The scenario's own layout would find a decline of {target.decline:.0%} with a power "
+            f"of {own['power']:.0%} if each survey met new {what}, and "
+            f"{own['power_same_groups']:.0%} if it met the same {what} again. The second takes "
+            f"{target.staying:.0%} of them to stay, {target.survival:.0%} of animals to survive "
+            "but for the decline, and detection to be the same in both surveys."
+        )
 
 
 def _aim(target: Target) -> str:
@@ -243,7 +261,8 @@ def target_verdict(survey: Survey, target: Target, facts: Mapping[str, Any], nea
         what = "groups" if survey.aggregation.groupmates else "animals"
         groups = facts["groups_in_habitat"]
         needed = math.ceil(groups * (floor / found["rse"]) ** 2)
-        power = f", and the power {target.power_at(floor):.0%}" if target.decline else ""
+        power = f", and the power with new {what} {target.power_at(floor):.0%}"
+        power = power if target.decline else ""
         return (
             f"No effort can reach {_aim(target)}, because the area holds too few {what}: about "
             f"{groups:,.0f}, where it takes at least {needed:,}. If every animal were seen, the "

@@ -11,6 +11,7 @@ from pydantic import Field, model_validator
 from scrgroup.core._errors import InputError
 from scrgroup.core._settings import Settings
 from scrgroup.design._planned_survey import MOST_DETECTORS, Survey
+from scrgroup.design._resurvey import resurvey_power
 from scrgroup.design._similar_layouts import Plan, SimilarLayouts
 from scrgroup.io.scenarios._layout_settings import MOST_OCCASIONS
 from scrgroup.scr.habitat._mask import buffered
@@ -25,6 +26,8 @@ class Target(Settings):
     decline: float | None = Field(default=None, gt=0)
     power: float = Field(default=0.8, ge=0.5, lt=1)
     alpha: float = Field(default=0.05, gt=0, lt=0.5)
+    staying: float = Field(default=1.0, ge=0, le=1)
+    survival: float = Field(default=0.75, ge=0, le=1)
     cost_per_detector: float = Field(default=0.0, ge=0)
     cost_per_occasion: float = Field(default=0.0, ge=0)
     cost_per_detector_occasion: float = Field(default=0.0, ge=0)
@@ -172,4 +175,7 @@ def plan_facts(similar: SimilarLayouts, plan: Plan, target: Target) -> dict[str,
         facts["cost"] = target.cost(facts["detectors"], facts["occasions"])
     if target.decline:
         facts["power"] = target.power_at(forecast.rse())
+        facts["power_same_groups"] = resurvey_power(
+            forecast, target.decline, target.alpha, target.staying, target.survival
+        )
     return facts

@@ -57,6 +57,11 @@ def _cut(row: Estimate) -> Estimate:
     return replace(row, lower=row.least) if row.lower < row.least else row
 
 
+def at_least(row: Estimate, least: float) -> Estimate:
+    """The same, with no limit under this value, or under the estimate if that is lower."""
+    return _cut(replace(row, least=min(least, row.estimate)))
+
+
 def with_link_se(row: Estimate, link_se: float, quantile: float = Z_95, **labels: Any) -> Estimate:
     """The same estimate, with the interval for another standard error."""
     limits = _limits(row.estimate, row.floor, row.link, link_se, quantile)

@@ -1,19 +1,17 @@
-"""From a maximum to what it implies: parameters, density, numbers and expected counts."""
+"""From a maximum to what it implies: parameters, density and expected counts."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Estimate, Link
 from scrgroup.core._types import Bools, Floats, Ints
 from scrgroup.inference._design_matrix import Design
-from scrgroup.inference._intervals import from_link, link_se_of, wald, with_link_se
+from scrgroup.inference._intervals import at_least, from_link, link_se_of, wald
 from scrgroup.scr._options import FitOptions
-from scrgroup.scr.habitat._mask import Mask, polygon_mask, within
+from scrgroup.scr.habitat._mask import Mask
 from scrgroup.scr.likelihood._coefficients import (
     named_coefficients,
     placed_density,
@@ -24,21 +22,33 @@ from scrgroup.scr.observation._detection import squared_distances, unit_of
 from scrgroup.scr.observation._detector_types import chance_seen
 from scrgroup.scr.observation._parameter_classes import CAUGHT, NAIVE
 
-if TYPE_CHECKING:
-    from shapely.geometry.base import BaseGeometry
+
+class Count(NamedTuple):
+    """The animals that live in a place, which ``holds`` some points. It is all in animals.
+
+    ``gradient`` is that of their estimated number, and ``per`` what a row divides that by.
+    """
+
+    holds: Callable[[Floats], Bools]
+    expected: float
+    missed: float
+    gradient: Floats
+    whole_habitat: bool
+    per: float = 1.0
 
 
 class Reported(NamedTuple):
     """An estimate, with how the data move it on the link scale.
 
     They do so through the coefficients, by ``gradient``. A Horvitz-Thompson sum also has each
-    animal's ``shares`` of it, over all sessions.
+    animal's ``shares`` of it, over all sessions. A number present has D's, and its own count.
     """
 
     row: Estimate
     gradient: Floats
     session: int = 0
     shares: Floats | None = None
+    present: Count | None = None
 
 
 def estimate_rows(solution: Solution, options: FitOptions) -> Iterator[Reported]:
@@ -117,7 +127,17 @@ def density_estimate(
         link_se = link_se_of(1, cv, "log")
     density = from_link(value, "log") * options.units.area
     row = wald("D", density, link_se, "log", unit=options.units.density_name, at=at or {})
+    if options.distribution == "fixed" and mask is None and animals is None and classes is None:
+        row = at_least(row, _density_seen(solution, session) * options.units.area)
     return Reported(row, gradient, session, shares)
+
+
+def _density_seen(solution: Solution, session: int) -> float:
+    """The least that a fixed N allows, in any of the sessions that this one stands for."""
+    by_session = [
+        n / mask.area for n, mask in zip(solution.likelihood.counts, solution.masks, strict=True)
+    ]
+    return by_session[session] if _have_own_rows(solution) else max(by_session)
 
 
 def _log_share(solution: Solution, session: int, classes: Bools) -> tuple[float, Floats]:
@@ -147,14 +167,19 @@ def _class_rows(solution: Solution, options: FitOptions) -> Iterator[Reported]:
 def reported_sessions(solution: Solution) -> Iterator[tuple[int, dict[str, Any]]]:
     """Each session that has a density of its own, with the label that it needs."""
     sessions = solution.model.data.sessions
-    apart = solution.density.by_session or solution.conditional
-    if solution.density.spatial and not apart:
-        first, *others = solution.likelihood.cells
-        apart = not all(np.array_equal(first.covariates, cells.covariates) for cells in others)
-    if len(sessions) == 1 or not apart:
+    if len(sessions) == 1 or not _have_own_rows(solution):
         yield 0, {}
     else:
         yield from ((index, {"session": session.name}) for index, session in enumerate(sessions))
+
+
+def _have_own_rows(solution: Solution) -> bool:
+    if solution.density.by_session or solution.conditional:
+        return True
+    first, *others = solution.likelihood.cells
+    return not all(
+        np.array_equal(first.covariates, c.covariates) for c in others if c.covariates.size
+    )
 
 
 def _density_rows(solution: Solution, options: FitOptions) -> Iterator[Reported]:
@@ -212,94 +237,20 @@ def covariance_table(coefficients: Sequence[Reported], covariance: Floats) -> li
     return (weights @ covariance @ weights.T).tolist()
 
 
-# A region holds all that were seen if it lacks under this much of an animal. Every centre has some
-# chance of lying outside, so without it a region's interval would never be floored at those seen.
-SURELY_ALL = 0.05
-
-
 def effective_area(solution: Solution, session: int) -> float:
     """The area whose animals, at the mean density, would number as many as are expected seen."""
     if solution.conditional:
         inverse_areas, _ = inverse_effective_areas(solution, session)
         return 1 / inverse_areas.mean() if len(inverse_areas) else math.nan
-    return _expected_seen(solution, session, None)[0] / math.exp(log_density(solution, session)[0])
+    seen, _ = expected_seen(solution, session, solution.log_integrals(session))
+    return seen / math.exp(log_density(solution, session)[0])
 
 
-def abundance_rows(solution: Solution, options: FitOptions) -> Iterator[Reported]:
-    """N in the region, or else in the whole habitat."""
-    sessions = solution.model.data.sessions
-    for index, session in enumerate(sessions):
-        at = {"session": session.name} if len(sessions) > 1 else {}
-        region = None if options.region is None else region_mask(solution, options, index)
-        density = density_estimate(solution, options, index, mask=region)
-        area = (region or solution.masks[index]).area / options.units.area
-        expected = wald(
-            "N_expected",
-            density.row.estimate * area,
-            density.row.link_se,
-            "log",
-            unit="animals",
-            at=at,
-        )
-        yield density._replace(row=expected)
-        yield density._replace(row=_realised(solution, options, index, region, expected))
-
-
-def region_mask(solution: Solution, options: FitOptions, session: int) -> Mask:
-    """The region's habitat. Beyond a buffer habitat goes on, but not beyond a mask or polygon."""
-    region: BaseGeometry = options.region  # type: ignore[assignment]
-    mask = solution.masks[session]
-    if mask._copies > 1:
-        raise InputError(
-            "these data overlay several arrays, so a region has no place among them; leave out "
-            "--region, and multiply D by its area"
-        )
-    if options.masks:
-        if (inside := within(region, mask.xy)).any():
-            return mask.subset(inside)
-    elif (habitat := region if options.habitat is None else region & options.habitat).area:
-        return options.with_covariates(polygon_mask(habitat, mask.spacing))
-    raise InputError("the region lies outside the habitat; are they in the same projection?")
-
-
-def _realised(
-    solution: Solution, options: FitOptions, session: int, region: Mask | None, expected: Estimate
-) -> Estimate:
-    """The detected animals whose centres lie in the region, plus those expected to be missed."""
-    count, whole = solution.likelihood.counts[session], solution.masks[session]
-    inside, inside_gradient = np.ones(count), np.zeros(solution.likelihood.size)
-    if region is not None:
-        inside, inside_gradient = _chances_inside(solution, session, region)
-    seen, seen_gradient = _expected_seen(solution, session, region)
-    missed = max(expected.estimate - seen, 0.0)
-    row = replace(expected, parameter="N_realised", estimate=inside.sum() + missed)
-    if holds_all := count - inside.sum() < SURELY_ALL:
-        row = replace(row, estimate=count + missed, floor=float(count))
-    if holds_all and (options.distribution == "fixed" or has_own_density(solution)):
-        # Efford and Fewster (2013): take the Poisson variance of N out of the variance of E(N).
-        variance = expected.se**2 - expected.estimate
-        if options.distribution == "fixed":  # the habitat's share of it was never there
-            variance += expected.estimate * (region or whole).area / whole.area
-    else:
-        gradient = expected.estimate * log_density(solution, session, region)[1]
-        gradient += inside_gradient - seen * seen_gradient
-        variance = missed + float(inside @ (1 - inside)) + solution.variance.se(gradient) ** 2
-        if solution.conditional and count:  # D is then no coefficient, and n varies too
-            variance += missed**2 / count
-    excess = row.estimate - row.floor
-    known = excess > 0 and variance > 0
-    return with_link_se(row, link_se_of(excess, math.sqrt(variance), "log") if known else math.nan)
-
-
-def has_own_density(solution: Solution) -> bool:
-    """Whether each session's count fixes its own level. Otherwise E(N) varies less than N does."""
-    levels = solution.likelihood.levels
-    return solution.conditional or np.linalg.matrix_rank(levels) == len(levels)
-
-
-def _expected_seen(solution: Solution, session: int, region: Mask | None) -> tuple[float, Floats]:
-    """The expected number seen of the animals in a region, and the gradient of its log."""
-    values, gradients = _log_integrals(solution, session, region)
+def expected_seen(
+    solution: Solution, session: int, integrals: tuple[Floats, Floats]
+) -> tuple[float, Floats]:
+    """Of the animals in a place with these log integrals; and the gradient of that number's log."""
+    values, gradients = integrals
     if solution.conditional:
         profiles = solution.model.observation.sessions[session].animal_profiles
         whole, whole_gradients = solution.log_integrals(session)
@@ -311,16 +262,9 @@ def _expected_seen(solution: Solution, session: int, region: Mask | None) -> tup
     return math.exp(values[0] + solution.log_level(session)), gradient
 
 
-def _chances_inside(solution: Solution, session: int, region: Mask) -> tuple[Floats, Floats]:
-    """The chance that each detected animal's centre is in the region; their sum's gradient."""
-    rows = solution.model.histories[session].of_animal
-    values, gradients = _log_integrals(solution, session, region)
-    whole, whole_gradients = solution.log_integrals(session)
-    chances = np.exp(np.minimum(values[rows] - whole[rows], 0))
-    return chances, chances @ (gradients[rows] - whole_gradients[rows])
-
-
-def _log_integrals(solution: Solution, session: int, region: Mask | None) -> tuple[Floats, Floats]:
+def log_integrals_in(
+    solution: Solution, session: int, region: Mask | None
+) -> tuple[Floats, Floats]:
     cells = None if region is None else solution.density.cells(session, region)
     return solution.log_integrals(session, cells)
 

@@ -21,7 +21,6 @@ from scrgroup.scr._change import change_rows
 from scrgroup.scr._class_checks import class_notes, mixture_facts, mixture_warnings
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._estimates import (
-    abundance_rows,
     coefficient_rows,
     coefficient_table,
     covariance_table,
@@ -30,7 +29,15 @@ from scrgroup.scr._estimates import (
 )
 from scrgroup.scr._habitat_fit import Extent, mask_warnings, place_warnings, solve_on_habitat
 from scrgroup.scr._options import FitOptions
+from scrgroup.scr._present import (
+    number_rows,
+    place_facts,
+    place_notes,
+    places_of,
+    unsampled_warning,
+)
 from scrgroup.scr._result import SpatialFit
+from scrgroup.scr._surveyed_area import surveyed_radius
 from scrgroup.scr.likelihood._log_likelihood import Form
 from scrgroup.scr.likelihood._model import SpatialModel
 from scrgroup.scr.likelihood._model_text import spatial_formulas
@@ -97,19 +104,22 @@ class ScrEstimator(SpatialEstimator):
 
 def fit_model(data: SpatialData, options: FitOptions) -> SpatialFit:
     check_estimable(data)
+    if options.surveyed is True:
+        options = replace(options, surveyed=surveyed_radius(data))
     model = SpatialModel(data, options.curve, options.model, options.likelihood)
     pilot = pilot_estimates(data, model.curve)
     solution, extent = solve_on_habitat(model, options, likelihood_form(model, options), pilot)
     reported = [*estimate_rows(solution, options), *change_rows(solution, options)]
     warnings = list(fit_warnings(solution, [item.row for item in reported]))
-    bounded = options.masks or options.habitat is not None or options.region is not None
-    if options.inspect and bounded and solution.maximum.converged:
-        reported += abundance_rows(solution, options)
+    places = places_of(solution, options) if solution.maximum.converged else []
+    reported += number_rows(solution, options, places)
+    of_places = place_facts(solution, options, places)
     estimates = [item.row for item in reported]
     about_habitat = list(place_warnings(data, options, pilot)) if options.inspect else []
     about_habitat += dict.fromkeys(doubt for mask in options.masks for doubt in mask.warnings)
     if options.inspect and solution.interior:
         about_habitat += mask_warnings(solution, options, pilot)
+    about_habitat += unsampled_warning(of_places, options)
     if not solution.maximum.converged:
         estimates = [with_link_se(row, math.nan) for row in estimates]
     return SpatialFit(
@@ -118,13 +128,17 @@ def fit_model(data: SpatialData, options: FitOptions) -> SpatialFit:
         status=status_of(
             solution.maximum, on_bound=solution.at_number_seen or _no_effects(solution)
         ),
-        diagnostics=_diagnostics(solution, options, extent),
-        notes=tuple(dict.fromkeys(fit_notes(solution, options, estimates))),
+        diagnostics=_diagnostics(solution, options, extent) | of_places,
+        notes=(
+            *dict.fromkeys(fit_notes(solution, options, estimates)),
+            *place_notes(of_places, options),
+        ),
         warnings=(*data.warnings, *warnings, *about_habitat),
         _about_habitat=tuple(about_habitat),
         _solution=solution,
         _options=options,
         _reported=tuple(reported),
+        _places=tuple(places),
     )
 
 
@@ -224,12 +238,6 @@ def fit_notes(solution: Solution, options: FitOptions, estimates: list[Estimate]
         )
     if options.distribution == "fixed" and options.habitat is None and not options.masks:
         yield "N is taken as fixed within the buffer, so the SE of D depends on the buffer's width."
-    if any(row.parameter == "N_expected" for row in estimates):
-        place = "habitat" if options.region is None else "region"
-        yield (
-            f"N_expected is D times the area of the {place}. N_realised is the number that were "
-            "there during the survey, which is better known when most were seen."
-        )
 
 
 def _diagnostics(solution: Solution, options: FitOptions, extent: Extent) -> dict[str, Any]:

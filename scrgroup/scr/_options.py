@@ -40,7 +40,10 @@ UNITS = {
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FitOptions:
-    """See ``scrgroup.fit``. A study's habitat is known, so it does not ``inspect`` each fit."""
+    """See ``scrgroup.fit``. A study's habitat is known, so it does not ``inspect`` each fit.
+
+    Animals are counted in the ``surveyed`` area if that is true, or if it is a radius.
+    """
 
     model: str | None = None
     detection_function: str = "halfnormal"
@@ -55,6 +58,7 @@ class FitOptions:
     start: Mapping[str, float] | None = None
     per: str = "ha"
     inspect: bool = True
+    surveyed: bool | float = True
 
     def __post_init__(self) -> None:
         raise_problems(self._problems())
@@ -62,6 +66,11 @@ class FitOptions:
     @property
     def units(self) -> Units:
         return UNITS[self.per]
+
+    @property
+    def is_bounded(self) -> bool:
+        """Whether the user named a place whose animals can be counted."""
+        return bool(self.masks) or self.habitat is not None or self.region is not None
 
     @property
     def curve(self) -> Curve:

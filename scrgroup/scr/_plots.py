@@ -8,14 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
 from scrgroup.core._figures import COLOURS, GREY, panels, plain, shared_legend, style
 from scrgroup.core._fit import Estimate, Fit
 from scrgroup.core._text import number
 from scrgroup.scr._data import Detectors, Session, SpatialData
+from scrgroup.scr._surveyed_area import SurveyedArea
 from scrgroup.scr.habitat._mask import Mask
 from scrgroup.scr.observation._detection import Detection
+from scrgroup.scr.trials._trials import TablesTooLargeError
 
 if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry
@@ -33,6 +36,7 @@ def fit_figures(fit: "SpatialFit") -> dict[str, Figure]:
         "detection-function": plot_detection_function(fit),
         "counts": plot_counts(fit),
         "density": plot_density(fit),
+        **centres_figure(fit),
     }
 
 
@@ -140,6 +144,42 @@ def plot_density(fit: "SpatialFit") -> Figure:
         _draw_detectors(panel, session.detectors, colour=COLOURS[1])
     figure.colorbar(image, ax=axes, label=f"animals {fit._options.units.density_name}", shrink=0.8)
     return figure
+
+
+def centres_figure(fit: "SpatialFit") -> dict[str, Figure]:
+    """A fit that failed, or whose survey is too varied to tabulate, has none."""
+    if fit.status == "unconverged":
+        return {}
+    try:
+        surfaces = [fit.realised_surface(s) for s in range(min(len(fit.masks), _MOST_SESSIONS))]
+    except TablesTooLargeError:
+        return {}
+    options = fit._options
+    figure, axes = _maps(fit, "Where the animals' centres probably are, seen or missed")
+    # Well-known centres are peaks far above the rest, which a plain scale would leave blank.
+    scale = PowerNorm(0.5, 0, max(np.quantile(surface, 0.999) for surface in surfaces))
+    for panel, session, mask, surface in zip(
+        axes, fit.data.sessions, fit.masks, surfaces, strict=False
+    ):
+        image = _draw_cells(panel, mask, surface, cmap="YlGnBu", norm=scale)
+        _draw_detectors(panel, session.detectors, colour=COLOURS[1])
+        if options.surveyed and session.detectors.ever_on.any():
+            outline = SurveyedArea(session.detectors, options.surveyed).outline()
+            outline = outline if options.habitat is None else outline & options.habitat
+            _draw_outline(panel, outline, "surveyed area", ls="--")
+        if options.region is not None:
+            _draw_outline(panel, options.region, "region", ls="-")
+    label = f"animals {options.units.density_name}"
+    figure.colorbar(image, ax=axes, label=label, shrink=0.8, extend="max")
+    shared_legend(figure)
+    return {"centres": figure}
+
+
+def _draw_outline(panel: Axes, shape: "BaseGeometry", label: str, **look: Any) -> None:
+    import shapely
+
+    for ring in shapely.get_rings(shapely.get_parts(shape)):
+        panel.plot(*shapely.get_coordinates(ring).T, color="0.2", lw=0.9, label=label, **look)
 
 
 def draw_population(

@@ -1,6 +1,6 @@
 """The Fit of the spatial engine."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -15,8 +15,10 @@ from scrgroup.scr._change import change_in_words
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._estimates import Reported, cell_densities, expected_counts
 from scrgroup.scr._options import FitOptions
+from scrgroup.scr._present import Place, area_in_words, region_word
 from scrgroup.scr.habitat._mask import Mask
 from scrgroup.scr.likelihood._solution import Solution
+from scrgroup.scr.trials._of_fit import realised_densities
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,6 +33,7 @@ class SpatialFit(Fit):
     _options: FitOptions = field(repr=False)
     _about_habitat: tuple[str, ...] = field(repr=False)  # warnings that hold for any estimator
     _reported: tuple[Reported, ...] = field(repr=False)
+    _places: tuple[Place, ...] = field(repr=False)
 
     @property
     def data(self) -> SpatialData:
@@ -44,6 +47,10 @@ class SpatialFit(Fit):
     def density_surface(self, session: int = 0) -> Floats:
         """The expected density in each cell of a session's mask, in the unit of D."""
         return cell_densities(self._solution, session).sum(axis=0) * self._options.units.area
+
+    def realised_surface(self, session: int = 0) -> Floats:
+        """The density of the animals that were present, seen or missed, in the same cells."""
+        return realised_densities(self._solution, session) * self._options.units.area
 
     def expected_counts(self, session: int = 0) -> Floats:
         """The expected number of distinct animals at each of a session's detectors."""
@@ -121,7 +128,7 @@ class SpatialFit(Fit):
         finding = [
             *self.sentences("D", "Density"),
             *change_in_words(self),
-            *self.sentences("N_realised", "The number present"),
+            *self._present_in_words(),
         ]
         if advice := facts.get("recommended"):
             finding.append(
@@ -133,6 +140,23 @@ class SpatialFit(Fit):
             f"{facts['likelihood']} likelihood, over {facts['mask']['cells']:,} habitat cells."
         )
         return account._replace(methods=[*account.methods[:1], model, *account.methods[1:]])
+
+    def _present_in_words(self) -> Iterator[str]:
+        facts, options = self.diagnostics, self._options
+        named = options.region is not None or options.habitat is not None
+        # A mask is often only a wide buffer, so its N is left to the table.
+        for key, place, ending in (
+            ("region" * named, region_word(options), "realised"),
+            ("surveyed" * (options.region is None), "surveyed area", "surveyed"),
+        ):
+            if key in facts:
+                name = f"The number present in the {place} of {area_in_words(facts[key], options)}"
+                yield from self.sentences(f"N_{ending}", name)
+        if "surveyed" in facts:
+            yield (
+                "The number present serves to manage this population. The density is that to "
+                "expect in such habitat, and serves to compare places."
+            )
 
     def heading(self) -> str:
         facts, units = self.diagnostics, self._options.units

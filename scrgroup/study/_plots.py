@@ -16,7 +16,7 @@ from scrgroup.core._sweep import CASE
 from scrgroup.study._digest import Key
 from scrgroup.study._outcomes import ESTIMATE, P_VALUE, STATISTIC, TEST, TRUTH, Series
 from scrgroup.study._replicates import SIMULATION_FAILED
-from scrgroup.study._summary import setting_text
+from scrgroup.study._summary import chief_parameters, setting_text
 
 if TYPE_CHECKING:
     from scrgroup.study._study import Study
@@ -54,7 +54,7 @@ class _Plotter:
         }
         keys = [key for key in study._digest.metrics if key.estimator == estimator]
         covered = [key for key in keys if key.metric == "coverage"]
-        self.parameters = list(dict.fromkeys(key.parameter for key in covered))[:4]
+        self.parameters = chief_parameters(covered)[:4]
         self.corrections = list(dict.fromkeys(key.correction for key in covered))
         self.c_hats = list(dict.fromkeys(k.correction for k in keys if k.parameter == "c_hat"))
         self.tests = list(dict.fromkeys(k.parameter for k in keys if k.metric == "rejection_rate"))

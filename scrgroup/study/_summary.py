@@ -1,8 +1,9 @@
 """A study as tables of text, and in plain words."""
 
 import math
+import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -172,6 +173,16 @@ def study_narrative(study: "Study") -> Narrative:
     )
 
 
+def chief_parameters(keys: Sequence[Key]) -> list[str]:
+    """The first level of each parameter, and then the others. Parts of one name stay together."""
+    names = list(dict.fromkeys(key.parameter for key in keys))
+    firsts = {name.partition(" [")[0]: name for name in reversed(names)}
+    stems = list(dict.fromkeys(re.split(r"[ _]", name)[0] for name in names))
+    return sorted(
+        names, key=lambda n: (n not in firsts.values(), stems.index(re.split(r"[ _]", n)[0]))
+    )
+
+
 def _finding(study: "Study", estimator: str) -> Iterator[str]:
     metrics = study._digest.metrics
     by = f" ({estimator})" if len(study._digest.estimators) > 1 else ""
@@ -179,7 +190,7 @@ def _finding(study: "Study", estimator: str) -> Iterator[str]:
         [key for key in metrics if (key.estimator, key.metric) == (estimator, name)]
         for name in ("coverage", "rejection_rate")
     )
-    for parameter in list(dict.fromkeys(key.parameter for key in covered))[:_MOST_PARAMETERS]:
+    for parameter in chief_parameters(covered)[:_MOST_PARAMETERS]:
         parts = []
         for correction in dict.fromkeys(key.correction for key in covered):
             keys = [k for k in covered if (k.parameter, k.correction) == (parameter, correction)]

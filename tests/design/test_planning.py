@@ -10,11 +10,14 @@ import numpy as np
 import pytest
 import shapely
 from scipy.spatial.distance import pdist
+from surveys import scenario
 
 import scrgroup
 from scrgroup import InputError
 from scrgroup.design import _optimise
+from scrgroup.design._forecast import Forecast
 from scrgroup.design._planned_survey import Survey
+from scrgroup.design._resurvey import ratio_variance
 from scrgroup.design._search import Search, goal_for
 
 SMALL = """
@@ -140,8 +143,8 @@ def test_a_pilot_supplies_the_values(small, tmp_path):
     fit = scrgroup.fit(data, habitat=small.shape, per="km2", corrections="pairwise")
     (tmp_path / "fit.json").write_text(json.dumps(fit.to_dict()))
     bare = {name: small.to_dict()[name] for name in ("engine", "habitat", "detectors")}
-    for scenario, pilot in ((small, fit), (bare, tmp_path)):
-        truth = scrgroup.with_pilot(scenario, pilot).truth
+    for planned, pilot in ((small, fit), (bare, tmp_path)):
+        truth = scrgroup.with_pilot(planned, pilot).truth
         for name in ("D", "g0", "sigma", "groupmates", "cohesion"):
             correction = "none" if name in ("D", "g0", "sigma") else "pairwise"
             assert truth[name] == pytest.approx(fit.estimate(name, correction).estimate)
@@ -196,3 +199,34 @@ def test_bad_input(small, cli, arguments, message):
     outcome = cli("design", command, "small.toml", *options)
     assert outcome.code == 2
     assert message in " ".join(outcome.err.split())
+
+
+@pytest.mark.parametrize(("size", "staying"), [(1, 1.0), (4, 1.0), (4, 0.6)])
+def test_a_resurvey_varies_as_the_counts_of_simulated_ones_do(size, staying):
+    changes = {
+        "population": {"size": 400, "distribution": "poisson", "per": "ha"},
+        "aggregation": {"kind": "poisson", "size": size},
+        "cohesion": {"kind": "shared", "strength": 0.6},
+    }
+    turnover = {"staying": staying, "survival": 0.75 * 0.6, "recruits": "poisson"}
+    if size == 1:  # a recruit then settles alone
+        turnover = {"staying": 0.75 * 0.6, "change_in": "groups"}
+    twice = scenario({**changes, "sessions": {"count": 2, "trend": 0.6, **turnover}})
+    counts = [[len(s.animals) for s in twice.simulate(replicate=r).sessions] for r in range(400)]
+    forecast = Forecast(Survey.of(scenario(changes)), 1)
+    assert np.diff(np.log(counts)).var() == pytest.approx(
+        ratio_variance(forecast, 0.6, staying, 0.75), rel=3.5 * (2 / 400) ** 0.5
+    )
+
+
+def test_meeting_the_same_groups_again_gives_more_power():
+    packs = scenario(
+        {"aggregation.kind": "poisson", "aggregation.size": 4, "population.distribution": "poisson"}
+    )
+    limits = {"decline": 0.5, "max_detectors": 36, "max_occasions": 4}
+    same, new = (
+        scrgroup.design_spacing(packs, staying=staying, **limits) for staying in (1.0, 0.0)
+    )
+    again, afresh = (plan.diagnostics["own"]["power_same_groups"] for plan in (same, new))
+    assert again > 1.3 * afresh
+    assert f"{again:.0%} if it met the same groups" in " ".join(same.summary().split())

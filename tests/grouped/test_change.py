@@ -161,7 +161,11 @@ def test_densities_that_the_model_holds_equal_are_not_compared():
     data = replace(
         data, sessions=tuple(replace(s, session_covariates={"rain": r}) for s, r in rains)
     )
-    rows = [row for row in fit(data, "D ~ rain", ()).estimates if row.parameter[:2] == "D_"]
+    rows = [
+        row
+        for row in fit(data, "D ~ rain", ()).estimates
+        if row.parameter in ("D_ratio", "D_trend")
+    ]
     assert [tuple(row.at.values()) for row in rows] == [("2", "1"), ("3", "2")]
 
 

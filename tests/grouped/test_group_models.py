@@ -241,7 +241,7 @@ def test_a_fixed_n_has_one_interval_above_the_number_seen(model):
             fit.estimate(name, session=session.name) for name in ("N_expected", "N_realised")
         )
         assert replace(expected, parameter="N_realised") == realised
-        assert expected.lower > expected.floor == len(session.animals)
+        assert expected.lower >= expected.least >= len(session.animals) - 1e-9
 
 
 def test_a_fixed_n_has_the_same_variance_by_prediction_as_by_subtraction():

@@ -231,9 +231,9 @@ class TestWhatACorrectionGets:
         model = scrgroup.fitted_model(fit)
         inverse = np.linalg.inv(model.information.sum(axis=0))
         np.testing.assert_allclose(inverse, model.covariance, rtol=0.01, atol=1e-6)
-        *reported, _ = (row.link_se for row in model.estimates)  # N_realised goes with D
+        reported = [row.link_se for row in model.estimates[:-4]]  # those present go with D
         np.testing.assert_allclose(
-            np.linalg.norm(model.influences, axis=0)[:-1], reported, rtol=0.15
+            np.linalg.norm(model.influences, axis=0)[:-4], reported, rtol=0.15
         )
 
     def test_posteriors_lie_around_the_true_centres(self, fit):

@@ -12,6 +12,7 @@ from scrgroup.core._types import Bools, Floats, Ints
 from scrgroup.scr.corrections._pair_ratios import Coupling, Pairs, couple
 from scrgroup.scr.likelihood._solution import Solution
 from scrgroup.scr.trials._of_fit import FittedSession, tabulate_fit
+from scrgroup.scr.trials._posteriors import Centres
 from scrgroup.scr.trials._sampler import Sampler
 from scrgroup.scr.trials._tables import TabulatedSurvey
 
@@ -76,10 +77,16 @@ class Fitted(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Survey:
-    number: int
-    tabulated: TabulatedSurvey
+    session: FittedSession
     pairs: Pairs
-    animals: int
+
+    @property
+    def tabulated(self) -> TabulatedSurvey:
+        return self.session.tabulated
+
+    @property
+    def animals(self) -> int:
+        return self.session.seen.animals
 
     def share(self, coupling: Coupling, same_class: float = 0.0) -> float:
         return float(coupling.pairs_seen.at(same_class)) / self.tabulated.expected_seen**2
@@ -104,11 +111,9 @@ class Association:
 
     def __init__(self, sessions: Sequence[FittedSession]) -> None:
         self._surveys = [
-            _Survey(s.number, s.tabulated, Pairs(s.tabulated, s.seen), s.seen.animals)
-            for s in sessions
-            if s.seen.animals > 1
+            _Survey(s, Pairs(s.tabulated, s.seen)) for s in sessions if s.seen.animals > 1
         ]
-        self.sessions = [survey.number for survey in self._surveys]
+        self.sessions = [survey.session.number for survey in self._surveys]
         self.sizes = np.array([survey.animals for survey in self._surveys], np.int64)
         self.tried: list[Fitted] = []
 
@@ -118,6 +123,10 @@ class Association:
         firsts = self.sizes.cumsum() - self.sizes
         parts = (s.pairs.animals + first for s, first in zip(self._surveys, firsts, strict=True))
         return np.concatenate([np.empty((0, 2), np.int64), *parts])
+
+    @property
+    def centres(self) -> list[tuple[FittedSession, Centres]]:
+        return [(survey.session, survey.pairs.centres) for survey in self._surveys]
 
     def fit(self) -> Fitted:
         from scipy.optimize import minimize_scalar

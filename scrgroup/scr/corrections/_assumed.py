@@ -144,7 +144,7 @@ class Assumed(Correction):
             Coordinates(model, tabulate_fit(model._solution)),
             self.same_class or 0.0,
         )
-        shared = [GroupVariance(space, c, same_class, _DRAWS, rng) for c in self.cohesion]
+        shared = [GroupVariance.of(space, c, same_class, _DRAWS, rng) for c in self.cohesion]
         result = self._extend(
             fit,
             [variance.correlations for variance in shared],
@@ -161,7 +161,7 @@ class Assumed(Correction):
         groupmates = sizes_of_mean(self.group_size[0], self.sizes).groupmates
         effects = [Effect(1 + groupmates * r) for r in shared[0].correlations.tolist()]
         facts = model._corrected_coefficients(
-            self.kind, effects, space.of_coefficients(shared[0].covariance(groupmates))
+            self.kind, effects, space.of_coefficients(space.ordinary + groupmates * shared[0].added)
         )
         cautions = false_effects_warning(model._solution, effects[-1])
         return result.extended(

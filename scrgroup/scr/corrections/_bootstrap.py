@@ -18,13 +18,13 @@ from scrgroup.dependence._correlations import SharedDraw
 from scrgroup.dependence._stated_sizes import sizes_with_groupmates
 from scrgroup.inference._intervals import Z_95, in_range, to_link
 from scrgroup.inference._sandwich import Effect
+from scrgroup.scr._estimates import Reported, cell_densities
 from scrgroup.scr.corrections._association import association_of
 from scrgroup.scr.corrections._coordinates import power
 from scrgroup.scr.corrections._external_fit import stand_in_notes
 from scrgroup.scr.corrections._false_effects import false_effects_warning
 from scrgroup.scr.corrections._fitted_model import FittedModel, fitted_model
 from scrgroup.scr.corrections._term_tests import term_tests
-from scrgroup.scr.habitat._mask import within
 from scrgroup.scr.simulation._from_fit import Resurvey
 
 FEWEST_REFITS = 39
@@ -54,11 +54,14 @@ class Bootstrap(Correction):
         model = fitted_model(fit, "the bootstrap correction")
         aggregation, cohesion, same_class = self._grouping(model)
         refits: list[Floats | None] = []
+        beyond = np.array([_beyond_cells(model, item) for item in model._items])
+        spreads = np.sqrt(beyond.clip(0) * (1 + aggregation.groupmates))
         with progress_bar(
             "Bootstrap", self.simulations, shown=None if self.progress else False
         ) as advance:
             for _ in range(self.simulations):
-                refits += _errors(model, model._resurvey(rng, aggregation, cohesion, same_class))
+                simulated = model._resurvey(rng, aggregation, cohesion, same_class)
+                refits += _errors(model, simulated, beyond + spreads * rng.normal())
                 advance(1)
         errors = [refit for refit in refits if refit is not None]
         runaways = len(refits) - len(errors)
@@ -145,37 +148,40 @@ def _scatter(model: FittedModel, errors: Floats) -> tuple[list[Effect], Floats]:
     return effects, moves @ moves.T / len(errors)
 
 
-def _errors(model: FittedModel, simulated: Resurvey) -> Iterator[Floats | None]:
+def _beyond_cells(model: FittedModel, item: Reported) -> float:
+    """The animals of a place that no simulated survey holds, as where it passes the buffer."""
+    if item.present is None:
+        return 0.0
+    cells = model._solution.likelihood.cells[item.session]
+    animals = cell_densities(model._solution, item.session).sum(axis=0) * cells.areas
+    return item.present.expected - float(animals @ item.present.holds(cells.xy))
+
+
+def _errors(model: FittedModel, simulated: Resurvey, beyond: Floats) -> Iterator[Floats | None]:
     """One simulated survey's errors, in the original standard errors, if it can be fitted.
 
     None stands for a refit that ran away: its data do not fix something that the real data do.
     """
     if (again := model._refitted_items(simulated.data)) is None:
         return
-    pairs = [(item.row, row) for item, row in zip(model._items, again, strict=True)]
-    if any(_ran_away(old, new) for old, new in pairs):
+    pairs = list(zip(model._items, again, strict=True))
+    if any(not item.present and _ran_away(item.row, new) for item, new in pairs):
         yield None
-        return
-    region = model._options.region
-    present = iter(
-        len(xy) if region is None else within(region, xy).sum() for xy in simulated.centres
-    )
-    yield np.array(
-        [
-            (new.estimate - next(present)) / old.se
-            if old.parameter == "N_realised"
-            else _error(old, new)
-            for old, new in pairs
-        ]
-    )
+    else:
+        yield np.array(
+            [_error(*pair, simulated, more) for pair, more in zip(pairs, beyond, strict=True)]
+        )
 
 
 def _ran_away(row: Estimate, again: Estimate) -> bool:
-    fixed = math.isfinite(row.link_se) and row.parameter != "N_realised"
-    return fixed and not again.link_se < max(_WIDEST_LINK_SE, 3 * row.link_se)
+    return math.isfinite(row.link_se) and not again.link_se < max(_WIDEST_LINK_SE, 3 * row.link_se)
 
 
-def _error(row: Estimate, again: Estimate) -> float:
+def _error(item: Reported, again: Estimate, simulated: Resurvey, beyond: float) -> float:
+    row = item.row
+    if count := item.present:
+        present = (count.holds(simulated.centres[item.session]).sum() + beyond) / count.per
+        return (again.estimate - present) / row.se
     if in_range(row.estimate, row.link) and in_range(again.estimate, row.link):
         return (to_link(again.estimate, row.link) - to_link(row.estimate, row.link)) / row.link_se
     return math.inf

@@ -93,8 +93,8 @@ class Causes:
             return (
                 f"pairwise: a typical animal seems to have {found.groupmates:.2g} groupmates, seen "
                 f"or not, with a cohesion of {found.cohesion:.2f}.{evidence} Uneven density that "
-                "the model omits within a session also counts as groupmates, and each group is "
-                "taken to have one centre."
+                "the model omits within a session also counts as groupmates, and members whose "
+                "centres lie well apart count only in part."
             )
         return (
             f"pairwise: the histories are as alike as if a typical animal shared its centre with "

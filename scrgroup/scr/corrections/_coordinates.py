@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from scrgroup.core._types import Floats
-from scrgroup.scr._estimates import inverse_effective_areas
+from scrgroup.scr._estimates import Reported, inverse_effective_areas
 from scrgroup.scr.corrections._fitted_model import FittedModel
 from scrgroup.scr.trials._of_fit import FittedSession
 
@@ -66,6 +66,13 @@ class Coordinates:
                 self._in_sums > 0
             )
         return gradients
+
+    def count_gradient(self, item: Reported) -> Floats:
+        """Of a number present, in animals. A Horvitz-Thompson sum moves only those missed."""
+        if item.present is None:
+            return np.zeros(len(self.ordinary))
+        direct = item.present.missed * self.model._shares(item) @ (self._in_sums > 0)
+        return item.present.gradient @ self.coefficients + direct
 
     @property
     def influences(self) -> Floats:

@@ -20,13 +20,13 @@ from scrgroup.scr._change import change_rows
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._estimates import (
     Reported,
-    abundance_rows,
     coefficient_rows,
     coefficient_table,
     covariance_table,
     estimate_rows,
 )
 from scrgroup.scr._namesakes import Identities, same_animals
+from scrgroup.scr._present import number_rows
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr.corrections._external_fit import ExternalFit, model_of
 from scrgroup.scr.corrections._false_effects import allow_for_false_effects
@@ -48,6 +48,7 @@ class FittedModel:
     def __init__(self, _fit: Fit, _model: SpatialFit) -> None:
         self._fit, self._solution = _fit, _model._solution
         self._options, self._reported = _model._options, _model._reported
+        self._places = _model._places
         self._translation = _fit.translation("") if isinstance(_fit, ExternalFit) else None
         if self._translation:
             self._reported = tuple(self._translation.items(self._solution))
@@ -67,7 +68,10 @@ class FittedModel:
 
     @property
     def gradients(self) -> Floats:
-        """Of each estimate on its link scale (row), by the coefficients. N_realised has D's."""
+        """Of each estimate on its link scale (row), by the coefficients.
+
+        A number or density present has D's.
+        """
         return np.array([item.gradient for item in self._reported])
 
     @cached_property
@@ -145,8 +149,7 @@ class FittedModel:
         saved = self._translation
         again = saved.items(solution) if saved else list(estimate_rows(solution, self._options))
         again += () if saved else change_rows(solution, self._options)
-        if self.estimates[-1].parameter == "N_realised":
-            again += abundance_rows(solution, self._options)
+        again += () if saved else number_rows(solution, self._options, self._places)
         again += coefficient_rows(solution, self._options)
         return tuple(item.row for item in again) if len(again) == len(self._items) else None
 
@@ -219,15 +222,13 @@ class FittedModel:
         return [f"{correction}: groupmates are taken to {how}."]
 
     def _with_effects(self, correction: str, effects: Sequence[Effect]) -> tuple[Estimate, ...]:
-        ours = list(zip(self.estimates, effects, strict=False))
-        by_label = {row.label: effect for row, effect in ours}
+        ours = list(zip(self._reported, effects, strict=False))
+        by_label = {item.row.label: effect for item, effect in ours}
 
         def effect_on(row: Estimate) -> Effect:
             if self._translation:
                 return by_label[row.label]
-            alike = (
-                e for r, e in ours if role_of(r) == role_of(row) and r.parameter != "N_realised"
-            )
+            alike = (e for own, e in ours if role_of(own.row) == role_of(row) and not own.present)
             return by_label.get(row.label) or max(alike, key=lambda effect: effect.reach)
 
         rows = (effect_on(row).on(row, correction) for row in self._fit.uncorrected)
@@ -235,9 +236,8 @@ class FittedModel:
 
     def _takes_n_as_fixed(self, item: Reported) -> bool:
         """The error in the number present in the whole habitat is that of a fixed population."""
-        options = self._options
-        whole = item.row.parameter == "N_realised" and options.region is None
-        return whole or options.distribution == "fixed"
+        whole = item.present is not None and item.present.whole_habitat
+        return whole or self._options.distribution == "fixed"
 
 
 def fitted_model(fit: Fit, purpose: str = "this correction") -> FittedModel:

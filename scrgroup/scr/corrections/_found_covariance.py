@@ -14,12 +14,35 @@ from scrgroup.scr.corrections._coordinates import Coordinates, power
 from scrgroup.scr.corrections._fitted_model import FittedModel
 from scrgroup.scr.corrections._group_variance import GroupVariance
 from scrgroup.scr.corrections._linked_sessions import Kin, Links
+from scrgroup.scr.corrections._scatter import Clusters
 from scrgroup.scr.trials._of_fit import FittedSession, tabulate_fit
 
 DRAWS = 10_000
 # With a handful of animals the criterion is nearly flat in groupmates, and on their upper bound it
 # need not curve down at all. Student's quantile would be huge, or missing; this holds it to 2.78.
 _FEWEST_DF = 4.0
+_FEWEST_CLUSTER_DF = 3.0
+_FEWER_DRAWS = 3  # for clusters, as each draw then has a centre of its own
+
+
+class Grouping(NamedTuple):
+    """What the pairs of histories show: groups that share a centre, and wider clusters."""
+
+    association: Association
+    found: Fitted
+    clusters: Clusters
+
+    @classmethod
+    def of(
+        cls, model: FittedModel, sessions: Sequence[FittedSession], scatter: bool = True
+    ) -> Self:
+        association = association_of(model._solution, sessions)
+        found, sigma = association.fit(), float(np.median(model._solution.detection.sigma))
+        if not scatter:
+            return cls(association, found, Clusters())
+        numbers = np.concatenate(model._animals.numbers)
+        repeats = len(numbers) / len(np.unique(numbers))
+        return cls(association, found, Clusters.find(association, found, sigma, repeats))
 
 
 class Corrected(NamedTuple):
@@ -33,20 +56,40 @@ class Corrected(NamedTuple):
         cls,
         model: FittedModel,
         sessions: Sequence[FittedSession],
-        association: Association,
-        found: Fitted,
+        grouping: Grouping,
         draws: int,
         rng: np.random.Generator,
     ) -> Self:
-        space, effects = Coordinates(model, sessions), [Effect(1.0)] * len(model._items)
-        covariance = space.ordinary
+        (association, found, clusters), space = grouping, Coordinates(model, sessions)
+        shared = GroupVariance(0 * space.ordinary, np.zeros(len(model._items)))
+        effects = [Effect(1.0)] * len(model._items)
         if found.groupmates:
-            shared = GroupVariance(space, found.cohesion, found.same_class, draws, rng)
+            shared = GroupVariance.of(space, found.cohesion, found.same_class, draws, rng)
             effects = _effects(found, shared.correlations.tolist())
-            covariance = shared.covariance(found.groupmates)
+        covariance = space.ordinary + found.groupmates * shared.added
+        versions = [(effects, covariance)]
+        if best := clusters.best:
+            # Any that share a centre are counted again, now that clusters explain some pairs.
+            close = min(best.groupmates, found.groupmates)
+            wide = GroupVariance.of_clusters(space, best.scatter, draws // _FEWER_DRAWS, rng)
+            covariance = space.ordinary + close * shared.added + best.clustermates * wide.added
+            parts = zip(
+                effects, shared.correlations.tolist(), wide.correlations.tolist(), strict=True
+            )
+            effects = [
+                _with_clusters(effect, 1 + close * near, best.clustermates * far, clusters.df)
+                for effect, near, far in parts
+            ]
+            versions.append((effects, covariance))
         if may_link(model) and model._animals.repeated:
             kin = _kin(model, association, found)
-            effects, covariance = _linked(space, kin, effects, covariance)
+            versions = [_linked(space, kin, *version) for version in versions]
+            # Patches that last do not move a change, so a mere hint of them does not widen it.
+            effects, covariance = versions[-1]
+            effects = [
+                without if is_change(model._solution, item) and not clusters.are_clear else effect
+                for item, without, effect in zip(model._items, versions[0][0], effects, strict=True)
+            ]
         return cls(effects, space.of_coefficients(covariance))
 
 
@@ -59,11 +102,11 @@ def penalties(
     models: Sequence[FittedModel], fullest: FittedModel, rng: np.random.Generator
 ) -> list[float]:
     """tr(H V) for each model of the same data, under the grouping that the fullest shows."""
-    association, results = association_of(fullest._solution), []
-    found = association.fit()
+    tables = tabulate_fit(fullest._solution)
+    grouping, results = Grouping.of(fullest, tables), []
     for model in models:
-        sessions = tabulate_fit(model._solution)
-        covariance = Corrected.of(model, sessions, association, found, DRAWS, rng).covariance
+        sessions = tables if model._solution is fullest._solution else tabulate_fit(model._solution)
+        covariance = Corrected.of(model, sessions, grouping, DRAWS, rng).covariance
         information = power(model.covariance, -1, 1e-12 * model.covariance.max())
         results.append(
             float((information * covariance).sum()) + model._solution.variance.flat.shape[1]
@@ -83,6 +126,13 @@ def _effects(found: Fitted, correlations: Sequence[float]) -> list[Effect]:
         df = 2 * information * (factor / correlation) ** 2 if correlation else np.inf
         effects.append(Effect(factor, quantile_95(max(df, _FEWEST_DF))))
     return effects
+
+
+def _with_clusters(without: Effect, close: float, wide: float, df: float) -> Effect:
+    """From the two parts of the factor. Clusters never make an interval narrower."""
+    factor = close + wide
+    quantile = quantile_95(max(df * (factor / wide) ** 2, _FEWEST_CLUSTER_DF) if wide else np.inf)
+    return Effect(factor, max(quantile, without.reach / factor**0.5))
 
 
 def _kin(model: FittedModel, association: Association, found: Fitted) -> Kin:
@@ -109,8 +159,10 @@ def _linked(
     for item, effect, apart, together, least in zip(
         model._items, effects, *(space.variances(m).tolist() for m in matrices), strict=True
     ):
-        if model._takes_n_as_fixed(item):
-            results.append(effect)
+        if item.present:  # only the part of its error that comes through the coefficients
+            gradient, se = space.count_gradient(item), item.row.se * item.present.per
+            added = max(gradient @ (linked - covariance) @ gradient, 0) / se**2 if se > 0 else 0
+            results.append(effect._replace(factor=effect.factor + added))
             continue
         factor = max(together, min(least, 1) if is_change(model._solution, item) else 1)
         # The links are estimated too, which matters so far as they move the variance.

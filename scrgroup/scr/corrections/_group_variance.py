@@ -4,61 +4,113 @@ Simulated groups give H^-1 and H^-1 C H^-1. The second, as a share of the first,
 fit's own covariance. So the result is the ordinary one for m = 0, and (1 + m) times it for clones.
 """
 
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple, Self
+
 import numpy as np
 
 from scrgroup.core._types import Floats
+from scrgroup.scr._estimates import Count
 from scrgroup.scr.corrections._coordinates import Coordinates, power
-from scrgroup.scr.trials._score_moments import Moments, correlations, score_moments
+from scrgroup.scr.trials._of_fit import FittedSession
+from scrgroup.scr.trials._score_moments import Moments, scattered_moments, score_moments
 
 _FEWEST_DRAWS = 500
 _NO_INFORMATION = 1e-8
+_CUT_CELLS = 0.1  # the share of a place that may seem to be beyond the tables, for their coarseness
+
+# From a session, its share of the draws, and the cells of each place whose animals are counted.
+_Simulator = Callable[[FittedSession, int, Floats], Moments]
 
 
-class GroupVariance:
-    """``correlations`` are those of two groupmates' influences on each estimate and coefficient."""
+class GroupVariance(NamedTuple):
+    """What each groupmate adds to the covariance.
 
-    def __init__(
-        self,
+    ``correlations`` are those of two groupmates' influences on each estimate and coefficient.
+    """
+
+    added: Floats
+    correlations: Floats
+
+    @classmethod
+    def of(
+        cls,
         space: Coordinates,
         cohesion: float,
         same_class: float,
         draws: int,
         rng: np.random.Generator,
-    ) -> None:
-        model, moments = space.model, _moments(space, cohesion, same_class, draws, rng)
-        self._ordinary = space.ordinary
-        self._per_groupmate = _laid_on(space.ordinary, moments, space.fixed)
-        self.correlations = space.variances(self._per_groupmate).clip(0, 1)
-        # The number present takes the same moments, without the variance of the number itself.
-        present = np.array([model._takes_n_as_fixed(item) for item in model._items])
-        if present.any() and not space.fixed:
-            self.correlations[present] = correlations(
-                [moments], space.gradients[present], fixed=True
-            )
+    ) -> Self:
+        """For animals that share a centre."""
 
-    def covariance(self, groupmates: float) -> Floats:
-        return self._ordinary + groupmates * self._per_groupmate
+        def simulate(session: FittedSession, count: int, places: Floats) -> Moments:
+            return score_moments(session.tabulated, cohesion, count, rng, same_class, places)
+
+        return cls._from(space, simulate, draws)
+
+    @classmethod
+    def of_clusters(
+        cls, space: Coordinates, scatter: float, draws: int, rng: np.random.Generator
+    ) -> Self:
+        """For animals whose centres are scattered about a common point."""
+
+        def simulate(session: FittedSession, count: int, places: Floats) -> Moments:
+            given = session.tabulated, session.scatter_kernel(scatter), count, rng, places
+            return scattered_moments(*given, fixed=space.fixed)
+
+        return cls._from(space, simulate, draws)
+
+    @classmethod
+    def _from(cls, space: Coordinates, simulate: _Simulator, draws: int) -> Self:
+        items, size = space.model._items, len(space.ordinary)
+        # A place's number and its density have one error.
+        counts = {(i.session, i.present.holds): i.present for i in items if i.present}
+        moments = _moments(space, simulate, draws, counts)
+        own = Moments(*(part[:size, :size] for part in moments))
+        added = _laid_on(space.ordinary, own, space.fixed)
+        correlations = space.variances(added)
+        inverse = _inverse(own.information) if counts else own.information
+        for index, item in enumerate(items):
+            if item.present:
+                error = np.zeros(len(moments.shared))
+                error[:size] = inverse @ space.count_gradient(item)
+                error[size + list(counts).index((item.session, item.present.holds))] = 1
+                alone, shared = (error @ part @ error for part in moments[:2])
+                correlations[index] = shared / alone if alone > 0 else 1
+        return cls(added, np.nan_to_num(correlations, nan=1).clip(0, 1))
 
 
 def _moments(
-    space: Coordinates, cohesion: float, same_class: float, draws: int, rng: np.random.Generator
+    space: Coordinates,
+    simulate: _Simulator,
+    draws: int,
+    counts: Mapping[Any, Count],
 ) -> Moments:
-    total = sum(session.tabulated.expected_seen for session in space.sessions)
-    parts = [
-        score_moments(
-            session.tabulated,
-            cohesion,
-            max(round(draws * session.tabulated.expected_seen / total), _FEWEST_DRAWS),
-            rng,
-            same_class,
-        ).placed(space.placement(session))
-        for session in space.sessions
-        if session.tabulated.expected_seen > 0.01
-    ]
-    information, shared, fixed_n = np.sum(np.array(parts), axis=0)
+    """In the coordinates, and then for each count."""
+    size, total = len(space.ordinary), sum(s.tabulated.expected_seen for s in space.sessions)
+    axes, sessions = np.eye(size + len(counts)), np.array([session for session, _ in counts])
+    sums = np.zeros((3, *axes.shape))
+    # Animals that live beyond the tables are never seen, so their errors are alike.
+    beyond = np.array([count.expected for count in counts.values()])
+    for session in (s for s in space.sessions if s.tabulated.expected_seen > 0.01):
+        tabulated, own = session.tabulated, np.flatnonzero(sessions == session.number)
+        xy = np.column_stack([values.ravel() for values in tabulated.trials.tiles[:2]])
+        inside = [count.holds(xy) for (n, _), count in counts.items() if n == session.number]
+        places = np.array(inside, np.float64).reshape(len(own), len(xy))
+        beyond[own] -= places @ tabulated.weights.ravel()
+        count = max(round(draws * tabulated.expected_seen / total), _FEWEST_DRAWS)
+        placement = np.vstack([space.placement(session) @ axes[:size], axes[size + own]])
+        sums += simulate(session, count, places).placed(placement)
+    expected = np.array([count.expected for count in counts.values()])
+    sums[:2, size:, size:] += np.diag(beyond * (beyond > _CUT_CELLS * expected))
     if (effects := space.model._solution.effects) is not None:
-        information += space.coefficients.T @ effects.prior @ space.coefficients
-    return Moments(information, shared, fixed_n)
+        sums[0, :size, :size] += space.coefficients.T @ effects.prior @ space.coefficients
+    return Moments(*sums)
+
+
+def _inverse(information: Floats) -> Floats:
+    scale = np.outer(*[(information.diagonal() + 1e-300) ** -0.5] * 2)
+    return power(information * scale, -1, _NO_INFORMATION) * scale
 
 
 def _laid_on(ordinary: Floats, moments: Moments, fixed: bool) -> Floats:

@@ -17,7 +17,7 @@ from scrgroup.scr.corrections._pairs_at_detectors import Coupled, detector_ratio
 from scrgroup.scr.corrections._pairs_in_traps import trap_ratios
 from scrgroup.scr.habitat._cells import TILE
 from scrgroup.scr.observation._detector_types import log_pair_factor
-from scrgroup.scr.trials._posteriors import Rivals, by_animal, posteriors
+from scrgroup.scr.trials._posteriors import Centres
 from scrgroup.scr.trials._records import Sightings
 from scrgroup.scr.trials._tables import TabulatedSurvey
 
@@ -72,14 +72,10 @@ class Pairs:
     """The nearby pairs within each of several surveys of equal size, laid end to end."""
 
     def __init__(self, tabulated: TabulatedSurvey, seen: Sightings, surveys: int = 1) -> None:
-        seen = seen.totals() if tabulated.summed else seen
-        self._tabulated, self._rivals = tabulated, Rivals.of(tabulated, seen, False)
-        self._records = records = seen.records()
-        self._found = found = posteriors(tabulated, records, self._rivals, scored=False)
+        self._tabulated, self.centres = tabulated, Centres.of(tabulated, seen)
+        records, _, found, owners = self.centres
         self._size = max(seen.animals // surveys, 1)
-        owners = np.repeat(np.arange(len(records.animals)), np.diff(found.starts))
         animals = records.animals[owners]
-        found.logs[: len(owners)] -= by_animal(records, found)[0][animals, None]
         rooms = animals // self._size * len(tabulated.trials.tiles.x) + found.tiles
         order = rooms.argsort(kind="stable")
         # After an entry, up to the end of its room, stand the later histories that share its tile.
@@ -94,11 +90,11 @@ class Pairs:
             self._join_variants(seen.animals)
 
     def _join_variants(self, count: int) -> None:
-        one, other = self._records.animals[self._pairs.T]
+        one, other = self.centres.records.animals[self._pairs.T]
         self._pairs = self._pairs[one != other]
         keys, self._of_animals = np.unique((one * count + other)[one != other], return_inverse=True)
         self.animals = np.column_stack(np.divmod(keys, count))
-        first, second = self._records.variants[self._pairs.T]
+        first, second = self.centres.records.variants[self._pairs.T]
         self._if_one = (first == second) * np.exp(-self._tabulated.tables.log_shares[first])
 
     @property
@@ -107,10 +103,9 @@ class Pairs:
 
     def ratios(self, coupling: Coupling) -> ByKinship:
         """D B_ij / (lambda_i lambda_j) for each pair."""
-        given = self._tabulated, coupling.tables, self._records, self._found, self._pairs
-        logs = (
-            detector_ratios(*given) if self._rivals is None else trap_ratios(*given, self._rivals)
-        )
+        records, rivals, found, _ = self.centres
+        given = self._tabulated, coupling.tables, records, found, self._pairs
+        logs = detector_ratios(*given) if rivals is None else trap_ratios(*given, rivals)
         ratios = np.exp(logs.clip(-300, 300))
         if self._tabulated.trials.variant_count == 1:
             return ByKinship(ratios, ratios)

@@ -12,12 +12,12 @@ from scrgroup.core._references import BISCHOF_2020
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._namesakes import assumed_of_names
 from scrgroup.scr._summed_occasions import USE_RAW_CAPTURES, is_summed
-from scrgroup.scr.corrections._association import Association, Fitted, association_of
+from scrgroup.scr.corrections._association import Association, Fitted
 from scrgroup.scr.corrections._causes import Causes
 from scrgroup.scr.corrections._external_fit import stand_in_notes
 from scrgroup.scr.corrections._false_effects import false_effects_warning
 from scrgroup.scr.corrections._fitted_model import FittedModel, few_groups_warning, fitted_model
-from scrgroup.scr.corrections._found_covariance import DRAWS, Corrected, may_link
+from scrgroup.scr.corrections._found_covariance import DRAWS, Corrected, Grouping, may_link
 from scrgroup.scr.corrections._grouping_intervals import grouping_rows
 from scrgroup.scr.corrections._term_tests import term_tests
 from scrgroup.scr.trials._of_fit import FittedSession, tabulate_fit
@@ -42,24 +42,27 @@ class Pairwise(Correction):
     scope = "scr"
     described = (
         "The pairwise correction estimated the number of groupmates and their cohesion from all "
-        "pairs of detection histories, and gave the variance that such groups imply under the "
-        "model of Bischof et al. (2020)."
+        "pairs of detection histories, and any wider clusters of activity centres. It gave the "
+        "variance that those imply, for groups under the model of Bischof et al. (2020)."
     )
     references = (BISCHOF_2020,)
 
     simulations: int | None = Field(default=None, ge=0, le=100_000)
     draws: int = Field(default=DRAWS, ge=1000, le=1_000_000)
+    scatter: bool = True
 
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
         model = fitted_model(fit, "the pairwise correction")
         sessions = tabulate_fit(model._solution)
-        association = association_of(model._solution, sessions)
-        found = association.fit()
+        association, found, clusters = grouping = Grouping.of(model, sessions, self.scatter)
         groups = _groups_seen(model, found)
-        effects, covariance = Corrected.of(model, sessions, association, found, self.draws, rng)
-        notes, warnings = assumed_of_names(model._animals, self.kind, "animal")
-        if not may_link(model):
-            notes, warnings = model._session_notes(self.kind), []
+        effects, covariance = Corrected.of(model, sessions, grouping, self.draws, rng)
+        notes, warnings = (
+            assumed_of_names(model._animals, self.kind, "animal")
+            if may_link(model)
+            else (model._session_notes(self.kind), [])
+        )
+        scatter = clusters.row(self.kind, model._options.units.length_name)
         usual = 99 if sum(model._solution.likelihood.counts) <= _MANY_ANIMALS else 19
         simulations = usual if self.simulations is None else self.simulations
         # With effects of detectors, what is left beside them is the evidence for groups.
@@ -70,6 +73,7 @@ class Pairwise(Correction):
             "gain": found.gain,
             "groups_seen": groups,
             **causes.facts,
+            **clusters.facts,
             "nearby_pairs": len(association.pairs),
             "pairs": list(_pairs(model.data, association, found)),
             **model._corrected_coefficients(self.kind, effects, covariance),
@@ -80,18 +84,26 @@ class Pairwise(Correction):
             estimates=[
                 *model._with_effects(self.kind, effects),
                 *grouping_rows(association, found, groups, self.kind, beside),
+                *[scatter] * self.scatter,
             ],
             tests=[*causes.tests.values(), *term_tests(model, self.kind, facts, effects)],
             diagnostics={"pairwise": facts},
-            notes=[causes.summary(), *causes.readings(), *notes, *stand_in_notes(fit)],
+            notes=[
+                causes.summary(),
+                *clusters.notes(scatter),
+                *causes.readings(),
+                *notes,
+                *stand_in_notes(fit),
+            ],
             warnings=[
                 *(
                     few_groups_warning(groups, social=causes.are_groups)
                     if found.groupmates >= 1
                     else ()
                 ),
+                *clusters.warnings(),
                 *warnings,
-                *_sessions_disagree(sessions, found),
+                *_sessions_disagree(sessions, grouping),
                 *([_FROM_SUMS] if is_summed(model.data) else ()),
                 *false_effects_warning(model._solution, effects[-1]),
             ],
@@ -117,13 +129,15 @@ def _pairs(data: SpatialData, association: Association, found: Fitted) -> Iterat
         yield {"session": sessions[index].name, **pair, "probability": chance}
 
 
-def _sessions_disagree(sessions: Sequence[FittedSession], found: Fitted) -> list[str]:
+def _sessions_disagree(sessions: Sequence[FittedSession], grouping: Grouping) -> list[str]:
     """Omitted variation within a session counts as groupmates; between sessions it hides them."""
     from scipy.special import chdtrc
 
     expected = np.array([session.tabulated.expected_seen for session in sessions]) + 1e-9
     counts = np.array([session.seen.animals for session in sessions])
-    pearson = ((counts - expected) ** 2 / expected).sum() / (1 + found.groupmates)
+    best = grouping.clusters.best
+    mates = best.groupmates + best.clustermates if best else grouping.found.groupmates
+    pearson = ((counts - expected) ** 2 / expected).sum() / (1 + mates)
     if len(sessions) == 1 or chdtrc(len(sessions) - 1, pearson) > 0.01:
         return []
     return [

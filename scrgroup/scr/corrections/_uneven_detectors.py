@@ -12,7 +12,7 @@ import numpy as np
 
 from scrgroup.core._types import Floats, Ints
 from scrgroup.scr.trials._of_fit import FittedSession
-from scrgroup.scr.trials._posteriors import Rivals, by_animal, posteriors
+from scrgroup.scr.trials._posteriors import Centres
 from scrgroup.scr.trials._tables import TabulatedSurvey
 
 _LIKELY = 0.5
@@ -59,12 +59,11 @@ def _expected(session: FittedSession) -> Any:
     """By animal and detector. Those that were seen take over the counts expected of the rest."""
     from scipy.sparse import coo_array, diags
 
-    tabulated, seen, records = session.tabulated, session.seen, session.seen.records()
+    tabulated, seen = session.tabulated, session.seen
     trials, rates = tabulated.trials, _rates(tabulated)
-    found = posteriors(tabulated, records, Rivals.of(tabulated, seen, False), scored=False)
-    history = np.repeat(np.arange(len(records.animals)), np.diff(found.starts))
+    records, _, found, history = Centres.of(tabulated, seen)
     animals, variants = records.animals[history], records.variants[history]
-    chances = np.exp(found.logs[: len(history)] - by_animal(records, found)[0][animals, None])
+    chances = np.exp(found.logs[: len(history)])
     places, parts = trials.slots.detectors[trials.slot_types], []
     by_tile = (_by_value(tiles, len(trials.tiles.x)) for tiles in (found.tiles, trials.slots.tiles))
     for entries, slots in zip(*by_tile, strict=True):

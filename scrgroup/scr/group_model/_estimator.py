@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -23,11 +24,12 @@ from scrgroup.scr._estimates import (
 from scrgroup.scr._estimator import SpatialEstimator, fit_model, fit_notes, fit_warnings, status_of
 from scrgroup.scr._group_labels import group_indices, unlabelled_warning
 from scrgroup.scr._options import FitOptions
+from scrgroup.scr._present import number_rows, place_notes
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr._summed_occasions import require_timing
 from scrgroup.scr.corrections._fitted_model import few_groups_warning
 from scrgroup.scr.group_model._likelihood import LARGEST_GROUP, Point
-from scrgroup.scr.group_model._numbers import number_rows, with_fixed_number
+from scrgroup.scr.group_model._numbers import predicted
 from scrgroup.scr.group_model._rows import as_solution, bounds_reached, for_few_groups, group_rows
 from scrgroup.scr.group_model._search import Found, search
 from scrgroup.scr.likelihood._model import SpatialModel
@@ -61,6 +63,7 @@ class GroupEstimator(SpatialEstimator):
         ]
         _check_covered(SpatialModel(data, options.curve, options.model, options.likelihood), groups)
         ordinary = fit_model(data, options)
+        options = ordinary._options
         if max(np.bincount(part).max(initial=1) for part in groups) == 1:
             return _all_alone(ordinary)
         found = search(ordinary._solution, groups, dispersed=self.sizes != "poisson")
@@ -68,18 +71,24 @@ class GroupEstimator(SpatialEstimator):
         solution = as_solution(ordinary._solution, maximum, options)
         bounds = list(bounds_reached(Point.of(maximum.point, solution)))
         rows = list(group_rows(solution, maximum, options, count))
-        bounded = options.masks or options.habitat is not None or options.region is not None
         if not maximum.converged:
             rows = [replace(row, se=math.nan, lower=math.nan, upper=math.nan) for row in rows]
-        elif options.inspect and bounded:
-            rows += with_fixed_number(number_rows(solution, found, options), solution, options)
+        else:
+            numbers = number_rows(
+                solution, options, ordinary._places, partial(predicted, solution, found)
+            )
+            rows += [item.row for item in numbers]
         return replace(
             ordinary,
             estimator="group",
             estimates=tuple(rows),
             status=status_of(maximum, on_bound=bool(bounds)),
             diagnostics={**ordinary.diagnostics, **self._facts(solution, found, options, count)},
-            notes=(*dict.fromkeys(fit_notes(solution, options, rows)), *_own_notes(rows)),
+            notes=(
+                *dict.fromkeys(fit_notes(solution, options, rows)),
+                *place_notes(ordinary.diagnostics, options),
+                _ASSUMPTIONS,
+            ),
             warnings=(
                 *data.warnings,
                 *fit_warnings(solution, rows),
@@ -128,15 +137,6 @@ _ASSUMPTIONS = (
     "its members as equally detectable. Its group size counts members that were never seen. Its "
     "intervals allow for grouping, but scattered centres or wrong labels bias its sigma upwards."
 )
-
-
-def _own_notes(rows: list[Estimate]) -> Iterator[str]:
-    yield _ASSUMPTIONS
-    if any(row.parameter == "N_expected" and row.floor for row in rows):
-        yield (
-            "With a fixed N, N_expected and N_realised are one number. It can differ a little "
-            "from D times the area, and its limits, unlike D's, allow for the number seen."
-        )
 
 
 def _mask_warning(found: Found, options: FitOptions) -> Iterator[str]:
@@ -191,7 +191,7 @@ def _all_alone(ordinary: SpatialFit) -> SpatialFit:
     upper = 1 + Z_95**2 / 2 / (seen * chance)
     size = Estimate(parameter="group_size", estimate=1.0, lower=1.0, upper=upper, unit="animals")
     rows = (
-        *with_fixed_number(ordinary.estimates, ordinary._solution, ordinary._options),
+        *ordinary.estimates,
         *densities,
         size,
     )

@@ -1,7 +1,6 @@
-"""The number of animals: that expected, and that present, as predicted from the groups seen."""
+"""The number of animals present, as predicted from the groups seen."""
 
 import math
-from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,14 +10,13 @@ from scipy.special import logsumexp
 from scrgroup.core._fit import Estimate
 from scrgroup.core._types import Floats
 from scrgroup.inference._intervals import link_se_of, with_link_se
-from scrgroup.scr._estimates import SURELY_ALL, abundance_rows, has_own_density, region_mask
-from scrgroup.scr._options import FitOptions
+from scrgroup.scr._estimates import Reported
+from scrgroup.scr._present import SURELY_ALL, Place
 from scrgroup.scr.group_model._likelihood import GroupLikelihood, Point, Sighted, log_size_chances
 from scrgroup.scr.group_model._search import Found, cells_for
 from scrgroup.scr.likelihood._solution import Solution
 
 _STEP = 1e-4
-_SAME_AREA = 1e-6
 
 
 class Present(NamedTuple):
@@ -50,20 +48,12 @@ def present(
     return Present(whole.seen @ chances.sum(axis=1), means.sum() + never_seen @ sizes, variance)
 
 
-def number_rows(solution: Solution, found: Found, options: FitOptions) -> Iterator[Estimate]:
-    for item in abundance_rows(solution, options):
-        if item.row.parameter == "N_expected":
-            yield item.row
-            yield _realised(solution, found, options, item.session, item.row)
-
-
-def _realised(
-    solution: Solution, found: Found, options: FitOptions, session: int, expected: Estimate
-) -> Estimate:
+def predicted(solution: Solution, found: Found, place: Place, expected: Reported) -> Reported:
+    session = place.session
     likelihood, point = found.likelihood, found.maximum.point
     likelihood.prepare(point)
     whole = region = likelihood.sessions[session]
-    if options.region is not None:
+    if place.mask is not None:
         # A ratio of sums over different cells needs them finer than the likelihood does.
         whole, region = (
             Sighted(
@@ -73,16 +63,16 @@ def _realised(
                 cells_for(solution, session, mask, found.spacing / 1.5),
                 likelihood.reach,
             )
-            for mask in (solution.masks[session], region_mask(solution, options, session))
+            for mask in (solution.masks[session], place.mask)
         )
     here = present(likelihood, whole, region, point)
     moved = [present(likelihood, whole, region, p).mean for p in point + _STEP * np.eye(len(point))]
     gradient = (np.array(moved) - here.mean) / _STEP
     variance = here.variance + found.maximum.variance.se(gradient) ** 2
-    row, count = replace(expected, parameter="N_realised", estimate=here.mean), whole.seen.sum()
+    row, count = replace(expected.row, estimate=here.mean, least=-math.inf), whole.seen.sum()
     if count - here.seen < SURELY_ALL:
         row = replace(row, estimate=count + max(here.mean - here.seen, 0.0), floor=float(count))
-    return _with_se(row, math.sqrt(max(variance, 0)))
+    return expected._replace(row=_with_se(row, math.sqrt(max(variance, 0))))
 
 
 def _with_se(row: Estimate, se: float) -> Estimate:
@@ -91,30 +81,3 @@ def _with_se(row: Estimate, se: float) -> Estimate:
     if excess <= 0 and row.floor and math.isfinite(se):  # none can have been missed
         return replace(row, se=se, lower=row.floor, upper=row.floor, link_se=0.0)
     return with_link_se(row, link_se_of(excess, se, "log") if excess > 0 else math.nan)
-
-
-def with_fixed_number(
-    rows: Iterable[Estimate], solution: Solution, options: FitOptions
-) -> list[Estimate]:
-    """A fixed N in the habitat is both the expected number and the number present."""
-    rows = list(rows)
-    if options.distribution != "fixed":
-        return rows
-    places = [index for index, row in enumerate(rows) if row.parameter == "N_expected"]
-    for session, index in enumerate(places):
-        expected, realised = rows[index : index + 2]
-        habitat = solution.masks[session]
-        region = habitat if options.region is None else region_mask(solution, options, session)
-        share, floor = region.area / habitat.area, realised.floor
-        if floor < solution.likelihood.counts[session] or share < 1 - _SAME_AREA:
-            continue
-        if share > 1 + _SAME_AREA:  # a region that goes beyond the buffer
-            rows[index] = replace(
-                expected, lower=max(expected.lower, min(floor, expected.estimate))
-            )
-            continue
-        if not has_own_density(solution) and expected.estimate > floor:
-            # Sessions that share a coefficient tell of each other's N.
-            realised = _with_se(replace(realised, estimate=expected.estimate), expected.se)
-        rows[index : index + 2] = replace(realised, parameter="N_expected"), realised
-    return rows

@@ -66,14 +66,10 @@ def pilot_estimates(data: SpatialData, curve: Curve) -> Pilot:
     sessions = [session for session in data.sessions if session.animals]
     counts = [np.bincount(session.detections[:, 0]) for session in sessions]
     centres = [_centres(*pair) for pair in zip(sessions, counts, strict=True)]
-    scatter = sum(
-        ((s.detectors.xy[s.detections[:, 2]] - xy[s.detections[:, 0]]) ** 2).sum()
-        for s, xy in zip(sessions, centres, strict=True)
-    )
     animals, detections = sum(map(len, counts)), sum(len(s.detections) for s in sessions)
     unit = Detection(curve, (1.0, 1.0, *curve.shape_parameters.values()))
     # Per coordinate, the half-normal's variance is sigma squared and the exponential's thrice it.
-    variance = scatter / (2 * (detections - animals)) / (2.5 if unit.is_pointed else 1)
+    variance = _mean_square(sessions, centres) / (2.5 if unit.is_pointed else 1)
     shape = unit.having(sigma=math.sqrt(variance))
     exposure = np.concatenate(
         [_exposure(s, xy, shape) for s, xy in zip(sessions, centres, strict=True)]
@@ -82,6 +78,21 @@ def pilot_estimates(data: SpatialData, curve: Curve) -> Pilot:
     height = hazard if shape.is_hazard else min(-math.expm1(-hazard), 0.8)
     most = max(int(count.max()) for count in counts)
     return Pilot(shape.having(**{curve.height: height}), most, detections / animals)
+
+
+def spread_of_detections(data: SpatialData) -> float:
+    """The SD in each coordinate of an animal's detections, which needs no model."""
+    sessions = [session for session in data.sessions if session.animals]
+    centres = [_centres(s, np.bincount(s.detections[:, 0])) for s in sessions]
+    return math.sqrt(_mean_square(sessions, centres))
+
+
+def _mean_square(sessions: Sequence[Session], centres: Sequence[Floats]) -> float:
+    squares = sum(
+        ((s.detectors.xy[s.detections[:, 2]] - xy[s.detections[:, 0]]) ** 2).sum()
+        for s, xy in zip(sessions, centres, strict=True)
+    )
+    return squares / max(2 * sum(len(s.detections) - len(s.animals) for s in sessions), 1)
 
 
 def _centres(session: Session, counts: np.ndarray) -> Floats:

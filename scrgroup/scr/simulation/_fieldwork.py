@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from scrgroup.core._fit import Estimate
 from scrgroup.core._types import Floats, Ints
 from scrgroup.dependence._cohesion import Cohesion
 from scrgroup.scr._data import DetectorType, Session, SpatialData
+from scrgroup.scr._surveyed_area import SurveyedArea, surveyed_radius
 from scrgroup.scr.simulation._movement import Movement, along_paths
 from scrgroup.scr.simulation._population import (
     Animals,
@@ -26,6 +27,9 @@ from scrgroup.scr.simulation._session_settings import SessionSettings
 from scrgroup.scr.simulation._settings import LabelSettings
 from scrgroup.scr.simulation._turnover import Settlement
 from scrgroup.scr.simulation._variation import Variation
+
+if TYPE_CHECKING:
+    from shapely.geometry.base import BaseGeometry
 
 INDIVIDUAL = "individual"
 
@@ -99,3 +103,19 @@ def _with_census(
         sessions = np.array([session.name for session in data.sessions], dtype=object)
         table = {"session": sessions.repeat([len(alive) for alive in present]), **table}
     return Simulation(data, {**truth, **numbers}, table)
+
+
+def with_surveyed_numbers(
+    simulation: Simulation, habitat: "BaseGeometry", unit_area: float
+) -> Simulation:
+    """With the truth of each session's surveyed area, which depends on what was seen."""
+    data, table, truth = cast("SpatialData", simulation.data), simulation.population, {}
+    radius, centres = surveyed_radius(data), np.column_stack([table["x"], table["y"]])
+    for session in data.sessions if radius else ():
+        at = {"session": session.name} if len(data.sessions) > 1 else {}
+        area = SurveyedArea(session.detectors, radius)
+        count = area.holds(centres[table["session"] == session.name] if at else centres).sum()
+        truth[Estimate.label_for("N_surveyed", at)] = float(count)
+        if size := (area.outline() & habitat).area:
+            truth[Estimate.label_for("D_surveyed", at)] = float(count) * unit_area / size
+    return replace(simulation, truth={**simulation.truth, **truth})

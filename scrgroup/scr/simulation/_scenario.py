@@ -31,10 +31,10 @@ from scrgroup.scr.simulation._detector_variation import (
     DetectorEffects,
     detector_covariates,
 )
-from scrgroup.scr.simulation._fieldwork import INDIVIDUAL, Fieldwork
+from scrgroup.scr.simulation._fieldwork import INDIVIDUAL, Fieldwork, with_surveyed_numbers
 from scrgroup.scr.simulation._movement import MovementChoice
 from scrgroup.scr.simulation._placement import PlacementChoice
-from scrgroup.scr.simulation._point_processes import Patchy, Uniform
+from scrgroup.scr.simulation._point_processes import Patchy, Thomas, Uniform
 from scrgroup.scr.simulation._session_settings import SessionSettings
 from scrgroup.scr.simulation._settings import (
     HIGHEST_LAMBDA0,
@@ -296,7 +296,17 @@ class SpatialEngine(Scenario):
         if self.sessions is None or self.sessions.keeps_sizes:
             values["group_size"] = self.aggregation.mean_size
             values["groupmates"] = self.aggregation.groupmates
+        if scatter := self._scatter:
+            values["scatter"] = scatter
         return values if self.movement else {**values, **self.cohesion.truth}
+
+    @property
+    def _scatter(self) -> float | None:
+        """The SD of centres about their cluster's, where only one thing scatters them."""
+        if isinstance(self.placement, Thomas):
+            return None if self.aggregation.spread else self.placement.scatter
+        even = isinstance(self._settlement.placement, Uniform) and not self.population.patchiness
+        return self.aggregation.spread if even and self.aggregation.groupmates else None
 
     def true_value(self, parameter: str, at: Mapping[str, Any]) -> float | None:
         """None where the sessions, animals, detectors and pasts that ``at`` leaves open differ."""
@@ -337,6 +347,7 @@ class SpatialEngine(Scenario):
             likelihood=self.analysis.likelihood,
             per=self.population.per,
             inspect=False,
+            surveyed=self.analysis.count_in is not None,
         )
 
     @cached_property
@@ -410,7 +421,10 @@ class SpatialEngine(Scenario):
         )
 
     def draw(self, rng: np.random.Generator) -> Simulation:
-        return self._fieldwork.draw(self.truth, rng)
+        simulation = self._fieldwork.draw(self.truth, rng)
+        if self.analysis.count_in is None:
+            return simulation
+        return with_surveyed_numbers(simulation, self.shape, UNITS[self.population.per].area)
 
     def sketch(self, axes: "Axes", simulation: Simulation) -> bool:
         from scrgroup.scr._plots import draw_population

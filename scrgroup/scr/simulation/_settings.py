@@ -132,6 +132,7 @@ class AnalysisSettings(Settings):
     detection_function: CurveName | None = None
     distribution: Distribution | None = None
     likelihood: Literal["full", "conditional"] | None = None
+    count_in: Literal["surveyed"] | None = None
 
     @field_validator("estimators", "corrections")
     @classmethod

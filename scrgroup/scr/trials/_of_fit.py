@@ -8,14 +8,16 @@ import numpy as np
 
 from scrgroup.core._types import Floats, Ints
 from scrgroup.scr._data import Session
-from scrgroup.scr._estimates import inverse_effective_areas, log_density
+from scrgroup.scr._estimates import cell_densities, inverse_effective_areas, log_density
 from scrgroup.scr._summed_occasions import in_parts
 from scrgroup.scr.habitat._cells import TILE, Cells
 from scrgroup.scr.likelihood._solution import Solution
 from scrgroup.scr.likelihood._solve import merged_cells, resolving_spacing
 from scrgroup.scr.observation._animal_classes import compatible
 from scrgroup.scr.observation._detector_types import DETECTOR_KINDS
+from scrgroup.scr.trials._posteriors import Centres
 from scrgroup.scr.trials._records import Sightings
+from scrgroup.scr.trials._scatter_kernel import ScatterKernel
 from scrgroup.scr.trials._tables import Columns, TabulatedSurvey, Variants, cells_to_tabulate
 from scrgroup.scr.trials._trials import MOST_TABLE_CELLS, TablesTooLargeError, Trials
 
@@ -43,19 +45,26 @@ class FittedSession(NamedTuple):
     seen: Sightings
     placement: Floats
     sets: Ints
+    spacing: float
+    copies: int
+
+    def scatter_kernel(self, scatter: float) -> ScatterKernel:
+        return ScatterKernel(self.tabulated, self.spacing, self.copies, scatter)
 
 
 def tabulate_fit(solution: Solution) -> list[FittedSession]:
     """Each session in which an animal could have been seen."""
     return [
-        _tabulate(solution, index, session)
+        tabulate_session(solution, index)
         for index, session in enumerate(solution.model.data.sessions)
         if session.animals or (session.detectors.ever_on.any() and not solution.conditional)
     ]
 
 
-def _tabulate(solution: Solution, index: int, session: Session) -> FittedSession:
+def tabulate_session(solution: Solution, index: int, *, finely: bool = False) -> FittedSession:
+    """``finely`` keeps the mask's own cells, if the tables have room for them."""
     model, classes = solution.model, solution.model.classes
+    session = model.data.sessions[index]
     profiles, sets = _like_animals(solution, index)
     log_shares, by_shares = solution.log_shares(index)
     variants = (profiles[:, None] * classes.count + np.arange(classes.count)).ravel()
@@ -72,7 +81,7 @@ def _tabulate(solution: Solution, index: int, session: Session) -> FittedSession
         by_variant[:, solution.likelihood.split :] = solution.likelihood.levels[index]
     shares = np.outer(sizes / sizes.sum(), np.exp(log_shares)).ravel()
 
-    trials = _trials(solution, index, variants)
+    trials, spacing = _trials(solution, index, variants, finely)
     columns, by_columns = _columns(solution, index, trials)
     over_space = np.eye(solution.likelihood.size)[solution.likelihood.over_space]
     further = by_variant.shape[1] - solution.likelihood.size
@@ -89,11 +98,30 @@ def _tabulate(solution: Solution, index: int, session: Session) -> FittedSession
         columns=columns,
     )
     possible = compatible(recorded, codes) if len(variants) > 1 else None
-    return FittedSession(index, tabulated, Sightings.of(session, trials, possible), placement, sets)
+    seen, copies = Sightings.of(session, trials, possible), solution.masks[index]._copies
+    return FittedSession(index, tabulated, seen, placement, sets, spacing, copies)
 
 
-def _trials(solution: Solution, index: int, variants: Ints) -> Trials:
-    """On cells that are only as fine as the most detected animal calls for."""
+def realised_densities(solution: Solution, index: int) -> Floats:
+    """In each of the mask's cells: the centres of the animals seen, and those likely missed."""
+    from scipy.spatial import KDTree
+
+    expected, session = cell_densities(solution, index).sum(0), solution.model.data.sessions[index]
+    if not (session.detectors.ever_on.any() and expected.any()):
+        return expected
+    fitted = tabulate_session(solution, index, finely=True)
+    tabulated, tiles = fitted.tabulated, fitted.tabulated.trials.tiles
+    animals, real = tabulated.weights.ravel(), np.flatnonzero(tabulated.weights)
+    present = animals * (1 - tabulated.seen.ravel())
+    if session.animals:
+        present += Centres.of(tabulated, fitted.seen).chances(len(animals)).sum(axis=0)
+    points = np.column_stack([tiles.x.ravel(), tiles.y.ravel()])[real]
+    nearest = real[KDTree(points).query(solution.masks[index].xy)[1]]
+    return expected * present[nearest] / animals[nearest]
+
+
+def _trials(solution: Solution, index: int, variants: Ints, finely: bool) -> tuple[Trials, float]:
+    """On cells that are only as fine as the most detected animal calls for, and their spacing."""
     model, session = solution.model, solution.model.data.sessions[index]
     design, detectors = model.observation.sessions[index], solution.detectors(index)
     detection = solution.detection.of(design.classes_in_use(detectors.effort, variants))
@@ -102,12 +130,13 @@ def _trials(solution: Solution, index: int, variants: Ints) -> Trials:
         detectors = in_parts(detectors, max(_TRIALS_PER_DETECTION * most, detectors.occasions))
     fine, spacing = solution.likelihood.cells[index], 1.8 * resolving_spacing(detection, most)
     reach, widest = detection.horizon(NEGLIGIBLE_SHAPE), _WIDEST_CELLS * detection.finest_scale
+    spacing = fine.spacing if finely else spacing
     while True:
         (cells,) = merged_cells([fine], spacing) or [fine]
         cells = cells_to_tabulate(cells, detectors, model.curve)
         may_merge = design.varies_by_occasion and spacing < widest
         try:
-            return Trials(
+            trials = Trials(
                 detectors,
                 cells.tiles,
                 radius(session, cells, reach, np.arange(len(session.animals))),
@@ -120,6 +149,8 @@ def _trials(solution: Solution, index: int, variants: Ints) -> Trials:
             if spacing >= widest:
                 raise
             spacing = min(1.5 * spacing, widest)
+        else:
+            return trials, cells.spacing
 
 
 def _like_animals(solution: Solution, index: int) -> tuple[Ints, Ints]:

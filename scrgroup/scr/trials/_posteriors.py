@@ -1,7 +1,7 @@
 """Kernels for many simple histories: where each one's centre may be, and its score."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from scrgroup.scr.trials._trials import Slots
 
 # A tile whose likeliest cell is under this share of the history's likeliest is left out.
 _LOG_NEGLIGIBLE = math.log(1e-6)
+_LOG_UNLIKELY = math.log(1e-5)
 _NO_SLOPES = Slopes(*[np.empty((0, 0, 0))] * 3, Columns(np.empty(0, np.int64), np.empty((0, 0))))  # type: ignore[call-arg, arg-type]
 
 
@@ -56,9 +57,10 @@ class Rivals(NamedTuple):
 
 
 def posteriors(
-    tabulated: TabulatedSurvey, records: Records, rivals: Rivals | None, *, scored: bool
+    tabulated: TabulatedSurvey, records: Records, rivals: Rivals | None, slopes: Slopes = _NO_SLOPES
 ) -> Posteriors:
-    slots, slopes = tabulated.trials.slots, tabulated.slopes if scored else _NO_SLOPES
+    """With ``slopes``, they have scores."""
+    slots, scored = tabulated.trials.slots, slopes is not _NO_SLOPES
     candidates = np.diff(slots.starts)[records.anchors]
     results = Posteriors(
         np.empty(len(candidates)),
@@ -83,11 +85,50 @@ def by_animal(records: Records, found: Posteriors) -> tuple[Floats, Floats]:
     return totals, np.exp(logs - totals[records.animals])
 
 
-def animal_scores(tabulated: TabulatedSurvey, seen: Sightings) -> Floats:
-    """By the columns, density's covariates, and then the log density of each variant."""
-    records = seen.records()
-    found = posteriors(tabulated, records, Rivals.of(tabulated, seen, True), scored=True)
-    scores = np.hstack([found.scores, np.eye(tabulated.trials.variant_count)[records.variants]])
+class Centres(NamedTuple):
+    """Where animals live. The ``logs`` of ``found`` are of the chance of each variant and cell."""
+
+    records: Records
+    rivals: Rivals | None
+    found: Posteriors
+    owners: Ints  # the history to which each row of the logs belongs
+
+    @classmethod
+    def of(cls, tabulated: TabulatedSurvey, seen: Sightings) -> "Centres":
+        seen = seen.totals() if tabulated.summed else seen
+        records, rivals = seen.records(), Rivals.of(tabulated, seen, False)
+        found = posteriors(tabulated, records, rivals)
+        owners = np.repeat(np.arange(len(records.animals)), np.diff(found.starts))
+        found.logs[: len(owners)] -= by_animal(records, found)[0][records.animals[owners], None]
+        return cls(records, rivals, found, owners)
+
+    def chances(self, cells: int) -> Any:
+        """A sparse matrix, by animal and by cell of the tiles laid end to end."""
+        from scipy.sparse import csr_array
+
+        logs = self.found.logs[: len(self.owners)]
+        rows, lanes = np.nonzero(logs > _LOG_UNLIKELY)
+        animals, count = self.records.animals[self.owners[rows]], self.records.animals[-1] + 1
+        starts = animals.searchsorted(np.arange(count + 1))
+        parts = np.exp(logs[rows, lanes]), self.found.tiles[rows] * TILE + lanes, starts
+        return csr_array(parts, (count, cells))
+
+
+def animal_scores(
+    tabulated: TabulatedSurvey, seen: Sightings, places: Floats | None = None
+) -> Floats:
+    """By the columns, density's covariates, and then the log density of each variant.
+
+    ``places`` are rows of a value for each cell. Each adds a last column, of its posterior mean.
+    """
+    records, slopes, variants = seen.records(), tabulated.slopes, tabulated.trials.variant_count
+    size = slopes.base.shape[1]
+    if places is not None and len(places):
+        by_tile = np.tile(places.reshape(len(places), -1, TILE).swapaxes(0, 1), (variants, 1, 1))
+        slopes = slopes._replace(base=np.concatenate([slopes.base, by_tile], axis=1))
+    found = posteriors(tabulated, records, Rivals.of(tabulated, seen, True), slopes)
+    own, means = np.hsplit(found.scores, [size])
+    scores = np.hstack([own, np.eye(variants)[records.variants], means])
     if len(scores) == seen.animals:
         return scores
     firsts = records.animals.searchsorted(np.arange(seen.animals))

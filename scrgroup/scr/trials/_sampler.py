@@ -31,6 +31,7 @@ class Families(NamedTuple):
     group_of: Ints
     weights: Floats
     size: int
+    cells: Ints
 
 
 class Events(NamedTuple):
@@ -106,7 +107,15 @@ class Sampler:
         variants = self._variants(np.arange(len(cells)).repeat(size), same_class, rng)
         events = Events(owners[kept], trials[kept], sources[kept])
         members, sightings = self._sightings(events, cells.repeat(size), variants, rng)
-        return Families(sightings, members // size, weights, size)
+        return Families(sightings, members // size, weights, size, cells)
+
+    def singles(self, seen: int, rng: np.random.Generator) -> Families:
+        """Groups of one, which are spread over the habitat as finely as can be."""
+        cells, weights = self._centres(seen, 1, rng)
+        events = self._scatter(cells, rng.poisson(self._exposure[cells]), rng)
+        variants = self._variants(np.arange(len(cells)), 0.0, rng)
+        members, sightings = self._sightings(events, cells, variants, rng)
+        return Families(sightings, members, weights, 1, cells)
 
     def _centres(self, seen: int, size: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
         """A systematic sample of cells, in order of their chance of being seen and favouring it."""

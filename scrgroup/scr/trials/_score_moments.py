@@ -3,7 +3,7 @@
 An estimate's error is a sum of animals' influences, phi = gradient' H^-1 score. With m groupmates
 its variance is (1 + m r) times that for independent animals, where r is the correlation of two
 groupmates' influences: this is V = H^-1 + m H^-1 C H^-1. H and C come from the same
- simulated groups, so that much of their error cancels, and r is exactly 1 for clones.
+simulated groups, so that much of their error cancels, and r is exactly 1 for clones.
 """
 
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ import numpy as np
 from scrgroup.core._types import Floats
 from scrgroup.scr.trials._posteriors import animal_scores
 from scrgroup.scr.trials._sampler import Families, Sampler
+from scrgroup.scr.trials._scatter_kernel import ScatterKernel
 from scrgroup.scr.trials._tables import TabulatedSurvey
 
 
@@ -35,18 +36,74 @@ def score_moments(
     draws: int,
     rng: np.random.Generator,
     same_class: float = 0.0,
+    places: Floats | None = None,
 ) -> Moments:
+    """Each of the ``places`` says which cells lie in it, and adds a last score.
+
+    That is an animal's chance of living there, by its history, less 1 if it does.
+    """
     families = Sampler(tabulated).families(draws, cohesion, rng, same_class)
-    return family_moments(tabulated, families, animal_scores(tabulated, families.seen))
+    scores = animal_scores(tabulated, families.seen, places)
+    moments = family_moments(tabulated, families, scores)
+    if places is None or not len(places):
+        return moments
+    common = _for_living_there(tabulated, families, scores, _baselines(places, scores))
+    return Moments(moments.information + common, moments.shared + common, moments.fixed_n)
 
 
 def family_moments(tabulated: TabulatedSurvey, families: Families, scores: Floats) -> Moments:
-    size, weights = families.size, families.weights
-    sums = np.column_stack([np.bincount(families.group_of, s, len(weights)) for s in scores.T])
+    size, weights, sums = families.size, families.weights, _sums(families, scores)
     own = (scores.T * weights[families.group_of]) @ scores
-    shared = ((sums.T * weights) @ sums - own) / (size * (size - 1))
+    shared = ((sums.T * weights) @ sums - own) / (size * max(size - 1, 1))
     mean = weights @ sums / size
     return Moments(own / size, shared, np.outer(mean, mean) / tabulated.weights.sum())
+
+
+def scattered_moments(
+    tabulated: TabulatedSurvey,
+    kernel: ScatterKernel,
+    draws: int,
+    rng: np.random.Generator,
+    places: Floats,
+    *,
+    fixed: bool,
+) -> Moments:
+    """For two animals of one cluster, which are seen independently from their own centres."""
+    singles = Sampler(tabulated).singles(draws, rng)
+    scores = animal_scores(tabulated, singles.seen, places)
+    own = family_moments(tabulated, singles, scores).information
+    baselines, animals = _baselines(places, scores), tabulated.weights.ravel()
+    own = own + _for_living_there(tabulated, singles, scores, baselines)
+    sums, cells, seen = _sums(singles, scores), singles.cells, tabulated.seen.ravel()
+    mean = (singles.weights @ sums - animals @ baselines) / animals.sum()
+    if fixed:  # it is then the departures from the population's mean that add up
+        baselines = baselines + mean
+    drawn = (sums - baselines[cells] * seen[cells, None]) * singles.weights[:, None]
+    unseen = baselines * (animals * (1 - seen))[:, None]
+    field = kernel.binned(cells, drawn) - kernel.binned(slice(None), unseen)
+    shared = field.T @ (kernel.matrix @ field) - (drawn.T * kernel.with_itself(cells)) @ drawn
+    fixed_n = np.outer(mean, mean) * animals.sum()
+    return Moments(own, shared + fixed * fixed_n, fixed_n)
+
+
+def _sums(families: Families, scores: Floats) -> Floats:
+    count = len(families.weights)
+    return np.column_stack([np.bincount(families.group_of, s, count) for s in scores.T])
+
+
+def _baselines(places: Floats, scores: Floats) -> Floats:
+    """What an animal in each cell (row) takes from each score, whether or not it is seen."""
+    return np.pad(places.T, ((0, 0), (scores.shape[1] - len(places), 0)))
+
+
+def _for_living_there(
+    tabulated: TabulatedSurvey, families: Families, scores: Floats, baselines: Floats
+) -> Floats:
+    """What they add to both moments. Cells out of reach are seldom drawn, so are summed."""
+    seen, drawn = tabulated.seen.ravel(), baselines[families.cells]
+    means = _sums(families, scores) / families.size - drawn * seen[families.cells, None] / 2
+    half = (means.T * families.weights) @ drawn
+    return (baselines.T * (tabulated.weights.ravel() * (1 - seen))) @ baselines - half - half.T
 
 
 def correlations(parts: Sequence[Moments], gradients: Floats, *, fixed: bool) -> Floats:

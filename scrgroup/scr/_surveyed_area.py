@@ -1,0 +1,47 @@
+"""The surveyed area: the habitat near enough to a detector that its animals were sampled.
+
+It follows from the data alone, so that every model and estimator counts animals in one place.
+"""
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from scrgroup.core._types import Bools, Floats
+from scrgroup.scr._data import Detectors, SpatialData
+from scrgroup.scr.habitat._mask import Mask, buffered
+from scrgroup.scr.likelihood._solve import spread_of_detections
+
+if TYPE_CHECKING:
+    from shapely.geometry.base import BaseGeometry
+
+# In sigmas, roughly. It leaves no holes in a grid whose detectors are two sigmas apart.
+_SPREADS = 1.5
+
+
+def surveyed_radius(data: SpatialData) -> float:
+    return float(f"{_SPREADS * spread_of_detections(data):.2g}")
+
+
+class SurveyedArea:
+    def __init__(self, detectors: Detectors, radius: float) -> None:
+        from scipy.spatial import KDTree
+
+        self._points, self._radius = detectors.xy[detectors.ever_on], radius
+        self._tree = KDTree(self._points)
+
+    def holds(self, xy: Floats) -> Bools:
+        return self._distances(xy, 1e-9 * self._radius) <= self._radius
+
+    def part_of(self, mask: Mask) -> Mask | None:
+        """A cell that its edge cuts counts in part. None if it holds no habitat."""
+        beyond = (self._distances(mask.xy, mask.spacing) - self._radius) / mask.spacing
+        shares = (0.5 - beyond).clip(0, 1) * mask._shares
+        return replace(mask, share=shares).subset(shares > 0) if shares.any() else None
+
+    def outline(self) -> "BaseGeometry":
+        return buffered(self._points, self._radius)
+
+    def _distances(self, xy: Floats, margin: float) -> Floats:
+        return np.asarray(self._tree.query(xy, distance_upper_bound=self._radius + margin)[0])

@@ -1,0 +1,208 @@
+"""Clusters of activity centres, beside any groups that share one, from all pairs of histories.
+
+Two animals are groupmates, or of one cluster, or unrelated. The criterion is the association's with
+a further term for clusters, less each animal's own part. Without that last step, a survey that
+happened to see more animals in its middle than at its edge would seem clustered.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from scrgroup.core._fit import Estimate
+from scrgroup.core._text import number
+from scrgroup.core._types import Floats
+from scrgroup.inference._intervals import Z_95
+from scrgroup.scr.corrections._association import Association, Fitted
+
+# Scatters double from the first, in sigmas. Past the usual, only while the criterion still rises.
+_FIRST, _USUAL_TRIALS = 0.5, 4
+_FEWEST_PATCHES = 4
+_MOST_PAIRS = 4_000_000
+# These were set by simulation. Evidence is like half a chi-squared; a sixth of even surveys pass.
+_SOME_EVIDENCE, _CLEAR_EVIDENCE = 0.5, 2.0
+_DF_PER_PATCH = 0.3
+_AS_GOOD = 0.8
+
+
+class Trial(NamedTuple):
+    """The best fit for one scatter. Each session has room for so many ``patches`` of that size."""
+
+    scatter: float
+    gain: float
+    groupmates: float
+    clustermates: float
+    patches: Floats
+
+
+class _Terms(NamedTuple):
+    """The criterion is the weighted sum of log(1 + m0 column[0] + m1 column[1])."""
+
+    columns: Floats
+    weights: Floats
+    pairs: int  # the first columns; then come the animals, and last the sessions
+    patches: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Clusters:
+    """``noise`` is how much groups and repeated animals inflate the criterion's gains."""
+
+    trials: Sequence[Trial] = ()
+    noise: float = 1.0
+    repeats: float = 1.0
+
+    @classmethod
+    def find(cls, association: Association, found: Fitted, sigma: float, repeats: float) -> Self:
+        """``repeats`` is the mean number of sessions in which an animal was seen."""
+        parts = [(s, own.chances(s.tabulated.weights.size)) for s, own in association.centres]
+        trials: list[Trial] = []
+        while parts:
+            scatter = _FIRST * sigma * 2 ** len(trials)
+            terms = _terms(association, found, parts, scatter)
+            if trials and terms.patches.max() < _FEWEST_PATCHES:
+                break
+            trials.append(Trial(scatter, *_best(terms, found), terms.patches))
+            rising = trials[-1].gain > max([0, *(trial.gain for trial in trials[:-1])])
+            if 4 * terms.pairs > _MOST_PAIRS or (len(trials) >= _USUAL_TRIALS and not rising):
+                break
+        seen_mates = 2 * found.chances.sum() / max(association.sizes.sum(), 1)
+        return cls(trials, repeats * (1 + seen_mates) ** 2, repeats)
+
+    @property
+    def evidence(self) -> float:
+        return max((trial.gain for trial in self.trials), default=0.0) / self.noise
+
+    @property
+    def best(self) -> Trial | None:
+        """None if the histories give too little sign of clusters to allow for them."""
+        if self.evidence <= _SOME_EVIDENCE:
+            return None
+        return max(self.trials, key=lambda trial: trial.gain)
+
+    @property
+    def are_clear(self) -> bool:
+        return self.evidence > _CLEAR_EVIDENCE
+
+    @property
+    def df(self) -> float:
+        """Of the variance that clusters add."""
+        return _DF_PER_PATCH * self.best.patches.sum() / self.repeats if self.best else math.inf
+
+    @property
+    def span_the_survey(self) -> bool:
+        """Whether the widest scatter that could be tried explains about as much as any."""
+        widest = self.trials[-1].gain / self.noise if self.trials else 0.0
+        return self.are_clear and widest >= _AS_GOOD * self.evidence
+
+    @property
+    def _peak(self) -> tuple[float, float]:
+        """The scatter and clustermates, between the trials, by a parabola in log scatter."""
+        if (best := self.best) is None:
+            return 0.0, 0.0
+        scatters, gains, _, mates = np.array([trial[:4] for trial in self.trials]).T
+        if not 0 < (peak := int(gains.argmax())) < len(gains) - 1:
+            return best.scatter, best.clustermates
+        below, above = gains[peak] - gains[[peak - 1, peak + 1]]
+        scatter = best.scatter * 2 ** ((below - above) / (below + above + 1e-300) / 2)
+        return float(scatter), float(np.interp(scatter, scatters, mates))
+
+    def row(self, correction: str, unit: str) -> Estimate:
+        """From the profile over the logs of the scatters tried. Its upper limit may be infinite."""
+        labels: dict[str, Any] = {"parameter": "scatter", "correction": correction, "unit": unit}
+        if (best := self.best) is None:
+            return Estimate(estimate=0.0, **labels)
+        logs, gains = np.array([(math.log(t.scatter), t.gain) for t in self.trials]).T
+        peak, estimate = int(gains.argmax()), self._peak[0]
+        # The clusters themselves make pairs depend on each other, as groups do.
+        least = best.gain - Z_95**2 / 2 * (self.noise + best.gain / best.patches.sum())
+        lower = min(_crossing(logs[peak::-1], gains[peak::-1], least, 0.0), estimate)
+        upper = max(_crossing(logs[peak:], gains[peak:], least, math.inf), estimate)
+        se = (upper - lower) / (2 * Z_95)
+        return Estimate(estimate=estimate, se=se, lower=lower, upper=upper, **labels)
+
+    @property
+    def facts(self) -> dict[str, Any]:
+        return {
+            "cluster_evidence": self.evidence,
+            "clustermates": self._peak[1],
+            "varies_over_survey": self.span_the_survey,
+        }
+
+    def notes(self, row: Estimate) -> Iterator[str]:
+        if self.best:
+            verb = "cluster" if self.are_clear else "may cluster"
+            yield (
+                f"pairwise: activity centres {verb}, as if each had {number(self._peak[1], 2)} "
+                f"others about one point, with a scatter (SD) of {number(row.estimate, 2)} "
+                f"{row.unit}. Habitat or social life can do that. The intervals allow for it."
+            )
+
+    def warnings(self) -> Iterator[str]:
+        if self.span_the_survey:
+            yield (
+                "Density seems to vary on the scale of the whole survey. One survey cannot show "
+                "how far that goes, so even the pairwise interval for D may be too narrow. "
+                "N_surveyed and D_surveyed are hardly affected. Try a habitat covariate, or "
+                "D ~ x + y; for a density to use elsewhere, survey more places."
+            )
+
+
+def _crossing(logs: Floats, gains: Floats, least: float, never: float) -> float:
+    """The scatter beyond which the gains, from their peak outwards, stay under a level."""
+    if (last := np.flatnonzero(gains >= least)[-1]) == len(gains) - 1:
+        return never
+    return math.exp(np.interp(least, gains[[last + 1, last]], logs[[last + 1, last]]))
+
+
+def _terms(
+    association: Association, found: Fitted, parts: Sequence[tuple[Any, Any]], scatter: float
+) -> _Terms:
+    from scipy.sparse import block_diag, csr_array, triu
+
+    blocks, means, shares, patches = [], [], [], []
+    for session, centres in parts:
+        kernel, tabulated = session.scatter_kernel(scatter), session.tabulated
+        seen = (tabulated.weights * tabulated.seen).ravel() / tabulated.expected_seen
+        anyone, own = kernel.binned(slice(None), seen[:, None])[:, 0], kernel.binned_rows(centres)
+        smoothed = own @ kernel.matrix
+        blocks.append(smoothed @ own.T)
+        means.append(smoothed @ anyone)
+        shares.append(anyone @ (kernel.matrix @ anyone))
+        patches.append(seen @ kernel.with_itself(slice(None)) / shares[-1])
+    criterion, sizes = found.criterion, association.sizes
+    wide = triu(blocks[0] if len(blocks) == 1 else block_diag(blocks), 1, "csr")
+    close = csr_array((criterion.ratios, tuple(association.pairs.T)), wide.shape)
+    both = (close + 1j * wide).data  # which lines up the two ratios of each pair
+    columns = [
+        np.concatenate([both.real, criterion.shares.repeat(sizes), criterion.shares]),
+        np.concatenate([both.imag, *means, shares]),
+    ]
+    weights = np.concatenate([np.ones(len(both)), (1 - sizes).repeat(sizes), criterion.pair_counts])
+    return _Terms(np.array(columns), weights.astype(float), len(both), np.array(patches))
+
+
+def _best(terms: _Terms, found: Fitted) -> tuple[float, float, float]:
+    """The gain over groups alone, and the groupmates and clustermates that give it."""
+    from scipy.optimize import minimize
+
+    weights, start = terms.weights, np.array([found.groupmates, 0.0])
+    slopes = terms.columns / (1 + start @ terms.columns)
+    if slopes[1] @ weights <= 0:
+        return 0.0, found.groupmates, 0.0
+    scales = np.linalg.norm(slopes[:, : terms.pairs], axis=1).clip(1e-3, 1e3)
+    columns = terms.columns / scales[:, None]
+
+    def loss(point: Floats) -> tuple[float, Floats]:
+        odds = 1 + point @ columns
+        return found.gain - weights @ np.log(odds), -columns @ (weights / odds)
+
+    # No animal can expect more of either among those seen than there are other animals.
+    bounds = [(0, most) for most in 1 / columns[:, -len(terms.patches) :].min(axis=1)]
+    options = {"gtol": 1e-3, "ftol": 1e-7}
+    best = minimize(loss, start * scales, jac=True, bounds=bounds, options=options)
+    groupmates, clustermates = (best.x / scales).tolist()
+    return -float(best.fun), groupmates, clustermates
