@@ -245,10 +245,11 @@ def test_a_fixed_n_has_one_interval_above_the_number_seen(model):
 
 
 def test_a_fixed_n_has_the_same_variance_by_prediction_as_by_subtraction():
-    fit = scrgroup.fit(
-        survey(PACKS), mask=MASK, model="D ~ x", distribution="fixed", estimator="group"
+    free, fixed = (
+        scrgroup.fit(survey(PACKS), mask=MASK, model="D ~ x", distribution=name, estimator="group")
+        for name in ("poisson", "fixed")
     )
-    number, density = fit.estimate("N_realised"), fit.estimate("D")
+    number, density = free.estimate("N_realised"), fixed.estimate("D")
     assert number.estimate == pytest.approx(density.estimate * 144, rel=1e-3)
     assert number.se == pytest.approx(density.se * 144, rel=0.02)
 
