@@ -9,7 +9,7 @@ from scrgroup.scr.corrections._association import Association
 from scrgroup.scr.corrections._coordinates import Coordinates
 from scrgroup.scr.corrections._fitted_model import fitted_model
 from scrgroup.scr.corrections._group_variance import GroupVariance
-from scrgroup.scr.corrections._scatter import _terms
+from scrgroup.scr.corrections._scatter import _close_ratios, _terms
 from scrgroup.scr.trials._of_fit import tabulate_fit, tabulate_session
 
 QUICK = {"kind": "pairwise", "simulations": 0, "draws": 3000}
@@ -49,7 +49,7 @@ def test_pair_ratios_agree_with_a_dense_sum_over_two_centres(scatter, binned):
     association = Association([tabulate_session(model._solution, 0, finely=True)])
     found = association.fit()
     parts = [(s, c.chances(s.tabulated.weights.size)) for s, c in association.centres]
-    terms = _terms(association, found, parts, scatter)
+    terms = _terms(association, found, _close_ratios(association, found), parts, scatter)
     kernel = np.exp(-((xy[:, None] - xy) ** 2).sum(axis=2) / (4 * scatter**2))
     chances, density = model.posterior(), model.estimates[0].estimate / 1e4
     dense = chances @ kernel @ chances.T / (4 * np.pi * scatter**2 * density)

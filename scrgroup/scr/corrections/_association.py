@@ -1,6 +1,5 @@
 """Groupmates and cohesion, estimated from all pairs of histories, and a test of independence."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -8,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scrgroup.core._types import Bools, Floats, Ints
+from scrgroup.core._types import Floats, Ints
 from scrgroup.scr.corrections._pair_ratios import Coupling, Pairs, couple
 from scrgroup.scr.likelihood._solution import Solution
 from scrgroup.scr.trials._of_fit import FittedSession, tabulate_fit
@@ -21,8 +20,10 @@ _SAME_CLASS_GRID = (0.0, 0.25, 0.5, 0.75, 1.0)
 # The test takes the best of a few alternatives, so that each simulated survey is cheap.
 _TEST_COHESIONS = (0.0, 0.4, 0.8)
 _TEST_GROUPMATES = (0.5, 2.0, 8.0)
-_ENOUGH_EXCEEDANCES = 10
-_ANIMALS_AT_ONCE = 1500
+# A pool of four surveys loses next to no power. A vast survey has power to spare, and takes two.
+_POOLED_SURVEYS, _POOLED_PAIRS = 4, 2_000_000
+_CHOICES_AT_ONCE = 100_000
+_TIED = 1e-3
 
 
 class Criterion(NamedTuple):
@@ -180,46 +181,33 @@ class Association:
     def test(self, simulations: int, rng: np.random.Generator) -> list[tuple[float, float]]:
         """The statistic and p-value for any dependence, and then for shared centres alone.
 
-        The null is surveys of as many independent animals. Simulation stops once ten exceed each
-        statistic, with Besag and Clifford's (1991) p-value.
+        The real animals are pooled with independent ones that are simulated from the fit. Under
+        the null, any sample of the pool is as likely a survey as the real one. So the pool's pairs
+        are worked out once, and serve every sample.
         """
-        couplings = [
-            [couple(s.tabulated, cohesion) for cohesion in _TEST_COHESIONS] for s in self._surveys
-        ]
-        samplers = [Sampler(survey.tabulated, apart=True) for survey in self._surveys]
-        parts = list(zip(self._surveys, couplings, samplers, strict=True))
-        observed = _statistics([_gains(s, s.pairs, c, 1) for s, c, _ in parts])
-        batch = int(np.clip(_ANIMALS_AT_ONCE // max(s.animals for s in self._surveys), 1, 25))
-        exceeds = np.zeros((2, 0), np.bool_)
-        while exceeds.shape[1] < simulations and exceeds.sum(axis=1).min() < _ENOUGH_EXCEEDANCES:
-            size = min(batch, simulations - exceeds.shape[1])
-            gains = [
-                _gains(s, Pairs(s.tabulated, draw.solitary(s.animals * size, rng), size), c, size)
-                for s, c, draw in parts
-            ]
-            exceeds = np.hstack([exceeds, _statistics(gains) >= observed])
-        return [(float(own[0]), _p_value(row)) for own, row in zip(observed, exceeds, strict=True)]
+        copies = int(np.clip((_POOLED_PAIRS / (1 + len(self.pairs))) ** 0.5, 2, _POOLED_SURVEYS))
+        gains = np.sum([_gains(s, copies, simulations, rng) for s in self._surveys], axis=0)
+        statistics = gains.max(axis=0), gains[: len(_TEST_GROUPMATES)].max(axis=0)
+        return [(float(row[0]), float(np.mean(row >= row[0] - _TIED))) for row in statistics]
 
 
-def _statistics(by_session: Sequence[Floats]) -> Floats:
-    """The best gain of all the alternatives, and of those without cohesion."""
-    gains = np.sum(by_session, axis=0)
-    return np.array([gains.max(axis=0), gains[: len(_TEST_GROUPMATES)].max(axis=0)])
-
-
-def _p_value(exceeds: Bools) -> float:
-    places = np.flatnonzero(exceeds)
-    if len(places) < _ENOUGH_EXCEEDANCES:
-        return (1 + len(places)) / (1 + len(exceeds))
-    return _ENOUGH_EXCEEDANCES / (int(places[_ENOUGH_EXCEEDANCES - 1]) + 1)
-
-
-def _gains(survey: _Survey, pairs: Pairs, couplings: Sequence[Coupling], count: int) -> Floats:
-    """The criterion under each alternative (rows) in each of several surveys."""
-    rows, owners = [], pairs.surveys
-    for coupling in couplings:
-        ratios = pairs.ratios(coupling).apart
-        for groupmates in _TEST_GROUPMATES:
-            expected = survey.pair_count * math.log1p(groupmates * survey.share(coupling))
-            rows.append(np.bincount(owners, np.log1p(groupmates * ratios), count) - expected)
-    return np.array(rows)
+def _gains(survey: _Survey, copies: int, samples: int, rng: np.random.Generator) -> Floats:
+    """The criterion under each alternative (rows), for the real animals and then each sample."""
+    tabulated, count = survey.tabulated, survey.animals
+    others = Sampler(tabulated, apart=True).solitary((copies - 1) * count, rng)
+    pairs = Pairs(tabulated, pool := survey.session.seen.joined(others))
+    members = np.tile(np.arange(pool.animals) < count, (1 + samples, 1))
+    rng.permuted(members[1:], axis=1, out=members[1:])
+    members, mates = members.T.copy(), np.array(_TEST_GROUPMATES)[:, None]
+    couplings = [couple(tabulated, cohesion) for cohesion in _TEST_COHESIONS]
+    ratios = np.array([pairs.ratios(coupling).apart for coupling in couplings])
+    shares = np.array([survey.share(coupling) for coupling in couplings])
+    gains = np.zeros((len(shares) * len(mates), 1 + samples))
+    gains -= survey.pair_count * np.log1p(shares[:, None, None] * mates).reshape(-1, 1)
+    step = max(_CHOICES_AT_ONCE // (1 + samples), 1)
+    for start in range(0, len(pairs.animals), step):
+        one, other = pairs.animals[start : start + step].T
+        terms = np.log(1 + ratios[:, None, start : start + step] * mates).reshape(len(gains), -1)
+        both = members.take(one, axis=0) & members.take(other, axis=0)
+        gains += terms.astype(np.float32) @ both.astype(np.float32)
+    return gains

@@ -1,6 +1,6 @@
 """Three causes of histories that look alike, told apart and put in words."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -13,7 +13,6 @@ from scrgroup.scr.corrections._association import Association, Fitted
 from scrgroup.scr.corrections._together import Company, company
 from scrgroup.scr.corrections._uneven_detectors import unevenness
 from scrgroup.scr.likelihood._model import SpatialModel
-from scrgroup.scr.trials._of_fit import FittedSession
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +29,6 @@ class Causes:
     def of(
         cls,
         model: SpatialModel,
-        sessions: Sequence[FittedSession],
         association: Association,
         found: Fitted,
         simulations: int,
@@ -44,10 +42,7 @@ class Causes:
         if together := company(model.data.sessions, simulations, rng):
             results["together"] = float(together.pairs), together.p_value
         if not model.has_effects:
-            used = [session for session in sessions if session.number in association.sessions]
-            results["detectors"] = unevenness(
-                used, association.pairs, found.chances, simulations, rng
-            )
+            results["detectors"] = unevenness(association, found.chances, simulations, rng)
         tests: dict[str, HypothesisTest] = {
             name: HypothesisTest(test=name, statistic=results[name][0], p_value=results[name][1])
             for name in ("independence", "together", "clustering", "detectors")

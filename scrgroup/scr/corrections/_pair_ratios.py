@@ -13,7 +13,12 @@ import numpy as np
 
 from scrgroup.core._jit import kernel
 from scrgroup.core._types import Floats, Ints
-from scrgroup.scr.corrections._pairs_at_detectors import Coupled, detector_ratios
+from scrgroup.scr.corrections._pairs_at_detectors import (
+    LOG_FAR_APART,
+    Coupled,
+    Neighbours,
+    detector_ratios,
+)
 from scrgroup.scr.corrections._pairs_in_traps import trap_ratios
 from scrgroup.scr.habitat._cells import TILE
 from scrgroup.scr.observation._detector_types import log_pair_factor
@@ -44,7 +49,9 @@ class Coupling(NamedTuple):
 def couple(tabulated: TabulatedSurvey, cohesion: float) -> Coupling:
     sharing, trials = min(cohesion**2, HIGHEST_SHARING), tabulated.trials
     count, tables, seen = trials.variant_count, tabulated.tables, tabulated.seen_by_variant
-    if trials.competing:
+    if not (sharing or trials.competing):
+        missed, totals = np.zeros_like(tables.hazards), np.zeros((count, *seen.shape))
+    elif trials.competing:
         naive = tabulated.common_hazards[:count, :count]
         missed = log_pair_factor(-naive, sharing)
         totals = np.einsum("k,abktc->abtc", np.bincount(trials.kinds), missed)
@@ -69,25 +76,24 @@ def couple(tabulated: TabulatedSurvey, cohesion: float) -> Coupling:
 
 
 class Pairs:
-    """The nearby pairs within each of several surveys of equal size, laid end to end."""
+    """The nearby pairs among some animals of one survey."""
 
-    def __init__(self, tabulated: TabulatedSurvey, seen: Sightings, surveys: int = 1) -> None:
+    def __init__(self, tabulated: TabulatedSurvey, seen: Sightings) -> None:
         self._tabulated, self.centres = tabulated, Centres.of(tabulated, seen)
         records, _, found, owners = self.centres
-        self._size = max(seen.animals // surveys, 1)
-        animals = records.animals[owners]
-        rooms = animals // self._size * len(tabulated.trials.tiles.x) + found.tiles
-        order = rooms.argsort(kind="stable")
-        # After an entry, up to the end of its room, stand the later histories that share its tile.
+        order = found.tiles.argsort(kind="stable")
         places = np.empty_like(order)
         places[order] = np.arange(len(order))
-        ends = rooms[order].searchsorted(rooms, side="right")
-        lists = found.starts, places, ends, owners[order], np.empty(len(records.animals), np.int64)
+        ends = found.tiles[order].searchsorted(found.tiles, side="right")
+        met_by = np.empty(len(records.animals), np.int64)
+        self._near = Neighbours(places, ends, owners[order], found.peaks[order])
+        lists = found.starts, *self._near, met_by
         self._pairs = np.empty((_neighbours(*lists, np.empty((0, 2), np.int64)), 2), np.int64)
         _neighbours(*lists, self._pairs)
         self.animals = self._pairs
         if tabulated.trials.variant_count > 1:
             self._join_variants(seen.animals)
+        self._may_overlap = np.ones(len(self._pairs), np.bool_)
 
     def _join_variants(self, count: int) -> None:
         one, other = self.centres.records.animals[self._pairs.T]
@@ -97,15 +103,14 @@ class Pairs:
         first, second = self.centres.records.variants[self._pairs.T]
         self._if_one = (first == second) * np.exp(-self._tabulated.tables.log_shares[first])
 
-    @property
-    def surveys(self) -> Ints:
-        return self.animals[:, 0] // self._size
-
     def ratios(self, coupling: Coupling) -> ByKinship:
         """D B_ij / (lambda_i lambda_j) for each pair."""
         records, rivals, found, _ = self.centres
         given = self._tabulated, coupling.tables, records, found, self._pairs
-        logs = detector_ratios(*given) if rivals is None else trap_ratios(*given, rivals)
+        if rivals is None:
+            logs = detector_ratios(*given, self._near, self._may_overlap)
+        else:
+            logs = trap_ratios(*given, rivals)
         ratios = np.exp(logs.clip(-300, 300))
         if self._tabulated.trials.variant_count == 1:
             return ByKinship(ratios, ratios)
@@ -116,15 +121,23 @@ class Pairs:
 
 @kernel
 def _neighbours(
-    starts: Ints, places: Ints, ends: Ints, occupants: Ints, met_by: Ints, pairs: Ints
+    starts: Ints,
+    places: Ints,
+    ends: Ints,
+    occupants: Ints,
+    peaks: Floats,
+    met_by: Ints,
+    pairs: Ints,
 ) -> int:
     """Count the pairs that share a tile, and list them if there is room."""
     count = 0
     met_by.fill(-1)
     for animal in range(len(met_by)):
         for entry in range(starts[animal], starts[animal + 1]):
-            for other in occupants[places[entry] + 1 : ends[entry]]:
-                if met_by[other] != animal:
+            least = LOG_FAR_APART - peaks[places[entry]]
+            for place in range(places[entry] + 1, ends[entry]):
+                other = occupants[place]
+                if peaks[place] > least and met_by[other] != animal:
                     met_by[other] = animal
                     if count < len(pairs):
                         pairs[count, 0], pairs[count, 1] = animal, other

@@ -14,13 +14,17 @@ from typing import NamedTuple
 import numpy as np
 
 from scrgroup.core._jit import helper, inlined, kernel
-from scrgroup.core._types import Floats, Ints
-from scrgroup.core._vector_math import add_scaled, copy, dot, exp, fill, largest, log
+from scrgroup.core._types import Bools, Floats, Ints
+from scrgroup.core._vector_math import add_scaled, copy, exp, fill, largest, log
 from scrgroup.scr.habitat._cells import TILE
 from scrgroup.scr.trials._posteriors import Posteriors, row_of, slot_of
 from scrgroup.scr.trials._records import DEAD, Records
 from scrgroup.scr.trials._tables import TabulatedSurvey
 from scrgroup.scr.trials._trials import Slots
+
+# Two animals are taken not to share a centre in a tile where the product of their chances of living
+# there, each against its likeliest tile, is under this. It moves a sum over pairs by about as much.
+LOG_FAR_APART = math.log(1e-4)
 
 
 class Coupled(NamedTuple):
@@ -39,19 +43,47 @@ class _Trials(NamedTuple):
     sizes: Ints  # the trials of each type where records are their totals, and otherwise empty
 
 
+class Neighbours(NamedTuple):
+    """The rows of some posteriors in order of tile, so that those which meet lie side by side.
+
+    A row is at ``places[row]``, and those of later histories in its tile follow to ``ends[row]``.
+    """
+
+    places: Ints
+    ends: Ints
+    histories: Ints  # this and the peaks are by place
+    peaks: Floats
+
+
+class _Space(NamedTuple):
+    logs: Floats  # by row and partner's variant: a history's half of the log ratio in each cell
+    plain: Floats  # their exponentials, by place
+    pair_with: Ints
+    overlaps: Ints
+    work: Floats
+
+
 def detector_ratios(
-    tabulated: TabulatedSurvey, coupled: Coupled, records: Records, found: Posteriors, pairs: Ints
+    tabulated: TabulatedSurvey,
+    coupled: Coupled,
+    records: Records,
+    found: Posteriors,
+    pairs: Ints,
+    near: Neighbours,
+    may_overlap: Bools,
 ) -> Floats:
-    """The log ratio for each pair of histories. ``found`` has logs of posterior chances."""
+    """The log ratio for each pair of histories. ``found`` has logs of posterior chances.
+
+    The pairs are in order of their first. ``may_overlap`` is cleared for those found not to.
+    """
     design, binary = tabulated.trials, tabulated.detector.binary
     table = tabulated.chances if binary else tabulated.tables.hazards
     sizes = design.repeats if tabulated.summed else np.empty(0, np.int64)
-    halves = np.empty((len(found.tiles), design.variant_count, 2, TILE))
+    logs, plain = np.empty((2, len(found.tiles), design.variant_count, TILE))
     overlaps = np.empty((2 * np.diff(records.starts).max(initial=0), 3), np.int64)
-    trials, results = _Trials(design.slots, binary, table, sizes), np.empty(len(pairs))
-    _log_ratios(
-        trials, coupled, records, found, pairs, halves, overlaps, np.empty((3, TILE)), results
-    )
+    space = _Space(logs, plain, np.full(len(records.variants), -1), overlaps, np.empty((3, TILE)))
+    trials, results = _Trials(design.slots, binary, table, sizes), np.zeros(len(pairs))
+    _log_ratios(trials, coupled, records, found, pairs, near, may_overlap, space, results)
     return results
 
 
@@ -105,19 +137,21 @@ def _outcome(trials: _Trials, records: Records, spell: int) -> tuple[int, float]
 
 @helper
 def _set_halves(
-    trials: _Trials, coupled: Coupled, records: Records, found: Posteriors, halves: Floats
+    trials: _Trials,
+    coupled: Coupled,
+    records: Records,
+    found: Posteriors,
+    places: Ints,
+    space: _Space,
 ) -> None:
     """Each history's factor in each of its tiles beside each variant, as a log and as it is."""
     for history in range(len(records.variants)):
         variant = records.variants[history]
         for entry in range(found.starts[history], found.starts[history + 1]):
             tile = found.tiles[entry]
-            for partner in range(halves.shape[1]):
-                row, plain, empty = (
-                    halves[entry, partner, 0],
-                    halves[entry, partner, 1],
-                    (partner, 0.0),
-                )
+            for partner in range(space.logs.shape[1]):
+                row, plain = space.logs[entry, partner], space.plain[places[entry], partner]
+                empty = partner, 0.0
                 copy(row, found.logs[entry])
                 add_scaled(row, 1.0, coupled.halves[variant, partner, tile])
                 for spell in range(records.starts[history], records.starts[history + 1]):
@@ -210,6 +244,29 @@ def with_logs(total: float, shift: float, logs: Floats) -> tuple[float, float]:
     return total, top
 
 
+@helper
+def _add_products(
+    variants: Ints, starts: Ints, pairs: Ints, near: Neighbours, space: _Space, results: Floats
+) -> None:
+    """Each pair's ratio, were none of their spells to overlap."""
+    pair = 0
+    while pair < len(pairs):
+        first, opening = pairs[pair, 0], pair
+        while pair < len(pairs) and pairs[pair, 0] == first:
+            space.pair_with[pairs[pair, 1]] = pair
+            pair += 1
+        for entry in range(starts[first], starts[first + 1]):
+            own = near.places[entry]
+            least = LOG_FAR_APART - near.peaks[own]
+            for place in range(own + 1, near.ends[entry]):
+                second = near.histories[place]
+                if near.peaks[place] > least and space.pair_with[second] >= opening:
+                    total, a, b = 0.0, variants[first], variants[second]
+                    for j in range(TILE):
+                        total += space.plain[own, b, j] * space.plain[place, a, j]
+                    results[space.pair_with[second]] += total
+
+
 @kernel
 def _log_ratios(
     trials: _Trials,
@@ -217,25 +274,29 @@ def _log_ratios(
     records: Records,
     found: Posteriors,
     pairs: Ints,
-    halves: Floats,
-    overlaps: Ints,
-    work: Floats,
+    near: Neighbours,
+    may_overlap: Bools,
+    space: _Space,
     results: Floats,
 ) -> None:
-    _set_halves(trials, coupled, records, found, halves)
+    _set_halves(trials, coupled, records, found, near.places, space)
+    _add_products(records.variants, found.starts, pairs, near, space, results)
     for pair in range(len(pairs)):
+        results[pair] = log(results[pair] + 1e-300)
+    work, overlaps = space.work, space.overlaps
+    for pair in range(len(pairs) if coupled.sharing else 0):
         first, second = pairs[pair, 0], pairs[pair, 1]
+        count = _find_overlaps(records, first, second, overlaps) if may_overlap[pair] else 0
+        may_overlap[pair] = count > 0
+        if count == 0:
+            continue
         a, b = records.variants[first], records.variants[second]
-        count = _find_overlaps(records, first, second, overlaps) if coupled.sharing else 0
-        one, other = found.starts[first], found.starts[second]
-        total, shift = 0.0, -1e300 if count else 0.0
+        one, other, total, shift = found.starts[first], found.starts[second], 0.0, -1e300
         while one < found.starts[first + 1] and other < found.starts[second + 1]:
             mine, theirs = found.tiles[one], found.tiles[other]
-            if mine == theirs and count == 0:
-                total += dot(halves[one, b, 1], halves[other, a, 1])
-            elif mine == theirs:  # shared detections can make it too large to hold
-                copy(work[0], halves[one, b, 0])
-                add_scaled(work[0], 1.0, halves[other, a, 0])
+            if mine == theirs:  # shared detections can make it too large to hold
+                copy(work[0], space.logs[one, b])
+                add_scaled(work[0], 1.0, space.logs[other, a])
                 _add_overlaps(trials, coupled, records, (a, b), overlaps[:count], mine, work)
                 total, shift = with_logs(total, shift, work[0])
             one, other = one + (mine <= theirs), other + (theirs <= mine)

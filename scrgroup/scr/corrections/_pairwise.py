@@ -68,7 +68,7 @@ class Pairwise(Correction):
         # With effects of detectors, what is left beside them is the evidence for groups.
         beside = Association(sessions) if model._solution.model.has_effects else association
         notes += [] if beside is association else [_BESIDE_EFFECTS]
-        causes = Causes.of(model._solution.model, sessions, beside, found, simulations, rng)
+        causes = Causes.of(model._solution.model, beside, found, simulations, rng)
         facts = {
             "gain": found.gain,
             "groups_seen": groups,

@@ -22,6 +22,7 @@ from scrgroup.scr.corrections._association import Association, Fitted
 _FIRST, _USUAL_TRIALS = 0.5, 4
 _FEWEST_PATCHES = 4
 _MOST_PAIRS = 4_000_000
+_NEGLIGIBLE_RATIO = 1e-7
 # These were set by simulation. Evidence is like half a chi-squared; a sixth of even surveys pass.
 _SOME_EVIDENCE, _CLEAR_EVIDENCE = 0.5, 2.0
 _DF_PER_PATCH = 0.3
@@ -59,10 +60,10 @@ class Clusters:
     def find(cls, association: Association, found: Fitted, sigma: float, repeats: float) -> Self:
         """``repeats`` is the mean number of sessions in which an animal was seen."""
         parts = [(s, own.chances(s.tabulated.weights.size)) for s, own in association.centres]
-        trials: list[Trial] = []
+        close, trials = _close_ratios(association, found), list[Trial]()
         while parts:
             scatter = _FIRST * sigma * 2 ** len(trials)
-            terms = _terms(association, found, parts, scatter)
+            terms = _terms(association, found, close, parts, scatter)
             if trials and terms.patches.max() < _FEWEST_PATCHES:
                 break
             trials.append(Trial(scatter, *_best(terms, found), terms.patches))
@@ -158,10 +159,30 @@ def _crossing(logs: Floats, gains: Floats, least: float, never: float) -> float:
     return math.exp(np.interp(least, gains[[last + 1, last]], logs[[last + 1, last]]))
 
 
+def _close_ratios(association: Association, found: Fitted) -> Any:
+    from scipy.sparse import csr_array
+
+    shape = (max(association.sizes.sum(), 1),) * 2
+    return csr_array((found.criterion.ratios, tuple(association.pairs.T)), shape)
+
+
+def _above_diagonal(ratios: Any) -> Any:
+    """As imaginary numbers, so that a sum with the close ratios lines up those of each pair."""
+    rows = np.arange(ratios.shape[0]).repeat(np.diff(ratios.indptr))
+    ratios.data *= (ratios.indices > rows) & (ratios.data > _NEGLIGIBLE_RATIO)
+    ratios.eliminate_zeros()
+    ratios.data = 1j * ratios.data
+    return ratios
+
+
 def _terms(
-    association: Association, found: Fitted, parts: Sequence[tuple[Any, Any]], scatter: float
+    association: Association,
+    found: Fitted,
+    close: Any,
+    parts: Sequence[tuple[Any, Any]],
+    scatter: float,
 ) -> _Terms:
-    from scipy.sparse import block_diag, csr_array, triu
+    from scipy.sparse import block_diag, csr_array
 
     blocks, means, shares, patches = [], [], [], []
     for session, centres in parts:
@@ -169,14 +190,13 @@ def _terms(
         seen = (tabulated.weights * tabulated.seen).ravel() / tabulated.expected_seen
         anyone, own = kernel.binned(slice(None), seen[:, None])[:, 0], kernel.binned_rows(centres)
         smoothed = own @ kernel.matrix
-        blocks.append(smoothed @ own.T)
+        blocks.append(_above_diagonal(smoothed @ own.T))
         means.append(smoothed @ anyone)
         shares.append(anyone @ (kernel.matrix @ anyone))
         patches.append(seen @ kernel.with_itself(slice(None)) / shares[-1])
     criterion, sizes = found.criterion, association.sizes
-    wide = triu(blocks[0] if len(blocks) == 1 else block_diag(blocks), 1, "csr")
-    close = csr_array((criterion.ratios, tuple(association.pairs.T)), wide.shape)
-    both = (close + 1j * wide).data  # which lines up the two ratios of each pair
+    wide = blocks[0] if len(blocks) == 1 else csr_array(block_diag(blocks))
+    both = (close + wide).data
     columns = [
         np.concatenate([both.real, criterion.shares.repeat(sizes), criterion.shares]),
         np.concatenate([both.imag, *means, shares]),

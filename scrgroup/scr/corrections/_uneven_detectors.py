@@ -5,12 +5,12 @@ puts its centre. So a crowd of centres nearby leaves no residual. Likely groupma
 unit, and the null hypothesis gives each unit's residuals a random sign.
 """
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from scrgroup.core._types import Floats, Ints
+from scrgroup.scr.corrections._association import Association
 from scrgroup.scr.trials._of_fit import FittedSession
 from scrgroup.scr.trials._posteriors import Centres
 from scrgroup.scr.trials._tables import TabulatedSurvey
@@ -20,48 +20,45 @@ _NEGLIGIBLE_COUNT = 1e-4
 
 
 def unevenness(
-    sessions: Sequence[FittedSession],
-    pairs: Ints,
-    chances: Floats,
-    simulations: int,
-    rng: np.random.Generator,
+    association: Association, chances: Floats, simulations: int, rng: np.random.Generator
 ) -> tuple[float, float]:
     """The statistic, in standard deviations of its null, and the p-value.
 
-    ``chances`` are those that the ``pairs``, numbered over these sessions, are groupmates.
+    ``chances`` are those that the association's pairs are groupmates.
     """
-    from scipy.sparse import block_diag, csr_array
+    from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
-    residuals = csr_array(block_diag([_residuals(session) for session in sessions]))
-    count, kin = residuals.shape[0], pairs[chances > _LIKELY]
+    count, kin = association.sizes.sum(), association.pairs[chances > _LIKELY]
     units = connected_components(csr_array((np.ones(len(kin)), tuple(kin.T)), (count, count)))[1]
     signs = rng.choice([-1.0, 1.0], (units.max() + 1, simulations + 1))
     signs[:, 0] = 1
-    observed, *null = ((residuals.T @ signs[units]) ** 2).sum(axis=0)
-    exceeding = int((np.array(null) >= observed * (1 - 1e-12)).sum())
-    return float((observed - np.mean(null)) / (np.std(null) + 1e-9)), (1 + exceeding) / (
-        1 + simulations
+    by_session = zip(association.centres, np.split(units, association.sizes.cumsum()), strict=False)
+    observed, *null = np.sum(
+        [((_residuals(*part) @ signs[own]) ** 2).sum(axis=0) for part, own in by_session], axis=0
     )
+    exceeding = int((np.array(null) >= observed * (1 - 1e-12)).sum())
+    statistic = float((observed - np.mean(null)) / (np.std(null) + 1e-9))
+    return statistic, (1 + exceeding) / (1 + simulations)
 
 
-def _residuals(session: FittedSession) -> Any:
-    """By animal and detector, scaled so that each detector's total has about the same variance."""
-    from scipy.sparse import coo_array, diags
+def _residuals(session: FittedSession, centres: Centres) -> Any:
+    """By detector and animal, scaled so that each detector's total has about the same variance."""
+    from scipy.sparse import coo_array
 
     trials, seen = session.tabulated.trials, session.seen
-    shape, expected = (seen.animals, len(trials.index)), _expected(session)
-    observed = coo_array((seen.counts, (seen.owners, trials.places[seen.trials])), shape)
-    return (observed - expected) @ diags((np.asarray(expected.sum(axis=0)).ravel() + 0.5) ** -0.5)
+    expected, animals, places = _expected(session.tabulated, centres)
+    scales = (np.bincount(places, expected, len(trials.index)) + 0.5) ** -0.5
+    places = np.concatenate([trials.places[seen.trials], places])
+    values = np.concatenate([seen.counts, -expected]) * scales[places]
+    shape = len(scales), seen.animals
+    return coo_array((values, (places, np.concatenate([seen.owners, animals]))), shape).tocsr()
 
 
-def _expected(session: FittedSession) -> Any:
-    """By animal and detector. Those that were seen take over the counts expected of the rest."""
-    from scipy.sparse import coo_array, diags
-
-    tabulated, seen = session.tabulated, session.seen
+def _expected(tabulated: TabulatedSurvey, centres: Centres) -> tuple[Floats, Ints, Ints]:
+    """Counts, their animals and their detectors. Those seen take over the share of the rest."""
     trials, rates = tabulated.trials, _rates(tabulated)
-    records, _, found, history = Centres.of(tabulated, seen)
+    records, _, found, history = centres
     animals, variants = records.animals[history], records.variants[history]
     chances = np.exp(found.logs[: len(history)])
     places, parts = trials.slots.detectors[trials.slot_types], []
@@ -74,13 +71,12 @@ def _expected(session: FittedSession) -> Any:
         parts.append((counts[entry, slot], animals[entries[entry]], places[slots[slot]]))
     values, rows, columns = map(np.concatenate, zip(*parts, strict=True))
     weights = (tabulated.variants.shares[:, None, None] * tabulated.weights)[:, trials.slots.tiles]
+    weights *= rates
     of_all, of_seen = (
-        np.bincount(places, (weights * rates * share).sum(axis=(0, 2)), len(trials.index)) + 1e-300
-        for share in (1, tabulated.seen_by_variant[:, trials.slots.tiles])
+        np.bincount(places, part.sum(axis=(0, 2)), len(trials.index)) + 1e-300
+        for part in (weights, weights * tabulated.seen_by_variant[:, trials.slots.tiles])
     )
-    return coo_array((values, (rows, columns)), (seen.animals, len(of_all))) @ diags(
-        of_all / of_seen
-    )
+    return values * (of_all / of_seen)[columns], rows, columns
 
 
 def _rates(tabulated: TabulatedSurvey) -> Floats:

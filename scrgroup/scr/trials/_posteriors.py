@@ -30,6 +30,7 @@ class Posteriors(NamedTuple):
     scores: Floats
     starts: Ints
     tiles: Ints
+    peaks: Floats  # the log chance of each tile's likeliest cell, against the history's likeliest
     logs: Floats
 
 
@@ -67,6 +68,7 @@ def posteriors(
         np.empty((len(candidates), slopes.base.shape[1])),
         np.zeros(len(candidates) + 1, np.int64),
         np.empty(candidates.sum(), np.int64),
+        np.empty(candidates.sum()),
         np.empty((0 if scored else candidates.sum(), TILE)),
     )
     most = candidates.max(initial=0)
@@ -121,6 +123,7 @@ def animal_scores(
 
     ``places`` are rows of a value for each cell. Each adds a last column, of its posterior mean.
     """
+    seen, which = seen.distinct()
     records, slopes, variants = seen.records(), tabulated.slopes, tabulated.trials.variant_count
     size = slopes.base.shape[1]
     if places is not None and len(places):
@@ -130,9 +133,9 @@ def animal_scores(
     own, means = np.hsplit(found.scores, [size])
     scores = np.hstack([own, np.eye(variants)[records.variants], means])
     if len(scores) == seen.animals:
-        return scores
+        return scores[which]
     firsts = records.animals.searchsorted(np.arange(seen.animals))
-    return np.add.reduceat(scores * by_animal(records, found)[1][:, None], firsts)
+    return np.add.reduceat(scores * by_animal(records, found)[1][:, None], firsts)[which]
 
 
 @inlined
@@ -336,7 +339,7 @@ def _posteriors(
         for place in range(tiles.size):
             if tops[place] > top + _LOG_NEGLIGIBLE:
                 tile, row = tiles[place], rows[place]
-                results.tiles[kept] = tile
+                results.tiles[kept], results.peaks[kept] = tile, tops[place] - top
                 if len(results.logs):
                     copy(results.logs[kept], row)
                 kept += 1

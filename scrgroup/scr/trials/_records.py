@@ -76,6 +76,42 @@ class Sightings:
         counts = np.bincount(which, self.counts, len(keys)).astype(np.int64)
         return replace(self, owners=owners, trials=trials, counts=counts)
 
+    def joined(self, others: Self) -> Self:
+        """With further animals of the same trials after these."""
+        shifted = replace(others, owners=others.owners + self.animals)
+        parts: dict[str, Any] = {
+            name: np.concatenate([getattr(self, name), getattr(shifted, name)])
+            for name in ("owners", "trials", "counts", "possible", "ends")
+            if getattr(self, name) is not None
+        }
+        return replace(self, animals=self.animals + others.animals, **parts)
+
+    def distinct(self) -> tuple[Self, Ints]:
+        """One of each set of animals that have the same probabilities, and which is each one's.
+
+        Unless the order of events matters, those follow from its total in each type of trial.
+        """
+        design = self.design
+        timed = design.competing or design.layers > design.variant_count or self.ends is not None
+        if timed or not self.animals:
+            return self, np.arange(self.animals)
+        # Sums of random 64-bit numbers, which overflow harmlessly, tell the totals apart.
+        marks = np.random.PCG64(0).random_raw(len(design.firsts) + design.variant_count)
+        marks = marks.view(np.int64)
+        starts = np.flatnonzero(np.diff(self.owners, prepend=-1))
+        keys = np.add.reduceat(marks[design.type_of[self.trials]] * self.counts, starts)
+        if self.possible is not None:
+            keys += self.possible @ marks[len(design.firsts) :]
+        kinds, which = np.unique(keys, return_inverse=True)
+        chosen = np.empty(len(kinds), np.int64)
+        chosen[which] = np.arange(self.animals)
+        edges = np.append(starts, len(self.owners))
+        starts, rows = _runs(edges[chosen], edges[chosen + 1])
+        owners = np.arange(len(chosen)).repeat(np.diff(starts))
+        possible = None if self.possible is None else self.possible[chosen]
+        parts = owners, self.trials[rows], self.counts[rows], len(chosen), possible
+        return type(self)(design, *parts), which
+
     def records(self) -> Records:
         design, (animals, variants) = self.design, self._histories()
         owners, trials, counts = self.owners, self.trials, self.counts

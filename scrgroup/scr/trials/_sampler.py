@@ -101,8 +101,7 @@ class Sampler:
         owners = np.concatenate([own.owners, copies])
         trials = np.concatenate([own.trials, np.tile(common.trials, size)])
         sources = np.concatenate([own.sources, np.tile(common.sources + len(own.sources), size)])
-        distinct, which = np.unique(self._draws(owners, trials), return_inverse=True)
-        copying = (rng.random(len(distinct)) < cohesion)[which]
+        copying = _uniform_for(self._draws(owners, trials), rng) < cohesion
         kept = np.flatnonzero(copying == (sources >= len(own.sources)))
         variants = self._variants(np.arange(len(cells)).repeat(size), same_class, rng)
         events = Events(owners[kept], trials[kept], sources[kept])
@@ -213,6 +212,15 @@ class Sampler:
             heeded,
         )
         return order[heeded]
+
+
+def _uniform_for(keys: Ints, rng: np.random.Generator) -> Floats:
+    """A random number for each distinct key, without sorting them: SplitMix64's at that place."""
+    state = keys.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) + rng.bit_generator.random_raw(1)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        state ^= state >> np.uint64(shift)
+        state *= np.uint64(factor)
+    return (state >> np.uint64(11)).view(np.int64).astype(np.float64) * 2.0**-53
 
 
 @kernel
