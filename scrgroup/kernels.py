@@ -4,6 +4,18 @@ A kernel cannot allocate, so it works on rows that it is handed, with the loops 
 """
 
 from scrgroup.core._jit import helper, inlined, kernel
-from scrgroup.core._vector_math import add_scaled, copy, dot, exp, fill, total_of
+from scrgroup.core._vector_math import add_scaled, copy, dot, exp, fill, log, log1p, total_of
 
-__all__ = ["add_scaled", "copy", "dot", "exp", "fill", "helper", "inlined", "kernel", "total_of"]
+__all__ = [
+    "add_scaled",
+    "copy",
+    "dot",
+    "exp",
+    "fill",
+    "helper",
+    "inlined",
+    "kernel",
+    "log",
+    "log1p",
+    "total_of",
+]

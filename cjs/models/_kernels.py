@@ -9,7 +9,7 @@ import math
 from typing import Any
 
 from cjs._basics import Floats
-from scrgroup.kernels import add_scaled, fill, helper, inlined, kernel
+from scrgroup.kernels import add_scaled, exp, fill, helper, inlined, kernel, log, log1p
 
 NOTHING, SUCCESS, FAILURE = -1, 0, 1
 # For each kind of cell and outcome: the probability, its log, and that log's two derivatives.
@@ -19,27 +19,56 @@ _TINY = 1e-300
 
 @kernel
 def tabulate(
-    beta: Floats, columns: Any, values: Floats, fixed: Floats, lengths: Floats, terms: Floats
+    beta: Floats,
+    columns: Any,
+    values: Floats,
+    fixed: Floats,
+    lengths: Floats,
+    work: Floats,
+    terms: Floats,
 ) -> None:
-    for kind in range(len(fixed)):
-        length, slope, bend = lengths[kind], 0.0, 0.0
-        if math.isnan(fixed[kind]):
-            eta = 0.0
+    """In batches as long as the rows of ``work``, so that exp and log run on whole vectors."""
+    for start in range(0, len(fixed), work.shape[1]):
+        count = min(work.shape[1], len(fixed) - start)
+        for k in range(count):
+            work[0, k], work[1, k] = 0.0, lengths[start + k]
             for j in range(columns.shape[1]):
-                eta += values[kind, j] * beta[columns[kind, j]]
-            odds = math.exp(-abs(eta))
-            log_success = length * (min(eta, 0.0) - math.log1p(odds))
-            slope = length * (odds if eta > 0 else 1.0) / (1 + odds)
-            bend = -length * odds / (1 + odds) ** 2
-        else:
-            log_success = length * math.log(fixed[kind])
-        success, failure = math.exp(log_success), -math.expm1(log_success)
-        ratio = success / max(failure, _TINY)
-        terms[kind, SUCCESS, _CHANCE], terms[kind, SUCCESS, _LOG] = success, log_success
-        terms[kind, SUCCESS, _SLOPE], terms[kind, SUCCESS, _BEND] = slope, bend
-        terms[kind, FAILURE, _CHANCE], terms[kind, FAILURE, _LOG] = failure, math.log(failure)
-        terms[kind, FAILURE, _SLOPE] = -ratio * slope
-        terms[kind, FAILURE, _BEND] = -ratio * (slope * slope + bend) - (ratio * slope) ** 2
+                work[0, k] += values[start + k, j] * beta[columns[start + k, j]]
+        _set_rates(work[0, :count], work[1], work[2], work[3], work[4], work[5])
+        for k in range(count):
+            kind = start + k
+            log_success, slope, bend = work[0, k], work[1, k], work[2, k]
+            success, failure, log_failure = work[3, k], work[4, k], work[5, k]
+            if not math.isnan(fixed[kind]):
+                log_success, slope, bend = lengths[kind] * math.log(fixed[kind]), 0.0, 0.0
+                success, failure = math.exp(log_success), -math.expm1(log_success)
+                log_failure = math.log(failure)
+            ratio = success / max(failure, _TINY)
+            terms[kind, SUCCESS, _CHANCE], terms[kind, SUCCESS, _LOG] = success, log_success
+            terms[kind, SUCCESS, _SLOPE], terms[kind, SUCCESS, _BEND] = slope, bend
+            terms[kind, FAILURE, _CHANCE], terms[kind, FAILURE, _LOG] = failure, log_failure
+            terms[kind, FAILURE, _SLOPE] = -ratio * slope
+            terms[kind, FAILURE, _BEND] = -ratio * (slope * slope + bend) - (ratio * slope) ** 2
+
+
+@helper
+def _set_rates(
+    logs: Floats, slopes: Floats, bends: Floats, successes: Floats, failures: Floats, misses: Floats
+) -> None:
+    """From logits in ``logs`` and lengths in ``slopes``. ``misses`` are the failures' logs."""
+    for k in range(logs.size):
+        eta, length = logs[k], slopes[k]
+        odds = exp(-abs(eta))
+        logs[k] = length * (min(eta, 0.0) - log1p(odds))
+        slopes[k] = length * (odds if eta > 0 else 1.0) / (1 + odds)
+        bends[k] = -length * odds / ((1 + odds) * (1 + odds))
+    for k in range(logs.size):
+        x = logs[k]
+        successes[k] = exp(x)
+        series = -x * (1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x / 720)))))
+        failures[k] = series if x > -0.03 else 1 - successes[k]
+    for k in range(logs.size):
+        misses[k] = log(max(failures[k], _TINY))
 
 
 @inlined
@@ -49,14 +78,23 @@ def _add_row(target: Floats, factor: float, kind: int, columns: Any, values: Flo
 
 
 @inlined
-def _add_outer(
-    hessian: Floats, factor: float, first: int, second: int, columns: Any, values: Floats
-) -> None:
+def _add_square(hessian: Floats, factor: float, kind: int, columns: Any, values: Floats) -> None:
     for i in range(columns.shape[1]):
-        for j in range(columns.shape[1]):
-            hessian[columns[first, i], columns[second, j]] += (
-                factor * values[first, i] * values[second, j]
-            )
+        scaled = factor * values[kind, i]
+        if scaled != 0:
+            hessian[columns[kind, i], columns[kind, i]] += scaled * values[kind, i]
+            for j in range(i):
+                hessian[columns[kind, i], columns[kind, j]] += 2 * scaled * values[kind, j]
+
+
+@inlined
+def _add_across(
+    hessian: Floats, factor: float, kind: int, columns: Any, values: Floats, others: Floats
+) -> None:
+    for j in range(columns.shape[1]):
+        scaled = 2 * factor * values[kind, j]
+        if scaled != 0:
+            add_scaled(hessian[columns[kind, j]], scaled, others)
 
 
 @helper
@@ -78,7 +116,7 @@ def _known(
             if weight > 0:
                 _add_row(score, terms[kind, outcome, _SLOPE], kind, columns, values)
                 bend = weight * terms[kind, outcome, _BEND]
-                _add_outer(hessian, bend, kind, kind, columns, values)
+                _add_square(hessian, bend, kind, columns, values)
     return total
 
 
@@ -132,14 +170,14 @@ def _tail_derivatives(
         aa = lives * (up * up + terms[a, SUCCESS, _BEND]) - mean_a * mean_a
         aa += dies * (down * down + terms[a, FAILURE, _BEND])
         bb = exposed * (miss * miss + terms[b, FAILURE, _BEND]) - mean_b * mean_b
-        ab = mean_b * ((down if of_dead else up) - mean_a)
-        _add_outer(hessian, weight * aa, a, a, columns, values)
-        _add_outer(hessian, weight * bb, b, b, columns, values)
-        _add_outer(hessian, 2 * weight * ab, a, b, columns, values)
-        for j in range(columns.shape[1] if t > start else 0):
-            add_scaled(hessian[columns[a, j]], 2 * weight * mean_a * values[a, j], earlier)
-            add_scaled(hessian[columns[b, j]], 2 * weight * mean_b * values[b, j], earlier)
-        _add_row(earlier, up - mean_a, a, columns, values)
+        _add_square(hessian, weight * aa, a, columns, values)
+        _add_square(hessian, weight * bb, b, columns, values)
+        _add_across(hessian, weight * mean_a, a, columns, values, earlier)
+        # A miss follows the interval's own fate too: death for a recovery, and else survival.
+        _add_row(earlier, (down if of_dead else up) - mean_a, a, columns, values)
+        _add_across(hessian, weight * mean_b, b, columns, values, earlier)
+        if of_dead:
+            _add_row(earlier, up - down, a, columns, values)
         _add_row(earlier, (0.0 if of_dead else miss) - mean_b, b, columns, values)
 
 

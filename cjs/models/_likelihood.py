@@ -15,6 +15,8 @@ from scrgroup import InputError
 from scrgroup.inference import Evaluation
 
 _MOST_EXAMPLES = 2000
+_BATCH = 128
+_SCORES_AT_ONCE = 10_000
 # Each row's log-probability, and the gradients and Hessians of units.
 Sums = tuple[Floats, Floats, Floats]
 _NO_UNITS = np.zeros(0, dtype=np.int64)
@@ -105,7 +107,8 @@ class Likelihood:
         pool(*self._rows, np.full(2 * len(counts) + 1, -1), counts)
         self._pooled = (*self._rows[:3], counts)
         self._terms = np.empty((offset, 2, 4))
-        self._work = np.empty((6, max(self.size, steps, 2)))
+        self._work = np.empty((6, max(self.size, steps, _BATCH)))
+        self._tabulated_at: Any = None
         # With nothing to estimate the kernels still need somewhere to add their zeros.
         self._to_original = self.to_original if self.size else np.zeros((1, 0))
 
@@ -177,7 +180,11 @@ class Likelihood:
     def possible_scores(self, theta: Floats) -> Iterator[Floats]:
         """Those of the histories, and of each cut short by an encounter in each interval."""
         count, step = len(self._tails), np.arange(len(self.data.intervals))
-        yield self._run(theta, self._rows, np.arange(count), count, 1)[1]
+        for start in range(0, count, _SCORES_AT_ONCE):
+            part = slice(start, start + _SCORES_AT_ONCE)
+            kinds, lives = (np.ascontiguousarray(own[:, part]) for own in self._rows[:2])
+            rows, size = (kinds, lives, self._tails[part], self.data.counts[part]), len(lives[0])
+            yield self._run(theta, rows, np.arange(size), size, 1)[1]
         some = np.arange(0, count, max(1, count // _MOST_EXAMPLES))
         kinds, lives = np.ascontiguousarray(self._kinds[:, some]), self._outcomes[:, some].copy()
         unseen, live = step >= self._tails[some, None], self.data.kind == "live"
@@ -224,7 +231,9 @@ class Likelihood:
         size = len(scale)
         logs, gradients = np.zeros(len(rows[-1])), np.zeros((gradient_count, size))
         hessians = np.zeros((hessian_count, size, size))
-        tabulate(scale @ theta, *table, self._fixed, self._lengths, self._terms)
+        if not np.array_equal(theta, self._tabulated_at):
+            tabulate(scale @ theta, *table, self._fixed, self._lengths, self._work, self._terms)
+            self._tabulated_at = theta.copy()
         of_dead = self.data.kind == "recovery"
         accumulate(
             self._terms, *table, *rows, of_dead, units, self._work, logs, gradients, hessians

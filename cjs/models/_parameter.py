@@ -16,6 +16,7 @@ from scrgroup.engine import choose_from
 from scrgroup.inference import Formula
 
 UNUSED = -1
+_CACHED_KINDS = 5000
 
 
 class Level(NamedTuple):
@@ -54,6 +55,10 @@ class Cells:
         if uneven := lengths is not None and lengths.min() != lengths.max():
             keys.append(np.nonzero(used)[2])
         first, kinds = distinct_rows(keys, len(keys[0])) if keys else (np.zeros(1, np.int64), 0)
+        if len(first) > _CACHED_KINDS:  # kernels go animal by animal, so let memory do so too
+            opens = np.zeros(len(keys[0]), np.bool_)
+            opens[first] = True
+            first, kinds = np.flatnonzero(opens), (opens.cumsum() - 1)[first][kinds]
         self.index = np.full(used.shape, UNUSED, dtype=np.int32)
         self.index[used] = kinds
         self.size = len(first)

@@ -3,17 +3,25 @@
 import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from scrgroup.core._errors import InputError
 from scrgroup.core._text import natural_key
-from scrgroup.core._types import Column, Floats
-from scrgroup.inference._formulas import Formula
+from scrgroup.core._types import Column, Floats, Ints
+from scrgroup.inference._formulas import Formula, plain_terms
 
 MOST_COEFFICIENTS = 250
 _SPANNING_ROWS = 1001
+
+
+class _Layout(NamedTuple):
+    """The labels of the columns after the intercept; and the columns of each term and variable."""
+
+    labels: list[str]
+    terms: Mapping[tuple[str, ...], list[int]]
+    variables: Mapping[str, list[int]]
 
 
 class ModelMatrix:
@@ -25,6 +33,7 @@ class ModelMatrix:
     def __init__(self, formula: Formula, levels: Mapping[str, Sequence[str]]) -> None:
         self.formula, self.levels = formula, levels
         self._spec: Any = None
+        self._layout = _Layout([], {}, {})
         self._codes: dict[str, Floats] = {}
 
     def settle(self, table: Mapping[str, Column]) -> None:
@@ -39,16 +48,55 @@ class ModelMatrix:
 
     def rows(self, table: Mapping[str, Column]) -> Floats:
         """A row for each of the table's, intercept first. The formula must have a variable."""
+        codes = {name: self._level_codes(name, table[name]) for name in self.levels}
+        self._check_codes(table)
+        terms = plain_terms(self.formula.text)
+        numbers = (np.asarray(table[name]) for name in self.formula.variables if name not in codes)
+        if terms is None or any(column.dtype.kind not in "fiu" for column in numbers):
+            matrix = self._by_formulaic(table, codes)
+        else:
+            matrix = self._plainly(terms, table, codes)
+        if not np.isfinite(matrix).all():
+            raise InputError(f"{self.formula}: a term is not finite, as with the log of zero")
+        return matrix
+
+    def _plainly(
+        self,
+        terms: Sequence[tuple[str, ...]],
+        table: Mapping[str, Column],
+        codes: Mapping[str, Ints],
+    ) -> Floats:
+        """As formulaic would: each level against the first, with the first factor's fastest."""
+        factors: dict[str, tuple[list[str], Any]] = {}
+        for name in self.formula.variables:
+            if name in codes:
+                labels = [f"{name}[{level}]" for level in self.levels[name][1:]]
+                factors[name] = labels, codes[name][:, None] == np.arange(1, 1 + len(labels))
+            else:
+                factors[name] = [name], np.asarray(table[name], np.float64)[:, None]
+        names, blocks, columns = [""], [np.ones((len(factors[terms[0][0]][1]), 1))], {}
+        for term in terms:
+            labels, block = factors[term[0]]
+            for others, values in (factors[name] for name in term[1:]):
+                labels = [f"{label}:{other}" for other in others for label in labels]
+                with np.errstate(all="ignore"):
+                    block = (values[:, :, None] * block[:, None]).reshape(len(block), len(labels))
+            columns[term] = list(range(len(names), len(names) + len(labels)))
+            names += labels
+            blocks.append(block)
+        variables = {n: [c for t in terms if n in t for c in columns[t]] for n in factors}
+        self._layout = _Layout(names[1:], columns, variables)
+        return np.hstack(blocks)
+
+    def _by_formulaic(self, table: Mapping[str, Column], codes: Mapping[str, Ints]) -> Floats:
         import formulaic
         import pandas as pd
 
         from scrgroup.inference._smooths import TRANSFORMS
 
         columns: dict[str, Any] = {name: table[name] for name in self.formula.variables}
-        for name, levels in self.levels.items():
-            self._check_levels(name, set(columns[name]))
-            columns[name] = pd.Categorical(columns[name], list(levels))
-        self._check_codes(table)
+        for name, own in codes.items():
+            columns[name] = pd.Categorical.from_codes(own, pd.Index(list(self.levels[name])))
         spec = self.formula.text if self._spec is None else self._spec
         context = {"sqrt": np.sqrt, "factor": formulaic.transforms.C, **TRANSFORMS}
         try:
@@ -59,22 +107,27 @@ class ModelMatrix:
         except (formulaic.errors.FormulaicError, TypeError, ValueError) as error:
             cause = error.__cause__ if isinstance(error.__cause__, InputError) else error
             raise InputError(f"{self.formula}: {str(cause).splitlines()[0]}") from error
-        matrix = np.array(result, dtype=np.float64)
-        if not np.isfinite(matrix).all():
-            raise InputError(f"{self.formula}: a term is not finite, as with the log of zero")
-        self._spec = result.model_spec
-        return matrix
+        self._spec = spec = result.model_spec
+        self._layout = _Layout(
+            [re.sub(r"\[T\.(.*?)\]", r"[\1]", name) for name in spec.column_names[1:]],
+            {
+                tuple(factor.expr for factor in term.factors): own
+                for term, own in spec.term_indices.items()
+                if own and 0 not in own
+            },
+            spec.variable_indices,
+        )
+        return np.array(result, dtype=np.float64)
 
     @property
     def names(self) -> tuple[str, ...]:
         """Each column's coefficient, as in ``phi`` and ``phi.sex[male]``."""
-        terms = () if self._spec is None else self._spec.column_names[1:]
-        labels = (re.sub(r"\[T\.(.*?)\]", r"[\1]", term) for term in terms)
-        return self.formula.parameter, *(f"{self.formula.parameter}.{label}" for label in labels)
+        parameter = self.formula.parameter
+        return parameter, *(f"{parameter}.{label}" for label in self._layout.labels)
 
     def columns_of(self, variable: str) -> list[int]:
         """The columns of every term that has this variable."""
-        return [] if self._spec is None else list(self._spec.variable_indices.get(variable, []))
+        return list(self._layout.variables.get(variable, []))
 
     def _check_codes(self, table: Mapping[str, Column]) -> None:
         """formulaic would take a code that ``C()`` has not met for the first class."""
@@ -90,7 +143,7 @@ class ModelMatrix:
                     "it is a measurement, leave out the C()"
                 )
 
-    def _check_levels(self, name: str, asked: set[str]) -> None:
+    def _level_codes(self, name: str, column: Column) -> Ints:
         formula, levels = self.formula, self.levels[name]
         if len(levels) == 1:
             raise InputError(f"{formula}: {name} is {levels[0]!r} throughout; leave it out")
@@ -99,8 +152,11 @@ class ModelMatrix:
                 f"{formula}: {name} has {len(levels):,} levels, and the limit is "
                 f"{MOST_COEFFICIENTS}. Is it an identifier, or numbers with text among them?"
             )
-        if unknown := asked - set(levels):
-            raise InputError(f"{formula}: the fit has no level {unknown.pop()!r} of {name}")
+        codes = {level: code for code, level in enumerate(levels)}
+        try:
+            return np.fromiter(map(codes.__getitem__, column), np.int64, len(column))
+        except KeyError as unknown:
+            raise InputError(f"{formula}: the fit has no level {unknown} of {name}") from None
 
 
 def term_columns(matrix: ModelMatrix) -> dict[str, list[int]]:
@@ -109,15 +165,8 @@ def term_columns(matrix: ModelMatrix) -> dict[str, list[int]]:
     A main effect alone would be tested only at the baseline of whatever it is crossed with.
     Terms of one variable, such as ``x + I(x**2)``, are also taken together under its name.
     """
-    spec = matrix._spec
-    if spec is None:
-        return {}
     variables = {name: matrix.columns_of(name) for name in matrix.formula.variables}
-    terms = {
-        tuple(factor.expr for factor in term.factors): own
-        for term, own in spec.term_indices.items()
-        if own and 0 not in own
-    }
+    terms = matrix._layout.terms
     found: dict[str, list[int]] = {}
     for factors, own in terms.items():
         columns = sorted(c for other in terms if {*factors} <= {*other} for c in terms[other])

@@ -102,6 +102,8 @@ def _variables(text: str) -> tuple[str, ...]:
 
     So the check is made with plain names in their place, and both readings must agree.
     """
+    if (simple := plain_terms(text)) is not None:
+        return tuple(term[0] for term in simple if len(term) == 1)
     quoted = list(dict.fromkeys(_QUOTED.findall(text)))
     if any(name.splitlines() != [name] for name in quoted) or re.search("['\"#]", text):
         raise InputError(
@@ -126,6 +128,22 @@ def _variables(text: str) -> tuple[str, ...]:
         )
     original = {stand_in: name for name, stand_in in plain.items()}
     return tuple(dict.fromkeys(original.get(name, name) for name in names))
+
+
+@lru_cache(maxsize=256)
+def plain_terms(text: str) -> tuple[tuple[str, ...], ...] | None:
+    """The terms of a formula that has only names, + and one * in a product; or else None.
+
+    Most formulas are such, and for them formulaic would take longer than a small fit.
+    """
+    terms: dict[frozenset[str], tuple[str, ...]] = {}
+    for product in text.split("+"):
+        names = tuple(name.strip(" ") for name in product.split("*"))
+        if not (all(map(_is_plain, names)) and len(set(names)) == len(names) <= 2):
+            return None
+        for term in (*((name,) for name in names), names):
+            terms.setdefault(frozenset(term), term)
+    return tuple(sorted(terms.values(), key=len))
 
 
 def _is_plain(name: str) -> bool:

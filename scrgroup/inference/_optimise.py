@@ -19,6 +19,7 @@ FLAT = 4e-4
 _ROUNDING = 1e-7
 _STEP = 1e-3
 _PLAIN_STEPS = 6
+_ON_A_TAIL, _STRIDE = 0.01, 3.0
 
 
 class Evaluation(NamedTuple):
@@ -112,7 +113,7 @@ def maximise(
     ``least_gain`` is for inexact slopes: a step whose squared length in standard errors is under it
     also ends the search.
     """
-    point, here, evaluations = start, first or objective(start), 1
+    point, here, evaluations, before = start, first or objective(start), 1, 0 * start
     for taken in range(MOST_STEPS):
         if not math.isfinite(here.value + here.hessian.sum()):
             break
@@ -127,6 +128,8 @@ def maximise(
             if least_curvature < FLAT and gain < 1e-6:
                 return Maximum(point, here.value, here, 0 * step, True, evaluations)
         fraction = min(1.0, LONGEST_STEP / length) if length else 0.0
+        if curved and gain < _ON_A_TAIL and _is_unit_step(step) and _is_unit_step(before):
+            fraction *= _STRIDE if step @ before > 0.95 * (step @ step) else 1
         while fraction * length > 1e-9:
             there = objective(trial := point + fraction * step)
             evaluations += 1
@@ -138,8 +141,13 @@ def maximise(
             fraction /= 3
         else:
             break
-        point, here = trial, there
+        point, here, before = trial, there, step
     return Maximum(point, here.value, here, np.zeros_like(point), False, evaluations)
+
+
+def _is_unit_step(step: Floats) -> bool:
+    """Towards a boundary the likelihood nears its top as exp(-x), where each Newton step is 1."""
+    return abs(np.abs(step).max() - 1) < 0.1
 
 
 def _back_to_the_ridge(

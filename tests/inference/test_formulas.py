@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from scrgroup import InputError
+from scrgroup.inference import term_columns
 from scrgroup.inference._design_matrix import Design, ModelMatrix
-from scrgroup.inference._formulas import parse_model
+from scrgroup.inference._formulas import parse_model, plain_terms
 
 
 def formula(text):
@@ -92,3 +93,21 @@ def test_scaling_is_undone_in_the_coefficients():
 def test_a_number_can_be_declared_a_factor():
     design = Design(formula("factor(k)"), {"k": np.arange(8.0)}, 8)
     np.testing.assert_array_equal([row for _, row in design.reported_rows()], design.matrix)
+
+
+def test_plain_formulas_give_what_formulaic_gives():
+    rng, levels = np.random.default_rng(1), {"a": ("x", "y", "z"), "log": ("2", "10", "T")}
+    table = {
+        name: np.array(own, dtype=object)[rng.integers(3, size=40)] for name, own in levels.items()
+    }
+    table |= {"mass": rng.normal(size=40), "n_2": rng.integers(5, size=40)}
+    for _ in range(40):
+        products = (rng.choice(list(table), rng.integers(1, 3), replace=False) for _ in range(3))
+        text = " + ".join("*".join(names) for names in products)
+        plain, general = (parse_model(f"p ~ {own}", ["p"])["p"] for own in (text, f"({text})"))
+        assert (plain_terms(plain.text) is None, plain_terms(general.text)) == (False, None)
+        assert plain.variables == general.variables
+        used = {name: own for name, own in levels.items() if name in plain.variables}
+        ours, theirs = ModelMatrix(plain, used), ModelMatrix(general, used)
+        np.testing.assert_array_equal(ours.rows(table), theirs.rows(table))
+        assert (ours.names, term_columns(ours)) == (theirs.names, term_columns(theirs))
