@@ -8,6 +8,7 @@ import statistics
 import tempfile
 import warnings
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -49,10 +50,12 @@ def timed(fit: Callable[[], tuple[float, float]]) -> Timing:
     return Timing(*fit(), machine.warm_seconds(fit, SECONDS_EACH))
 
 
-def our_fit(data: scrgroup.SpatialData, mask: scrgroup.Mask, model: str) -> tuple[float, float]:
-    """With Fletcher's c-hat and the checks on the mask. A new Mask, so no geometry is reused."""
+def our_fit(
+    data: scrgroup.SpatialData, mask: scrgroup.Mask, model: str, corrections: str | None
+) -> tuple[float, float]:
+    """With the number present and the checks on the mask. A new Mask, so no geometry is reused."""
     cells = scrgroup.Mask(xy=mask.xy, spacing=mask.spacing)
-    row = scrgroup.fit(data, mask=cells, model=model, corrections="fletcher").estimate("D")
+    row = scrgroup.fit(data, mask=cells, model=model, corrections=corrections).estimate("D")
     return row.estimate, row.se
 
 
@@ -79,8 +82,9 @@ def measure(name: str, data_folder: Path, with_secr: bool) -> str:
         folder / case.captures, folder / case.detectors, detector=case.detector
     )
     mask = scrgroup.read_mask(folder / "mask.csv")
-    ours = timed(lambda: our_fit(data, mask, case.model))
-    line = f"{name:18} {1e3 * statistics.median(ours.seconds):7.1f} ms"
+    ours, usual = (timed(partial(our_fit, data, mask, case.model, c)) for c in ("fletcher", None))
+    bare, default = (statistics.median(timing.seconds) for timing in (ours, usual))
+    line = f"{name:18} bare {1e3 * bare:6.1f} ms, default {1e3 * default:6.1f} ms"
     if with_secr:
         peer = secr_fit(data, mask, case, folder / "mask.csv")
     elif case.model == "g0 ~ 1":
@@ -89,9 +93,9 @@ def measure(name: str, data_folder: Path, with_secr: bool) -> str:
         return f"{line}  (the dense fit has no such model)"
     if abs(ours.density / peer.density - 1) > 1e-3 or abs(ours.se / peer.se - 1) > 0.01:
         raise SystemExit(f"{name}: the fits disagree: {ours[:2]} and {peer[:2]}")
-    ratio = statistics.median(peer.seconds) / statistics.median(ours.seconds)
+    theirs = statistics.median(peer.seconds)
     return (
-        f"{line} {statistics.median(peer.seconds):8.2f} s {ratio:6.0f}x   "
+        f"{line}; peer {theirs:6.2f} s; ratios {theirs / bare:.0f} and {theirs / default:.0f}   "
         f"(medians of {len(ours.seconds)} and {len(peer.seconds)} fits)"
     )
 

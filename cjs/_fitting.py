@@ -18,7 +18,7 @@ from cjs.models._places import common_places
 from cjs.models._result import ModelFit, converged_model
 from cjs.models._specification import specify
 from scrgroup import Correction, FitError, HypothesisTest, InputError, ModelComparison
-from scrgroup.engine import announce, choose_from, seeded
+from scrgroup.engine import announce, choose_from, doing, seeded
 
 Corrections: TypeAlias = Sequence[str | Mapping[str, Any] | Correction]
 _CRITERIA = ("AIC", "AICc", "QAICc", "GAIC")
@@ -149,7 +149,8 @@ def _fitted(
     data: Histories, model: str, model_type: str | None, rng: np.random.Generator
 ) -> ModelFit:
     chosen = specify(model, as_histories(data, "fit").kind, model_type).type
-    return ModelEstimator(model=model, model_type=chosen).fit(data, rng)
+    with doing("Fitting the model"):
+        return ModelEstimator(model=model, model_type=chosen).fit(data, rng)
 
 
 def _corrected(

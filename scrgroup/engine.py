@@ -4,7 +4,7 @@ from scrgroup.core._analysis import seeded
 from scrgroup.core._errors import choose_from
 from scrgroup.core._fit import announce
 from scrgroup.core._narrative import Narrative
-from scrgroup.core._progress import progress_bar
+from scrgroup.core._progress import doing, progress_bar
 from scrgroup.core._settings import Settings
 from scrgroup.core._text import natural_key, number, paragraphs, text_table
 from scrgroup.core._types import as_columns
@@ -19,6 +19,7 @@ __all__ = [
     "choose_from",
     "correlation_bounds",
     "counted",
+    "doing",
     "listing",
     "natural_key",
     "number",

@@ -1,5 +1,7 @@
 """The ``scrgroup`` command. Its modules import nothing heavy until a command runs."""
 
+import atexit
+import gc
 import sys
 from importlib import metadata
 from typing import Annotated
@@ -10,6 +12,7 @@ import scrgroup
 from scrgroup.cli import _correct, _design, _fit, _scenarios
 from scrgroup.cli._output import say
 from scrgroup.core._errors import ScrgroupError
+from scrgroup.core._progress import doing, show_waits
 from scrgroup.io._inputs import inputs_kept
 
 BAD_INPUT = 2
@@ -57,8 +60,14 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # an old Windows console cannot show every name
             stream.reconfigure(errors="backslashreplace")
+    if arguments is None:  # the process is ours
+        show_waits()
+        # Imports make a great many lasting objects, which the collector would search often, and
+        # once more at exit.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
     try:
-        with inputs_kept():
+        with inputs_kept(), doing("Working"):
             build_app()(arguments, prog_name="scrgroup")
     except ScrgroupError as error:
         say(" ".join([f"Error: {error}", *getattr(error, "__notes__", ())]).strip())

@@ -1,21 +1,29 @@
-"""numba's options, and its cache."""
+"""numba's options, its cache, and what makes a first use quicker."""
 
 import gc
+import os
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.compiler_lock import global_compiler_lock
 
 from scrgroup.core._fingerprint import fingerprint
+from scrgroup.core._progress import doing
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# _OnlyLinked reaches into numba. With a later release than this, helpers are compiled as usual.
-_NEWEST_TRIED = (0, 68)
+_COMPILING = "Compiling for this computer, which is needed only once"
+_LONGEST_WAIT = 30  # seconds
+# Two short cuts below reach into numba, so they are taken only with releases that were tried.
+_IS_TRIED = numba.version_info[:2] <= (0, 68)
 _OPTIONS = {
     # Sums may be reordered, so that loops vectorise. NaN and infinity keep their meaning: with
     # "nnan" or "ninf" the compiler could remove a caller's tests for them.
@@ -41,12 +49,72 @@ def cached(function: Function, first: Callable[[], None] = lambda: None) -> Func
         with global_compiler_lock, _no_collection():
             first()
             function.__qualname__ = f"{name}_{fingerprint(compiled, signature)}"
-            with suppress(RuntimeError):  # numba found nowhere to keep its cache
+            try:
                 compiled.enable_caching()
-            return compile_or_load(signature)
+            except RuntimeError:  # numba found nowhere to keep its cache
+                _sidelines.clear()
+            if _IS_TRIED:
+                _load_lightly(compiled._cache)
+            with ExitStack() as wait, event.install_listener("numba:compile", _Miss(wait)):
+                return compile_or_load(signature)
 
     compiled.compile = compile_under_own_name
     return cast(Function, compiled)
+
+
+class _Miss(event.Listener):  # type: ignore[misc]
+    """Hears when a kernel is not in the cache."""
+
+    def __init__(self, wait: ExitStack) -> None:
+        self._wait: ExitStack | None = wait
+
+    def on_start(self, _: Any) -> None:
+        if self._wait is not None:
+            self._wait.enter_context(doing(_COMPILING))
+            self._wait = None
+            for sideline in _sidelines:
+                sideline.start()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+class _Sideline:
+    def __init__(self, module: str, arguments: tuple[str, ...]) -> None:
+        self._command = [sys.executable, "-P", "-m", module, *arguments]
+        self.process: subprocess.Popen[bytes] | None = None
+
+    def start(self) -> None:
+        cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
+        is_python = Path(sys.executable or "").name.lower().startswith("python")
+        if self.process is None and is_python and (len(cores) or os.cpu_count() or 1) > 1:
+            environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+            quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+            with suppress(OSError):
+                self.process = subprocess.Popen(self._command, env=environment, **quiet)
+
+
+_sidelines: list[_Sideline] = []
+
+
+@contextmanager
+def compiling_alongside(module: str, *arguments: str) -> Iterator[None]:
+    """If anything within must be compiled, run this module meanwhile, to cache what comes next.
+
+    Should that fail, those kernels are compiled here when they are needed.
+    """
+    _sidelines.append(sideline := _Sideline(module, arguments))
+    try:
+        yield
+        if sideline.process is not None:
+            with doing(_COMPILING), suppress(subprocess.TimeoutExpired):
+                sideline.process.wait(_LONGEST_WAIT)
+    finally:
+        with suppress(ValueError):
+            _sidelines.remove(sideline)
+        if sideline.process is not None:
+            sideline.process.kill()
+            sideline.process.wait()
 
 
 @contextmanager
@@ -77,7 +145,7 @@ def as_written(function: Function) -> Function:
 
 
 def _for_kernels(function: Function, **options: Any) -> Function:
-    if numba.version_info[:2] <= _NEWEST_TRIED:
+    if _IS_TRIED:
         options["pipeline_class"] = _ForLinking
     return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS | options)(function))
 
@@ -96,20 +164,24 @@ class _OnlyLinked(JITCodeLibrary):  # type: ignore[misc]
 
     @property
     def codegen(self) -> Any:
-        return _WithoutEnvironments(self._codegen)
+        # A function's environment is stored beside its machine code, which a helper lacks.
+        return _Skipping(self._codegen, "set_env")
 
 
-class _WithoutEnvironments:
-    """A function's environment is stored beside its machine code, which a helper lacks."""
+class _Skipping:
+    """An object, but for one method, which does nothing."""
 
-    def __init__(self, codegen: Any) -> None:
-        self._codegen = codegen
+    def __init__(self, original: Any, method: str) -> None:
+        self._original, self._method = original, method
 
     def __getattr__(self, name: str) -> Any:
-        return getattr(self._codegen, name)
+        return (lambda *_: None) if name == self._method else getattr(self._original, name)
 
-    def set_env(self, name: str, environment: Any) -> None:
-        pass
+
+def _load_lightly(cache: Any) -> None:
+    """Before loading, numba imports all that it can compile, for its runtime. Kernels use none."""
+    load = cache.load_overload
+    cache.load_overload = lambda signature, context: load(signature, _Skipping(context, "refresh"))
 
 
 class _ForLinking(Compiler):  # type: ignore[misc]

@@ -56,6 +56,10 @@ def paragraphs(texts: Iterable[str]) -> str:
 
 def for_json(value: Any) -> Any:
     """Plain Python values, with None for the NaN and infinity that JSON lacks."""
+    if type(value) is str:
+        return value
+    if type(value) is float:
+        return value if math.isfinite(value) else None
     if isinstance(value, Mapping):
         return {str(key): for_json(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

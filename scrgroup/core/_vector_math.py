@@ -54,6 +54,7 @@ def log(x: float) -> float:
 
 @as_written
 def log1p(x: float) -> float:
+    """log(1 + x), for x above -1, without losing a small x."""
     mantissa, twos = _split(1 + x)
     return twos * _LN2 + _log_near_one(x if twos == 0 else mantissa - 1)
 

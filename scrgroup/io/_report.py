@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from scrgroup.core._data import ColumnUse
 from scrgroup.core._errors import InputError, ScrgroupWarning, raise_problems
+from scrgroup.core._progress import doing
 from scrgroup.core._types import Bools
 
 MOST_LISTED = 8
@@ -65,7 +66,8 @@ class Report:
     def delivered(self) -> Iterator[None]:
         """Around a reader: issue its warnings at the end, and let a refusal show its columns."""
         try:
-            yield
+            with doing("Reading the files"):
+                yield
         except InputError as error:
             error.columns = self.columns
             raise

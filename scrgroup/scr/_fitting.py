@@ -1,11 +1,14 @@
 """The public function that fits a spatial model."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from scrgroup.core._analysis import Correction, Estimator, corrected, seeded
+from scrgroup.core._compiler import compiling_alongside
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import announce
+from scrgroup.core._progress import doing
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._estimator import SpatialEstimator
 from scrgroup.scr._options import FitOptions
@@ -18,6 +21,7 @@ if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry
 
 Corrections: TypeAlias = str | Sequence[str | Mapping[str, Any] | Correction]
+_PRECOMPILE = "scrgroup.scr.corrections._precompile"
 
 
 def fit(
@@ -93,10 +97,16 @@ def fit(
             f"the {chosen.kind} estimator allows for groups itself; it takes no correction"
         )
     rng = seeded(seed)
-    result: Any = (
-        chosen.assuming(options) if isinstance(chosen, SpatialEstimator) else chosen
-    ).fit(data, rng)
-    result = with_usual_corrections(result, rng) if asked is None else corrected(result, asked, rng)
+    chosen = chosen.assuming(options) if isinstance(chosen, SpatialEstimator) else chosen
+    with doing("Fitting the model"), ExitStack() as first_use:
+        if chosen.kind == "scr" and (asked is None or any(c.kind == "pairwise" for c in asked)):
+            detector = getattr(data, "detector", "")
+            first_use.enter_context(compiling_alongside(_PRECOMPILE, detector))
+        result: Any = chosen.fit(data, rng)
+    with doing("Correcting the intervals"):
+        result = (
+            with_usual_corrections(result, rng) if asked is None else corrected(result, asked, rng)
+        )
     announce(result.warnings)
     return result
 

@@ -1,5 +1,6 @@
 """Who runs the replicates: this process, this machine's cores, a Dask cluster, or any executor."""
 
+import gc
 import logging
 import os
 import threading
@@ -10,7 +11,7 @@ from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 from scrgroup.core._errors import FitError, InputError, import_extra
-from scrgroup.core._progress import say
+from scrgroup.core._progress import keep_quiet, say
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
@@ -102,6 +103,8 @@ def _follow(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    keep_quiet()
+    gc.set_threshold(100_000)  # replicates leave few cycles, and a search of the heap is slow
     if os.name == "posix":
         threading.Thread(target=watch, daemon=True).start()
 

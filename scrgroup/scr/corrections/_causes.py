@@ -8,6 +8,7 @@ import numpy as np
 
 from scrgroup.core._fit import HypothesisTest
 from scrgroup.core._metrics import TEST_LEVEL
+from scrgroup.core._progress import doing
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr.corrections._association import Association, Fitted
 from scrgroup.scr.corrections._together import Company, company
@@ -26,6 +27,7 @@ class Causes:
     company: Company | None = None
 
     @classmethod
+    @doing("Testing whether animals are independent")
     def of(
         cls,
         model: SpatialModel,

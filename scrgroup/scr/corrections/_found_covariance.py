@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from scrgroup.core._progress import doing
 from scrgroup.core._types import Floats
 from scrgroup.inference._intervals import quantile_95
 from scrgroup.inference._sandwich import Effect
@@ -33,6 +34,7 @@ class Grouping(NamedTuple):
     clusters: Clusters
 
     @classmethod
+    @doing("Looking for groups and clusters in the histories")
     def of(
         cls, model: FittedModel, sessions: Sequence[FittedSession], scatter: bool = True
     ) -> Self:

@@ -21,7 +21,7 @@ from scrgroup.scr.corrections._association import Association, Fitted
 # Scatters double from the first, in sigmas. Past the usual, only while the criterion still rises.
 _FIRST, _USUAL_TRIALS = 0.5, 4
 _FEWEST_PATCHES = 4
-_MOST_PAIRS = 4_000_000
+_MOST_PAIRS_EACH = 2000
 _NEGLIGIBLE_RATIO = 1e-7
 # These were set by simulation. Evidence is like half a chi-squared; a sixth of even surveys pass.
 _SOME_EVIDENCE, _CLEAR_EVIDENCE = 0.5, 2.0
@@ -68,7 +68,8 @@ class Clusters:
                 break
             trials.append(Trial(scatter, *_best(terms, found), terms.patches))
             rising = trials[-1].gain > max([0, *(trial.gain for trial in trials[:-1])])
-            if 4 * terms.pairs > _MOST_PAIRS or (len(trials) >= _USUAL_TRIALS and not rising):
+            too_many = 4 * terms.pairs > _MOST_PAIRS_EACH * association.sizes.sum()
+            if too_many or (len(trials) >= _USUAL_TRIALS and not rising):
                 break
         seen_mates = 2 * found.chances.sum() / max(association.sizes.sum(), 1)
         return cls(trials, repeats * (1 + seen_mates) ** 2, repeats)

@@ -1,7 +1,5 @@
 """A fit's sessions as tables of trials."""
 
-import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -221,15 +219,16 @@ def radius(session: Session, cells: Cells, reach: float, units: Ints) -> float:
     np.maximum.at(high, unit, places)
     span = np.hypot(*(high - low)[unit].T).max()
     used = session.detectors.xy[session.animals_per_detector > 0]
-    return max(reach, span / 2 + reach / 2 + max(_gaps(used, cells)))
+    return max(reach, span / 2 + reach / 2 + _widest_gap(used, cells))
 
 
-def _gaps(places: Floats, cells: Cells) -> Iterator[float]:
+def _widest_gap(places: Floats, cells: Cells) -> float:
     """Roughly, how far from any habitat the detectors with detections lie."""
+    from scipy.spatial import KDTree
+
     x, y = (values[:, _SAMPLED_CELLS].ravel() for values in (cells.tiles.x, cells.tiles.y))
-    for part in np.array_split(places, 1 + len(places) * len(x) // 1_000_000):
-        nearest = ((part[:, :1] - x) ** 2 + (part[:, 1:] - y) ** 2).min(axis=1).max()
-        yield max(math.sqrt(nearest) - 4 * cells.spacing, 0.0)
+    nearest = KDTree(np.column_stack([x, y])).query(places)[0]
+    return max(float(np.max(nearest)) - 4 * cells.spacing, 0.0)
 
 
 def _log_density(solution: Solution, session: int, trials: Trials) -> Floats | float:

@@ -188,10 +188,14 @@ def _occasion_kinds(effort: Floats, competing: bool, model: SessionClasses | Non
 
 
 def _near(xy: Floats, boxes: Floats, radius: float) -> np.ndarray:
-    rows = []
-    for part in np.array_split(xy, 1 + len(xy) * len(boxes) // 1_000_000):
-        x, y = part[:, :1], part[:, 1:]
-        across = np.maximum(np.maximum(boxes[:, 0] - x, x - boxes[:, 1]), 0)
-        along = np.maximum(np.maximum(boxes[:, 2] - y, y - boxes[:, 3]), 0)
-        rows.append(across**2 + along**2 <= radius**2)
-    return np.concatenate(rows)
+    """By detector and tile. Detectors go from west to east, so that most tiles need no test."""
+    near = np.zeros((len(xy), len(boxes)), np.bool_)
+    for part in np.array_split(xy[:, 0].argsort(), 1 + len(xy) * len(boxes) // 100_000):
+        x, y = xy[part, :1], xy[part, 1:]
+        west, east = x.min(initial=np.inf) - radius, x.max(initial=-np.inf) + radius
+        tiles = np.flatnonzero((boxes[:, 1] >= west) & (boxes[:, 0] <= east))
+        left, right, bottom, top = boxes[tiles].T
+        across = np.maximum(np.maximum(left - x, x - right), 0)
+        along = np.maximum(np.maximum(bottom - y, y - top), 0)
+        near[part[:, None], tiles] = across**2 + along**2 <= radius**2
+    return near
