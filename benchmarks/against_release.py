@@ -22,7 +22,6 @@ import machine
 
 machine.use_one_core()
 
-ROOT = Path(__file__).resolve().parents[1]
 SECONDS_EACH, FEWEST_TURNS = 6, 5
 
 
@@ -124,9 +123,7 @@ def serve() -> None:
         print(time.perf_counter() - start, flush=True)
 
 
-def started(source: Path, folder: Path) -> subprocess.Popen:
-    install = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--no-build-isolation"]
-    subprocess.run([*install, "--target", folder, source], check=True, capture_output=True)
+def started(folder: Path) -> subprocess.Popen:
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL}
     environment = {**os.environ, "PYTHONPATH": str(folder)}
     line = [sys.executable, __file__, "--serve"]
@@ -140,16 +137,8 @@ def seconds(worker: subprocess.Popen, name: str) -> float:
 
 def main(commit: str, *words: str) -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        archive = subprocess.run(
-            ["git", "archive", commit], cwd=ROOT, check=True, capture_output=True
-        )
-        (folder / "source").mkdir()
-        subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder / "source", check=True)
-        with (
-            started(folder / "source", folder / "old") as old,
-            started(ROOT, folder / "new") as new,
-        ):
+        before_folder, now_folder = machine.install_both(commit, Path(scratch))
+        with started(before_folder) as old, started(now_folder) as new:
             names, _ = (worker.stdout.readline().strip().split("\t") for worker in (old, new))
             print(f"{machine.describe()}\n{'':28}{commit:>12}{'now':>12}   ratio")
             for name in names:

@@ -4,12 +4,14 @@ import os
 import platform
 import shutil
 import subprocess
+import sys
 import time
 from collections.abc import Callable
 from importlib import metadata
 from pathlib import Path
 
-DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+ROOT = Path(__file__).resolve().parents[1]
+DATA = ROOT.parent / "shared" / "data"
 
 
 def use_one_core() -> None:
@@ -41,6 +43,19 @@ def run_r(script: str, *arguments: object) -> list[float]:
     command = list(map(str, ["Rscript", Path(__file__).with_name(script), *arguments]))
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     return list(map(float, done.stdout.splitlines()[-1].split()))
+
+
+def install_both(commit: str, folder: Path) -> tuple[Path, Path]:
+    """An earlier commit and this checkout, each in a folder of its own to put on the path."""
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True)
+    (earlier := folder / "source").mkdir()
+    subprocess.run(["tar", "-x"], input=archive.stdout, cwd=earlier, check=True)
+    install = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--no-build-isolation"]
+    for source, name in ((earlier, "old"), (ROOT, "new")):
+        subprocess.run(
+            [*install, "--target", folder / name, source], check=True, capture_output=True
+        )
+    return folder / "old", folder / "new"
 
 
 def warm_seconds(work: Callable[[], object], budget: float) -> list[float]:

@@ -17,7 +17,7 @@ from pathlib import Path
 
 import machine
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = machine.ROOT
 STOATS = [machine.DATA / "stoats" / name for name in ("stoatcapt.txt", "stoattrap.txt")]
 
 

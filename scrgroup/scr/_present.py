@@ -207,7 +207,9 @@ def place_notes(facts: Mapping[str, Any], options: FitOptions) -> Iterator[str]:
             f"N_surveyed and D_surveyed are of the animals that lived within {reach} of a detector "
             f"({area_in_words(surveyed, options)}) during the survey. Use them to manage this "
             "population. D is the density to expect in such habitat, and is less well known. Use "
-            "it to compare places, or for land that was not surveyed."
+            "it to compare places, or for land that was not surveyed. Differences between animals "
+            "that the model omits, as between the sexes, make all three too low, and the narrow "
+            "interval of the number present then often misses."
         )
     if region := facts.get("region"):
         shares = region.get("surveyed_share")
