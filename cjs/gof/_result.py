@@ -16,7 +16,7 @@ from cjs.gof._components import (
     TRAP_DEPENDENCE,
 )
 from cjs.gof._heterogeneity import ASSOCIATION, BEYOND_TRAP, CAROTHERS, LESLIE, Association
-from cjs.gof._reading import Reading
+from cjs.gof._reading import NO_SIGN, TOO_SPARSE, Reading
 from cjs.gof._tables import Table
 from scrgroup import Fit, HypothesisTest, InputError
 from scrgroup.engine import Narrative, choose_from, paragraphs, text_table
@@ -116,7 +116,22 @@ class GoodnessOfFit(Fit):
 
     def narrative(self) -> Narrative:
         estimator = Fit(estimator=self.estimator)  # its c-hat corrects nothing here
-        return Narrative.of(estimator, "Goodness of fit of the CJS model", self.reading.text, "cjs")
+        title, found = "Goodness of fit of the survival model (CJS)", self.reading.findings
+        answers = [("What the tests show", " and ".join(found).capitalize(), "", "")]
+        if not math.isnan(self.c_hat):
+            total = self.test(TOTAL)
+            test = f"Overall test: p-value {_p_value(total.p_value)}"
+            answers.append(("Extra variation (c-hat)", f"{self.c_hat:.2f}", test, "1 means none."))
+        trust = "Take this as a pointer: different causes can give the same signs in these tests"
+        if TOO_SPARSE in found:
+            trust = "Conclude nothing from this: the data are too sparse to show a lack of fit"
+        elif NO_SIGN in found:
+            trust = "This does not prove the model right: the tests miss faults in small samples"
+        return Narrative.of(estimator, title, self.reading.text, "cjs")._replace(
+            answers=answers,
+            trust=f"{trust}{'; and there are warnings to read' * bool(self.warnings)}.",
+            folded=self.reading.text[:1],
+        )
 
 
 def summary_tables(

@@ -80,7 +80,9 @@ class GroupFateFit(Fit):
             f"{halved:.2f} in one that has lost half.",
             *self.sentences("N", "The number ever present"),
         ]
-        narrative = Narrative.of(self, "Survival after the loss of groupmates", finding, "cjs")
+        lead = {"beta1": "Effect of losing groupmates (beta1)", "N": "The number ever present"}
+        title = "Survival after the loss of groupmates"
+        narrative = Narrative.of(self, title, finding, "cjs", lead=lead)
         priors = "; ".join(f"{n} {a:g}, {b:g}" for n, (a, b) in facts.get("priors", {}).items())
         how = f"The {facts['model']} model was fitted by {self._method}."
         how += f" The settings of its priors were: {priors}." if priors else ""

@@ -113,7 +113,7 @@ class ModelFit(Fit):
     def narrative(self) -> Narrative:
         kind, model = self.diagnostics["type"], self.diagnostics["model"]
         finding = [text for item in _SPOKEN.items() for text in self.sentences(*item)]
-        narrative = Narrative.of(self, f"Survival: {_TITLES[kind]}", finding, "cjs")
+        narrative = Narrative.of(self, f"Survival: {_TITLES[kind]}", finding, "cjs", lead=_SPOKEN)
         sources = list(_SOURCES.get(kind, ()))
         if "mixture" in model:
             sources.append(PLEDGER_2003)

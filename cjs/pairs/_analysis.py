@@ -24,6 +24,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 SEX_MODELS = ("phi ~ 1; p ~ 1", "phi ~ sex; p ~ 1", "phi ~ 1; p ~ sex", "phi ~ sex; p ~ sex")
+_CORRELATIONS = {
+    "gamma": "The correlation of mates' survival",
+    "rho": "The correlation of mates' recapture",
+}
 _NOTES = (
     "gamma is the correlation of mates' survival, and rho that of their recapture. The conditional "
     "estimates are Draghici's, with bootstrap intervals. The likelihood uses more of the data: "
@@ -79,20 +83,27 @@ class PairFit(Fit):
     def narrative(self) -> Narrative:
         finding = [
             text
-            for name, process in (("gamma", "survival"), ("rho", "recapture"))
-            for text in self.sentences(
-                name, f"The correlation of mates' {process}", method="likelihood"
-            )
+            for parameter, name in _CORRELATIONS.items()
+            for text in self.sentences(parameter, name, method="likelihood")
         ]
-        best = self.models.chosen.narrative()
+        best = self.models.chosen.extended(warnings=self.warnings).narrative()
         finding += [
             *self.models.disagreement,
-            f"By the best of four models of sex, {self.models.chosen.diagnostics['model']}:",
+            f"Survival is by the best of four models of sex, {self.models.chosen.diagnostics['model']}.",
             *best.finding,
         ]
-        own = Narrative.of(self, "Correlated fates of mates", finding, "cjs")
-        cited = list(dict.fromkeys([*own.references, *best.references]))
-        return own._replace(methods=[own.methods[0], *best.methods[1:]], references=cited)
+        title = "Correlated fates of mates"
+        own = Narrative.of(self, title, finding, "cjs")
+        rows = [replace(r, at={}) for r in self.estimates if r.at.get("method") == "likelihood"]
+        mates = replace(_part(rows), status=self.status, warnings=self.warnings)
+        tied = Narrative.of(mates, title, (), "cjs", lead=_CORRELATIONS)
+        return own._replace(
+            methods=[own.methods[0], *best.methods[1:]],
+            references=list(dict.fromkeys([*own.references, *best.references])),
+            answers=[*tied.answers, *best.answers],
+            trust=best.trust if self.status == "converged" else tied.trust,
+            folded=[*own.folded, *tied.folded, *best.folded],
+        )
 
     def plot(self) -> "Figure":
         """The two correlations by each method."""

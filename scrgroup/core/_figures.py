@@ -2,12 +2,16 @@
 
 import itertools
 import math
+import textwrap
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+
+from scrgroup.core._display import Display
+from scrgroup.core._fonts import AnyScriptFigure
 
 if TYPE_CHECKING:
     from scrgroup.core._fit import Estimate
@@ -37,7 +41,7 @@ def panels(
     columns = min(columns, count)
     rows = math.ceil(count / columns)
     width, height = max(size[0] * columns, 6.0), size[1] * rows + 0.7
-    figure = Figure(figsize=(width, height), layout="constrained")
+    figure = AnyScriptFigure(figsize=(width, height), layout="constrained")
     axes = [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
@@ -63,8 +67,9 @@ def shared_legend(figure: Figure, title: str = "") -> None:
         )
 
 
-def plot_sensitivity(originals: "Sequence[Estimate]", ranged: "Sequence[Estimate]") -> Figure:
+def plot_sensitivity(originals: "Sequence[Estimate]", ranged: "Sequence[Estimate]", display: Display) -> Figure:
     """The limits of each estimate against assumed group size and cohesion."""
+    originals, ranged = display.rows(originals), display.rows(ranged)
     across, by = "group_size", "cohesion"
     if len({row.at[across] for row in ranged}) == 1:
         across, by = by, across
@@ -87,21 +92,21 @@ def plot_sensitivity(originals: "Sequence[Estimate]", ranged: "Sequence[Estimate
             panel.plot(x, lower, ms=4, label=f"{by.replace('_', ' ')} {level:g}", **style(order))
             panel.plot(x, upper, ms=4, **style(order))
         unit = f" ({original.unit})" if original.unit else ""
-        panel.set(
-            xlabel=across.replace("_", " "), ylabel=plain(original.label + unit), ylim=(0, None)
-        )
+        name = original.label_for(display.name(original.parameter), original.at)
+        panel.set(xlabel=across.replace("_", " "), ylabel=plain(name + unit), ylim=(0, None))
     shared_legend(figure)
     return figure
 
 
-def plot_intervals(estimates: "Sequence[Estimate]") -> Figure:
+def plot_intervals(estimates: "Sequence[Estimate]", display: Display) -> Figure:
+    estimates = display.rows(estimates)
     estimates = [row for row in estimates if not math.isnan(row.lower)] or estimates
     parameters = list(dict.fromkeys(row.parameter for row in estimates)) or [""]
     corrections = list(dict.fromkeys(row.correction for row in estimates))
     labels = [
         list(dict.fromkeys(r.label for r in estimates if r.parameter == p)) for p in parameters
     ]
-    height = min(1.2 + 0.2 * len(corrections) * max(map(len, labels)), 12)
+    height = min(1.5 + 0.2 * len(corrections) * max(map(len, labels)), 12)
     figure, axes = panels(
         len(parameters),
         3,
@@ -114,7 +119,8 @@ def plot_intervals(estimates: "Sequence[Estimate]") -> Figure:
             y = levels.index(row.label) + 0.7 * ((order + 0.5) / len(corrections) - 0.5)
             panel.plot([row.lower, row.upper], [y, y], color=style(order)["color"])
             panel.plot([row.estimate], [y], label=plain(row.correction), **style(order))
-            panel.set_xlabel(plain(f"{parameter} ({row.unit})" if row.unit else parameter))
+            panel.set_xlabel(plain(row.unit))
+        panel.set_title(plain(textwrap.fill(display.name(parameter), 32)), fontsize=10)
         names = [plain(label.removeprefix(parameter).strip(" []=")) for label in levels]
         panel.set_yticks(range(len(levels)), names)
         panel.set_ylim(max(len(levels), 1) - 0.5, -0.5)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypeVar
 
+from scrgroup.core._display import Display
 from scrgroup.core._errors import InputError, ScrgroupWarning
 from scrgroup.core._html import Displayed
 from scrgroup.core._narrative import Narrative, sentences
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 Link: TypeAlias = Literal["log", "logit", "identity"]
 Status: TypeAlias = Literal["converged", "boundary", "unconverged"]
 NAN = float("nan")
-_SPOKEN = {"D": "Density"}
+_FROM_ELSEWHERE = ("published", "secr")
 _SHOWN_EXTRAS = {"ess": ",.0f", "rhat": ".3f", "status": ""}
 
 
@@ -200,7 +201,8 @@ class Fit(Displayed):
         """Each parameter's interval under each correction."""
         from scrgroup.core._figures import plot_intervals
 
-        return plot_intervals([row for row in self.estimates if not _is_sensitivity(row)])
+        rows = [row for row in self.estimates if not _is_sensitivity(row)]
+        return plot_intervals(rows, self._display)
 
     def figures(self) -> dict[str, "Figure"]:
         """Every figure of this result, by name."""
@@ -208,7 +210,7 @@ class Fit(Displayed):
 
         figures = {"intervals": self.plot()}
         if ranged := [row for row in self.estimates if _is_sensitivity(row)]:
-            figures["sensitivity"] = plot_sensitivity(self.uncorrected, ranged)
+            figures["sensitivity"] = plot_sensitivity(self.uncorrected, ranged, self._display)
             if len(self.uncorrected) + len(ranged) == len(self.estimates):
                 del figures["intervals"]  # it would show no correction
         return figures
@@ -223,6 +225,24 @@ class Fit(Displayed):
         known = self.estimator in plugin_names("estimator")
         return not known or find("estimator", self.estimator).assumes_independence
 
+    @property
+    def _display(self) -> Display:
+        """Another analysis's estimates stay in its unit, so that they can be set beside it."""
+        return Display.of(self, keeps_density=self.estimator in _FROM_ELSEWHERE)
+
+    @property
+    def _sample(self) -> tuple[int | None, float | None]:
+        """The animals seen, and the independent groups to which they amount, where known."""
+        facts, data = self.diagnostics, self.diagnostics.get("data", {})
+        counts = (
+            facts.get("cluster", {}).get("groups"),
+            facts.get("groups_seen"),
+            facts.get("pairwise", {}).get("groups_seen"),
+            facts.get("groups"),
+        )
+        groups = next((count for count in counts if isinstance(count, int | float)), None)
+        return data.get("animals") if isinstance(data, Mapping) else None, groups
+
     def write_extras(self, folder: "Path") -> Iterable["Path"]:
         """Write what else belongs with a saved result, such as draws, and give the paths."""
         return ()
@@ -233,10 +253,12 @@ class Fit(Displayed):
 
     def narrative(self) -> Narrative:
         """The words of its report. The default speaks of the first parameter."""
-        first = [row.parameter for row in self.estimates[:1]]
-        finding = [text for name in first for text in self.sentences(name, _SPOKEN.get(name, name))]
-        narrative = Narrative.of(self, "Estimates and their intervals", finding, "")
-        if self.estimator in ("published", "secr"):
+        lead = {row.parameter: self._display.name(row.parameter) for row in self.estimates[:1]}
+        finding = [text for item in lead.items() for text in self.sentences(*item)]
+        narrative = Narrative.of(self, "Estimates and their intervals", finding, "", lead=lead)
+        if any(map(_is_sensitivity, self.estimates)):
+            narrative = narrative._replace(figure="sensitivity")
+        if self.estimator in _FROM_ELSEWHERE:
             given = "The estimates came from another analysis, and were not changed."
             return narrative._replace(
                 title="Corrected intervals", methods=[given, *narrative.methods]

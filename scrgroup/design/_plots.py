@@ -12,6 +12,8 @@ from shapely.geometry.base import BaseGeometry
 from shapely.plotting import patch_from_polygon
 
 from scrgroup.core._figures import COLOURS, GREY, panels, plain, shared_legend, style
+from scrgroup.core._display import length_unit
+from scrgroup.core._maps import DENSITY_COLOURS, add_scale_bar, hide_coordinates, name_detectors
 from scrgroup.core._types import Floats
 from scrgroup.design._forecast import Forecast
 from scrgroup.design._forecast_text import percent
@@ -21,6 +23,7 @@ from scrgroup.scr._options import UNITS
 _MOST_MAPS = 12
 _MOST_ROWS = 60
 _PIXELS = 250
+_ERROR = "relative standard error of density"
 _LINES = {
     "rse_D_pairwise": "allowing for groups",
     "rse_D_none": "if animals were independent",
@@ -39,9 +42,12 @@ def maps_figure(forecasts: Sequence[Forecast], fixed: Floats | None = None) -> F
     )
     for panel, forecast in zip(axes, shown, strict=True):
         image = _draw_map(panel, forecast.survey, fixed)
-        name = f"{forecast.name}: " if several else ""
-        panel.set_title(plain(f"{name}RSE of D {percent(forecast.rse())}"), fontsize=10)
-    label = "chance of being seen, by activity centre"
+        name = f"{forecast.name}\n" if several else ""
+        error = f"relative standard error of density {percent(forecast.rse())}"
+        panel.set_title(plain(name + error), fontsize=10)
+        if not several:
+            name_detectors(panel, forecast.survey.layout.names, forecast.survey.layout.xy)
+    label = "chance that an animal living here is detected"
     figure.colorbar(image, ax=axes, label=label, shrink=0.8 if len(shown) <= 3 else 0.5)
     shared_legend(figure)
     return figure
@@ -61,7 +67,7 @@ def _draw_map(panel: Axes, survey: Survey, fixed: Floats | None) -> Any:
     pixels = (np.indices((_PIXELS, _PIXELS)).reshape(2, -1).T + 0.5) / _PIXELS
     seen = -np.expm1(-survey.exposure_at(low + pixels * (high - low))).reshape(_PIXELS, -1).T
     extent = low[0], high[0], low[1], high[1]
-    image = panel.imshow(seen, origin="lower", extent=extent, cmap="YlGnBu", vmin=0, vmax=1)
+    image = panel.imshow(seen, origin="lower", extent=extent, cmap=DENSITY_COLOURS, vmin=0, vmax=1)
     image.set_clip_path(_outline(panel, survey.shape, edgecolor="black", label="habitat"))
     if allowed.region is not None and not allowed.region.equals(survey.shape):
         _outline(panel, allowed.region, edgecolor=GREY, ls="--", label="region for detectors")
@@ -74,11 +80,9 @@ def _draw_map(panel: Axes, survey: Survey, fixed: Floats | None) -> Any:
     panel.plot(*survey.layout.xy.T, marker="o", color=COLOURS[1], ms=size, label="detector", **look)
     if fixed is not None and len(fixed):
         panel.plot(*fixed.T, marker="s", color="black", ms=size + 1, label="fixed site", **look)
-    unit = UNITS[survey.scenario.population.per].length_name
-    panel.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})", xlim=extent[:2], ylim=extent[2:])
-    panel.ticklabel_format(style="plain", useOffset=False)
-    panel.locator_params(nbins=4)
-    panel.tick_params(labelsize=8)
+    panel.set(xlim=extent[:2], ylim=extent[2:])
+    hide_coordinates(panel)
+    add_scale_bar(panel, UNITS[survey.scenario.population.per].length_name)
     return image
 
 
@@ -101,7 +105,7 @@ def comparison_figure(rows: Sequence[Mapping[str, Any]]) -> Figure:
         label = "simulated, with two Monte Carlo errors"
         panel.errorbar(x, places + 0.25, xerr=2 * error, ls="", ms=4, label=label, **style(3))
     panel.set_yticks(places, [plain(row["layout"]) for row in rows])
-    panel.set(xlabel="RSE of D", xlim=(0, None), ylim=(len(rows) - 0.5, -0.5))
+    panel.set(xlabel=_ERROR, xlim=(0, None), ylim=(len(rows) - 0.5, -0.5))
     panel.xaxis.set_major_formatter(PercentFormatter(1))
     panel.grid(axis="y", color="0.9")
     shared_legend(figure)
@@ -110,6 +114,7 @@ def comparison_figure(rows: Sequence[Mapping[str, Any]]) -> Figure:
 
 def curves_figure(survey: Survey, facts: Mapping[str, Any]) -> Figure:
     curves, unit = facts["curves"], UNITS[survey.scenario.population.per].length_name
+    unit, factor = length_unit(max((r["spacing"] for r in curves.get("spacing", ())), default=0), unit)
     labels = {
         "spacing": f"spacing ({unit})",
         "detectors": "detectors, each number at its best spacing",
@@ -120,13 +125,14 @@ def curves_figure(survey: Survey, facts: Mapping[str, Any]) -> Figure:
     top = min(max(values), 2.5 * float(np.median(values)), 3) * 1.08 or 1
     for panel, (name, rows) in zip(axes, curves.items(), strict=True):
         for index, (key, label) in enumerate(_LINES.items()):
-            points = [row[name] for row in rows], [row[key] for row in rows]
+            scale = factor if name == "spacing" else 1
+            points = [row[name] * scale for row in rows], [row[key] for row in rows]
             panel.plot(*points, ms=4, label=label, **style(index))
         if facts["rse_floor"]:
             panel.axhline(facts["rse_floor"], color=GREY, ls=":", label="if every animal were seen")
         if "target" in facts:
             panel.axhline(facts["target"]["rse"], color="black", ls="--", lw=1, label="target")
-        panel.set(xlabel=labels[name], ylabel="RSE of D", xlim=(0, None), ylim=(0, top))
+        panel.set(xlabel=labels[name], ylabel=_ERROR, xlim=(0, None), ylim=(0, top))
         panel.yaxis.set_major_formatter(PercentFormatter(1))
     shared_legend(figure)
     return figure

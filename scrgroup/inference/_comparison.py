@@ -279,11 +279,12 @@ class ModelComparison(Displayed):
         return "\n\n".join(filter(None, blocks))
 
     def narrative(self) -> Narrative:
-        narrative, place = self.chosen.narrative(), self._place
+        doubted = self.chosen.extended(warnings=[*self.best.warnings, *self._doubts])
+        narrative, place = doubted.narrative(), self._place
         lead = (
             f"Of {len(self.rows)} models, {self.rows[place]['model']} ranks first by "
             f"{self.chosen_by}, with {self.weights[place]:.0%} of the weight. The estimates are "
-            "that model's."
+            "that model's, and their intervals take it to be the right one."
         )
         methods = [*narrative.methods, f"The models were ranked by {self.chosen_by}."]
         methods += [_GAIC] if self.chosen_by == "GAIC" else []

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from scrgroup.core._data import ColumnUse, Data
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Fit
-from scrgroup.core._narrative import Narrative
+from scrgroup.core._narrative import Answer, Narrative
 from scrgroup.core._text import for_json, paragraphs, text_table
 from scrgroup.io._report import counted
 
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LONGEST_RUN = 3
+_TOTALS = ("animals", "recaptures")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -64,9 +65,24 @@ class DataCheck(Fit):
 
     def narrative(self) -> Narrative:
         method = "The files were read exactly as a fit with the same options would read them."
-        counts = self._counts()
-        finding = [" ".join(counts)] if len(counts) <= 2 else []
-        return Narrative("Check of the data", [*finding, self._verdict()], [method])
+        counts, facts = self._counts(), self.data.describe()
+        finding = [". ".join(line.strip(" .") for line in counts) + "."] if len(counts) <= 2 else []
+        totals = {name.capitalize(): facts[name] for name in _TOTALS if name in facts}
+        totals["Doubts to settle"] = len(self.warnings)
+        trust = (
+            "Settle the warnings before fitting: each is a guess that could change an estimate."
+            if self.warnings
+            else "The files can be fitted as they stand: nothing in them is in doubt, though no "
+            "check can see a misidentified animal."
+        )
+        return Narrative(
+            "Check of the data",
+            [*finding, self._verdict()],
+            [method],
+            answers=[Answer(name, f"{count:,}") for name, count in totals.items()],
+            trust=trust,
+            folded=[self._verdict()],
+        )
 
 
 def check(data: Data) -> DataCheck:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import scrgroup
 from scrgroup.core._data import Simulation
+from scrgroup.core._display import Display
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Fit
 from scrgroup.core._registry import find
@@ -142,7 +143,7 @@ def _write_study(study: Study, folder: Path) -> Iterator[Path]:
     document = {**study.to_dict(), "scenario": study._plan.scenario}
     figures = study.figures()
     document["report"] = page_contents(
-        study_narrative(study), study.summary(warnings=False), figures, study.versions
+        study_narrative(study), study.summary(warnings=False), figures, study.versions, Display()
     )
     yield from _write_report("study", study.summary(), document, figures, folder)
     yield _write_table(folder / "metrics.csv", study.to_pandas())
@@ -174,7 +175,7 @@ def _write_fit(result: Fit | ModelComparison, folder: Path) -> Iterator[Path]:
     document["links"] = for_json([[row.link, row.link_se, row.floor] for row in fit.estimates])
     document["statistics"] = for_json([asdict(row) for row in fit.statistics])
     document["report"] = page_contents(
-        result.narrative(), result.summary(warnings=False), figures, [library_versions()]
+        result.narrative(), result.summary(warnings=False), figures, [library_versions()], shown._display
     )
     yield from _write_report("fit", result.summary(), document, figures, folder)
     if fit.estimates:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any
 
+from scrgroup.core._display import Display
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Estimate, Fit, HypothesisTest, Statistic
 from scrgroup.core._narrative import Narrative
@@ -20,6 +21,7 @@ from scrgroup.study._store import STUDY_FILE, UNFINISHED, reader, stored_plans
 from scrgroup.study._study import Study
 
 _STAMP = ("format_version", "scrgroup_version", "report", "links", "statistics")
+_FIRST_ROW_ANSWERS = ("scr", "group", "cjs", "published", "secr")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -38,8 +40,24 @@ class StoredFit(Fit):
     def extended(self, **additions: Any) -> Any:
         return Fit(**{f.name: getattr(self, f.name) for f in fields(Fit)}).extended(**additions)
 
+    @property
+    def _display(self) -> Display:
+        stored = self._document["report"].get("display")
+        return super()._display if stored is None else Display(**stored)
+
     def narrative(self) -> Narrative:
-        return Narrative(*(self._document["report"][name] for name in Narrative._fields))
+        report = self._document["report"]
+        stored = Narrative(**{name: report[name] for name in Narrative._fields if name in report})
+        if "answers" in report or self.estimator not in _FIRST_ROW_ANSWERS:
+            return stored
+        # It was stored before reports had a lead, which its estimates can still give.
+        new, first = super().narrative(), self._display.name(self.estimates[0].parameter)
+        folded = [text for text in stored.finding if text.startswith(first)]
+        return stored._replace(answers=new.answers, trust=new.trust, folded=folded)
+
+    def _with_whole_report(self) -> dict[str, Any]:
+        added = {**self.narrative()._asdict(), "display": self._display._asdict()}
+        return {**self._document, "report": {**self._document["report"], **added}}
 
 
 def load(folder: FilePath) -> Study | Fit:
@@ -79,7 +97,8 @@ def write_report(folder: FilePath) -> Path:
 def report_of(result: Study | Fit, folder: Path) -> Path:
     folder = folder.parent if folder.is_file() else folder
     if isinstance(result, StoredFit):
-        publish(folder, "fit page", lambda stage: [write_page(stage, result._document, folder)])
+        document = result._with_whole_report()
+        publish(folder, "fit page", lambda stage: [write_page(stage, document, folder)])
     else:
         save(result, folder)
     return folder / PAGE

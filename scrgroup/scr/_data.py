@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
 import numpy as np
 
 from scrgroup.core._data import ColumnUse, Data
+from scrgroup.core._display import length_text
 from scrgroup.core._errors import InputError, choose_from, raise_problems
 from scrgroup.core._types import Bools, Column, Floats, Ints, as_columns
 
@@ -252,8 +253,8 @@ def _session_in_words(counts: dict[str, Any], label: str, detector: str, unit: s
     seen += f", {several('detections')}, {several('recaptures')}, "
     seen += ("at least " if "summed" in counts else "") + several("movements")
     if counts["mean_movement"] is not None:
-        mean, longest = (float(f"{counts[f'{k}_movement']:.3g}") for k in ("mean", "longest"))
-        seen += f" (mean {mean:,g} {unit}, longest {longest:,g} {unit})"
+        mean, longest = (length_text(counts[f"{k}_movement"], unit) for k in ("mean", "longest"))
+        seen += f" (mean {mean}, longest {longest})"
     if counts["deaths"]:
         seen += f", {several('deaths')}"
     return [survey, ("  " if label else "") + seen]

@@ -12,13 +12,13 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from scrgroup.core._figures import COLOURS, GREY, panels, plain, shared_legend
+from scrgroup.core._maps import add_scale_bar, name_detectors
 
 if TYPE_CHECKING:
     from scrgroup.scr._data import Session, SpatialData
 
 # Every session is shown, so many to a figure.
 _SESSIONS_IN_A_FIGURE = 9
-_MOST_NAMES = 110
 _MOST_ROW_NAMES = 50
 _EFFORT = LinearSegmentedColormap.from_list("effort", ["#ffffff", COLOURS[5]])
 
@@ -69,13 +69,15 @@ def _plot_map(data: "SpatialData", sessions: Sequence["Session"]) -> Figure:
         panel.plot(*xy[empty].T, "o", mfc="none", color=GREY, ms=4, label="no animal")
         if not detectors.ever_on.all():
             panel.plot(*xy[~detectors.ever_on].T, "x", color="black", ms=4, label="never on")
-        if len(sessions) == 1 and len(xy) <= _MOST_NAMES:
-            for name, point in zip(detectors.names, xy, strict=True):
-                panel.annotate(plain(name), point, (4, 4), textcoords="offset points", size=6)
+        if len(sessions) == 1:
+            name_detectors(panel, detectors.names, xy)
         panel.set(xlabel=f"x ({data.length_unit})", ylabel=f"y ({data.length_unit})")
         panel.set_aspect("equal", adjustable="datalim")
         panel.ticklabel_format(style="plain", useOffset=False)
         panel.locator_params(nbins=4)
+        panel.margins(0.08)
+        panel.apply_aspect()
+        add_scale_bar(panel, data.length_unit)
     shared_legend(figure)
     return figure
 

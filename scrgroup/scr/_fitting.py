@@ -89,6 +89,7 @@ def fit(
         likelihood=likelihood,
         start=start,
         per=per or ("ha" if getattr(data, "length_unit", "m") == "m" else "unit2"),
+        per_was_named=per is not None,
     )
     chosen = Estimator.resolve(estimator)
     asked = None if corrections is None else resolve_corrections(corrections)

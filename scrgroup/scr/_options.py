@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
+from scrgroup.core._display import area_unit
+from scrgroup.core._text import number
 from scrgroup.core._errors import choose_from, raise_problems
 from scrgroup.core._registry import plugin_names
 from scrgroup.scr.habitat._layers import HabitatLayer, Use, uses_of, with_layers
@@ -57,6 +59,7 @@ class FitOptions:
     likelihood: str | None = None
     start: Mapping[str, float] | None = None
     per: str = "ha"
+    per_was_named: bool = False
     inspect: bool = True
     surveyed: bool | float = True
 
@@ -66,6 +69,12 @@ class FitOptions:
     @property
     def units(self) -> Units:
         return UNITS[self.per]
+
+    def area_text(self, *areas: float, digits: int = 3) -> str:
+        """Their range, for people. They are in ``area_name``, which stays if the user named it."""
+        name, factor = area_unit(0 if self.per_was_named else min(areas), self.units.area_name)
+        ends = (number(area * factor, digits) for area in (min(areas), max(areas)))
+        return f"{' to '.join(dict.fromkeys(ends))} {name}"
 
     @property
     def is_bounded(self) -> bool:

@@ -2,7 +2,8 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from itertools import product
+from contextlib import suppress
+from itertools import compress, product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,6 +12,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
+from scrgroup.core._maps import DENSITY_COLOURS, add_scale_bar, hide_coordinates, name_detectors
+from scrgroup.core._narrative import to_report
+from scrgroup.scr.trials._of_fit import chances_seen
 from scrgroup.core._figures import COLOURS, GREY, panels, plain, shared_legend, style
 from scrgroup.core._fit import Estimate, Fit
 from scrgroup.core._text import number
@@ -37,6 +41,7 @@ def fit_figures(fit: "SpatialFit") -> dict[str, Figure]:
         "counts": plot_counts(fit),
         "density": plot_density(fit),
         **centres_figure(fit),
+        **sessions_figure(fit),
     }
 
 
@@ -52,8 +57,7 @@ def plot_detections(fit: "SpatialFit") -> Figure:
         margin, xy = fit._solution.detection.sigma.max(), session.detectors.xy
         (left, bottom), (right, top) = xy.min(axis=0) - margin, xy.max(axis=0) + margin
         panel.set(xlim=(left, right), ylim=(bottom, top))
-    shared_legend(figure, "group" if named else "")
-    return figure
+    return _finished(figure, axes, fit, "group" if named else "")
 
 
 def _draw_animals(panel: Axes, session: Session, named: list[str]) -> None:
@@ -77,22 +81,24 @@ def _draw_animals(panel: Axes, session: Session, named: list[str]) -> None:
 
 
 def plot_detection_function(fit: "SpatialFit") -> Figure:
-    curve, unit = fit._solution.model.curve, fit._options.units.length_name
+    curve, display = fit._solution.model.curve, fit._display
+    unit, factor = display.unit(fit._options.units.length_name)
     by_parameter = [
         [r for r in fit.uncorrected if r.parameter == name] for name in curve.parameters
     ]
     curves = [rows for rows in product(*by_parameter) if _agree(rows)]
     fitted = [Detection(curve, tuple(row.estimate for row in rows)) for rows in curves]
-    figure, (panel,) = panels(1, 1, size=(6, 3.8), title=f"Detection function ({curve.kind})")
+    figure, (panel,) = panels(1, 1, size=(6, 3.8), title=f"How detection falls with distance ({curve.kind})")
     distances = np.linspace(0, max(detection.reach(0.005) for detection in fitted), 200)
     for index, (rows, detection) in enumerate(zip(curves, fitted, strict=True)):
         values = detection.height * detection.shape(distances**2)
         if len(curves) > _MOST_NAMED:
-            panel.plot(distances, values, color=COLOURS[0], lw=0.5, alpha=0.5)
+            panel.plot(distances * factor, values, color=COLOURS[0], lw=0.5, alpha=0.5)
             continue
-        panel.plot(distances, values, markevery=25, ms=4, label=_curve_label(rows), **style(index))
+        label = _curve_label(display.rows(rows))
+        panel.plot(distances * factor, values, markevery=25, ms=4, label=label, **style(index))
     panel.set(xlabel=f"distance from the activity centre ({unit})", ylabel=curves[0][0].unit)
-    panel.set(xlim=(0, distances[-1]), ylim=(0, None))
+    panel.set(xlim=(0, distances[-1] * factor), ylim=(0, None))
     shared_legend(figure)
     return figure
 
@@ -133,35 +139,64 @@ def plot_counts(fit: "SpatialFit") -> Figure:
 
 
 def plot_density(fit: "SpatialFit") -> Figure:
-    flat = "" if fit._solution.density.spatial else " (this model takes it to be uniform)"
-    figure, axes = _maps(fit, f"Expected density{flat}")
-    surfaces = [fit.density_surface(session) for session in range(len(axes))]
-    top = max(surface.max() for surface in surfaces) * (1.5 if flat else 1)
+    """A uniform density would be one colour, so its map shows where animals could be seen."""
+    (unit, factor), count = _density_unit(fit), min(len(fit.masks), _MOST_SESSIONS)
+    surfaces = [fit.density_surface(session) * factor for session in range(count)]
+    title, label = "Expected density", f"animals {unit}"
+    top = max(surface.max() for surface in surfaces)
+    if not fit._solution.density.spatial and fit.status != "unconverged":
+        with suppress(TablesTooLargeError):
+            surfaces, top = [chances_seen(fit._solution, session) for session in range(count)], 1
+            title = "Density is taken as uniform: where its animals could be seen"
+            label = "chance that an animal living here was detected"
+    figure, axes = _maps(fit, title)
     for panel, session, mask, surface in zip(
         axes, fit.data.sessions, fit.masks, surfaces, strict=False
     ):
-        image = _draw_cells(panel, mask, surface, cmap="YlGnBu", vmin=0, vmax=top)
+        image = _draw_cells(panel, mask, surface, cmap=DENSITY_COLOURS, vmin=0, vmax=top)
         _draw_detectors(panel, session.detectors, colour=COLOURS[1])
-    figure.colorbar(image, ax=axes, label=f"animals {fit._options.units.density_name}", shrink=0.8)
-    return figure
+    figure.colorbar(image, ax=axes, label=label, shrink=0.7)
+    return _finished(figure, axes, fit)
+
+
+def _density_unit(fit: "SpatialFit") -> tuple[str, float]:
+    return fit._display.unit(fit._options.units.density_name)
+
+
+def sessions_figure(fit: "SpatialFit") -> dict[str, Figure]:
+    """Each session's density, where it has its own, with the interval to report."""
+    if fit._chief_figure != "sessions":
+        return {}
+    rows = fit._display.rows([row for row in to_report(fit, "D") if "session" in row.at])
+    size = (max(6.5, 0.35 * len(rows)), 3.6)
+    figure, (panel,) = panels(1, 1, size=size, title="Density in each session, with 95% intervals")
+    places = range(len(rows))
+    panel.vlines(places, [r.lower for r in rows], [r.upper for r in rows], color=COLOURS[0], lw=2)
+    panel.plot(places, [row.estimate for row in rows], ls="", ms=8, **style(0))
+    names = [plain(row.at["session"]) for row in rows]
+    slant: dict[str, Any] = {"rotation": 45, "ha": "right"} if sum(map(len, names)) > 50 else {}
+    panel.set_xticks(places, names, **slant)
+    panel.set(xlim=(-0.6, len(rows) - 0.4), ylim=(0, None), ylabel=f"animals {rows[0].unit}")
+    return {"sessions": figure}
 
 
 def centres_figure(fit: "SpatialFit") -> dict[str, Figure]:
     """A fit that failed, or whose survey is too varied to tabulate, has none."""
     if fit.status == "unconverged":
         return {}
+    (unit, factor), count = _density_unit(fit), min(len(fit.masks), _MOST_SESSIONS)
     try:
-        surfaces = [fit.realised_surface(s) for s in range(min(len(fit.masks), _MOST_SESSIONS))]
+        surfaces = [fit.realised_surface(session) * factor for session in range(count)]
     except TablesTooLargeError:
         return {}
     options = fit._options
-    figure, axes = _maps(fit, "Where the animals' centres probably are, seen or missed")
+    figure, axes = _maps(fit, "Where the animals' ranges are probably centred, whether seen or missed")
     # Well-known centres are peaks far above the rest, which a plain scale would leave blank.
     scale = PowerNorm(0.5, 0, max(np.quantile(surface, 0.999) for surface in surfaces))
     for panel, session, mask, surface in zip(
         axes, fit.data.sessions, fit.masks, surfaces, strict=False
     ):
-        image = _draw_cells(panel, mask, surface, cmap="YlGnBu", norm=scale)
+        image = _draw_cells(panel, mask, surface, cmap=DENSITY_COLOURS, norm=scale)
         _draw_detectors(panel, session.detectors, colour=COLOURS[1])
         if options.surveyed and session.detectors.ever_on.any():
             outline = SurveyedArea(session.detectors, options.surveyed).outline()
@@ -169,10 +204,8 @@ def centres_figure(fit: "SpatialFit") -> dict[str, Figure]:
             _draw_outline(panel, outline, "surveyed area", ls="--")
         if options.region is not None:
             _draw_outline(panel, options.region, "region", ls="-")
-    label = f"animals {options.units.density_name}"
-    figure.colorbar(image, ax=axes, label=label, shrink=0.8, extend="max")
-    shared_legend(figure)
-    return {"centres": figure}
+    figure.colorbar(image, ax=axes, label=f"animals {unit}", shrink=0.7, extend="max")
+    return {"centres": _finished(figure, axes, fit)}
 
 
 def _draw_outline(panel: Axes, shape: "BaseGeometry", label: str, **look: Any) -> None:
@@ -207,21 +240,31 @@ def _spiral(rank: np.ndarray) -> np.ndarray:
 
 
 def _maps(fit: "SpatialFit", title: str) -> tuple[Figure, list[Axes]]:
-    sessions, unit = fit.data.sessions, fit._options.units.length_name
+    sessions = fit.data.sessions
     if len(sessions) > _MOST_SESSIONS:
         title += f"; the first {_MOST_SESSIONS} of {len(sessions)} sessions"
-    size = (6.5, 6.0) if len(sessions) == 1 else (3.8, 3.8)
+    width, height = np.ptp(fit.masks[0].xy, axis=0) + fit.masks[0].spacing
+    size = (8, float(np.clip(6.5 * height / width, 3.5, 7))) if len(sessions) == 1 else (3.8, 3.8)
     figure, axes = panels(min(len(sessions), _MOST_SESSIONS), 3, size=size, title=title)
     for panel, session in zip(axes, sessions, strict=False):
-        panel.set(xlabel=f"x ({unit})", ylabel=f"y ({unit})")
         panel.set_title(plain(f"session {session.name}") if len(sessions) > 1 else "")
-        panel.ticklabel_format(style="plain", useOffset=False)
-        panel.locator_params(nbins=4)
+        hide_coordinates(panel)
     return figure, axes
 
 
+def _finished(figure: Figure, axes: list[Axes], fit: "SpatialFit", legend: str = "") -> Figure:
+    for panel, session in zip(axes, fit.data.sessions, strict=False):
+        add_scale_bar(panel, fit._options.units.length_name)
+        detectors, on = session.detectors, session.detectors.ever_on
+        if len(axes) == 1:
+            name_detectors(panel, list(compress(detectors.names, on)), detectors.xy[on])
+    shared_legend(figure, legend)
+    return figure
+
+
 def _draw_detectors(panel: Axes, detectors: Detectors, colour: str = GREY) -> None:
-    panel.plot(*detectors.xy[detectors.ever_on].T, "+", color=colour, ms=4, mew=0.7)
+    label = "" if colour == GREY else "detector"  # grey ones are only a background
+    panel.plot(*detectors.xy[detectors.ever_on].T, "+", color=colour, ms=5, mew=1, label=label)
 
 
 def _draw_cells(panel: Axes, mask: Mask, values: np.ndarray, **colours: Any) -> Any:

@@ -10,7 +10,7 @@ import numpy as np
 
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Estimate
-from scrgroup.core._text import number
+from scrgroup.core._display import is_all_surveyed, length_text
 from scrgroup.core._types import Bools, Floats
 from scrgroup.inference._intervals import link_se_of, with_link_se
 from scrgroup.scr._estimates import (
@@ -193,7 +193,7 @@ def _span(values: Sequence[float], written: Callable[[float], str]) -> str:
 
 
 def area_in_words(facts: Mapping[str, Any], options: FitOptions) -> str:
-    return f"{_span(facts['area'], lambda area: number(area, 3))} {options.units.area_name}"
+    return options.area_text(*facts["area"])
 
 
 def region_word(options: FitOptions) -> str:
@@ -202,7 +202,7 @@ def region_word(options: FitOptions) -> str:
 
 def place_notes(facts: Mapping[str, Any], options: FitOptions) -> Iterator[str]:
     if surveyed := facts.get("surveyed"):
-        reach = f"{surveyed['radius']:,g} {options.units.length_name}"
+        reach = length_text(surveyed["radius"], options.units.length_name)
         yield (
             f"N_surveyed and D_surveyed are of the animals that lived within {reach} of a detector "
             f"({area_in_words(surveyed, options)}) during the survey. Use them to manage this "
@@ -211,7 +211,12 @@ def place_notes(facts: Mapping[str, Any], options: FitOptions) -> Iterator[str]:
             "that the model omits, as between the sexes, make all three too low, and the narrow "
             "interval of the number present then often misses."
         )
-    if region := facts.get("region"):
+    if is_all_surveyed(facts):
+        yield (
+            f"The whole {region_word(options)} was surveyed, so these are also its number and "
+            "density present. N_expected is D times its area."
+        )
+    elif region := facts.get("region"):
         shares = region.get("surveyed_share")
         near = f", {_span(shares, '{:.0%}'.format)} of it surveyed" if shares else ""
         yield (
@@ -225,10 +230,11 @@ def unsampled_warning(facts: Mapping[str, Any], options: FitOptions) -> Iterator
     """A mask is often only a wide buffer, whose N nobody asked for."""
     shares = [s for s in facts.get("region", {}).get("surveyed_share", ()) if s < _MOSTLY]
     if shares and (options.region is not None or options.habitat is not None):
+        reach = length_text(options.surveyed, options.units.length_name)
         some = f" in {len(shares)} session(s)" * (len(facts["region"]["area"]) > 1)
         yield (
             f"Most of the {region_word(options)} was not sampled{some}: only "
-            f"{_span(shares, '{:.0%}'.format)} of it lies within {options.surveyed:,g} "
-            f"{options.units.length_name} of a detector. Its N takes the rest to be like that "
+            f"{_span(shares, '{:.0%}'.format)} of it lies within {reach} "
+            "of a detector. Its N takes the rest to be like that "
             "part, and no interval allows for a difference. N_surveyed does not rest on this."
         )

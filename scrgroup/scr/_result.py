@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from scrgroup.core._display import Display, is_all_surveyed, length_text
+from scrgroup.scr._group_labels import labelled_share
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Fit
 from scrgroup.core._narrative import Narrative
@@ -23,6 +26,13 @@ from scrgroup.scr.trials._of_fit import realised_densities
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
+
+_USES = {"Number": "Use it to manage this population.", "Density": "Use it to compare places."}
+_NO_GROUPS = (
+    "The pairwise correction measured, from all pairs of detection histories, how far animals "
+    "share or cluster their activity centres, and gave the variance that this implies under the "
+    "model of Bischof et al. (2020)."
+)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -123,52 +133,90 @@ class SpatialFit(Fit):
 
         return {**super().figures(), **fit_figures(self), **groupmates_figure(self, self.data)}
 
+    @property
+    def _display(self) -> Display:
+        return Display.of(self, keeps_density=self._options.per_was_named)
+
+    @property
+    def _sample(self) -> tuple[int | None, float | None]:
+        """Where sessions have their own densities, it is that of the smallest."""
+        sessions, (animals, groups) = self.data.sessions, super()._sample
+        labels = [set(session.groups) for session in sessions]
+        labelled = labelled_share(self.data) == 1
+        if not any(row.parameter == "D" and "session" in row.at for row in self.estimates):
+            return animals, sum(map(len, labels)) if labelled and not sessions[1:] else groups
+        fewest = min(len(session.animals) for session in sessions)
+        if labelled:
+            return fewest, min(map(len, labels))
+        per_animal = self.diagnostics.get("pairwise", {}).get("groups_seen", groups)
+        return fewest, per_animal and per_animal * fewest / (animals or 1)
+
     def narrative(self) -> Narrative:
-        facts = self.diagnostics
-        finding = [
-            *self.sentences("D", "Density"),
-            *change_in_words(self),
-            *self._present_in_words(),
-        ]
+        facts, numbers = self.diagnostics, dict(self._numbers_present())
+        changes = list(change_in_words(self))
+        finding = [*self.sentences("D", "Density"), *changes]
+        finding += [text for item in numbers.items() for text in self.sentences(*item)]
+        if "surveyed" in facts:
+            finding.append(
+                "The number present serves to manage this population. The density is that to "
+                "expect in such habitat, and serves to compare places."
+            )
         if advice := facts.get("recommended"):
             finding.append(
                 "The {correction} interval is the one to report, because {reason}.".format(**advice)
             )
-        account = Narrative.of(self, "Density by spatial capture-recapture", finding, "")
+        lead = {k: v.replace("The number", "Number") for k, v in numbers.items()}
+        lead["D"] = "Density to expect in such habitat"
+        account = Narrative.of(self, "Density by spatial capture-recapture", finding, "", lead=lead)
         model = (
             f"The model was {facts['model']}, with {facts['detection_function']} detection and the "
             f"{facts['likelihood']} likelihood, over {facts['mask']['cells']:,} habitat cells."
         )
-        return account._replace(methods=[*account.methods[:1], model, *account.methods[1:]])
+        methods = [*account.methods[:1], model, *account.methods[1:]]
+        if not self._display.social:
+            methods = [_NO_GROUPS if text.startswith("The pairwise") else text for text in methods]
+        return account._replace(
+            methods=methods,
+            answers=[
+                (label, value, interval, f"{use} {_USES[label.split()[0]]}".strip())
+                for label, value, interval, use in account.answers
+            ],
+            folded=[t for t in account.finding if t not in changes or not account.answers],
+            figure=super().narrative().figure or self._chief_figure,
+        )
 
-    def _present_in_words(self) -> Iterator[str]:
+    @property
+    def _chief_figure(self) -> str:
+        if sum(row.parameter == "D" and set(row.at) == {"session"} for row in self.uncorrected) > 1:
+            return "sessions"
+        if self.status == "unconverged":
+            return "detections"
+        return "density" if self._solution.density.spatial else "centres"
+
+    def _numbers_present(self) -> Iterator[tuple[str, str]]:
+        """The parameters that count the animals, each with its name. One place is counted once."""
         facts, options = self.diagnostics, self._options
-        named = options.region is not None or options.habitat is not None
         # A mask is often only a wide buffer, so its N is left to the table.
-        for key, place, ending in (
-            ("region" * named, region_word(options), "realised"),
-            ("surveyed" * (options.region is None), "surveyed area", "surveyed"),
-        ):
-            if key in facts:
-                name = f"The number present in the {place} of {area_in_words(facts[key], options)}"
-                yield from self.sentences(f"N_{ending}", name)
-        if "surveyed" in facts:
-            yield (
-                "The number present serves to manage this population. The density is that to "
-                "expect in such habitat, and serves to compare places."
-            )
+        named = "region" in facts and (options.region is not None or options.habitat is not None)
+        same, start = is_all_surveyed(facts), "The number present in the"
+        if named:
+            place = f"{region_word(options)} of {area_in_words(facts['region'], options)}"
+            yield "N_surveyed" if same else "N_realised", f"{start} {place}"
+        if "surveyed" in facts and not (named and (same or options.region is not None)):
+            area = area_in_words(facts["surveyed"], options)
+            yield "N_surveyed", f"{start} surveyed area of {area}"
 
     def heading(self) -> str:
         facts, units = self.diagnostics, self._options.units
         mask, areas = facts["mask"], facts["effective_area"]
-        buffer = f", buffer {mask['buffer']:,g} {units.length_name}" if mask["buffer"] else ""
+        area, length = self._options.area_text, partial(length_text, unit=units.length_name, digits=6)
+        buffer = f", buffer {length(mask['buffer'])}" if mask["buffer"] else ""
         several = "first session's " if len(areas) > 1 else ""
         lines = [
             f"Model: {facts['model']} ({facts['detection_function']}; {facts['likelihood']} "
             f"likelihood; {facts['distribution']} N)",
-            f"Habitat: {several}{number(mask['area'])} {units.area_name} in {mask['cells']:,} "
-            f"cells of {mask['spacing']:,g} {units.length_name}{buffer}; effective area "
-            f"{number(areas[0])} {units.area_name}",
+            f"Habitat: {several}{area(mask['area'], digits=4)} in {mask['cells']:,} cells of "
+            f"{length(mask['spacing'])}{buffer}; effective area {area(areas[0], digits=4)}",
             f"Status: {self.status}; log-likelihood {facts['loglik']:.3f}, "
             f"{facts['n_parameters']} parameters, AIC {facts['AIC']:.2f}",
         ]

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
+from scrgroup.core._display import PARAMETERS
 from scrgroup.core._errors import InputError
 from scrgroup.core._figures import GREY, panels, plain, shared_legend, style
 from scrgroup.core._metrics import TEST_LEVEL, Metric, proportion
@@ -21,6 +22,7 @@ from scrgroup.study._summary import chief_parameters, setting_text
 if TYPE_CHECKING:
     from scrgroup.study._study import Study
 
+_SETTINGS = {"aggregation.size": "group size", "cohesion.strength": "cohesion"}
 _MOST_POPULATIONS = 8
 _MOST_TESTS, _FEW, _FEW_CELLS = 12, 4, 7
 
@@ -63,7 +65,7 @@ class _Plotter:
         self.ordered = all(
             isinstance(v, int | float) for v in study._plan.axes.get(self.x_name, [""])
         )
-        self.legend = ", ".join(others)
+        self.legend = ", ".join(_SETTINGS.get(name, name) for name in others)
         texts = [
             [setting_text(study._columns(c)[name]) for name in names] or [""] for c in self.tallies
         ]
@@ -81,6 +83,7 @@ class _Plotter:
             count, (1 if self._crowded else 3) if together else columns, "Coverage of 95% intervals"
         )
         for row, parameter in enumerate(self.parameters):
+            name = PARAMETERS.get(parameter, parameter)
             for order, correction in enumerate(self.corrections):
                 panel = axes[row * columns + (0 if together else order)]
                 self._lines(
@@ -89,7 +92,7 @@ class _Plotter:
                     (order, correction) if together else None,
                 )
                 panel.set_title(
-                    plain(parameter if together else f"{parameter}, correction: {correction}")
+                    plain(name if together else f"{name}\ncorrection: {correction}")
                 )
         lowest = min(panel.dataLim.y0 for panel in axes)
         for panel in axes:
@@ -107,11 +110,11 @@ class _Plotter:
             if (self.estimator, parameter) not in self.study._digest.signed:
                 self._boxes(left, series, lambda rows: rows[:, 0] / rows[:, TRUTH] - 1)
                 self._boxes(right, series, lambda rows: rows[:, 1] / rows[:, 0])
-                labels = f"relative error of {parameter}", f"CV of {parameter}"
+                labels = f"relative error of {parameter}", f"relative standard error of {parameter}"
             else:
                 self._boxes(left, series, lambda rows: rows[:, 0] - rows[:, TRUTH])
                 self._boxes(right, series, lambda rows: rows[:, 1])
-                labels = f"error of {parameter}", f"SE of {parameter}"
+                labels = f"error of {parameter}", f"standard error of {parameter}"
             left.axhline(0, color=GREY, ls="--", lw=1)
             left.set_ylabel(plain(labels[0]))
             right.set_ylabel(plain(labels[1]))
@@ -124,7 +127,7 @@ class _Plotter:
         c_hat = self._metric(correction, "c_hat", "median")
         varied = {key.parameter for key in table if key.metric == "relative_variance"}
         parameters = [parameter for parameter in self.parameters if parameter in varied]
-        figure, axes = self._panels(1 + len(parameters), 2, f"Overdispersion ({correction})")
+        figure, axes = self._panels(1 + len(parameters), 2, f"Overdispersion: c-hat by the {correction} correction")
         self._boxes(axes[0], Series(STATISTIC, correction, "c_hat"), lambda rows: rows[:, 0])
         axes[0].set(ylabel="c-hat (median, quartiles, middle 90%)", autoscaley_on=True)
         _log_scale(axes[0], "y")
@@ -254,7 +257,7 @@ class _Plotter:
     def _label_x(self, panel: Axes) -> None:
         slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if self._crowded else {}
         panel.set_xticks(range(len(self.ticks)), [plain(tick) for tick in self.ticks], **slant)
-        panel.set(xlabel=plain(self.x_name), xlim=(-0.5, len(self.ticks) - 0.5))
+        panel.set(xlabel=plain(_SETTINGS.get(self.x_name, self.x_name)), xlim=(-0.5, len(self.ticks) - 0.5))
 
 
 def _log_scale(panel: Axes, name: str) -> None:

@@ -9,7 +9,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from scrgroup.core._metrics import Metric
-from scrgroup.core._narrative import Narrative
+from scrgroup.core._narrative import Answer, Narrative
+from scrgroup.core._display import PARAMETERS
+from scrgroup.core._trust import CAREFUL, ROUGH, UNUSABLE
 from scrgroup.core._text import number, paragraphs, text_table
 from scrgroup.study._digest import Key
 
@@ -158,19 +160,91 @@ def _failures(study: "Study", estimator: str) -> str:
 def study_narrative(study: "Study") -> Narrative:
     plan, estimators = study._plan, study._digest.estimators
     finding = [text for label in estimators[:_MOST_ESTIMATORS] for text in _finding(study, label)]
-    if finding:
-        error = 200 * math.sqrt(0.95 * 0.05 / plan.replicates)
-        finding.append(
-            f"With {plan.replicates:,} replicates a cell, a true 95% varies by about {error:.1f} "
-            "points either way"
-            + (", so this is only a first look." if plan.replicates < FEW_REPLICATES else ".")
-        )
+    answers = list(_answers(study))
+    # The answers give the first sentence, but for the settings under which coverage is worst.
+    folded = finding[1:] if answers else []
     return Narrative(
         plan.scenario.get("title") or "A simulation study",
         finding or ["No estimate here had both an interval and a true value; see the tables."],
         [f"The study had {extent(study)}.", *plan.methods, _METRICS],
         plan.references,
+        answers,
+        _trust(study),
+        folded,
     )
+
+
+def _trust(study: "Study") -> str:
+    count = study._plan.replicates
+    fewest = min(tally.fitted for tally in study._digest.tallies.values())
+    if not any(tally.fitted for tally in study._digest.tallies.values()):
+        return f"{UNUSABLE} this study: no simulated survey could be fitted."
+    if not fewest:
+        return f"{ROUGH}: under some settings no simulated survey could be fitted."
+    error = 200 * math.sqrt(0.95 * 0.05 / fewest)
+    surveys = f"{count:,} simulated surveys" if fewest == count else f"as few as {fewest:,} fits"
+    verdict = "This holds for the populations that were simulated"
+    verdict = ROUGH if fewest < FEW_REPLICATES else CAREFUL if study.warnings else verdict
+    return (
+        f"{verdict}: with {surveys} for each setting, a true 95% varies by about {error:.1f} points "
+        f"either way{'; and there are warnings to read' * bool(study.warnings)}."
+    )
+
+
+def _answers(study: "Study") -> Iterator[Answer]:
+    """The first estimator's chief parameter: its coverage under each correction, and its bias."""
+    metrics, estimators = study._digest.metrics, study._digest.estimators
+    covered = [k for k in metrics if (k.estimator, k.metric) == (estimators[0], "coverage")]
+    for parameter in chief_parameters(covered)[:1]:
+        name = _spoken(parameter) + (f" ({estimators[0]})" if estimators[1:] else "")
+        own = [key for key in covered if key.parameter == parameter]
+        for correction in dict.fromkeys(key.correction for key in own):
+            keys = [key for key in own if key.correction == correction]
+            how = "uncorrected" if correction == "none" else f"{correction} correction"
+            label = f"Coverage for {name}, {how}"
+            yield Answer(label, _span(study, keys), _error(study, keys), "It should be 95%.")
+        if keys := _biases(study, estimators[0], parameter, "relative_bias"):
+            use = "The mean error of the estimate. No correction changes it."
+            yield Answer(f"Bias of {name}", _bias_span(study, keys), _error(study, keys), use)
+
+
+def _spoken(parameter: str) -> str:
+    stem, space, levels = parameter.partition(" ")
+    return PARAMETERS[stem].lower() + space + levels if stem in PARAMETERS else parameter
+
+
+def _error(study: "Study", keys: list[Key]) -> str:
+    """Nothing where the replicates were all alike, which is no certainty."""
+    errors = [error for key in keys if (error := study._digest.metrics[key].mcse) > 0]
+    over = "Over the settings, each" if keys[1:] else "Known"
+    return f"{over} to within about {200 * max(errors):.1f} points" if errors else ""
+
+
+def _biases(study: "Study", estimator: str, parameter: str, metric: str) -> list[Key]:
+    """None is relative where the truth can be zero."""
+    if metric != "bias" and (estimator, parameter) in study._digest.signed:
+        return []
+    wanted = estimator, "none", parameter, metric
+    return [k for k, m in study._digest.metrics.items() if k[1:] == wanted and math.isfinite(m.value)]
+
+
+def _bias_span(study: "Study", keys: list[Key]) -> str:
+    return _span(study, keys, "+.2g" if keys[0].metric == "bias" else "+z.0%")
+
+
+def _bias(study: "Study", estimator: str, parameter: str) -> Iterator[str]:
+    means, medians, plain = (
+        _biases(study, estimator, parameter, metric)
+        for metric in ("relative_bias", "median_relative_bias", "bias")
+    )
+    if keys := means or plain:
+        median = f" ({_bias_span(study, medians)} at the median)" if medians else ""
+        metrics = [study._digest.metrics[key] for key in keys]
+        by_chance = all(abs(value) <= 2 * mcse for value, mcse in metrics)
+        yield (
+            f"The estimate's bias was {_bias_span(study, keys)} on average{median}"
+            f"{', which chance could explain' * by_chance}."
+        )
 
 
 def chief_parameters(keys: Sequence[Key]) -> list[str]:
@@ -197,12 +271,12 @@ def _finding(study: "Study", estimator: str) -> Iterator[str]:
             if keys and correction == "none":
                 where = _clearly_worst(study, keys)
                 parts.append(
-                    f"The 95% interval for {parameter}{by} held the truth in {_span(study, keys)} "
+                    f"The 95% interval for {_spoken(parameter)}{by} held the truth in {_span(study, keys)} "
                     f"of replicates{f', least often with {where}' if where else ''}."
                 )
             elif keys:
                 parts.append(f"With the {correction} correction it did in {_span(study, keys)}.")
-        yield " ".join(parts)
+        yield " ".join([*parts, *_bias(study, estimator, parameter)])
     for test in list(dict.fromkeys(key.parameter for key in rejected))[:_MOST_TESTS]:
         keys = [key for key in rejected if key.parameter == test]
         yield f"The test {test}{by} rejected in {_span(study, keys)} of replicates."
@@ -216,6 +290,6 @@ def _clearly_worst(study: "Study", keys: list[Key]) -> str:
     return ", ".join(f"{name} = {setting_text(value)}" for name, value in settings)
 
 
-def _span(study: "Study", keys: list[Key]) -> str:
+def _span(study: "Study", keys: list[Key], form: str = ".0%") -> str:
     values = [study._digest.metrics[key].value for key in keys]
-    return " to ".join(dict.fromkeys(f"{value:.0%}" for value in (min(values), max(values))))
+    return " to ".join(dict.fromkeys(format(value, form) for value in (min(values), max(values))))

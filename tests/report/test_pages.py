@@ -49,7 +49,7 @@ def test_names_stay_text_in_html_figures_and_csv(named_fit, tmp_path):
     scrgroup.save(named_fit, tmp_path)
     for page in (page_in(tmp_path), Page(named_fit._repr_html_())):
         assert not {"script", "b"} & set(page.tags)
-        assert f"phi [site={NAMES[0]}]" in page.texts
+        assert any(f"site={NAMES[0]}" in text for text in page.texts)
     labels = "".join(ElementTree.parse(tmp_path / "over-time.svg").getroot().itertext())
     assert NAMES[0] in labels
     assert "$\\frac$" in labels
@@ -93,7 +93,7 @@ def test_a_study_in_a_notebook_and_as_a_page(tmp_path):
     for page in (page_in(tmp_path), Page(study._repr_html_())):
         assert "script" not in page.tags
         assert (page.tags.count("table"), NAMES[0] in page.texts) == (2, True)
-    assert "The 95% interval for phi held the truth in" in " ".join(page_in(tmp_path).texts)
+    assert "The 95% interval for apparent survival held the truth in" in " ".join(page_in(tmp_path).texts)
     for name in ("metrics.csv", "replicates.csv"):
         assert "\n'=1+1," in (tmp_path / name).read_text(encoding="utf-8")
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from scrgroup.core._display import length_text
 from scrgroup.core._fit import Estimate
 from scrgroup.core._text import number
 from scrgroup.core._types import Floats
@@ -139,8 +140,9 @@ class Clusters:
             verb = "cluster" if self.are_clear else "may cluster"
             yield (
                 f"pairwise: activity centres {verb}, as if each had {number(self._peak[1], 2)} "
-                f"others about one point, with a scatter (SD) of {number(row.estimate, 2)} "
-                f"{row.unit}. Habitat or social life can do that. The intervals allow for it."
+                f"others about one point, with a scatter (SD) of "
+                f"{length_text(row.estimate, row.unit, 2)}. Habitat or social life can do that. "
+                "The intervals allow for it."
             )
 
     def warnings(self) -> Iterator[str]:

@@ -102,20 +102,33 @@ def tabulate_session(solution: Solution, index: int, *, finely: bool = False) ->
 
 def realised_densities(solution: Solution, index: int) -> Floats:
     """In each of the mask's cells: the centres of the animals seen, and those likely missed."""
-    from scipy.spatial import KDTree
-
     expected, session = cell_densities(solution, index).sum(0), solution.model.data.sessions[index]
     if not (session.detectors.ever_on.any() and expected.any()):
         return expected
     fitted = tabulate_session(solution, index, finely=True)
-    tabulated, tiles = fitted.tabulated, fitted.tabulated.trials.tiles
-    animals, real = tabulated.weights.ravel(), np.flatnonzero(tabulated.weights)
+    tabulated, animals = fitted.tabulated, fitted.tabulated.weights.ravel()
     present = animals * (1 - tabulated.seen.ravel())
     if session.animals:
         present += Centres.of(tabulated, fitted.seen).chances(len(animals)).sum(axis=0)
-    points = np.column_stack([tiles.x.ravel(), tiles.y.ravel()])[real]
-    nearest = real[KDTree(points).query(solution.masks[index].xy)[1]]
+    nearest = _nearest_tabulated(fitted, solution.masks[index].xy)
     return expected * present[nearest] / animals[nearest]
+
+
+def chances_seen(solution: Solution, index: int) -> Floats:
+    """That an animal which lives in each of the mask's cells is detected at all."""
+    xy, session = solution.masks[index].xy, solution.model.data.sessions[index]
+    if not (session.detectors.ever_on.any() and cell_densities(solution, index).any()):
+        return np.zeros(len(xy))
+    fitted = tabulate_session(solution, index, finely=True)
+    return fitted.tabulated.seen.ravel()[_nearest_tabulated(fitted, xy)]
+
+
+def _nearest_tabulated(fitted: FittedSession, xy: Floats) -> Ints:
+    from scipy.spatial import KDTree
+
+    tiles, real = fitted.tabulated.trials.tiles, np.flatnonzero(fitted.tabulated.weights)
+    points = np.column_stack([tiles.x.ravel(), tiles.y.ravel()])[real]
+    return real[KDTree(points).query(xy)[1]]
 
 
 def _trials(solution: Solution, index: int, variants: Ints, finely: bool) -> tuple[Trials, float]:
