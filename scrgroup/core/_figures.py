@@ -67,7 +67,9 @@ def shared_legend(figure: Figure, title: str = "") -> None:
         )
 
 
-def plot_sensitivity(originals: "Sequence[Estimate]", ranged: "Sequence[Estimate]", display: Display) -> Figure:
+def plot_sensitivity(
+    originals: "Sequence[Estimate]", ranged: "Sequence[Estimate]", display: Display
+) -> Figure:
     """The limits of each estimate against assumed group size and cohesion."""
     originals, ranged = display.rows(originals), display.rows(ranged)
     across, by = "group_size", "cohesion"

@@ -44,7 +44,15 @@ class Narrative(NamedTuple):
     figure: str = ""
 
     @classmethod
-    def of(cls, fit: "Fit", title: str, finding: Sequence[str], scope: str, *, lead: Mapping[str, str] | None = None) -> "Narrative":
+    def of(
+        cls,
+        fit: "Fit",
+        title: str,
+        finding: Sequence[str],
+        scope: str,
+        *,
+        lead: Mapping[str, str] | None = None,
+    ) -> "Narrative":
         """The methods and their sources come from the plugins that made the fit.
 
         ``scope`` is the engine whose plugins they are, if they are listed under its name. ``lead``

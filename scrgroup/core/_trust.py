@@ -73,4 +73,6 @@ def _lesser_doubts(fit: "Fit", rows: "Sequence[Estimate]") -> Iterator[str]:
             other = f"the interval is only as good as the {correction} correction's assumptions"
             yield _LIMITS.get(correction, other)
     if fit.warnings:
-        yield "there is a warning to read" if len(fit.warnings) == 1 else "there are warnings to read"
+        yield (
+            "there is a warning to read" if len(fit.warnings) == 1 else "there are warnings to read"
+        )

@@ -11,8 +11,8 @@ from matplotlib.ticker import PercentFormatter
 from shapely.geometry.base import BaseGeometry
 from shapely.plotting import patch_from_polygon
 
-from scrgroup.core._figures import COLOURS, GREY, panels, plain, shared_legend, style
 from scrgroup.core._display import length_unit
+from scrgroup.core._figures import COLOURS, GREY, panels, plain, shared_legend, style
 from scrgroup.core._maps import DENSITY_COLOURS, add_scale_bar, hide_coordinates, name_detectors
 from scrgroup.core._types import Floats
 from scrgroup.design._forecast import Forecast
@@ -114,7 +114,9 @@ def comparison_figure(rows: Sequence[Mapping[str, Any]]) -> Figure:
 
 def curves_figure(survey: Survey, facts: Mapping[str, Any]) -> Figure:
     curves, unit = facts["curves"], UNITS[survey.scenario.population.per].length_name
-    unit, factor = length_unit(max((r["spacing"] for r in curves.get("spacing", ())), default=0), unit)
+    unit, factor = length_unit(
+        max((r["spacing"] for r in curves.get("spacing", ())), default=0), unit
+    )
     labels = {
         "spacing": f"spacing ({unit})",
         "detectors": "detectors, each number at its best spacing",

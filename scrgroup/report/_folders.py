@@ -175,7 +175,11 @@ def _write_fit(result: Fit | ModelComparison, folder: Path) -> Iterator[Path]:
     document["links"] = for_json([[row.link, row.link_se, row.floor] for row in fit.estimates])
     document["statistics"] = for_json([asdict(row) for row in fit.statistics])
     document["report"] = page_contents(
-        result.narrative(), result.summary(warnings=False), figures, [library_versions()], shown._display
+        result.narrative(),
+        result.summary(warnings=False),
+        figures,
+        [library_versions()],
+        shown._display,
     )
     yield from _write_report("fit", result.summary(), document, figures, folder)
     if fit.estimates:

@@ -102,9 +102,15 @@ def _embedded(folder: Path, name: str, title: str) -> dict[str, Any] | None:
         raise InputError(f"the figure {name!r} is not a file in {folder}")
     for ending, kind, start in (("png", "png", b"\x89PNG"), ("svg", "svg+xml", b"<?xml")):
         file = folder / f"{name}.{ending}"
-        if file.is_file() and file.stat().st_size > 24 and (data := read_bytes(file)).startswith(start):
+        if (
+            file.is_file()
+            and file.stat().st_size > 24
+            and (data := read_bytes(file)).startswith(start)
+        ):
             pixels = struct.unpack(">I", data[16:20])[0]
-            width = pixels * _SCREEN_DOTS_PER_INCH // _DOTS_PER_INCH if kind == "png" else _SVG_WIDTH
+            width = (
+                pixels * _SCREEN_DOTS_PER_INCH // _DOTS_PER_INCH if kind == "png" else _SVG_WIDTH
+            )
             source = f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
             return {"title": title, "width": width, "source": source}
     return None

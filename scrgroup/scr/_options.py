@@ -7,9 +7,9 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
 from scrgroup.core._display import area_unit
-from scrgroup.core._text import number
 from scrgroup.core._errors import choose_from, raise_problems
 from scrgroup.core._registry import plugin_names
+from scrgroup.core._text import number
 from scrgroup.scr.habitat._layers import HabitatLayer, Use, uses_of, with_layers
 from scrgroup.scr.habitat._mask import Mask
 from scrgroup.scr.likelihood._model_text import spatial_formulas

@@ -12,16 +12,16 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 
-from scrgroup.core._maps import DENSITY_COLOURS, add_scale_bar, hide_coordinates, name_detectors
-from scrgroup.core._narrative import to_report
-from scrgroup.scr.trials._of_fit import chances_seen
 from scrgroup.core._figures import COLOURS, GREY, panels, plain, shared_legend, style
 from scrgroup.core._fit import Estimate, Fit
+from scrgroup.core._maps import DENSITY_COLOURS, add_scale_bar, hide_coordinates, name_detectors
+from scrgroup.core._narrative import to_report
 from scrgroup.core._text import number
 from scrgroup.scr._data import Detectors, Session, SpatialData
 from scrgroup.scr._surveyed_area import SurveyedArea
 from scrgroup.scr.habitat._mask import Mask
 from scrgroup.scr.observation._detection import Detection
+from scrgroup.scr.trials._of_fit import chances_seen
 from scrgroup.scr.trials._trials import TablesTooLargeError
 
 if TYPE_CHECKING:
@@ -88,7 +88,9 @@ def plot_detection_function(fit: "SpatialFit") -> Figure:
     ]
     curves = [rows for rows in product(*by_parameter) if _agree(rows)]
     fitted = [Detection(curve, tuple(row.estimate for row in rows)) for rows in curves]
-    figure, (panel,) = panels(1, 1, size=(6, 3.8), title=f"How detection falls with distance ({curve.kind})")
+    figure, (panel,) = panels(
+        1, 1, size=(6, 3.8), title=f"How detection falls with distance ({curve.kind})"
+    )
     distances = np.linspace(0, max(detection.reach(0.005) for detection in fitted), 200)
     for index, (rows, detection) in enumerate(zip(curves, fitted, strict=True)):
         values = detection.height * detection.shape(distances**2)
@@ -190,7 +192,9 @@ def centres_figure(fit: "SpatialFit") -> dict[str, Figure]:
     except TablesTooLargeError:
         return {}
     options = fit._options
-    figure, axes = _maps(fit, "Where the animals' ranges are probably centred, whether seen or missed")
+    figure, axes = _maps(
+        fit, "Where the animals' ranges are probably centred, whether seen or missed"
+    )
     # Well-known centres are peaks far above the rest, which a plain scale would leave blank.
     scale = PowerNorm(0.5, 0, max(np.quantile(surface, 0.999) for surface in surfaces))
     for panel, session, mask, surface in zip(

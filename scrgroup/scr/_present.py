@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from scrgroup.core._display import is_all_surveyed, length_text
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Estimate
-from scrgroup.core._display import is_all_surveyed, length_text
 from scrgroup.core._types import Bools, Floats
 from scrgroup.inference._intervals import link_se_of, with_link_se
 from scrgroup.scr._estimates import (

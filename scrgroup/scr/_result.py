@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from scrgroup.core._display import Display, is_all_surveyed, length_text
-from scrgroup.scr._group_labels import labelled_share
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Fit
 from scrgroup.core._narrative import Narrative
@@ -17,6 +16,7 @@ from scrgroup.core._types import Floats
 from scrgroup.scr._change import change_in_words
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._estimates import Reported, cell_densities, expected_counts
+from scrgroup.scr._group_labels import labelled_share
 from scrgroup.scr._options import FitOptions
 from scrgroup.scr._present import Place, area_in_words, region_word
 from scrgroup.scr.habitat._mask import Mask
@@ -209,7 +209,10 @@ class SpatialFit(Fit):
     def heading(self) -> str:
         facts, units = self.diagnostics, self._options.units
         mask, areas = facts["mask"], facts["effective_area"]
-        area, length = self._options.area_text, partial(length_text, unit=units.length_name, digits=6)
+        area, length = (
+            self._options.area_text,
+            partial(length_text, unit=units.length_name, digits=6),
+        )
         buffer = f", buffer {length(mask['buffer'])}" if mask["buffer"] else ""
         several = "first session's " if len(areas) > 1 else ""
         lines = [

@@ -91,9 +91,7 @@ class _Plotter:
                     self._metric(correction, parameter, "coverage"),
                     (order, correction) if together else None,
                 )
-                panel.set_title(
-                    plain(name if together else f"{name}\ncorrection: {correction}")
-                )
+                panel.set_title(plain(name if together else f"{name}\ncorrection: {correction}"))
         lowest = min(panel.dataLim.y0 for panel in axes)
         for panel in axes:
             panel.axhline(0.95, color=GREY, ls="--", lw=1)
@@ -127,7 +125,9 @@ class _Plotter:
         c_hat = self._metric(correction, "c_hat", "median")
         varied = {key.parameter for key in table if key.metric == "relative_variance"}
         parameters = [parameter for parameter in self.parameters if parameter in varied]
-        figure, axes = self._panels(1 + len(parameters), 2, f"Overdispersion: c-hat by the {correction} correction")
+        figure, axes = self._panels(
+            1 + len(parameters), 2, f"Overdispersion: c-hat by the {correction} correction"
+        )
         self._boxes(axes[0], Series(STATISTIC, correction, "c_hat"), lambda rows: rows[:, 0])
         axes[0].set(ylabel="c-hat (median, quartiles, middle 90%)", autoscaley_on=True)
         _log_scale(axes[0], "y")
@@ -257,7 +257,10 @@ class _Plotter:
     def _label_x(self, panel: Axes) -> None:
         slant: dict[str, Any] = {"rotation": 35, "ha": "right"} if self._crowded else {}
         panel.set_xticks(range(len(self.ticks)), [plain(tick) for tick in self.ticks], **slant)
-        panel.set(xlabel=plain(_SETTINGS.get(self.x_name, self.x_name)), xlim=(-0.5, len(self.ticks) - 0.5))
+        panel.set(
+            xlabel=plain(_SETTINGS.get(self.x_name, self.x_name)),
+            xlim=(-0.5, len(self.ticks) - 0.5),
+        )
 
 
 def _log_scale(panel: Axes, name: str) -> None:

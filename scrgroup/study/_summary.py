@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from scrgroup.core._display import PARAMETERS
 from scrgroup.core._metrics import Metric
 from scrgroup.core._narrative import Answer, Narrative
-from scrgroup.core._display import PARAMETERS
-from scrgroup.core._trust import CAREFUL, ROUGH, UNUSABLE
 from scrgroup.core._text import number, paragraphs, text_table
+from scrgroup.core._trust import CAREFUL, ROUGH, UNUSABLE
 from scrgroup.study._digest import Key
 
 if TYPE_CHECKING:
@@ -225,7 +225,9 @@ def _biases(study: "Study", estimator: str, parameter: str, metric: str) -> list
     if metric != "bias" and (estimator, parameter) in study._digest.signed:
         return []
     wanted = estimator, "none", parameter, metric
-    return [k for k, m in study._digest.metrics.items() if k[1:] == wanted and math.isfinite(m.value)]
+    return [
+        k for k, m in study._digest.metrics.items() if k[1:] == wanted and math.isfinite(m.value)
+    ]
 
 
 def _bias_span(study: "Study", keys: list[Key]) -> str:

@@ -93,7 +93,9 @@ def test_a_study_in_a_notebook_and_as_a_page(tmp_path):
     for page in (page_in(tmp_path), Page(study._repr_html_())):
         assert "script" not in page.tags
         assert (page.tags.count("table"), NAMES[0] in page.texts) == (2, True)
-    assert "The 95% interval for apparent survival held the truth in" in " ".join(page_in(tmp_path).texts)
+    assert "The 95% interval for apparent survival held the truth in" in " ".join(
+        page_in(tmp_path).texts
+    )
     for name in ("metrics.csv", "replicates.csv"):
         assert "\n'=1+1," in (tmp_path / name).read_text(encoding="utf-8")
 

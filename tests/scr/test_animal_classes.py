@@ -227,7 +227,9 @@ def test_a_class_needs_two_levels():
 
 def test_the_finding_gives_the_total_its_own_interval():
     data = survey(SEXES)
-    result = fit(data, "sigma ~ sex", corrections=[{"kind": "pairwise", "simulations": 0}], per="ha")
+    result = fit(
+        data, "sigma ~ sex", corrections=[{"kind": "pairwise", "simulations": 0}], per="ha"
+    )
     first = result.narrative().finding[0]
     assert (
         f"correction its 95% interval is {result.estimate('D', 'pairwise').interval_text}" in first

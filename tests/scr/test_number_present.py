@@ -120,7 +120,9 @@ def test_a_region_has_its_area_stated_and_is_warned_of_if_mostly_unsampled():
         facts, near = fit.diagnostics["region"], fit.diagnostics["surveyed"]["area"][0]
         assert facts["area"] == pytest.approx([side**2 / 1e4])
         assert facts["surveyed_share"] == pytest.approx([min(near / side**2 * 1e4, 1)], abs=0.03)
-        assert f"region of {'4.00 km²' if warned else '49.0 ha'}" in " ".join(fit.narrative().finding)
+        assert f"region of {'4.00 km²' if warned else '49.0 ha'}" in " ".join(
+            fit.narrative().finding
+        )
         assert any("was not sampled" in text for text in fit.warnings) == warned
 
 
