@@ -89,7 +89,7 @@ class PairFit(Fit):
         best = self.models.chosen.extended(warnings=self.warnings).narrative()
         finding += [
             *self.models.disagreement,
-            f"Survival is by the best of four models of sex, {self.models.chosen.diagnostics['model']}.",
+            f"Of four models of sex, the best is {self.models.chosen.diagnostics['model']}.",
             *best.finding,
         ]
         title = "Correlated fates of mates"

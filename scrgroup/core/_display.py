@@ -130,5 +130,5 @@ def is_all_surveyed(facts: Mapping[str, Any]) -> bool:
 
 def value_text(row: "Estimate", value: float) -> str:
     """A number of animals is whole, once it is large enough for that to lose little."""
-    whole = row.parameter.startswith("N") and row.unit in ("animals", "") and row.estimate >= 10
+    whole = row.parameter.startswith("N") and row.unit in ("animals", "") and row.estimate >= 5
     return f"{value:,.0f}" if whole and math.isfinite(value) else number(value, 3)

@@ -51,8 +51,10 @@ def _grave_doubts(fit: "Fit", rows: "Sequence[Estimate]") -> Iterator[str]:
         yield f"the animals seen live in only about {max(round(groups), 1)} distinct places{each}"
     if lacking := sum(math.isnan(row.lower) for row in rows):
         yield "it has no interval" if lacking == len(rows) else "some estimates have no interval"
-    if vague := sum(map(_is_vague, rows)):
-        yield f"{'the' if vague == len(rows) else 'an'} interval is very wide"
+    if vague := [row for row in rows if _is_vague(row)]:
+        names = dict.fromkeys(fit._display.name(row.parameter).lower() for row in vague)
+        which = f" for {' and '.join(names)}" * (len(vague) < len(rows))
+        yield f"the interval{which} is very wide"
 
 
 def _is_vague(row: "Estimate") -> bool:

@@ -14,6 +14,7 @@ from scrgroup.core._scenario import Scenario
 from scrgroup.core._text import paragraphs
 from scrgroup.design._forecast import Forecast
 from scrgroup.design._forecast_text import METHOD, assumptions, cautions, finding
+from scrgroup.design._lead import with_lead
 from scrgroup.design._planned_survey import Survey, common_effort, own_values
 from scrgroup.io._files import write_text
 from scrgroup.io.geo._layout_writer import write_layout
@@ -141,7 +142,10 @@ class Design(Fit):
         return {name: draw() for name, draw in self._figures.items()}
 
     def narrative(self) -> Narrative:
-        return Narrative("A survey design", [*self._verdict, *finding(self.diagnostics)], [METHOD])
+        return with_lead(
+            Narrative("A survey design", [*self._verdict, *finding(self.diagnostics)], [METHOD]),
+            self,
+        )
 
     def write_extras(self, folder: Path) -> Iterator[Path]:
         yield write_layout(self.layout, folder / "detectors.csv")

@@ -41,7 +41,7 @@ _TERMS = (
     ("SD", "", "standard deviation"),
     ("RSE", "RSE|CV", "relative standard error (also CV), the standard error as a share of the "
      "estimate; smaller is more precise"),
-    ("RMSE", "RMSE|rmse", "root mean square error, the typical error from bias and chance together"),
+    ("RMSE", "RMSE|rmse", "root mean square error, the typical error from bias and chance"),
     ("coverage", "[Cc]overage", "the share of 95% intervals that hold the truth; it should be 95%"),
     ("replicate", "[Rr]eplicates?", "one simulated survey"),
     ("Monte Carlo error", "Monte Carlo", "the uncertainty from simulating only so many surveys"),
@@ -50,7 +50,7 @@ _TERMS = (
     ("QAICc", "", "AICc, allowing for data that vary more than the model expects"),
     ("GAIC", "", "a score for models like Akaike's, but allowing for animals that are not "
      "independent; lower is better"),
-    ("weight", "(?<=of the )weight|^weight$", "a model's share of the support among those compared"),
+    ("weight", "(?<=of the )weight|^weight$", "a model's share of the support in the data"),
     ("log-likelihood", "log-likelihood|log L", "how well a model fits; higher is better"),
     ("link scale", "", "the log or log-odds scale on which the model is fitted"),
     ("p-value", r"p-value|p(?= = )", "how often chance alone would give a result this extreme"),

@@ -186,8 +186,8 @@ def _trust(study: "Study") -> str:
     verdict = "This holds for the populations that were simulated"
     verdict = ROUGH if fewest < FEW_REPLICATES else CAREFUL if study.warnings else verdict
     return (
-        f"{verdict}: with {surveys} for each setting, a true 95% varies by about {error:.1f} points "
-        f"either way{'; and there are warnings to read' * bool(study.warnings)}."
+        f"{verdict}: with {surveys} for each setting, a true 95% varies by about {error:.1f} "
+        f"points either way{'; and there are warnings to read' * bool(study.warnings)}."
     )
 
 
@@ -273,8 +273,9 @@ def _finding(study: "Study", estimator: str) -> Iterator[str]:
             if keys and correction == "none":
                 where = _clearly_worst(study, keys)
                 parts.append(
-                    f"The 95% interval for {_spoken(parameter)}{by} held the truth in {_span(study, keys)} "
-                    f"of replicates{f', least often with {where}' if where else ''}."
+                    f"The 95% interval for {_spoken(parameter)}{by} held the truth in "
+                    f"{_span(study, keys)} of replicates"
+                    f"{f', least often with {where}' if where else ''}."
                 )
             elif keys:
                 parts.append(f"With the {correction} correction it did in {_span(study, keys)}.")

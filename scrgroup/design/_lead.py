@@ -1,0 +1,30 @@
+"""The figures with which a design's report opens, and how far to trust them."""
+
+import math
+
+from scrgroup.core._fit import Fit
+from scrgroup.core._narrative import Answer, Narrative
+from scrgroup.core._trust import CAREFUL, UNUSABLE
+from scrgroup.inference._intervals import Z_95
+
+_ASSUMED = "it is only as good as the density, detection and grouping that were assumed"
+_HOPELESS = 3  # an RSE whose interval spans five orders of magnitude
+
+
+def with_lead(narrative: Narrative, design: Fit) -> Narrative:
+    """They are those of the design's own layout, which is the first of any that are compared."""
+    facts, layouts = design.diagnostics, design.diagnostics.get("layouts", ())
+    which = f" ({layouts[0]['layout']})" if len(layouts) > 1 else ""
+    effort = f"With {facts['detectors']:,} detectors"
+    answers = [Answer(f"Animals to be seen{which}", f"about {facts['animals']:,.0f}", effort)]
+    if not (rse := facts["rse_D_pairwise"]) < _HOPELESS:
+        trust = f"{UNUSABLE} this layout: it could not estimate density."
+        return narrative._replace(answers=answers, trust=trust)
+    low, high = math.exp(-Z_95 * rse), math.exp(Z_95 * rse)
+    spread = f"19 surveys in 20 would give {low:.2f} to {high:.2f} times the truth"
+    meaning = "This is the relative standard error (RSE). Smaller is better."
+    answers.append(Answer(f"Precision of density{which}", f"{rse:.0%}", spread, meaning))
+    trust = f"This is a forecast: {_ASSUMED}."
+    if design.warnings:
+        trust = f"{CAREFUL}: {_ASSUMED}; and there are warnings to read."
+    return narrative._replace(answers=answers, trust=trust)
