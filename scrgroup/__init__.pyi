@@ -20,8 +20,10 @@ from .dependence._cohesion import Cohesion as Cohesion
 from .design._evaluate import evaluate_design as evaluate_design
 from .design._optimise import optimise_design as optimise_design
 from .design._pilot import with_pilot as with_pilot
+from .design._pilot_study import pilot_scenario as pilot_scenario
 from .design._result import Design as Design
 from .design._spacing import design_spacing as design_spacing
+from .design._stated_design import design_scenario as design_scenario
 from .inference._comparison import ModelComparison as ModelComparison
 from .inference._overdispersion import fletcher_c_hat as fletcher_c_hat
 from .inference._published import published as published

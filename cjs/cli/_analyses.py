@@ -8,7 +8,7 @@ from typer import Option
 import cjs
 from cjs.cli._data_options import HistoryFile
 from scrgroup import InputError
-from scrgroup.commands import Json, Out, Output, Seed, with_options
+from scrgroup.commands import Json, Out, Output, Seed, listed_names, listed_pairs, with_options
 
 if TYPE_CHECKING:
     from cjs._data import Histories
@@ -65,10 +65,10 @@ def fit(
     """Estimate survival, and abundance: CJS, Jolly-Seber, recoveries or known fates."""
     output = Output(as_json, out)
     output.check_folder("cjs")
-    texts = ["; ".join([model, *(fixed or ())]) for model in models or [""]]
+    texts = ["; ".join([model, *listed_pairs(fixed)]) for model in models or [""]]
     if criterion and len(texts) < 2:
         raise InputError("--criterion ranks models; give --model at least twice")
-    chosen = _corrections(corrections or [], c_hat, cells, simulations)
+    chosen = _corrections(listed_names(corrections), c_hat, cells, simulations)
     options: dict[str, Any] = {"model_type": model_type, "corrections": chosen, "seed": seed}
     with output.gathering():
         if len(texts) == 1:
@@ -189,7 +189,7 @@ def groups(
             model,
             method=method,
             survival=survival,
-            priors=dict(map(_prior, priors or ())),
+            priors=dict(map(_prior, listed_pairs(priors))),
             augmentation=augmentation,
             chains=chains,
             draws=draws,

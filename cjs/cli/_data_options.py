@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 import cjs
-from scrgroup import InputError
-from scrgroup.commands import TableOptions
+from scrgroup.commands import TableOptions, listed_numbers
 
 if TYPE_CHECKING:
     from cjs._data import Histories
@@ -24,7 +23,7 @@ class HistoryFile(TableOptions):
         ),
     ]
     strata: Annotated[
-        str | None,
+        list[str] | None,
         Option(
             metavar="NAMES",
             help="Columns of a table: sex,site. Or the frequencies of an .inp: sex=male,female.",
@@ -32,7 +31,7 @@ class HistoryFile(TableOptions):
     ] = None
     pool: Annotated[bool, Option("--pool", help="Treat all the strata as one.")] = False
     covariates: Annotated[
-        str | None,
+        list[str] | None,
         Option(metavar="NAMES", help="The last columns of an .inp: weight,length."),
     ] = None
     kind: Annotated[
@@ -51,10 +50,11 @@ class HistoryFile(TableOptions):
         ),
     ] = None
     intervals: Annotated[
-        str | None, Option(metavar="1,2,0.5,...", help="The time from each occasion to the next.")
+        list[str] | None,
+        Option(metavar="1,2,0.5,...", help="The time from each occasion to the next."),
     ] = None
     occasions: Annotated[
-        str | None,
+        list[str] | None,
         Option(metavar="N|NAMES", help="Their number, their names, or a range: 2003:2012."),
     ] = None
     occasion_length: Annotated[
@@ -78,12 +78,12 @@ class HistoryFile(TableOptions):
             self.file,
             kind=self.kind or kind,
             columns=self.columns,
-            intervals=_numbers(self.intervals),
+            intervals=listed_numbers(self.intervals, "--intervals"),
             no_animal=self.no_animal or (),
             ldld=self.ldld,
-            strata=self.strata,
-            covariates=self.covariates,
-            occasions=self.occasions,
+            strata=_joined(self.strata, ";" if any("=" in s for s in self.strata or ()) else ","),
+            covariates=_joined(self.covariates),
+            occasions=_joined(self.occasions),
             occasion_length=self.occasion_length,
             occasion_covariates=self.occasion_covariates,
             pad=self.pad,
@@ -95,10 +95,6 @@ class HistoryFile(TableOptions):
         return data.pooled() if self.pool else data
 
 
-def _numbers(text: str | None) -> list[float] | None:
-    try:
-        return None if text is None else [float(part) for part in text.split(",")]
-    except ValueError:
-        raise InputError(
-            f"--intervals takes numbers with commas between them, such as 1,2,0.5, not {text!r}"
-        ) from None
+def _joined(texts: list[str] | None, between: str = ",") -> str | None:
+    """The reader splits these itself, as it does in Python."""
+    return between.join(texts) if texts else None

@@ -1,14 +1,15 @@
 """The cjs engine: a scenario of entry, survival and recapture in groups."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
 import numpy as np
 from pydantic import BeforeValidator, SerializeAsAny
 
 from cjs._basics import Bools, Column, Floats, Ints
 from cjs._data import NO_PARTNER, Histories
+from cjs.engine._pilot import pilot_settings
 from cjs.engine._settings import (
     MOST_CELLS,
     SEXES,
@@ -19,7 +20,17 @@ from cjs.engine._settings import (
 )
 from cjs.engine._simulate import bonds, captures, lives, re_paired, shifted
 from cjs.engine._truth import constant_truth, realised_truth, true_rate
-from scrgroup import Aggregation, Correction, Estimator, FitError, Groups, Scenario, Simulation
+from scrgroup import (
+    Aggregation,
+    Correction,
+    Estimator,
+    Fit,
+    FitError,
+    Groups,
+    Scenario,
+    Simulation,
+    load_scenario,
+)
 
 
 class OpenScenario(Scenario):
@@ -39,6 +50,12 @@ class OpenScenario(Scenario):
     survival: SurvivalSettings
     recapture: RecaptureSettings
     analysis: AnalysisSettings = {}  # type: ignore[assignment]  # noqa: RUF012
+
+    @classmethod
+    def from_pilot(
+        cls, pilot: Fit, *, group_size: Sequence[float], cohesion: Sequence[float]
+    ) -> Self:
+        return cast(Self, load_scenario(pilot_settings(pilot, group_size, cohesion)))
 
     def faults(self) -> Iterator[tuple[str, str]]:
         population, survival, recapture = self.population, self.survival, self.recapture

@@ -139,7 +139,7 @@ def result_of(solution: Solution, estimator: str) -> ModelFit:
     if not maximum.converged:
         status = "unconverged"
         warnings.insert(0, "The search did not converge: do not use these estimates.")
-    size = likelihood.sample_size
+    size, data = likelihood.sample_size, likelihood.data
     diagnostics = {
         "model": str(likelihood.model),
         "type": likelihood.model.type,
@@ -150,7 +150,11 @@ def result_of(solution: Solution, estimator: str) -> ModelFit:
         "sample_size": size,
         **information_criteria(maximum.value, solution.rank, size),
         "coefficients": coefficients_of(solution),
-        "data": likelihood.data.describe(),
+        "data": data.describe(),
+        "newly_marked": np.bincount(data.first, data.counts, len(data.occasions))
+        .astype(int)
+        .tolist(),
+        "intervals": data.intervals.tolist(),
     }
     return ModelFit(
         estimator=estimator,

@@ -10,7 +10,8 @@ from typer import Argument, Option
 
 import scrgroup
 from scrgroup.cli import _survey_options as shared
-from scrgroup.cli._corrections import CorrectionOptions, listed_values
+from scrgroup.cli._corrections import CorrectionOptions
+from scrgroup.cli._lists import listed_files, listed_numbers
 from scrgroup.cli._options import Json, Out, given, with_options
 from scrgroup.cli._output import Output
 from scrgroup.cli._survey_options import HabitatOptions, SurveyOptions
@@ -72,15 +73,16 @@ def correct(
     file: Annotated[
         str | None,
         Argument(
-            metavar="[FILE]", help="A saved secr fit (.rds or .RData), or a table of estimates."
+            metavar="[FILE]", help="A table of estimates, a fit's folder, or a saved secr fit."
         ),
     ] = None,
     detector_counts: Annotated[
-        str | None,
+        list[str] | None,
         Option(metavar="FILE|LIST", help="Distinct animals at each detector, zeros included."),
     ] = None,
     array_counts: Annotated[
-        str | None, Option(metavar="FILE|LIST", help="Distinct animals on each array: 12,30,7,19")
+        list[str] | None,
+        Option(metavar="FILE|LIST", help="Distinct animals on each array: 12,30,7,19"),
     ] = None,
     captures: Annotated[
         str | None, Option(metavar="FILE", help="The capture data behind the estimates.")
@@ -89,7 +91,7 @@ def correct(
         list[str] | None, Option(metavar="FILE", help="Their detectors; or one for each session.")
     ] = None,
     correlation: Annotated[
-        str | None,
+        list[str] | None,
         Option(
             metavar="0..1", help="Of groupmates' survival, with --group-size; or a range or list."
         ),
@@ -113,7 +115,7 @@ def correct(
     scrgroup correct estimates.csv --captures captures.csv --detectors detectors.csv
     scrgroup correct estimates.csv --detectors detectors.csv --group-size 2:10 --cohesion 0:1
     """
-    columns = _columns_by_file(reading.columns)
+    columns, detectors = _columns_by_file(reading.columns), listed_files(detectors)
     output = Output(as_json, out)
     output.check_folder()
     with output.gathering():
@@ -128,11 +130,11 @@ def correct(
             start = _published(file, published, columns["estimates"], reading.encoding)
         sources = given(c_hat=correcting.c_hat, corrections=correcting.chosen())
         for name, text in (("detector_counts", detector_counts), ("array_counts", array_counts)):
-            if text is not None:
-                sources[name], effort = _counts(text, columns["counts"], reading.encoding)
+            if text:
+                sources[name], effort = _counts(name, text, columns["counts"], reading.encoding)
                 sources |= given(effort=effort)
         of_fates = given(
-            correlation=listed_values(correlation, "--correlation"),
+            correlation=listed_numbers(correlation, "--correlation", ranges=True),
             recapture_correlation=recapture_correlation,
         )
         sources |= correcting.assumed_grouping(**of_fates)
@@ -207,8 +209,11 @@ def _published(
     raise InputError("give either a FILE, or --estimate with --se or with --lower and --upper")
 
 
-def _counts(text: str, columns: Mapping[str, list[str]], encoding: str | None) -> tuple[Any, Any]:
+def _counts(
+    name: str, texts: list[str], columns: Mapping[str, list[str]], encoding: str | None
+) -> tuple[Any, Any]:
     """Counts from a list or a file, and any effort that the file gives."""
-    if re.fullmatch(r"[-\d.,;\s]+", text) and not Path(text[:200]).exists():
-        return re.split(r"[,;\s]+", text.strip(",; ")), None
+    flag, text = f"--{name.replace('_', '-')}", texts[0]
+    if len(texts) > 1 or (re.fullmatch(r"[-\d.,;\s]+", text) and not Path(text[:200]).exists()):
+        return listed_numbers([re.sub(r"[;\s]+", ",", part) for part in texts], flag), None
     return scrgroup.read_counts(text, columns=columns, encoding=encoding)

@@ -6,10 +6,10 @@ from typing import Annotated, Any
 from typer import Option
 
 import scrgroup
+from scrgroup.cli._lists import listed_names, listed_numbers
 from scrgroup.cli._options import Seed, given
 from scrgroup.core._errors import InputError
 
-_RANGE_POINTS = 5
 _FLAGS = {"c-hat": "--chat", "assumed": "--group-size and --cohesion"}
 
 
@@ -19,7 +19,7 @@ class CorrectionOptions:
 
     corrections: Annotated[
         list[str] | None,
-        Option("--correct", metavar="NAME", help="A correction from `scrgroup list`; repeatable."),
+        Option("--correct", metavar="NAME", help="A correction from `scrgroup list`; or several."),
     ] = None
     c_hat: Annotated[float | None, Option("--chat", "--c-hat", help="Correct by this c-hat.")] = (
         None
@@ -31,10 +31,12 @@ class CorrectionOptions:
         ),
     ] = None
     group_size: Annotated[
-        str | None, Option(metavar="MEAN", help="Assume this; or a range 2:10, or a list 2,5,10.")
+        list[str] | None,
+        Option(metavar="MEAN", help="Assume this; or a range 2:10, or a list 2,5,10."),
     ] = None
     cohesion: Annotated[
-        str | None, Option(metavar="0..1", help="Assume this with it; or a range 0:1, or a list.")
+        list[str] | None,
+        Option(metavar="0..1", help="Assume this with it; or a range 0:1, or a list."),
     ] = None
     same_class: Annotated[
         float | None,
@@ -57,7 +59,7 @@ class CorrectionOptions:
 
     def chosen(self, *, for_group_model: bool = False) -> list[Any] | None:
         """Those that were named, with the settings that other flags give them."""
-        names = list(self.corrections or ())
+        names = listed_names(self.corrections)
         if self.arrays:
             names.append("arrays")
         for name, stated in (("c-hat", self.c_hat), ("assumed", self.group_size)):
@@ -84,7 +86,7 @@ class CorrectionOptions:
 
         ``of_fates`` are the correlations that stand in for a cohesion, for survival.
         """
-        names = self.corrections or ()
+        names = listed_names(self.corrections)
         if "bootstrap" in names and "assumed" not in names and not of_fates:
             return {}
         sizes, strengths = self._grouping()
@@ -104,8 +106,10 @@ class CorrectionOptions:
         )
 
     def _grouping(self) -> tuple[list[float] | None, list[float] | None]:
-        sizes = listed_values(self.group_size, "--group-size", whole=self.sizes == "fixed")
-        return sizes, listed_values(self.cohesion, "--cohesion")
+        sizes = listed_numbers(
+            self.group_size, "--group-size", ranges=True, whole=self.sizes == "fixed"
+        )
+        return sizes, listed_numbers(self.cohesion, "--cohesion", ranges=True)
 
     def _bootstrap(self) -> dict[str, Any]:
         size, strength = self._grouping()
@@ -122,19 +126,3 @@ class CorrectionOptions:
             same_class=self.same_class,
             progress=True,
         )
-
-
-def listed_values(text: str | None, flag: str, *, whole: bool = False) -> list[float] | None:
-    """A number, a list, or points along a range, which ``whole`` rounds."""
-    if text is None:
-        return None
-    try:
-        if ":" not in text:
-            return [float(part) for part in text.split(",")]
-        low, high = map(float, text.split(":"))
-    except ValueError:
-        raise InputError(
-            f"{flag} takes a number, a range LOW:HIGH or a list, not {text!r}"
-        ) from None
-    points = [low + (high - low) * step / (_RANGE_POINTS - 1) for step in range(_RANGE_POINTS)]
-    return list(dict.fromkeys(round(point, 0 if whole else 6) for point in points))

@@ -1,31 +1,39 @@
 """The `design` commands."""
 
+from collections.abc import Mapping
 from pathlib import Path
+from statistics import median_low
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
 
 import scrgroup
-from scrgroup.cli._corrections import listed_values
-from scrgroup.cli._options import Json
+from scrgroup.cli._design_options import DesignOptions
+from scrgroup.cli._lists import listed_files
+from scrgroup.cli._options import Json, with_options
 from scrgroup.cli._output import Output, say
-from scrgroup.cli._scenarios import Changes, Seed, Source, named_settings
+from scrgroup.cli._scenarios import Changes, Seed, named_settings
 from scrgroup.core._errors import InputError
 from scrgroup.core._text import paragraphs
 
 if TYPE_CHECKING:
     from scrgroup import Design, Scenario
 
+Source = Annotated[
+    str | None,
+    Argument(metavar="[SCENARIO]", help="A TOML file or a built-in name; or give the options."),
+]
 Pilot = Annotated[
     Path | None,
-    Option(metavar="DIR", help="Take density, detection and grouping from `fit --out DIR`."),
+    Option(metavar="DIR", help="Take whatever is not stated from `fit --out DIR`."),
 ]
 Out = Annotated[
     Path | None,
     Option(help="A folder for maps, tables and the layout [default: SCENARIO-COMMAND]."),
 ]
 _SAVED = ("detectors.csv", "scenario.toml")
+_UNNAMED = "design"
 _NO_AXES: dict[str, Any] = {"sweep": {}, "cases": {}}
 
 app = typer.Typer(
@@ -36,13 +44,15 @@ app = typer.Typer(
 
 
 @app.command()
+@with_options
 def evaluate(
+    options: DesignOptions,
     sources: Annotated[
-        list[str],
-        Argument(metavar="SCENARIO...", help="TOML files or built-in names, such as reserve."),
-    ],
+        list[str] | None,
+        Argument(metavar="[SCENARIO]...", help="TOML files or built-in names, such as reserve."),
+    ] = None,
     layouts: Annotated[
-        list[Path] | None,
+        list[str] | None,
         Option("--layout", metavar="FILE", help="Detectors to compare with the scenario's."),
     ] = None,
     simulate: Annotated[
@@ -64,22 +74,32 @@ def evaluate(
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """The counts and precision to expect, for one layout or several."""
+    """The counts and precision to expect, for one layout or several.
+
+    \b
+    scrgroup design evaluate --habitat reserve.shp --detectors 40 --occasions 90 --animals 25 \\
+        --group-size 4 --cohesion 0.7 --home-range 300 --trap-rate 0.03
+    scrgroup design evaluate --pilot DIR --detectors 60
+    scrgroup design evaluate reserve
+    """
     output = Output(as_json, out)
     output.check_folder("design evaluate", _SAVED)
     with output.gathering():
-        names = _distinct([*sources, *map(str, layouts or ())])
-        scenarios = [_load(source, pilot, changes) for source in sources]
-        scenarios += [_on_layout(scenarios[0], file) for file in layouts or ()]
+        files, stated = listed_files(layouts), options.stated()
+        names = _distinct([*(sources or [_UNNAMED]), *files])
+        scenarios = [_load(source, pilot, changes, stated) for source in sources or [""]]
+        scenarios += [_on_layout(scenarios[0], Path(file)) for file in files]
         result = scrgroup.evaluate_design(
             dict(zip(names, scenarios, strict=True)), simulations=simulate, seed=seed, jobs=jobs
         )
-    _deliver(result, output, f"{Path(sources[0]).stem}-evaluate")
+    _deliver(result, output, f"{Path(sources[0] if sources else _UNNAMED).stem}-evaluate")
 
 
 @app.command()
+@with_options
 def spacing(
-    source: Source,
+    options: DesignOptions,
+    source: Source = None,
     target_rse: Annotated[
         float | None, Option(metavar="SHARE", help="Find the least effort for this RSE of D: 0.2")
     ] = None,
@@ -106,7 +126,7 @@ def spacing(
     output.check_folder("design spacing", _SAVED)
     with output.gathering():
         result = scrgroup.design_spacing(
-            _load(source, pilot, changes, axes=False),
+            _load(source, pilot, changes, options.stated(), axes=False),
             target_rse=target_rse,
             decline=decline,
             power=power,
@@ -120,22 +140,18 @@ def spacing(
             max_occasions=max_occasions,
             seed=seed,
         )
-    _deliver(result, output, f"{Path(source).stem}-spacing")
+    _deliver(result, output, f"{Path(source or _UNNAMED).stem}-spacing")
 
 
 @app.command()
+@with_options
 def optimise(
-    source: Source,
+    options: DesignOptions,
+    source: Source = None,
     count: Annotated[
         int | None, Option(help="Detectors, fixed ones included [default: the scenario's].")
     ] = None,
     fixed: Annotated[Path | None, Option(metavar="FILE", help="Sites that must be used.")] = None,
-    sigma: Annotated[
-        str | None, Option(metavar="A,B|LOW:HIGH", help="Values of sigma to average over.")
-    ] = None,
-    group_size: Annotated[
-        str | None, Option(metavar="A,B|LOW:HIGH", help="Mean group sizes to average over.")
-    ] = None,
     criterion: Annotated[
         str, Option(metavar="rse|min-n-r", help="min-n-r is secrdesign's, which ignores groups.")
     ] = "rse",
@@ -155,23 +171,39 @@ def optimise(
     output = Output(as_json, out)
     output.check_folder("design optimise", _SAVED)
     with output.gathering():
+        stated = options.stated(whole_sizes=True)
+        ranges = {name: stated.pop(name) for name in ("sigma", "group_size") if name in stated}
+        if source is None:  # beside a scenario these are only what the search averages over
+            stated |= {name: median_low(values) for name, values in ranges.items()}
+            stated = {"detectors": count, **stated} if count else stated
         result = scrgroup.optimise_design(
-            _load(source, pilot, changes, axes=False),
+            _load(source, pilot, changes, stated, axes=False),
             count=count,
             fixed=fixed,
-            sigma=listed_values(sigma, "--sigma"),
-            group_size=listed_values(group_size, "--group-size", whole=True),
+            **ranges,
             criterion=criterion,
             site_spacing=site_spacing,
             seed=seed,
         )
-    _deliver(result, output, f"{Path(source).stem}-optimise")
+    _deliver(result, output, f"{Path(source or _UNNAMED).stem}-optimise")
 
 
 def _load(
-    source: str, pilot: Path | None, changes: list[str] | None, *, axes: bool = True
+    source: str | None,
+    pilot: Path | None,
+    changes: list[str] | None,
+    stated: Mapping[str, Any],
+    *,
+    axes: bool = True,
 ) -> "Scenario":
-    scenario = scrgroup.with_pilot(source, pilot) if pilot else scrgroup.load_scenario(source)
+    for name, values in () if axes else stated.items():
+        if isinstance(values, list) and len(values) > 1:
+            flag = f"--{name.replace('_', '-')}"
+            raise InputError(f"{flag} takes one value here; `design evaluate` compares several")
+    if stated or not source:
+        scenario = scrgroup.design_scenario(scenario=source or None, pilot=pilot, **stated)
+    else:
+        scenario = scrgroup.with_pilot(source, pilot) if pilot else scrgroup.load_scenario(source)
     if not changes:
         return scenario
     # A change need not suit cases that the command will not use.

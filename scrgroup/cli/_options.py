@@ -9,11 +9,16 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from scrgroup.cli._lists import listed_names, listed_pairs
 from scrgroup.core._errors import InputError
 
 Json = Annotated[bool, Option("--json", help="Print one JSON document.")]
 Out = Annotated[Path | None, Option(metavar="DIR", help="A folder for tables and figures.")]
 Seed = Annotated[int, Option(help="For whatever simulates.")]
+
+
+class _Names(list[str]):
+    """Names that were split already, and so may hold commas."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,11 +40,16 @@ class TableOptions:
         str | None, Option(metavar="NAME", help="Of text files, such as cp1251.")
     ] = None
 
+    def __post_init__(self) -> None:
+        # In place, so that every format's reader gets the list. A second pass changes nothing.
+        if self.no_animal and not isinstance(self.no_animal, _Names):
+            object.__setattr__(self, "no_animal", _Names(listed_names(self.no_animal)))
+
     @property
     def columns(self) -> dict[str, list[str]]:
         """What ``--column`` said, as the ``columns`` of a reader."""
         choices: dict[str, list[str]] = {}
-        for pair in self.column or ():
+        for pair in listed_pairs(self.column):
             role, equals, name = map(str.strip, pair.partition("="))
             if not equals:
                 raise InputError(f"--column takes ROLE=NAME, such as animal=Lion, not {pair!r}")

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 import typer
 
 import scrgroup
+from scrgroup.cli._lists import listed_numbers, listed_pairs
 from scrgroup.cli._options import Json
 from scrgroup.cli._output import Output, say
 from scrgroup.core._errors import InputError
@@ -25,7 +26,26 @@ Changes = Annotated[
 
 
 def run(
-    source: Source,
+    source: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="[SCENARIO]",
+            help="A TOML file, or a name from `scrgroup list`; or give --pilot.",
+        ),
+    ] = None,
+    pilot: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            help="A fit's folder. It gives the whole survey, or a scenario's values.",
+        ),
+    ] = None,
+    group_size: Annotated[
+        list[str] | None, typer.Option(metavar="MEAN", help="Sizes to try: 1,4,8 or a range 2:10.")
+    ] = None,
+    cohesion: Annotated[
+        list[str] | None, typer.Option(metavar="0..1", help="Values to try: 0,0.5 or a range 0:1.")
+    ] = None,
     replicates: Annotated[int | None, typer.Option(help="For each cell of the sweep.")] = None,
     seed: Seed = None,
     jobs: Annotated[int | None, typer.Option(help="Worker processes [default: all cores].")] = None,
@@ -47,14 +67,32 @@ def run(
 
     output = Output(as_json, out)
     with output.gathering():
-        scenario = _changed(scrgroup.load_scenario(source), changes)
+        sizes = listed_numbers(group_size, "--group-size", ranges=True)
+        strengths = listed_numbers(cohesion, "--cohesion", ranges=True)
+        scenario = _changed(_to_study(source, pilot, sizes, strengths), changes)
         try:
             study = run_study(scenario, replicates, seed, out, None, jobs=jobs, scheduler=scheduler)
         except KeyboardInterrupt as stop:
             hint = ["With --out, a run is saved as it goes."] if out is None else []
             say(" ".join(["Stopped.", *hint, *getattr(stop, "__notes__", ())]))
             raise
-    output.deliver(study, Path(source).stem)
+    output.deliver(study, Path(source).stem if source else "pilot")
+
+
+def _to_study(
+    source: str | None, pilot: Path | None, sizes: list[float] | None, strengths: list[float] | None
+) -> "scrgroup.Scenario":
+    if source is None:
+        if pilot is None:
+            raise InputError(
+                "give a scenario, such as quickstart, or a fit's folder as --pilot DIR"
+            )
+        return scrgroup.pilot_scenario(pilot, group_size=sizes, cohesion=strengths)
+    if sizes or strengths:
+        return scrgroup.design_scenario(
+            scenario=source, pilot=pilot, group_size=sizes, cohesion=strengths
+        )
+    return scrgroup.with_pilot(source, pilot) if pilot else scrgroup.load_scenario(source)
 
 
 def replay(
@@ -177,7 +215,7 @@ def _changed(scenario: Any, changes: list[str] | None) -> Any:
 
 def named_settings(pairs: list[str] | None, flag: str) -> dict[str, Any]:
     settings = {}
-    for pair in pairs or ():
+    for pair in listed_pairs(pairs):
         name, equals, text = map(str.strip, pair.partition("="))
         if not (name and equals):
             raise InputError(f"{flag} takes NAME=VALUE, such as aggregation.size=4, not {pair!r}")

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import scrgroup
+from scrgroup.cli._lists import listed_files, listed_names, listed_numbers
 from scrgroup.cli._options import TableOptions, given, one_or_each
 
 if TYPE_CHECKING:
@@ -51,7 +52,7 @@ class SurveyOptions(TableOptions):
         Option(metavar="FILE", help="A detectors x occasions matrix; repeat it for each session."),
     ] = None
     occasions: Annotated[
-        list[int] | None,
+        list[str] | None,
         Option(
             metavar="N", help="The number of occasions, if the last are empty; or one a session."
         ),
@@ -74,7 +75,8 @@ class SurveyOptions(TableOptions):
         str | None, Option(metavar="FILE", help="A table of covariates, with a row a session.")
     ] = None
     only_sessions: Annotated[
-        list[str] | None, Option(metavar="NAME,NAME", help="Read just these sessions.")
+        list[str] | None,
+        Option(metavar="NAME,NAME", help="Read just these sessions; or 2019:2021."),
     ] = None
 
     def read_survey(
@@ -88,7 +90,7 @@ class SurveyOptions(TableOptions):
             no_animal=self.no_animal or (),
             event_gap=self.event_gap,
             sessions=self.sessions,
-            only_sessions=self.only_sessions or (),
+            only_sessions=listed_names(self.only_sessions, ranges=True),
             columns=columns,
             **self._of_detectors(),
         )
@@ -97,9 +99,10 @@ class SurveyOptions(TableOptions):
         return scrgroup.read_detectors(file, columns=columns, **self._of_detectors())
 
     def _of_detectors(self) -> dict[str, Any]:
+        counts = listed_numbers(self.occasions, "--occasions") or ()
         return {
-            "effort": one_or_each(self.effort),
-            "occasions": one_or_each(self.occasions),
+            "effort": one_or_each(listed_files(self.effort)),
+            "occasions": one_or_each([int(n) if n.is_integer() else n for n in counts]),
             "occasion_length": self.occasion_length,
             "date_order": self.date_order,
             "encoding": self.encoding,
@@ -135,7 +138,7 @@ class HabitatOptions:
         """The keywords of ``fit`` that describe the habitat, with their files read."""
         from scrgroup.io.survey._pairing import pair_masks
 
-        crs, files = reading.crs if data is None else data.crs, self.mask or ()
+        crs, files = reading.crs if data is None else data.crs, listed_files(self.mask)
         masks = [
             scrgroup.read_mask(path, spacing=self.spacing, crs=crs, encoding=reading.encoding)
             for path in files
@@ -143,7 +146,7 @@ class HabitatOptions:
         if data is not None:
             masks = pair_masks(data, masks, files)
         habitat = scrgroup.read_habitat(self.habitat, crs=crs) if self.habitat else None
-        layers = [_read_layer(text, crs) for text in self.covariate or ()]
+        layers = [_read_layer(text, crs) for text in listed_files(self.covariate)]
         extent = given(
             mask=masks or None, buffer=self.buffer, spacing=self.spacing, habitat=habitat
         )

@@ -4,7 +4,7 @@ import hashlib
 import json
 import math
 from abc import abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
@@ -87,6 +87,19 @@ class Scenario(Described):
     def notes(self) -> tuple[str, ...]:
         """Rules that were applied to the settings, which the user should know of."""
         return ()
+
+    @classmethod
+    def from_pilot(
+        cls, pilot: Fit, *, group_size: Sequence[float], cohesion: Sequence[float]
+    ) -> Self:
+        """For ``pilot_scenario``: a study like a fit of this engine, if the engine can make one.
+
+        The fit may have been loaded from a folder. An empty list asks for the usual values.
+        """
+        raise InputError(
+            "no study can be made from this kind of result. A pilot is a model that was fitted to "
+            "its data, as by `scrgroup fit ... --out DIR`"
+        )
 
     def sketch(self, axes: "Axes", simulation: Simulation) -> bool:
         """Draw a simulated population, and say whether this engine can."""

@@ -52,6 +52,17 @@ class Forecast:
     def rse(self, parameter: int = DENSITY, *, grouped: bool = True) -> float:
         return self.precision.rse(grouped * self.survey.aggregation.groupmates, parameter)
 
+    def rse_of(self, *, present: bool, always_together: bool = False) -> float:
+        """Of the number present, or of the density to expect, whichever the scenario plans for."""
+        alone, per_groupmate = self.precision.present if present else self.precision.expected
+        mates = self.survey.aggregation.groupmates
+        # Groupmates with one history between them add as much variance as the animal itself.
+        return math.sqrt(alone * (1 + mates) if always_together else alone + mates * per_groupmate)
+
+    @property
+    def trap_rate(self) -> float:
+        return (self.counts.animals + self.counts.recaptures) / self.survey.layout.effort.sum()
+
     def design_effect(self, parameter: int = DENSITY) -> float:
         alone = self.rse(parameter, grouped=False)
         return (self.rse(parameter) / alone) ** 2 if 0 < alone < math.inf else math.nan
@@ -101,7 +112,14 @@ class Forecast:
                 f"design_effect_{name}": self.design_effect(index),
                 f"coverage_{name}": self.coverage(index),
             }
-        return {**facts, "rse_D_mcse": self.precision.error}
+        return {
+            **facts,
+            "rse_D_mcse": self.precision.error,
+            "rse_expected": self.rse_of(present=False),
+            "rse_present": self.rse_of(present=True),
+            "animals_present": self.survey.animals,
+            "trap_rate": float(self.trap_rate),
+        }
 
     def weaknesses(self) -> Iterator[str]:
         """Each completes a sentence that starts with the layouts to which it applies."""

@@ -4,11 +4,13 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from scrgroup.core._text import number, paragraphs, text_table
+from scrgroup.core._text import paragraphs, text_table
+from scrgroup.design._field_terms import home_range_area
 from scrgroup.design._forecast import Forecast
 from scrgroup.design._planned_survey import Survey
+from scrgroup.inference._intervals import Z_95
 from scrgroup.io._report import counted
-from scrgroup.scr._options import UNITS
+from scrgroup.io.geo._projection import is_on_earth
 
 METHOD = (
     "Nothing here is estimated from data: the density, detection function and grouping are "
@@ -21,15 +23,39 @@ def percent(share: float, decimals: int = 1) -> str:
     return f"{100 * share:,.{decimals}f}%" if math.isfinite(share) else "-"
 
 
+def _in_metres(survey: Survey) -> bool:
+    return survey.scenario.population.per != "unit2" or is_on_earth(survey.scenario.crs)
+
+
+def _rounded(value: float, digits: int = 3) -> str:
+    return f"{float(f'{value:.{digits}g}'):,.10g}"
+
+
 def length(value: float, survey: Survey) -> str:
-    unit = UNITS[survey.scenario.population.per].length_name
-    return f"{number(float(f'{value:.3g}'), 3)} {unit}"
+    if not _in_metres(survey):
+        return f"{_rounded(value)} units"
+    return f"{_rounded(value / 1000)} km" if value >= 1000 else f"{_rounded(value)} m"
+
+
+def _area(value: float, survey: Survey) -> str:
+    if not _in_metres(survey):
+        return f"{_rounded(value)} square units"
+    return f"{_rounded(value / 1e6)} km²" if value >= 1e6 else f"{_rounded(value / 1e4)} ha"
+
+
+def _density(survey: Survey, *factors: float) -> str:
+    """The true one, or the range that these factors give it."""
+    area, unit = 1.0, "square unit"
+    if _in_metres(survey):
+        units = ((1e4, "ha"), (1e6, "km²"), (1e8, "100 km²"))
+        area, unit = next((u for u in units if survey.density * u[0] >= 1), units[-1])
+    values = [_rounded(survey.density * area * factor, 2) for factor in factors]
+    return f"{' to '.join(values) or _rounded(survey.density * area)} per {unit}"
 
 
 def setting(survey: Survey) -> str:
     """The values on which a forecast rests."""
     scenario, aggregation = survey.scenario, survey.aggregation
-    units = UNITS[scenario.population.per]
     groups = "that live alone"
     if aggregation.groupmates:
         groups = (
@@ -39,15 +65,27 @@ def setting(survey: Survey) -> str:
     stated = scenario.detection.stated
     return paragraphs(
         [
-            f"Habitat: {number(survey.shape.area / units.shown_area)} {units.area_name}, with "
-            f"{survey.animals:,.0f} animals ({number(scenario.truth['D'], 3)} {units.density_name}"
-            f"; {scenario.population.distribution} N) {groups}",
+            f"Habitat: {_area(survey.shape.area, survey)}, with {survey.animals:,.0f} animals "
+            f"({_density(survey)}) {groups}",
             f"Detection: {scenario.detectors.type} detectors; {stated.curve.kind}, "
             + ", ".join(
                 f"{name} = {length(survey.sigma, survey) if name == 'sigma' else f'{value:.3g}'}"
                 for name, value in stated.named.items()
             ),
         ]
+    )
+
+
+def _in_field_terms(forecast: Forecast) -> str:
+    survey = forecast.survey
+    name, height = survey.detection.curve.height, survey.detection.height
+    counted_as = "once an occasion at most" if survey.detector.binary else "at every visit"
+    return (
+        f"A sigma of {length(survey.sigma, survey)} is a home range of "
+        f"{_area(home_range_area(survey.detection), survey)}, in which an animal spends 95% of its "
+        f"time. With {name} = {height:.3g} and a density of {_density(survey)}, these detectors "
+        f"would average {forecast.trap_rate:.2g} detections per detector and occasion (per "
+        f"camera-day, if an occasion is a day). Each animal of a group counts, {counted_as}."
     )
 
 
@@ -84,8 +122,10 @@ def forecast_tables(rows: Sequence[Mapping[str, Any]]) -> list[str]:
     }
     sigma = {h: (key.replace("_D", "_sigma"), write) for h, (key, write) in precision.items()}
     del sigma["rule of thumb"]
+    both = {"number present": ("rse_present", percent), "density": ("rse_expected", percent)}
     return [
         table("Expected to be seen", rows, {**name, **SIZE, **COUNTS}),
+        *([table("RSE, allowing for groups", rows, {**name, **both})] if name else ()),
         table("RSE of D, and the coverage of its ordinary 95% interval", rows, precision),
         table("The same for sigma", rows, sigma),
         *_simulated_tables(rows, name),
@@ -117,31 +157,81 @@ def _simulated_tables(rows: Sequence[Mapping[str, Any]], name: Mapping[str, Any]
     ]
 
 
-def finding(facts: Mapping[str, Any]) -> Iterator[str]:
-    others = facts.get("layouts", ())
-    name = f" ({others[0]['layout']})" if len(others) > 1 else ""
+def finding(forecast: Forecast, *, named: bool) -> Iterator[str]:
+    """What to expect of a survey, in plain words."""
+    survey, layout = forecast.survey, forecast.survey.layout
+    groups = f" in {forecast.groups:,.0f} groups" if survey.aggregation.groupmates else ""
     yield (
-        f"With {facts['detectors']:,} detectors for {counted(facts['occasions'], 'occasion')}"
-        f"{name}, expect to see {facts['animals']:,.0f} animals in {facts['groups']:,.0f} groups."
+        f"With {len(layout.xy):,} detectors for {counted(layout.occasions, 'occasion')}"
+        f"{f' ({forecast.name})' if named else ''}, expect to see {forecast.counts.animals:,.0f} "
+        f"animals{groups}."
     )
-    if facts["rse_D_pairwise"] < math.inf:
-        yield (
-            f"The RSE of density would be {percent(facts['rse_D_pairwise'])}, against "
-            f"{percent(facts['rse_D_none'])} if animals were independent."
-        )
+    if forecast.rse() == math.inf:
+        return
+    present, expected = forecast.rse_of(present=True), forecast.rse_of(present=False)
+    buffer = survey.scenario.habitat.buffer
+    place = f"within {length(buffer, survey)} of a detector" if buffer else "in the habitat"
+    yield (
+        f"The number present: if {survey.animals:,.0f} animals live {place} "
+        f"({_area(survey.shape.area, survey)}), expect an estimate of {_numbers(survey, present)} "
+        f"in 19 surveys out of 20. That is a relative standard error (RSE) of {percent(present)}. "
+        "It serves to manage this population."
+    )
+    yield (
+        f"The density to expect in such habitat: if it is {_density(survey)}, expect an estimate "
+        f"of {_density(survey, *_factors(expected))} (an RSE of {percent(expected)}). It serves to "
+        "compare places, and is less certain, as how many settle in any one is partly chance."
+    )
 
 
-def assumptions(survey: Survey) -> Iterator[str]:
-    scenario = survey.scenario
-    yield from scenario.notes
-    if survey.fixed:
-        width = ", and depends on the buffer's width" if scenario.habitat.buffer else ""
+def _factors(rse: float) -> tuple[float, float]:
+    return math.exp(-Z_95 * rse), math.exp(Z_95 * rse)
+
+
+def _numbers(survey: Survey, rse: float) -> str:
+    """Rounded outwards, so that a range of under an animal promises no exact count."""
+    low, high = (survey.animals * factor for factor in _factors(rse))
+    return f"{math.floor(low):,} to {math.ceil(high):,} animals"
+
+
+def assumptions(forecasts: Sequence[Forecast]) -> Iterator[str]:
+    yield _in_field_terms(forecasts[0]) + (
+        f" These figures are for {forecasts[0].name}." if len(forecasts) > 1 else ""
+    )
+    for survey in (forecast.survey for forecast in forecasts):
+        yield from survey.scenario.notes
+        own, other, name = "density to expect", "number present", "fixed"
+        if survey.fixed:
+            own, other, name = other, own, "poisson"
         yield (
-            f"N is fixed, so the RSE is for the density now in this habitat{width}. For the "
-            'density to expect in such habitat, set population.distribution = "poisson".'
+            f"In the tables and figures, the RSE of D is that of the {own}. To plan for the "
+            f"{other}, give --distribution {name}."
         )
-    if survey.aggregation.spread and survey.aggregation.groupmates:
-        yield "The RSE allows for members' scattered centres. The groups seen do not, and err low."
+        if survey.scenario.habitat.buffer:
+            yield "The number present is counted in the whole buffer, so a wider one is less sure."
+        if survey.aggregation.spread and survey.aggregation.groupmates:
+            yield ("The RSE allows for members' scattered centres. The groups seen err low.")
+
+
+def _unstated_cohesion(forecasts: Sequence[Forecast]) -> Iterator[str]:
+    unstated = [
+        forecast
+        for forecast in forecasts
+        if "cohesion" not in forecast.survey.scenario.model_fields_set
+        and forecast.survey.aggregation.groupmates
+        and forecast.rse() < math.inf
+    ]
+    for forecast in unstated[:1]:
+        present, expected = (
+            forecast.rse_of(present=p, always_together=True) for p in (True, False)
+        )
+        which = f" for {forecast.name}" if len(forecasts) > 1 else ""
+        yield (
+            "Cohesion was not stated, so groupmates are taken to share a home range but to be "
+            "detected independently, which is the most hopeful case. If they are always detected "
+            f"together, the RSE{which} is {percent(present)} for the number present and "
+            f"{percent(expected)} for the density to expect. Give --cohesion, from 0 to 1."
+        )
 
 
 def cautions(forecasts: Sequence[Forecast]) -> Iterator[str]:
@@ -160,3 +250,4 @@ def cautions(forecasts: Sequence[Forecast]) -> Iterator[str]:
     for weakness, chosen in names.items():
         which = "every layout" if len(chosen) == len(forecasts) else " or ".join(map(repr, chosen))
         yield f"With {which if len(forecasts) > 1 else 'this layout'}, {weakness}"
+    yield from _unstated_cohesion(forecasts)

@@ -15,7 +15,7 @@ from scrgroup.core._errors import InputError, choose_from, raise_problems
 from scrgroup.core._fit import announce
 from scrgroup.core._progress import progress_bar
 from scrgroup.core._scenario import Scenario
-from scrgroup.core._text import number, paragraphs
+from scrgroup.core._text import paragraphs
 from scrgroup.core._types import Floats
 from scrgroup.dependence._aggregation import Aggregation
 from scrgroup.design._forecast import Forecast
@@ -229,7 +229,7 @@ def search_result(
     }
     blocks = [setting(best), *forecast_tables(rows)]
     if ranged:
-        columns: dict[str, Any] = {"sigma": ("sigma", number)}
+        columns: dict[str, Any] = {"sigma": ("sigma", partial(length, survey=best))}
         columns["group size"] = ("group_size", "{:g}".format)
         columns |= {name: (name, percent) for name in surveys}
         blocks.append(table("RSE of D over the range, allowing for groups", ranged, columns))

@@ -161,6 +161,8 @@ class Precision(NamedTuple):
     alone: Floats
     per_groupmate: Floats
     error: float = math.nan  # of the RSE of D, from the Monte Carlo method
+    expected: tuple[float, float] = (math.inf, 0.0)  # D's two parts, with a Poisson N
+    present: tuple[float, float] = (math.inf, 0.0)  # and with a fixed one
 
     def variances(self, groupmates: float) -> Floats:
         return self.alone + groupmates * self.per_groupmate
@@ -239,8 +241,16 @@ def _precision(survey: Survey, batches: Sequence[Moments], together: float | Non
     influences[size:] = -area_slopes / seen @ influences[:size]
     influences[DENSITY, -1] = 1 / seen
     alone, per_groupmate = (((influences @ m) * influences).sum(axis=1) for m in (own, shared))
-    if survey.fixed:
-        alone[DENSITY] = max(alone[DENSITY] - 1 / survey.animals, 0)
-        per_groupmate[DENSITY] -= 1 / survey.animals
-    per_groupmate = per_groupmate.clip(0, alone)
-    return Precision(np.where(alone < _FLAT, alone, np.inf), per_groupmate)
+    expected, present = (
+        _less(alone[DENSITY], per_groupmate[DENSITY], known) for known in (0, 1 / survey.animals)
+    )
+    alone[DENSITY], per_groupmate[DENSITY] = present if survey.fixed else expected
+    flat = np.where(alone < _FLAT, alone, np.inf)
+    return Precision(flat, per_groupmate.clip(0, alone), expected=expected, present=present)
+
+
+def _less(alone: float, per_groupmate: float, known: float) -> tuple[float, float]:
+    """The two parts of a variance, without that which a fixed N removes from each."""
+    alone = float(max(alone - known, 0))
+    shared = float(min(max(per_groupmate - known, 0), alone))
+    return alone if alone < _FLAT else math.inf, shared

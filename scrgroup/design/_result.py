@@ -1,7 +1,5 @@
 """What the design functions return, and a chosen layout as a scenario of its own."""
 
-import json
-import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,6 +17,7 @@ from scrgroup.design._planned_survey import Survey, common_effort, own_values
 from scrgroup.io._files import write_text
 from scrgroup.io.geo._layout_writer import write_layout
 from scrgroup.io.scenarios._spatial import SpatialScenario
+from scrgroup.io.scenarios._writing import toml_text
 from scrgroup.io.tables._csv import write_csv
 from scrgroup.scr._data import Detectors
 
@@ -59,8 +58,7 @@ def scenario_text(survey: Survey, file: str) -> str:
     for name, value in _changes(survey, {"layout": "file", "file": Path(file)}).items():
         table, _, key = name.rpartition(".")
         (settings[table] if table else settings)[key] = value
-    lines = (f"{name} = {_toml(value)}\n" for name, value in settings.items() if value != {})
-    return "".join(lines)
+    return toml_text(settings)
 
 
 def _changes(survey: Survey, detectors: Mapping[str, Any]) -> dict[str, Any]:
@@ -88,18 +86,6 @@ def _changes(survey: Survey, detectors: Mapping[str, Any]) -> dict[str, Any]:
     return changes
 
 
-def _toml(value: Any, key: str = "") -> str:
-    if isinstance(value, Mapping):
-        pairs = (f"{k} = {_toml(item, k)}" for k, item in value.items() if item is not None)
-        return f"{{ {', '.join(pairs)} }}"
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_toml, value))}]"
-    if isinstance(value, str):  # other files stay where they are
-        value = str(Path(value).absolute()) if key == "file" else value
-        value = re.sub(r"\s+", " ", value) if key == "polygon" else value
-    return json.dumps(str(value) if isinstance(value, Path) else value, ensure_ascii=False)
-
-
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Design(Fit):
     """A forecast for a survey. Its estimates are the true values, with the errors to expect.
@@ -112,6 +98,7 @@ class Design(Fit):
     estimator: str = "design"
     _survey: Survey = field(repr=False)
     _verdict: Sequence[str] = field(default=(), repr=False)
+    _finding: Sequence[str] = field(repr=False)
     _blocks: Sequence[str] = field(repr=False)
     _tables: Mapping[str, Sequence[Mapping[str, Any]]] = field(repr=False)
     _figures: Mapping[str, Callable[[], "Figure"]] = field(repr=False)
@@ -132,7 +119,8 @@ class Design(Fit):
 
     def summary(self, *, warnings: bool = True) -> str:
         shown = [f"Warning: {text}" for text in self.warnings] if warnings else []
-        return "\n\n".join(filter(None, [*self._blocks, paragraphs(self.notes), paragraphs(shown)]))
+        blocks = [paragraphs(self._finding), *self._blocks, paragraphs(self.notes)]
+        return "\n\n".join(filter(None, [*blocks, paragraphs(shown)]))
 
     def plot(self) -> "Figure":
         """The main figure: a map, or the curves."""
@@ -142,10 +130,8 @@ class Design(Fit):
         return {name: draw() for name, draw in self._figures.items()}
 
     def narrative(self) -> Narrative:
-        return with_lead(
-            Narrative("A survey design", [*self._verdict, *finding(self.diagnostics)], [METHOD]),
-            self,
-        )
+        words = Narrative("A survey design", [*self._verdict, *self._finding], [METHOD])
+        return with_lead(words, self)
 
     def write_extras(self, folder: Path) -> Iterator[Path]:
         yield write_layout(self.layout, folder / "detectors.csv")
@@ -179,12 +165,12 @@ def design(
     """The first forecast is the design's own."""
     several = len(forecasts) > 1
     rows = (f.estimates({"layout": f.name} if several else {}) for f in forecasts)
-    assumed = (note for forecast in forecasts for note in assumptions(forecast.survey))
     return Design(
         estimates=tuple(row for part in rows for row in part),
         diagnostics={**forecasts[0].facts(), **diagnostics},
-        notes=tuple(dict.fromkeys([*notes, *assumed])),
+        notes=tuple(dict.fromkeys([*notes, *assumptions(forecasts)])),
         warnings=tuple(dict.fromkeys([*warnings, *cautions(forecasts)])),
         _survey=forecasts[0].survey,
+        _finding=list(finding(forecasts[0], named=several)),
         **parts,
     )

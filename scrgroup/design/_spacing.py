@@ -10,7 +10,7 @@ import numpy as np
 from scrgroup.core._fit import announce
 from scrgroup.core._progress import progress_bar
 from scrgroup.core._scenario import Scenario
-from scrgroup.core._text import number, paragraphs
+from scrgroup.core._text import paragraphs
 from scrgroup.design._forecast import Forecast
 from scrgroup.design._forecast_text import COUNTS, RSE, SIZE, length, percent, setting, table
 from scrgroup.design._planned_survey import MOST_DETECTORS, Survey, own_values
@@ -165,7 +165,7 @@ _BEST = {
 
 def spacing_blocks(survey: Survey, target: Target, facts: Mapping[str, Any]) -> list[str]:
     own = facts["own"]
-    spacing = {"spacing": ("spacing", lambda value: number(value, 3) if value else "-")}
+    spacing = {"spacing": ("spacing", lambda value: length(value, survey) if value else "-")}
     powers = _POWERS if target.decline else {}
     results = {
         **{name: COUNTS[name] for name in ("animals", "groups", "recaptures")},
@@ -267,7 +267,7 @@ def target_verdict(survey: Survey, target: Target, facts: Mapping[str, Any], nea
             f"No effort can reach {_aim(target)}, because the area holds too few {what}: about "
             f"{groups:,.0f}, where it takes at least {needed:,}. If every animal were seen, the "
             f"RSE would still be {percent(floor)}{power}. The number now in the area can be known "
-            'better; for that, set population.distribution = "fixed".'
+            "better; for that, give --distribution fixed."
         )
     best = f" The best there is {percent(nearest)}." if nearest < math.inf else ""
     return (

@@ -19,9 +19,12 @@ from scrgroup.inference._comparison import ModelComparison
 from scrgroup.io._files import FilePath, write_text
 from scrgroup.io._locks import sole_writer
 from scrgroup.io._storage import FORMAT_VERSION
+from scrgroup.io.scenarios._writing import toml_text
 from scrgroup.io.tables._csv import csv_line, write_csv, write_lines
 from scrgroup.report._page import PAGE, page_contents, write_figures, write_page
 from scrgroup.report._staging import check_replaceable, publish
+from scrgroup.scr._result import SpatialFit
+from scrgroup.scr._survey_record import survey_record
 from scrgroup.study._netcdf import write_study
 from scrgroup.study._plan import library_versions
 from scrgroup.study._store import STUDY_FILE, UNFINISHED, check_same_study, stored_plans
@@ -45,6 +48,7 @@ def save(result: Fit | ModelComparison | Study, folder: FilePath) -> list[Path]:
         _store_replicates(result, folder)
         return [
             *publish(folder, "study", lambda stage: _write_study(result, stage)),
+            *_save_scenario(result, folder),
             folder / STUDY_FILE,
         ]
     if not isinstance(result, Fit | ModelComparison):
@@ -139,6 +143,16 @@ def _store_replicates(study: Study, folder: Path) -> None:
                 raise InputError(f"{folder} cannot be written to: {error.strerror}") from error
 
 
+def _save_scenario(study: Study, folder: Path) -> list[Path]:
+    """Unless the folder has one that is the user's own, or that is being run."""
+    text = toml_text(study._plan.scenario)
+    with suppress(InputError):
+        return publish(
+            folder, "scenario", lambda stage: [write_text(stage / "scenario.toml", text)]
+        )
+    return []
+
+
 def _write_study(study: Study, folder: Path) -> Iterator[Path]:
     document = {**study.to_dict(), "scenario": study._plan.scenario}
     figures = study.figures()
@@ -174,6 +188,8 @@ def _write_fit(result: Fit | ModelComparison, folder: Path) -> Iterator[Path]:
     # What a Fit holds beyond its document, so that one that is loaded can still be corrected.
     document["links"] = for_json([[row.link, row.link_se, row.floor] for row in fit.estimates])
     document["statistics"] = for_json([asdict(row) for row in fit.statistics])
+    if isinstance(shown, SpatialFit):
+        document["survey"] = survey_record(shown)
     document["report"] = page_contents(
         result.narrative(),
         result.summary(warnings=False),

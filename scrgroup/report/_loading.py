@@ -20,7 +20,7 @@ from scrgroup.report._staging import publish
 from scrgroup.study._store import STUDY_FILE, UNFINISHED, reader, stored_plans
 from scrgroup.study._study import Study
 
-_STAMP = ("format_version", "scrgroup_version", "report", "links", "statistics")
+_STAMP = ("format_version", "scrgroup_version", "report", "links", "statistics", "survey")
 _FIRST_ROW_ANSWERS = ("scr", "group", "cjs", "published", "secr")
 
 

@@ -1,6 +1,6 @@
 """The detector table of a spatial scenario."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import fields, replace
 from typing import Annotated, Any, Literal, Self
 
@@ -12,7 +12,7 @@ from scrgroup.core._errors import InputError
 from scrgroup.core._settings import Settings, SettingsError, frozen
 from scrgroup.core._types import Floats
 from scrgroup.io.scenarios._area_settings import AreaSettings, in_working_system
-from scrgroup.io.scenarios._place_files import read_sites, working_crs
+from scrgroup.io.scenarios._place_files import read_effort, read_sites, working_crs
 from scrgroup.scr._data import Detectors, DetectorType
 from scrgroup.scr.simulation._allowed_sites import AllowedSites, numbered, subset
 from scrgroup.scr.simulation._regular_layouts import MOST_DETECTORS, Pattern
@@ -88,11 +88,18 @@ class DetectorSettings(SiteSettings):
             raise SettingsError(*faults)
         if self.file:
             working_crs(self.file)  # so that its faults are reported with the others
+        elif self._effort_file:
+            pass  # it is read with the layout, whose names it needs
         elif size := self.count or len(self.points or ()):
             self._effort(size)
         elif self.is_block and not self.clipped:
             self._effort((self.rows or 0) * (self.columns or 0))
         return self
+
+    @property
+    def _effort_file(self) -> str | None:
+        named = isinstance(self.effort, Mapping) and self.effort.keys() == {"file"}
+        return str(self.effort["file"]) if named else None
 
     def _misplaced(self) -> Iterator[tuple[str, str]]:
         needed, optional = _SETTINGS[self.layout]
@@ -160,6 +167,10 @@ class DetectorSettings(SiteSettings):
 
     def unclipped(self, allowed: AllowedSites, crs: str | None) -> Detectors | None:
         """The whole of a layout that is stated in full."""
+        if self.file and self._effort_file:  # rows without names follow the file's own order
+            return read_sites(
+                self.file, crs=crs, occasions=self.occasions, effort=self._effort_file
+            )
         if self.layout in ("given", "file"):
             sites = self.read(crs, "D", self.occasions)
             return sites if self.file and self.effort is None else self.running(sites)
@@ -182,12 +193,15 @@ class DetectorSettings(SiteSettings):
         return subset(whole, np.flatnonzero(kept))
 
     def running(self, sites: Detectors) -> Detectors:
+        if self._effort_file:
+            return replace(sites, effort=read_effort(self._effort_file, sites, self.occasions))
         return replace(sites, effort=self._effort(len(sites.names)))
 
     def _effort(self, detectors: int) -> Floats:
         rule = (
             "must be a number, a list with one for each occasion, or such a list for each of the "
-            f"{detectors} detectors; none negative, and not all zero"
+            f"{detectors} detectors; none negative, and not all zero. Name a file of it as "
+            'effort = { file = "effort.csv" }'
         )
         try:
             effort = np.array(1 if self.effort is None else self.effort, dtype=np.float64)

@@ -18,7 +18,11 @@ from scrgroup.io.geo._coordinates import in_degree_range
 from scrgroup.io.geo._features import Features, holds_features, read_features
 from scrgroup.io.geo._habitat import read_habitat, read_polygons
 from scrgroup.io.geo._projection import WGS84, can_project, is_on_earth, parse_crs, working_system
+from scrgroup.io.survey._layout import Layout
+from scrgroup.io.survey._occasions import layout_calendar
+from scrgroup.io.survey._pairing import with_effort
 from scrgroup.io.survey._read import read_detector_files, read_detectors, start_reading
+from scrgroup.io.survey._sessions import make_detectors
 from scrgroup.scr._data import Detectors
 from scrgroup.scr.simulation._allowed_sites import numbered
 
@@ -31,7 +35,8 @@ def _in_a_scenario() -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(*(text.replace("--crs", SETTING) for text in error.problems)) from None
+        problems = (text.replace("--crs", SETTING) for text in error.problems)
+        raise InputError(*(p.replace("--occasions", "occasions") for p in problems)) from None
 
 
 def read_area(path: FilePath, *, crs: str | None) -> BaseGeometry:
@@ -104,11 +109,13 @@ def _placement_of(features: Features) -> tuple[Floats, str | None]:
     return xy, features.crs or (WGS84 if points and in_degree_range(xy) else None)
 
 
-def read_sites(path: FilePath, *, crs: str | None, occasions: int | None = None) -> Detectors:
+def read_sites(
+    path: FilePath, *, crs: str | None, occasions: int | None = None, effort: FilePath | None = None
+) -> Detectors:
     """A table of detectors, or the points in a GPX, GeoJSON or GIS file."""
     with _in_a_scenario():
         if not holds_features(path):
-            return read_detectors(path, occasions=occasions, crs=crs)
+            return read_detectors(path, effort=effort, occasions=occasions, crs=crs)
         features, report = read_features(path), Report()
         sites = _named_points(features, str(path))
         xy = sites.xy
@@ -116,7 +123,22 @@ def read_sites(path: FilePath, *, crs: str | None, occasions: int | None = None)
             own = credible_system(xy, _placement_of(features)[1], crs, str(path), report)
             xy = move_into(xy, own, crs, str(path), report)(xy)
     announce(report.warnings)
-    return replace(sites, xy=xy, effort=np.ones((len(xy), occasions or 1)))
+    running = (
+        read_effort(effort, sites, occasions) if effort else np.ones((len(xy), occasions or 1))
+    )
+    return replace(sites, xy=xy, effort=running)
+
+
+def read_effort(path: FilePath, sites: Detectors, occasions: int | None) -> Floats:
+    """For sites that have names already. Rows without names are in the sites' order."""
+    reading = start_reading(None, None, None)
+    layout = Layout(source="the layout", names=sites.names, xy=sites.xy, covariates={})
+    with _in_a_scenario():
+        layout = with_effort(layout, path, reading)
+        reading.report.check()
+        effort = make_detectors(layout, layout_calendar(layout, occasions, 1)).effort
+    warn_notes(reading.report)
+    return effort
 
 
 def _named_points(features: Features, source: str) -> Detectors:

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from scrgroup.core._errors import InputError
@@ -22,6 +23,7 @@ from scrgroup.io._report import UNUSED, Report, quoted, warn_notes
 from scrgroup.io.survey._roles import DETECTOR_ROLES
 from scrgroup.io.tables._cells import Cell
 from scrgroup.io.tables._columns import Choices, ColumnFinder, Synonyms
+from scrgroup.io.tables._own_estimates import correctable, is_own
 from scrgroup.io.tables._reader import Reader
 from scrgroup.io.tables._table import Table
 
@@ -56,7 +58,9 @@ def read_estimates(
 
     Columns are ``estimate`` with ``se`` or ``lower`` and ``upper``, and optionally ``parameter``,
     ``scale`` and ``unit``. Any others label the rows. ``defaults`` are keywords of ``published``.
+    From a saved fit's folder or its ``estimates.csv``, only the uncorrected rows are taken.
     """
+    path = Path(path, "estimates.csv") if Path(path).is_dir() else path
     table, found, report = _read(path, ESTIMATE_ROLES, "estimate", columns, encoding)
     if "parameter" not in found and (column := _parameter_column(table, found)) is not None:
         found["parameter"] = column
@@ -201,6 +205,8 @@ def _read(
         return table, {}, report
     if not table.names:
         raise InputError(f"{table.source} needs a header row, with names from {quoted(roles)}")
+    if needed == "estimate" and is_own(table):
+        table = correctable(table, report)
     found = reader.roles(table, roles)
     # A column that is set aside may be in another of the command's files.
     chosen = {role: names for role, names in (columns or {}).items() if role != UNUSED}
