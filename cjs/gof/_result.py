@@ -116,7 +116,8 @@ class GoodnessOfFit(Fit):
 
     def narrative(self) -> Narrative:
         estimator = Fit(estimator=self.estimator)  # its c-hat corrects nothing here
-        title, found = "Goodness of fit of the survival model (CJS)", self.reading.findings
+        title = "Goodness of fit of the Cormack-Jolly-Seber (CJS) model of survival"
+        found = self.reading.findings
         answers = [("What the tests show", " and ".join(found).capitalize(), "", "")]
         if not math.isnan(self.c_hat):
             total = self.test(TOTAL)

@@ -19,7 +19,7 @@ from scrgroup.core._figures import plain
 from scrgroup.core._types import Floats
 
 # Without its darkest part, on which names could not be read.
-DENSITY_COLOURS = ListedColormap(colormaps["YlGnBu"](np.linspace(0.03, 0.7, 256)))
+DENSITY_COLOURS = ListedColormap(colormaps["YlGnBu"](np.linspace(0.03, 0.58, 256)))
 _MOST_NAMES = 150
 _LEAST_SHARE_NAMED = 0.5
 _GAP = 2.5  # points between a detector and its name

@@ -15,10 +15,12 @@ def with_lead(narrative: Narrative, design: Fit) -> Narrative:
     """They are those of the design's own layout, which is the first of any that are compared."""
     facts, layouts = design.diagnostics, design.diagnostics.get("layouts", ())
     which = f" ({layouts[0]['layout']})" if len(layouts) > 1 else ""
+    if which and "best_grid" not in facts:  # an optimised layout is itself the answer
+        narrative = narrative._replace(figure="comparison")
     effort = f"With {facts['detectors']:,} detectors"
     answers = [Answer(f"Animals to be seen{which}", f"about {facts['animals']:,.0f}", effort)]
     if not (rse := facts["rse_D_pairwise"]) < _HOPELESS:
-        trust = f"{UNUSABLE} this layout: it could not estimate density."
+        trust = f"{UNUSABLE} this layout{which}: it could not estimate density."
         return narrative._replace(answers=answers, trust=trust)
     low, high = math.exp(-Z_95 * rse), math.exp(Z_95 * rse)
     spread = f"19 surveys in 20 would give {low:.2f} to {high:.2f} times the truth"

@@ -21,7 +21,7 @@ from scrgroup.study._store import STUDY_FILE, UNFINISHED, reader, stored_plans
 from scrgroup.study._study import Study
 
 _STAMP = ("format_version", "scrgroup_version", "report", "links", "statistics", "survey")
-_FIRST_ROW_ANSWERS = ("scr", "group", "cjs", "published", "secr")
+_ANSWERS = ("D", "phi", "S")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -48,7 +48,8 @@ class StoredFit(Fit):
     def narrative(self) -> Narrative:
         report = self._document["report"]
         stored = Narrative(**{name: report[name] for name in Narrative._fields if name in report})
-        if "answers" in report or self.estimator not in _FIRST_ROW_ANSWERS:
+        leads = any(row.parameter in _ANSWERS for row in self.estimates[:1])
+        if "answers" in report or self.estimator == "design" or not leads:
             return stored
         # It was stored before reports had a lead, which its estimates can still give.
         new, first = super().narrative(), self._display.name(self.estimates[0].parameter)

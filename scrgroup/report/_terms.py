@@ -54,8 +54,6 @@ _TERMS = (
     ("log-likelihood", "log-likelihood|log L", "how well a model fits; higher is better"),
     ("link scale", "", "the log or log-odds scale on which the model is fitted"),
     ("p-value", r"p-value|p(?= = )", "how often chance alone would give a result this extreme"),
-    ("CJS", "", "Cormack-Jolly-Seber, the usual model of survival from live recaptures"),
-    ("POPAN", "", "a form of the Jolly-Seber model, which also estimates numbers"),
     ("3.SR, 3.Sm", r"3\.S[Rm]", "tests of whether new and earlier animals are seen again alike"),
     ("2.CT, 2.CL", r"2\.C[TL]", "tests of whether being seen changes the next sighting"),
     ("beta1", "", "the change in the log odds of survival, from no groupmate lost to all"),

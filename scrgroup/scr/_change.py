@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from scrgroup.core._fit import Estimate
-from scrgroup.core._narrative import preferred_correction
+from scrgroup.core._narrative import Answer, preferred_correction
 from scrgroup.core._text import number
 from scrgroup.core._types import Floats
 from scrgroup.inference._intervals import from_link, wald
@@ -136,6 +136,10 @@ def is_change(solution: Solution, item: Reported) -> bool:
 
 
 def change_in_words(fit: "SpatialFit") -> Iterator[str]:
+    return (text for text, _ in reported_changes(fit))
+
+
+def reported_changes(fit: "SpatialFit") -> Iterator[tuple[str, Answer | None]]:
     """Of the last session against the first, and of the trend, by the interval to report."""
     timeline, correction = _timeline(fit.data.sessions), preferred_correction(fit)
     dated = timeline is not None and timeline.is_dated
@@ -149,15 +153,23 @@ def change_in_words(fit: "SpatialFit") -> Iterator[str]:
         row = max(corrected or [own], key=lambda row: row.upper - row.lower)
         step = row.unit.removeprefix("times ")
         what = f"Density changes by a factor of {number(row.estimate, 3)} {step}"
+        label = "Trend in density"
         if own.at:
             later, earlier = (f"session {own.at[key]}" for key in ("session", "against"))
             what = f"Density in {later} is {number(row.estimate, 2)} times that in {earlier}"
+            label = f"Density in {later} against {earlier}"
             if not row.lower > 0:
-                yield f"Density in {later} has no ratio to that in {earlier}: one is not known."
+                yield (
+                    f"Density in {later} has no ratio to that in {earlier}: one is not known.",
+                    None,
+                )
                 continue
         how = "uncorrected" if row.correction == "none" else row.correction
         case = ", in the worst case that was assumed" * (len(corrected) > 1)
-        yield f"{what} ({how} 95% interval {row.interval_text}{case}): {_verdict(row, dated)}."
+        interval, verdict = f"95% interval {row.interval_text}{case}", _verdict(row, dated)
+        value = f"{number(row.estimate, 2 if own.at else 3)} {row.unit}"
+        answer = Answer(label, value, interval, f"{verdict.capitalize()}.")
+        yield f"{what} ({how} {interval}): {verdict}.", answer if row.lower > 0 else None
 
 
 def _verdict(row: Estimate, dated: bool) -> str:

@@ -1,6 +1,6 @@
 """The Fit of the spatial engine."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -13,7 +13,7 @@ from scrgroup.core._fit import Fit
 from scrgroup.core._narrative import Narrative
 from scrgroup.core._text import number, paragraphs, text_table
 from scrgroup.core._types import Floats
-from scrgroup.scr._change import change_in_words
+from scrgroup.scr._change import reported_changes
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._estimates import Reported, cell_densities, expected_counts
 from scrgroup.scr._group_labels import labelled_share
@@ -153,7 +153,7 @@ class SpatialFit(Fit):
 
     def narrative(self) -> Narrative:
         facts, numbers = self.diagnostics, dict(self._numbers_present())
-        changes = list(change_in_words(self))
+        changes = dict(reported_changes(self))
         finding = [*self.sentences("D", "Density"), *changes]
         finding += [text for item in numbers.items() for text in self.sentences(*item)]
         if "surveyed" in facts:
@@ -175,15 +175,30 @@ class SpatialFit(Fit):
         methods = [*account.methods[:1], model, *account.methods[1:]]
         if not self._display.social:
             methods = [_NO_GROUPS if text.startswith("The pairwise") else text for text in methods]
+        uses = [
+            (label, value, interval, f"{use} {_USES[label.split()[0]]}".strip())
+            for label, value, interval, use in account.answers
+        ]
         return account._replace(
             methods=methods,
-            answers=[
-                (label, value, interval, f"{use} {_USES[label.split()[0]]}".strip())
-                for label, value, interval, use in account.answers
-            ],
-            folded=[t for t in account.finding if t not in changes or not account.answers],
+            answers=[*filter(None, changes.values()), *uses] if uses else [],
+            finding=[*account.finding, *self._seen_from_outside(numbers)],
+            folded=[text for text in account.finding if changes.get(text, True)],
             figure=super().narrative().figure or self._chief_figure,
         )
+
+    def _seen_from_outside(self, parameters: Iterable[str]) -> Iterator[str]:
+        """Fewer present than were seen would otherwise look like a mistake."""
+        seen = {session.name: len(session.animals) for session in self.data.sessions}
+        for row in (row for row in self.uncorrected if row.parameter in parameters):
+            if round(row.estimate) < (count := seen[row.at.get("session", next(iter(seen)))]):
+                when = f" in session {row.at['session']}" if row.at else ""
+                yield (
+                    f"More animals were seen{when} ({count:,}) than are counted as present. Only "
+                    "those whose ranges are centred within the area count, and the model puts the "
+                    "centres of the others outside it."
+                )
+                return
 
     @property
     def _chief_figure(self) -> str:

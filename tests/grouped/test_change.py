@@ -123,6 +123,7 @@ def test_the_false_decline_is_no_evidence_of_change():
     result = scrgroup.fit(data, model="D ~ session")
     assert result.estimate("D_ratio").upper < 1 < result.estimate("D_ratio", "pairwise").upper
     assert any("no evidence of change" in text for text in result.narrative().finding)
+    assert "no evidence of change" in result.narrative().answers[0][3]
     ranked = scrgroup.compare(data, ["D ~ 1", "D ~ session"])
     assert [f.diagnostics["model"][:11] for f in (ranked.best, ranked.chosen)] == [
         "D ~ session",

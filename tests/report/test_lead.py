@@ -97,6 +97,16 @@ def test_a_spatial_fit_gives_both_answers_once_in_the_unit_asked_for(tmp_path):
     assert 0 <= chances.min() < chances.max() <= 1
 
 
+def test_fewer_present_than_were_seen_is_explained():
+    import shapely
+
+    account = scrgroup.fit(
+        survey(), region=shapely.box(500, 500, 700, 700), corrections=()
+    ).narrative()
+    (shown,) = (text for text in account.finding if text not in account.folded)
+    assert shown.startswith(f"More animals were seen ({len(survey().sessions[0].animals)})")
+
+
 def test_names_in_any_script_give_no_warning_and_maps_have_a_scale():
     import matplotlib
 
