@@ -3,6 +3,7 @@
 It follows from the data alone, so that every model and estimator counts animals in one place.
 """
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -21,7 +22,11 @@ _SPREADS = 1.5
 
 
 def surveyed_radius(data: SpatialData) -> float:
-    return float(f"{_SPREADS * spread_of_detections(data):.2g}")
+    """Where animals were detected very often, those from further off were well sampled too."""
+    animals = sum(len(session.animals) for session in data.sessions)
+    each = sum(len(session.detections) for session in data.sessions) / max(animals, 1)
+    spreads = max(_SPREADS, math.sqrt(2 * math.log(max(each / 2, 1))))
+    return float(f"{spreads * spread_of_detections(data):.2g}")
 
 
 class SurveyedArea:
