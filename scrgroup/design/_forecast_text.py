@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from scrgroup.core._display import area_unit, density_unit, length_text
 from scrgroup.core._text import paragraphs, text_table
 from scrgroup.design._field_terms import home_range_area
 from scrgroup.design._forecast import Forecast
@@ -32,25 +33,24 @@ def _rounded(value: float, digits: int = 3) -> str:
 
 
 def length(value: float, survey: Survey) -> str:
-    if not _in_metres(survey):
-        return f"{_rounded(value)} units"
-    return f"{_rounded(value / 1000)} km" if value >= 1000 else f"{_rounded(value)} m"
+    return length_text(value, "m" if _in_metres(survey) else "units")
 
 
 def _area(value: float, survey: Survey) -> str:
     if not _in_metres(survey):
         return f"{_rounded(value)} square units"
-    return f"{_rounded(value / 1e6)} km²" if value >= 1e6 else f"{_rounded(value / 1e4)} ha"
+    unit, factor = area_unit(hectares := value / 1e4, "ha")
+    return f"{_rounded(hectares * factor)} {unit}"
 
 
 def _density(survey: Survey, *factors: float) -> str:
     """The true one, or the range that these factors give it."""
-    area, unit = 1.0, "square unit"
+    value, unit = survey.density, "per square unit"
     if _in_metres(survey):
-        units = ((1e4, "ha"), (1e6, "km²"), (1e8, "100 km²"))
-        area, unit = next((u for u in units if survey.density * u[0] >= 1), units[-1])
-    values = [_rounded(survey.density * area * factor, 2) for factor in factors]
-    return f"{' to '.join(values) or _rounded(survey.density * area)} per {unit}"
+        unit, factor = density_unit(1e4 * value)
+        value *= 1e4 * factor
+    limits = " to ".join(_rounded(value * factor, 2) for factor in factors)
+    return f"{limits or _rounded(value)} {unit}"
 
 
 def setting(survey: Survey) -> str:
@@ -173,24 +173,25 @@ def finding(forecast: Forecast, *, named: bool) -> Iterator[str]:
     place = f"within {length(buffer, survey)} of a detector" if buffer else "in the habitat"
     yield (
         f"The number present: if {survey.animals:,.0f} animals live {place} "
-        f"({_area(survey.shape.area, survey)}), expect an estimate of {_numbers(survey, present)} "
-        f"in 19 surveys out of 20. That is a relative standard error (RSE) of {percent(present)}. "
-        "It serves to manage this population."
+        f"({_area(survey.shape.area, survey)}), expect an estimate of "
+        f"{number_range(survey.animals, present)} in 19 surveys out of 20. That is a relative "
+        f"standard error (RSE) of {percent(present)}. It serves to manage this population."
     )
     yield (
         f"The density to expect in such habitat: if it is {_density(survey)}, expect an estimate "
-        f"of {_density(survey, *_factors(expected))} (an RSE of {percent(expected)}). It serves to "
-        "compare places, and is less certain, as how many settle in any one is partly chance."
+        f"of {_density(survey, *error_factors(expected))} (an RSE of {percent(expected)}). It "
+        "serves to compare places, and is less certain, as how many settle in any one is partly "
+        "chance."
     )
 
 
-def _factors(rse: float) -> tuple[float, float]:
+def error_factors(rse: float) -> tuple[float, float]:
     return math.exp(-Z_95 * rse), math.exp(Z_95 * rse)
 
 
-def _numbers(survey: Survey, rse: float) -> str:
+def number_range(animals: float, rse: float) -> str:
     """Rounded outwards, so that a range of under an animal promises no exact count."""
-    low, high = (survey.animals * factor for factor in _factors(rse))
+    low, high = (animals * factor for factor in error_factors(rse))
     return f"{math.floor(low):,} to {math.ceil(high):,} animals"
 
 

@@ -1,11 +1,9 @@
 """The figures with which a design's report opens, and how far to trust them."""
 
-import math
-
 from scrgroup.core._fit import Fit
 from scrgroup.core._narrative import Answer, Narrative
 from scrgroup.core._trust import CAREFUL, UNUSABLE
-from scrgroup.inference._intervals import Z_95
+from scrgroup.design._forecast_text import error_factors, number_range
 
 _ASSUMED = "it is only as good as the density, detection and grouping that were assumed"
 _HOPELESS = 3  # an RSE whose interval spans five orders of magnitude
@@ -19,13 +17,17 @@ def with_lead(narrative: Narrative, design: Fit) -> Narrative:
         narrative = narrative._replace(figure="comparison")
     effort = f"With {facts['detectors']:,} detectors"
     answers = [Answer(f"Animals to be seen{which}", f"about {facts['animals']:,.0f}", effort)]
-    if not (rse := facts["rse_D_pairwise"]) < _HOPELESS:
+    if not (rse := facts["rse_expected"]) < _HOPELESS:
         trust = f"{UNUSABLE} this layout{which}: it could not estimate density."
         return narrative._replace(answers=answers, trust=trust)
-    low, high = math.exp(-Z_95 * rse), math.exp(Z_95 * rse)
+    low, high = error_factors(rse)
     spread = f"19 surveys in 20 would give {low:.2f} to {high:.2f} times the truth"
     meaning = "This is the relative standard error (RSE). Smaller is better."
     answers.append(Answer(f"Precision of density{which}", f"{rse:.0%}", spread, meaning))
+    animals = facts["animals_present"]
+    counts = number_range(animals, facts["rse_present"])
+    usual = f"What 19 surveys in 20 would give, if there are {animals:,.0f}"
+    answers.append(Answer(f"Estimate of the number present{which}", counts, usual))
     trust = f"This is a forecast: {_ASSUMED}."
     if design.warnings:
         trust = f"{CAREFUL}: {_ASSUMED}; and there are warnings to read."

@@ -139,7 +139,7 @@ def design_scenario(
         changes["detectors"] = _layout(table_of(settings, "detectors"), detectors)
     settings = changed(settings, changes)
     if occasions is not None and not isinstance(
-        table_of(settings, "detectors").get("effort"), float
+        table_of(settings, "detectors").get("effort"), int | float
     ):
         settings = changed(settings, {"detectors.effort": None})
     of_detectors = {"spacing": spacing, "type": detector, "occasions": occasions}
