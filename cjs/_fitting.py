@@ -51,7 +51,14 @@ def fit(
 
 
 def correct(fit: ModelFit, corrections: Corrections, *, seed: int = 1) -> ModelFit:
-    """A new fit with corrected intervals beside the earlier ones."""
+    """A new fit with corrected intervals beside the earlier ones.
+
+    Args:
+        fit: From ``cjs.fit``. It must have converged.
+        corrections: Names, such as ``cluster``, ``gof`` or ``median``; or dicts with a ``kind`` and
+            its settings, such as ``{"kind": "c-hat", "value": 2}``.
+        seed: For corrections that simulate.
+    """
     model = converged_model(fit, "cjs.correct")
     result, chosen, rng = model, _resolved(corrections), seeded(seed)
     for correction in chosen or ():
@@ -71,10 +78,20 @@ def compare(
 ) -> ModelComparison:
     """Fit several models, rank and average them, and test between those that are nested.
 
-    A c-hat is measured on the model with the most parameters, and applied to them all. With one,
-    the first among ``corrections``, the ranking is by QAICc unless ``criterion`` says otherwise.
-    With the ``cluster`` correction and neither of those, ``chosen`` and the averages rest on GAIC,
-    while ``best`` and the order of ``fits`` follow AICc. The other arguments are those of ``fit``.
+    Args:
+        data: From ``read_histories`` or a scenario.
+        models: Two or more, each as for ``fit``: ``["phi ~ 1", "phi ~ sex"]``.
+        model_type: As for ``fit``.
+        corrections: As for ``fit``. A c-hat is measured on the model with the most parameters, and
+            applied to them all.
+        criterion: AIC, AICc, QAICc or GAIC. Where the corrections have a c-hat, the default is
+            QAICc, by the first of them. With the ``cluster`` correction and no c-hat, ``chosen``
+            and the averages rest on GAIC by default, while ``best`` and the order of ``fits``
+            follow AICc.
+        seed: For corrections that simulate.
+
+    Returns:
+        The ranking, whose ``chosen`` is the fit to report.
     """
     rng, chosen = seeded(seed), _resolved(corrections)
     if criterion not in (None, *_CRITERIA):

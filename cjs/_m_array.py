@@ -16,10 +16,11 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class MArray:
-    """``encounters[i, j]`` of the ``releases[i]`` were next encountered in column j.
+    """A table of releases by the occasion on which they were next encountered, from ``m_array``.
 
-    ``released_on`` names the rows and ``encountered_on`` the columns. Live recaptures start on
-    the occasion after a release, and recoveries in the interval after it.
+    ``encounters[i, j]`` of the ``releases[i]`` were next encountered in column j. ``released_on``
+    names the rows and ``encountered_on`` the columns. Live recaptures start on the occasion after a
+    release, and recoveries in the interval after it.
     """
 
     releases: Ints
@@ -33,11 +34,13 @@ class MArray:
         return self.releases - self.encounters.sum(axis=1)
 
     def to_dict(self) -> dict[str, Any]:
+        """Its fields and ``never``, as lists for JSON."""
         return {
             name: np.asarray(v).tolist() for name, v in {**vars(self), "never": self.never}.items()
         }
 
     def to_pandas(self) -> "pd.DataFrame":
+        """A row for each occasion of release, with the numbers released and never seen again."""
         import pandas as pd
 
         table = np.column_stack([self.releases, self.encounters, self.never])
@@ -45,6 +48,7 @@ class MArray:
         return pd.DataFrame(table, index, ["released", *self.encountered_on, "never"])
 
     def summary(self) -> str:
+        """The table as text."""
         rows = [
             [name, str(self.releases[i]), *[""] * i, *map(str, [*self.encounters[i, i:], never])]
             for i, (name, never) in enumerate(zip(self.released_on, self.never, strict=True))

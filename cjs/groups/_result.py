@@ -23,7 +23,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class GroupFateFit(Fit):
-    """For a Bayesian fit, ``estimate`` is the posterior mean and ``se`` its SD."""
+    """The result of ``fit_groups``: how survival changes as groupmates are lost.
+
+    For a Bayesian fit, ``estimate`` is the posterior mean and ``se`` its SD.
+    """
 
     data: Histories
     _flocks: Flocks

@@ -40,8 +40,10 @@ _TITLES = {
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class ModelFit(Fit):
-    """A Fit that also keeps its data and model. A row's ``extra["status"]`` marks one that is
-    ``fixed``, on a ``boundary`` or ``confounded``."""
+    """The result of ``cjs.fit``: a Fit that also keeps its data and model.
+
+    A row's ``extra["status"]`` marks one that is ``fixed``, on a ``boundary`` or ``confounded``.
+    """
 
     data: Histories
     _solution: Solution

@@ -41,9 +41,10 @@ _NOTES = (
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class PairFit(Fit):
-    """The correlations, and then each model's rates with its name under ``at["model"]``.
+    """The result of ``fit_pairs``: the correlations between mates, and their rates.
 
-    ``models`` holds those four fits in full.
+    Each model's rates have its name under ``at["model"]``, and ``models`` holds those four fits in
+    full.
     """
 
     data: Histories

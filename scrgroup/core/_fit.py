@@ -50,6 +50,7 @@ class Estimate:
 
     @property
     def label(self) -> str:
+        """The parameter with its covariate values, such as ``sigma [sex=F]``."""
         return self.label_for(self.parameter, self.at)
 
     @staticmethod
@@ -66,6 +67,7 @@ class Estimate:
         return f"{number(self.lower, 3)} to {number(self.upper, 3)}"
 
     def to_dict(self) -> dict[str, Any]:
+        """The row as ``--json`` prints it."""
         names = ("parameter", "correction", "estimate", "se", "lower", "upper", "unit")
         at = {"at": dict(self.at)} if self.at else {}
         return {**{name: getattr(self, name) for name in names}, **at, **self.extra}
@@ -133,6 +135,7 @@ class Fit(Displayed):
 
     @property
     def uncorrected(self) -> tuple[Estimate, ...]:
+        """The rows with the ordinary interval, whose correction is ``none``."""
         return tuple(row for row in self.estimates if row.correction == "none")
 
     def extended(

@@ -34,10 +34,12 @@ class Described(Settings):
 
     @classmethod
     def method_text(cls) -> str:
+        """Its sentence in a report's methods: ``described``, or else its kind and headline."""
         return cls.described or f"{cls.kind}: {cls.headline()}"
 
     @classmethod
     def headline(cls) -> str:
+        """The first line of its docstring, which ``scrgroup list`` shows."""
         return (inspect.getdoc(cls) or "").partition("\n")[0]
 
 

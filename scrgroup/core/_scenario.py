@@ -27,7 +27,10 @@ MOST_REPLICATES = 10_000_000
 
 
 class Scenario(Described):
-    """Immutable, validated and hashable. An engine is a subclass that adds its own tables."""
+    """A population, a survey of it and an analysis, from ``load_scenario``.
+
+    It is immutable, validated and hashable. An engine is a subclass that adds its own tables.
+    """
 
     family: ClassVar[str] = "engine"
     # What to ask a user when no replicate at all could be fitted.
@@ -64,11 +67,13 @@ class Scenario(Described):
 
     @property
     @abstractmethod
-    def estimators(self) -> tuple[Estimator, ...]: ...
+    def estimators(self) -> tuple[Estimator, ...]:
+        """The estimators that its analysis fits to each data set."""
 
     @property
     @abstractmethod
-    def corrections(self) -> tuple[Correction, ...]: ...
+    def corrections(self) -> tuple[Correction, ...]:
+        """The corrections that its analysis applies."""
 
     @abstractmethod
     def draw(self, rng: np.random.Generator) -> Simulation:
@@ -167,6 +172,7 @@ class Scenario(Described):
         return self.estimators[0] if label is None else by_label[label]
 
     def corrections_for(self, estimator: Estimator) -> tuple[Correction, ...]:
+        """Its corrections, or none if this estimator allows for groups itself."""
         return self.corrections if estimator.assumes_independence else ()
 
     def replace(self, changes: Mapping[str, Any]) -> Self:

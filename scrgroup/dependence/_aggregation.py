@@ -48,14 +48,17 @@ class Aggregation(Plugin):
 
     @property
     @abstractmethod
-    def mean_size(self) -> float: ...
+    def mean_size(self) -> float:
+        """The mean number of animals in a group."""
 
     @property
     @abstractmethod
-    def size_variance(self) -> float: ...
+    def size_variance(self) -> float:
+        """The variance of that number between groups."""
 
     @property
     def largest_size(self) -> float:
+        """The most that a group can hold, which is infinite by default."""
         return math.inf
 
     @property

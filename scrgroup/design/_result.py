@@ -105,6 +105,7 @@ class Design(Fit):
 
     @property
     def layout(self) -> Detectors:
+        """The detectors that were chosen, or else the first of the layouts compared."""
         return self._survey.layout
 
     @property

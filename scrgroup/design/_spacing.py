@@ -46,16 +46,30 @@ def design_spacing(
     seed: int | None = None,
     progress: bool | None = None,
 ) -> Design:
-    """How the RSE of D changes with spacing, detectors and occasions, and the best spacing.
+    """How the precision of density changes with spacing and effort, and the best spacing.
 
-    Given a ``target_rse``, or a ``decline`` (a share, to be found between two such surveys with
-    this ``power`` by a two-sided test at level ``alpha``), it also finds the fewest
-    detector-occasions that reach it, or the least cost if any is given. It looks up to
-    ``max_detectors`` and ``max_occasions``, which are four times the scenario's by default.
-    The result's layout is that cheapest one, or else the scenario's at its best spacing.
+    Given a ``target_rse`` or a ``decline``, it also finds the fewest detector-occasions that reach
+    it, or the least cost if any is given. That search takes each survey to meet new groups.
 
-    That search takes each survey to meet new groups. ``power_same_groups`` is for a decline within
-    groups that are met again, of which a share is ``staying``, with members of this ``survival``.
+    Args:
+        scenario: From ``design_scenario`` or ``load_scenario``. Its kind of layout is kept.
+        target_rse: The relative standard error of D to reach, such as 0.2.
+        decline: In its place, the fall in density to find between two such surveys, such as 0.5.
+        power: The chance of finding that decline.
+        alpha: The level of its two-sided test.
+        staying: The share of groups that are met again in the second survey. It bears only on
+            ``power_same_groups``, the power to find a decline within those groups.
+        survival: That of their members, apart from the decline. Likewise.
+        cost_per_detector: To buy and place one.
+        cost_per_occasion: To keep the survey going.
+        cost_per_detector_occasion: To run one detector for one occasion.
+        max_detectors: The most to try; four times the scenario's by default.
+        max_occasions: Likewise.
+        seed: In place of the scenario's seed.
+        progress: Whether to show a bar on standard error. The default is to, in a terminal.
+
+    Returns:
+        A design whose layout is the cheapest one, or else the scenario's at its best spacing.
     """
     from scrgroup.design._plots import curves_figure, maps_figure
 

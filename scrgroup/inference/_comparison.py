@@ -223,6 +223,7 @@ class ModelComparison(Displayed):
         return document
 
     def to_pandas(self) -> "pd.DataFrame":
+        """The ranking, with a row for each model."""
         import pandas as pd
 
         return pd.DataFrame(self.rows)
@@ -251,6 +252,7 @@ class ModelComparison(Displayed):
         return f"Models, ranked by {self.chosen_by}\n{table}"
 
     def summary(self, *, warnings: bool = True) -> str:
+        """The ranking, the averages and the chosen model's estimates, as text."""
         aware = "GAIC" in self.rows[0]
         notes = [*self.notes, *([_GAIC] if aware else [])]
         if self._place:
@@ -279,6 +281,7 @@ class ModelComparison(Displayed):
         return "\n\n".join(filter(None, blocks))
 
     def narrative(self) -> Narrative:
+        """The words of its report, which speak of the chosen model."""
         doubted = self.chosen.extended(warnings=[*self.best.warnings, *self._doubts])
         narrative, place = doubted.narrative(), self._place
         lead = (

@@ -30,8 +30,16 @@ def fletcher_c_hat(
 ) -> float:
     """Fletcher's c-hat for counts that would be Poisson if animals were independent.
 
-    ``expected`` defaults to the mean count, and ``parameters`` is the number that were estimated
-    to get it. The result may be below 1.
+    Args:
+        observed: The counts, such as of distinct animals at each detector, zeros included.
+        expected: What a model expects of each. The default is the mean count.
+        parameters: How many were estimated to get those.
+
+    Returns:
+        How many times more the counts vary than they should. It may be below 1.
+
+    Raises:
+        FitError: There are too few counts, all are zero, or one is expected to be.
     """
     counts = np.asarray(observed, dtype=np.float64)
     if len(counts) <= parameters:

@@ -44,11 +44,22 @@ def published(
     unit: str = "",
     at: Mapping[str, Any] | None = None,
 ) -> Fit:
-    """An estimate with its SE, its interval or both, ready for ``correct``.
+    """An estimate from a paper or another program, ready for ``correct``.
 
-    ``scale`` is ``log`` for a density or other positive quantity and ``logit`` for a probability.
-    By default it follows from the name (survival, ``1:Phi``, g0), or else from the skew of the
-    interval. ``level`` is the interval's, which is converted to 95%.
+    Give its standard error, both its limits, or all three.
+
+    Args:
+        estimate: Its value, in any unit.
+        se: Its standard error, in that unit.
+        lower: The lower limit of its interval.
+        upper: The upper limit.
+        level: That of the interval, which is converted to 95%.
+        parameter: What it estimates, such as ``D``, ``sigma`` or ``phi``.
+        scale: ``log`` for a density or other positive quantity, and ``logit`` for a probability.
+            By default it follows from the name (survival, ``1:Phi``, g0), or else from the skew of
+            the interval.
+        unit: Text to show beside it.
+        at: Labels that tell it from others, such as ``{"year": 2021}``.
     """
     warnings: list[str] = []
     if scale:

@@ -86,7 +86,15 @@ class DataCheck(Fit):
 
 
 def check(data: Data) -> DataCheck:
-    """Show what a reader, such as ``read_survey``, made of the files. It fits nothing."""
+    """Show what a reader made of the files, before anything is fitted.
+
+    Args:
+        data: From ``read_survey``, or from another engine's reader.
+
+    Returns:
+        The counts, each column's role, and every assumption and doubt. Print its ``summary()``,
+        or ``save`` it for a report with a map.
+    """
     if not isinstance(data, Data):
         raise InputError(f"check takes the data that a reader returns, not {data!r:.60}")
     # Another engine's data need not have come from a reader.

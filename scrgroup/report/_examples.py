@@ -9,7 +9,10 @@ from scrgroup.report._staging import publish
 
 
 def copy_examples(folder: FilePath) -> list[Path]:
-    """Copy the data and scenarios of the how-to pages. It replaces no file that was changed."""
+    """Copy the manual's example data and scenarios into a folder, and return their paths.
+
+    All the data are simulated. It replaces no file that was changed.
+    """
     sources = sorted((built_in_folder() / "examples").glob("*.*"))
     return publish(
         Path(folder),

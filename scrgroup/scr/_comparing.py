@@ -40,15 +40,22 @@ def compare(
     c_hat: float | None = None,
     **options: Any,
 ) -> ModelComparison:
-    """Rank and average models. ``options`` are those of ``fit``.
+    """Fit several models to one spatial survey, and rank and average them.
 
     All share one mask, one likelihood, and the recorded classes of any of them. The sample size is
-    the number of animals, or for the group estimator of groups. QAICc uses ``c_hat``, or else the
-    largest model's fletcher-model c-hat.
+    the number of animals, or for the group estimator of groups.
 
-    ``criterion`` is AIC, AICc, QAICc or GAIC. Without it or a ``c_hat``, and where the fits have
-    the pairwise or cluster correction, ``chosen`` and the averages rest on GAIC, while ``best`` and
-    the order of ``fits`` follow AICc.
+    Args:
+        data: From ``read_survey`` or ``Scenario.simulate``.
+        models: The formulas of each, as for ``fit``: ``["g0 ~ 1", "g0 ~ bk"]``.
+        criterion: AIC, AICc, QAICc or GAIC. Without it or a ``c_hat``, and where the fits have the
+            pairwise or cluster correction, ``chosen`` and the averages rest on GAIC, while ``best``
+            and the order of ``fits`` follow AICc.
+        c_hat: For QAICc. The default is the largest model's fletcher-model c-hat.
+        options: Those of ``fit``, for every model.
+
+    Returns:
+        The ranking, whose ``chosen`` is the fit to report.
     """
     by_default = criterion is _UNSTATED and c_hat is None
     by_name = {name.casefold(): name for name in CRITERIA}

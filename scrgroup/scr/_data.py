@@ -61,6 +61,7 @@ class Detectors:
 
     @property
     def occasions(self) -> int:
+        """The number of occasions."""
         return self.effort.shape[1]
 
     @cached_property
@@ -69,6 +70,7 @@ class Detectors:
 
     @cached_property
     def ever_on(self) -> Bools:
+        """Whether each detector had any effort."""
         return self._total_effort > 0
 
 
@@ -136,6 +138,7 @@ class Session:
 
     @property
     def animals_per_detector(self) -> Ints:
+        """The number of distinct animals at each detector."""
         return np.bincount(self.visits[:, 1], minlength=len(self.detectors.names))
 
     @property
@@ -157,7 +160,7 @@ class Session:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class SpatialData(Data):
-    """One or more sessions with one type of detector.
+    """A spatial survey, from ``read_survey``: one or more sessions with one type of detector.
 
     ``crs`` is the projection of the coordinates, where it is known. ``notes`` says what a reader
     merged, inferred or left out, ``warnings`` what it doubts, and ``columns`` each one's role.

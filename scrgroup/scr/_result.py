@@ -37,7 +37,7 @@ _NO_GROUPS = (
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class SpatialFit(Fit):
-    """A Fit that keeps its data and masks, for corrections and figures."""
+    """The result of ``fit``: a Fit that keeps its data and masks, for corrections and figures."""
 
     _solution: Solution = field(repr=False)
     _options: FitOptions = field(repr=False)
@@ -47,6 +47,7 @@ class SpatialFit(Fit):
 
     @property
     def data(self) -> SpatialData:
+        """The survey that was fitted."""
         return self._solution.model.data
 
     @property

@@ -28,7 +28,10 @@ _LABELS = ("estimator", "correction", "parameter", "metric")
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Study(Displayed):
-    """What ``run`` and ``load`` return. Metrics are over the replicates that were fitted."""
+    """The results of a simulation study, from ``run`` or ``load``.
+
+    Metrics are over the replicates that were fitted.
+    """
 
     _plan: Plan
     _read: Callable[[int], ByEstimator]
@@ -42,6 +45,7 @@ class Study(Displayed):
 
     @cached_property
     def cells(self) -> tuple[Cell, ...]:
+        """Each combination of the swept values, as its scenario's ``cells`` gives them."""
         return tuple(self.scenario.cells())
 
     @property
@@ -83,10 +87,12 @@ class Study(Displayed):
 
     @property
     def notes(self) -> tuple[str, ...]:
+        """The rules that were applied to its settings."""
         return tuple(self._plan.notes)
 
     @property
     def warnings(self) -> tuple[str, ...]:
+        """What may make its metrics mislead, such as many failed replicates."""
         tallies = self._digest.tallies.values()
         failures = sum((tally.failures for tally in tallies), Counter())
         shares = [tally.failures.total() / self._plan.replicates for tally in tallies]
@@ -139,6 +145,7 @@ class Study(Displayed):
         return pd.concat(parts, ignore_index=True).reindex(columns=self._header)
 
     def summary(self, *, warnings: bool = True) -> str:
+        """The main metrics of each cell, as text."""
         from scrgroup.study._summary import study_summary
 
         return study_summary(self, warnings=warnings)

@@ -32,10 +32,13 @@ _LONGEST_EDGE = 0.5  # in degrees; a longer one bends visibly when it is project
 
 
 def read_habitat(path: FilePath, *, crs: str | None = None) -> Polygon | MultiPolygon:
-    """The union of the polygons in a GeoJSON, WKT, shapefile or GeoPackage (``file.gpkg#layer``).
+    """Read the boundary of a habitat or a region, as the union of a file's polygons.
 
-    A table of corners serves too. ``crs`` is that of the survey: pass the data's own. Whatever was
-    repaired, projected or left out is given as a ``ScrgroupWarning``.
+    Whatever was repaired, projected or left out is given as a ``ScrgroupWarning``.
+
+    Args:
+        path: GeoJSON, WKT, a shapefile, a GeoPackage (``file.gpkg#layer``) or a table of corners.
+        crs: The projection of the survey, into which it is moved: pass the data's own ``crs``.
     """
     report, source = Report(), str(split_part(path)[0])
     polygons, own = read_polygons(path, report)

@@ -36,10 +36,15 @@ def read_mask(
     columns: Choices | None = None,
     encoding: str | None = None,
 ) -> Mask:
-    """Read the centres of habitat cells, ``x y [covariates]``, or a secr mask in ``.rds``.
+    """Read a habitat mask: the cells in which an animal may have its activity centre.
 
-    ``crs`` is that of the survey. A spacing that was inferred is stated in the mask's ``notes``.
-    ``spacing`` is in metres, whatever the unit of the coordinates.
+    Args:
+        path: A table of the cells' centres, ``x y [covariates]``, or a secr mask in ``.rds``.
+        spacing: The side of a cell in metres, whatever the unit of the coordinates. One that was
+            inferred is stated in the mask's ``notes``.
+        crs: The projection of the survey: pass the data's own ``crs``.
+        columns: Maps a role, such as "x", to a column's name.
+        encoding: The code page of a text file that is not Unicode, such as ``cp1251``.
     """
     if spacing is not None and not 0 < spacing < np.inf:
         raise InputError(f"--spacing must be above 0, not {spacing:g}")

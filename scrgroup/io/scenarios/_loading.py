@@ -35,7 +35,11 @@ def list_scenarios() -> dict[str, str]:
 def load_scenario(source: str | os.PathLike[str] | Mapping[str, Any] | Scenario) -> Scenario:
     """A validated scenario from a TOML file, a built-in name or nested settings.
 
-    Files that it names are found from its own folder. All faults are raised in one InputError.
+    docs/scenarios.md lists the settings, and ``list_scenarios`` the names. Files that a scenario
+    names are found from its own folder.
+
+    Raises:
+        InputError: With every fault that was found.
     """
     if isinstance(source, Scenario):
         return source

@@ -16,9 +16,14 @@ from scrgroup.scr.corrections._external_fit import ExternalFit
 
 
 def read_secr_fit(path: FilePath, *, per: str = "ha", columns: Choices | None = None) -> Fit:
-    """A model that ``saveRDS`` kept from ``secr.fit``, ready for ``correct``. It needs no R.
+    """Read a model that R saved from ``secr.fit``, ready for ``correct``. It needs no R.
 
     The estimates are secr's own. A conditional fit holds no density, so that comes from a refit.
+
+    Args:
+        path: An ``.rds`` or ``.RData`` file. Name one of several fits as ``work.RData#fit``.
+        per: The area in D's unit: ``ha``, ``km2`` or ``100km2``.
+        columns: Maps a role, such as "group", to the name of a covariate of the animals.
     """
     options = FitOptions(per=per, inspect=False)
     saved = read_secr_facts(path, columns=columns)

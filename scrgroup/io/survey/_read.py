@@ -65,17 +65,36 @@ def read_survey(
     sessions: FilePath | None = None,
     only_sessions: str | int | Sequence[str | int] = (),
 ) -> SpatialData:
-    """Read tables, secr text files, a workbook, a Camtrap DP package or an R file.
+    """Read a spatial survey: which animal was detected where and when, and the detectors' effort.
 
-    ``detectors``, ``effort`` and ``occasions`` take one value for all sessions or one for each.
-    ``columns`` maps a role, such as "animal", to a column's name. ``occasion_length`` is in days.
-    ``no_animal`` gives names that mean no animal, and "" makes every entry a real name. At count
-    detectors, an animal's records within ``event_gap`` minutes of each other are one visit.
-    ``sessions`` is a table with a row of covariates for each session. ``only_sessions`` names the
-    sessions to read, where not all are wanted.
+    docs/file-formats.md describes the formats.
 
-    Whatever was merged, inferred or left out is in the result's ``notes``, each doubt in its
-    ``warnings``, and each column's role in its ``columns``. docs/file-formats.md has the formats.
+    Args:
+        captures: A table or secr text file with a row for each detection. A workbook, a Camtrap DP
+            package or an R file may hold the detectors too.
+        detectors: A table of their places, for all sessions or one for each.
+        detector: ``proximity`` (the default, unless an R file says otherwise), ``count`` or
+            ``multi``.
+        effort: A table of detectors by occasions, for all sessions or one for each.
+        occasions: Their number, where the files do not show it; or one for each session.
+        columns: Maps a role to a column's name, as in ``{"animal": "Lion"}``.
+        date_order: ``dmy`` or ``mdy``, for dates that fit both.
+        occasion_length: The days in an occasion, where there are dates.
+        encoding: The code page of a text file that is not Unicode, such as ``cp1251``.
+        crs: The system of the coordinates, such as ``EPSG:32736``.
+        species: The one to keep, where the captures hold several.
+        no_animal: Names that mean no animal, such as "9999". "" makes every entry a real name.
+        event_gap: At count detectors, an animal's records within so many minutes of each other are
+            one visit.
+        sessions: A table with a row of covariates for each session.
+        only_sessions: The sessions to read, where not all are wanted.
+
+    Returns:
+        The survey, ready for ``fit``. Whatever was merged, inferred or left out is in its
+        ``notes``, each doubt in its ``warnings``, and each column's role in its ``columns``.
+
+    Raises:
+        InputError: A file is wrong or ambiguous. The message gives the line and the remedy.
     """
     reading = replace(start_reading(columns, encoding, date_order, no_animal), crs=crs)
     length, counts = check_count(occasion_length, "--occasion-length"), _occasion_counts(occasions)
@@ -155,9 +174,11 @@ def read_detectors(
     encoding: str | None = None,
     crs: str | None = None,
 ) -> Detectors:
-    """Read one layout, with one occasion of effort 1 unless the files or ``occasions`` say more.
+    """Read one layout of detectors, without any captures.
 
-    Whatever was merged, inferred or left out is given as a ``ScrgroupWarning``.
+    It has one occasion of effort 1, unless the files or ``occasions`` say more. The arguments are
+    those of ``read_survey``. Whatever was merged, inferred or left out is given as a
+    ``ScrgroupWarning``.
     """
     reading = replace(start_reading(columns, encoding, date_order), crs=crs)
     length, report = check_count(occasion_length, "--occasion-length"), reading.report

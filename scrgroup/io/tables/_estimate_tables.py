@@ -54,11 +54,15 @@ class Counts(NamedTuple):
 def read_estimates(
     path: FilePath, *, columns: Choices | None = None, encoding: str | None = None, **defaults: Any
 ) -> Fit:
-    """A table with a row for each estimate, ready for ``correct``.
+    """Read a table with a row for each estimate, ready for ``correct``.
 
-    Columns are ``estimate`` with ``se`` or ``lower`` and ``upper``, and optionally ``parameter``,
-    ``scale`` and ``unit``. Any others label the rows. ``defaults`` are keywords of ``published``.
-    From a saved fit's folder or its ``estimates.csv``, only the uncorrected rows are taken.
+    Args:
+        path: Its columns are ``estimate`` with ``se`` or ``lower`` and ``upper``, and optionally
+            ``parameter``, ``scale`` and ``unit``. Any others label the rows. From a saved fit's
+            folder or its ``estimates.csv``, only the uncorrected rows are taken.
+        columns: Maps one of those roles to a column's name.
+        encoding: The code page of a text file that is not Unicode, such as ``cp1251``.
+        defaults: Keywords of ``published``, for whatever a row does not state.
     """
     path = Path(path, "estimates.csv") if Path(path).is_dir() else path
     table, found, report = _read(path, ESTIMATE_ROLES, "estimate", columns, encoding)
@@ -146,7 +150,17 @@ def _label_columns(table: Table, found: Mapping[str, int], report: Report) -> li
 def read_counts(
     path: FilePath, *, columns: Choices | None = None, encoding: str | None = None
 ) -> Counts:
-    """A column ``count`` with an optional ``effort``, or else one bare column or row of counts."""
+    """Read the numbers of animals at each detector or array, for ``correct``.
+
+    Args:
+        path: A table with a column ``count`` and an optional ``effort``, or else one bare column or
+            row of counts.
+        columns: Maps either role to a column's name.
+        encoding: The code page of a text file that is not Unicode, such as ``cp1251``.
+
+    Returns:
+        The counts, and the effort or None.
+    """
     table, found, report = _read(path, COUNT_ROLES, "count", columns, encoding)
     if found:
         _warn_of_other_counts(table, found, report)

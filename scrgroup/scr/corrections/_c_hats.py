@@ -278,10 +278,17 @@ def _c_hat(data: SpatialData, original: Solution, by_model: bool) -> float | Non
 def overdispersion_test(
     fit: AnyFit, *, simulations: int = 199, statistic: str | None = None, seed: int = 1
 ) -> AnyFit:
-    """A new Fit with a test of c-hat against surveys of independent animals simulated from it.
+    """Test whether the counts at detectors vary more than those of independent animals would.
 
-    ``statistic`` is ``fletcher``, or ``fletcher-model``, for which each survey is refitted. The
-    default is the form that ``fit`` would choose.
+    Args:
+        fit: A spatial fit, from which surveys of independent animals are simulated.
+        simulations: How many. The least possible p-value is one over one more than this.
+        statistic: The c-hat to compare: ``fletcher``, or ``fletcher-model``, for which each survey
+            is refitted. The default is the form that ``fit`` would choose.
+        seed: For the simulations.
+
+    Returns:
+        A new fit, with the test among its ``tests``.
     """
     test = OverdispersionTest(simulations=simulations, statistic=statistic, progress=True)
     return test.apply(fit, seeded(seed))

@@ -55,10 +55,12 @@ class FittedModel:
 
     @property
     def data(self) -> SpatialData:
+        """The survey that was fitted."""
         return self._solution.model.data
 
     @property
     def estimates(self) -> tuple[Estimate, ...]:
+        """The uncorrected rows, in the order that the other members use."""
         return tuple(item.row for item in self._reported)
 
     @property

@@ -47,6 +47,7 @@ class Mask:
 
     @cached_property
     def cell_areas(self) -> Floats:
+        """The area of habitat that each cell stands for, in squared coordinate units."""
         return self.spacing**2 * self._copies * self._shares
 
     @property
@@ -64,6 +65,7 @@ class Mask:
         return float(self.cell_areas.sum())
 
     def subset(self, kept: Bools) -> "Mask":
+        """A mask of the cells at which ``kept`` is true."""
         return replace(
             self,
             xy=self.xy[kept],
