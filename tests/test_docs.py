@@ -46,6 +46,11 @@ def test_examples(name, printed, scratch_registry, cli, capsys, monkeypatch):
     for code in blocks(name, "python"):
         exec(code, {"__name__": "example"})
     assert printed in output + capsys.readouterr().out
+    rows = [line.split() for line in output.splitlines()]
+    for table in blocks(name, "text"):
+        if table.startswith("parameter "):
+            header, _rule, *quoted = map(str.split, table.splitlines())
+            assert [row for row in (header, *quoted) if row not in rows] == []
 
 
 def test_the_scenario_examples():
