@@ -43,7 +43,7 @@ def _area(value: float, survey: Survey) -> str:
     return f"{_rounded(hectares * factor)} {unit}"
 
 
-def _density(survey: Survey, *factors: float) -> str:
+def density_text(survey: Survey, *factors: float) -> str:
     """The true one, or the range that these factors give it."""
     value, unit = survey.density, "per square unit"
     if _in_metres(survey):
@@ -66,7 +66,7 @@ def setting(survey: Survey) -> str:
     return paragraphs(
         [
             f"Habitat: {_area(survey.shape.area, survey)}, with {survey.animals:,.0f} animals "
-            f"({_density(survey)}) {groups}",
+            f"({density_text(survey)}) {groups}",
             f"Detection: {scenario.detectors.type} detectors; {stated.curve.kind}, "
             + ", ".join(
                 f"{name} = {length(survey.sigma, survey) if name == 'sigma' else f'{value:.3g}'}"
@@ -83,9 +83,9 @@ def _in_field_terms(forecast: Forecast) -> str:
     return (
         f"A sigma of {length(survey.sigma, survey)} is a home range of "
         f"{_area(home_range_area(survey.detection), survey)}, in which an animal spends 95% of its "
-        f"time. With {name} = {height:.3g} and a density of {_density(survey)}, these detectors "
-        f"would average {forecast.trap_rate:.2g} detections per detector and occasion (per "
-        f"camera-day, if an occasion is a day). Each animal of a group counts, {counted_as}."
+        f"time. With {name} = {height:.3g} and a density of {density_text(survey)}, these "
+        f"detectors would average {forecast.trap_rate:.2g} detections per detector and occasion "
+        f"(per camera-day, if an occasion is a day). Each animal of a group counts, {counted_as}."
     )
 
 
@@ -178,10 +178,10 @@ def finding(forecast: Forecast, *, named: bool) -> Iterator[str]:
         f"standard error (RSE) of {percent(present)}. It serves to manage this population."
     )
     yield (
-        f"The density to expect in such habitat: if it is {_density(survey)}, expect an estimate "
-        f"of {_density(survey, *error_factors(expected))} (an RSE of {percent(expected)}). It "
-        "serves to compare places, and is less certain, as how many settle in any one is partly "
-        "chance."
+        f"The density to expect in such habitat: if it is {density_text(survey)}, expect an "
+        f"estimate of {density_text(survey, *error_factors(expected))} (an RSE of "
+        f"{percent(expected)}). It serves to compare places, and is less certain, as how many "
+        "settle in any one is partly chance."
     )
 
 

@@ -6,7 +6,7 @@ from scrgroup.core._trust import CAREFUL, UNUSABLE
 from scrgroup.design._forecast_text import error_factors, number_range
 
 _ASSUMED = "it is only as good as the density, detection and grouping that were assumed"
-_HOPELESS = 3  # an RSE whose interval spans five orders of magnitude
+HOPELESS = 3  # an RSE whose interval spans five orders of magnitude
 
 
 def with_lead(narrative: Narrative, design: Fit) -> Narrative:
@@ -17,7 +17,7 @@ def with_lead(narrative: Narrative, design: Fit) -> Narrative:
         narrative = narrative._replace(figure="comparison")
     effort = f"With {facts['detectors']:,} detectors"
     answers = [Answer(f"Animals to be seen{which}", f"about {facts['animals']:,.0f}", effort)]
-    if not (rse := facts["rse_expected"]) < _HOPELESS:
+    if not (rse := facts["rse_expected"]) < HOPELESS:
         trust = f"{UNUSABLE} this layout{which}: it could not estimate density."
         return narrative._replace(answers=answers, trust=trust)
     low, high = error_factors(rse)

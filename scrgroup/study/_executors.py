@@ -72,6 +72,15 @@ def pool_for(
 
 
 def _processes(workers: int) -> Iterator[Pool]:
+    pool = process_pool(workers)
+    try:
+        yield Pool(pool, lambda: 2 * workers)
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def process_pool(workers: int) -> Any:
+    """An executor whose work can be stopped, by ``shutdown(kill_workers=True)``."""
     # loky starts fresh interpreters, as spawn does. It also sends classes that were defined in a
     # script or notebook, and needs no `if __name__ == "__main__"` guard there.
     from loky import ProcessPoolExecutor
@@ -84,13 +93,9 @@ def _processes(workers: int) -> Iterator[Pool]:
     class Context(LokyContext):  # type: ignore[misc]
         Process = Killable
 
-    pool = ProcessPoolExecutor(
+    return ProcessPoolExecutor(
         workers, context=Context(), env=_ONE_THREAD, initializer=_follow, initargs=(os.getpid(),)
     )
-    try:
-        yield Pool(pool, lambda: 2 * workers)
-    finally:
-        pool.shutdown(kill_workers=True)
 
 
 def _follow(parent: int) -> None:
