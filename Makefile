@@ -10,10 +10,13 @@ QUICK_TESTS := tests/core tests/inference tests/peers tests/scr/test_reference_a
 	tests/scr/test_likelihood.py tests/cjs/test_reference_fits.py tests/cjs/test_overdispersion.py \
 	tests/io/test_habitat.py tests/io/test_r_objects.py tests/report/test_pages.py
 
-.PHONY: demo test lint test-versions test-oldest test-newest test-quick
+.PHONY: app demo test lint test-versions test-oldest test-newest test-quick
 
 demo: $(VENV)/.installed
 	$(BIN)/scrgroup run quickstart
+
+app: $(VENV)/.installed-app
+	$(BIN)/scrgroup app
 
 test: $(VENV)/.installed-dev
 	$(PYTEST)
@@ -45,6 +48,10 @@ $(VENV)/.installed: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable .
 	@touch $@
 
+$(VENV)/.installed-app: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[app]"
+	@touch $@ $(VENV)/.installed
+
 $(VENV)/.installed-test: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[test]" \
 		$(if $(OLDEST),$$($(BIN)/python .ci/oldest_pins.py))
@@ -52,4 +59,4 @@ $(VENV)/.installed-test: pyproject.toml | $(BIN)/python
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
-	@touch $@ $(VENV)/.installed
+	@touch $@ $(VENV)/.installed $(VENV)/.installed-app

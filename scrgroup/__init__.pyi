@@ -1,3 +1,4 @@
+from .app._launch import open_app as open_app
 from .core._analysis import Correction as Correction
 from .core._analysis import Estimator as Estimator
 from .core._data import ColumnUse as ColumnUse

@@ -49,5 +49,6 @@ BUILT_IN = {
         "c-hat": "scrgroup.inference._overdispersion:GivenCHat",
         "overdispersion-test": "scrgroup.scr.corrections._c_hats:OverdispersionTest",
     },
+    "form": {"scr": "scrgroup.app._spatial_form:FORM"},
     "writer": {"scr": "scrgroup.io.survey._writers:write_survey"},
 }

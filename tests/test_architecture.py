@@ -25,7 +25,7 @@ LAYERS = [
     {"inference", "dependence"},
     {"scr"},
     {"study", "design", "report", "io"},
-    {"cli"},
+    {"cli", "app"},
 ]
 LEVEL = {package: level for level, packages in enumerate(LAYERS) for package in packages}
 MODULES = sorted((ROOT / "scrgroup").glob("*/**/*.py"))

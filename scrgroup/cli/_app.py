@@ -32,6 +32,16 @@ def _options(
     """Capture-recapture for animals that live in groups. Try: scrgroup run quickstart"""
 
 
+def _open_app(
+    port: Annotated[int | None, typer.Option(metavar="N", help="[default: a free one]")] = None,
+    no_browser: Annotated[
+        bool, typer.Option("--no-browser", help="Only print the page's address.")
+    ] = False,
+) -> None:
+    """Design, analyse and correct in your browser, without commands. It works offline."""
+    scrgroup.open_app(port=port, browser=not no_browser)
+
+
 def build_app() -> typer.Typer:
     app = typer.Typer(
         callback=_options,
@@ -41,6 +51,7 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
+    app.command("app")(_open_app)
     app.command("run")(_scenarios.run)
     app.command("simulate")(_scenarios.simulate)
     app.command("report")(_scenarios.report)
