@@ -115,6 +115,7 @@ class Design(Page):
             ui.input_radio_buttons("source", None, sources, inline=True),
             ui.panel_conditional(
                 "input.source === 'stated'",
+                parts.hint("These begin as an example. Set each for your species."),
                 parts.dial(
                     "density",
                     _LABELS["density"],
@@ -362,7 +363,7 @@ class Design(Page):
         return (made.folder / "design" / REPORT).read_bytes()
 
     def _show_placed(self) -> TagChild:
-        read = parts.messages(self._reading.outcome(), _reworded, doubts=False)
+        read = parts.messages(self._reading.outcome(), _reworded)
         if (sites := self._sites()) is None:
             return read
         back = parts.button("grid", "Go back to a grid", class_="link")

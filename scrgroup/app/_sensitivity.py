@@ -89,6 +89,8 @@ class Sensitivity(Page):
                 f"In that fit an animal seems to have {mates:.1f} groupmates, with a cohesion of "
                 f"{cohesion:.2f}."
             )
+        if self._analyse.spatial_fit() is None:
+            grouping = parts.hint("Here cohesion is how far groupmates share fates and captures.")
         about = f"The fit of {pilot_name(pilot)}, from the Analyse page."
         return TagList(tags.p(about), grouping)
 

@@ -1,5 +1,6 @@
 """The four pages as one Shiny app, behind its guard."""
 
+import os
 import shutil
 import socket
 import tempfile
@@ -26,6 +27,8 @@ _PAGES = (Design, Analyse, Sensitivity, Correct)
 
 def serve(listener: socket.socket) -> None:
     """Until interrupted. The user's files are kept in a private folder, and removed at the end."""
+    # A cancelled study leaves its locks to loky's tracker, which frees them and would complain.
+    os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker:UserWarning")
     workers, root = Workers(), Path(tempfile.mkdtemp(prefix="scrgroup-app-")).resolve()
 
     def connect(input: Inputs, output: Outputs, session: Session) -> None:

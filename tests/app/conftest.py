@@ -13,12 +13,12 @@ def _need(*things):
         stop(f"the app's tests need {' and '.join(things)}")
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def temporary(tmp_path_factory):
     return tmp_path_factory.mktemp("server")
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def address(temporary):
     _need(*{"shiny"} & {*_LACKING})
     with running_app(TMPDIR=str(temporary), LOKY_MAX_CPU_COUNT="1") as url:

@@ -139,7 +139,9 @@ def test_analyse_mends_a_column_and_keeps_text_as_text(visitor, cli, tmp_path):
     visitor.drop("huge.csv")
     visitor.see("the app takes 100 MB at once", within=".problem")
     visitor.control("Whether it was detected before").check()
-    visitor.see("--model 'g0 ~ b'")
+    visitor.here.get_by_text("More choices").click()
+    visitor.choose("Allow for groups by", "Your group labels (cluster)")
+    visitor.see("--correct cluster --model 'g0 ~ b'")
     visitor.press("Fit the model")
     visitor.see("Download the report")
     again, stored = repeated(visitor, cli, tmp_path)
@@ -148,7 +150,7 @@ def test_analyse_mends_a_column_and_keeps_text_as_text(visitor, cli, tmp_path):
         "fit", *files, "--model", "g0 ~ b", "--per", "100km2", "--correct", "none", "--json"
     )
     assert_same(again, stored)
-    row = next(row for row in again["estimates"] if row["correction"] == "pairwise")
+    row = next(row for row in again["estimates"] if row["correction"] == "cluster")
     assert row["estimate"] == pytest.approx(plain.row("D")["estimate"], rel=1e-4)
     assert_reported(visitor, row["estimate"], row["lower"], row["upper"])
     visitor.control("Whether it was detected before").uncheck()
@@ -249,17 +251,23 @@ def test_the_lions_go_from_their_files_to_a_report(visitor, cli, tmp_path):
 
 
 @needs_shared
-@pytest.mark.parametrize("zipped", [False, True])
-def test_the_lions_reserve_becomes_a_gpx_file(visitor, zipped, tmp_path):
+def test_the_lions_reserve_becomes_a_gpx_file(visitor, tmp_path):
     with zipfile.ZipFile(tmp_path / "reserve.zip", "w") as archive:
         for file in SHAPEFILE:
             archive.write(file, f"gis/{file.name}")
-    visitor.drop(*([tmp_path / "reserve.zip"] if zipped else SHAPEFILE))
+    visitor.drop(tmp_path / "reserve.zip")
     visitor.enter("Cameras", 30)
     visitor.see("--habitat reserve.shp --detectors 30 ")
     to_utm = Transformer.from_crs(4326, 32736, always_xy=True).transform
     cameras = [shapely.Point(to_utm(*place)) for place in waypoints(visitor, tmp_path).values()]
     assert scrgroup.read_habitat(SHAPEFILE[0]).contains(cameras).sum() == 30
+
+    visitor.press("Remove all, and show the example")
+    visitor.see("This example is invented")
+    visitor.drop(*SHAPEFILE, LIONS / "cameras.csv")
+    visitor.see("100 cameras, from cameras.csv")
+    first = to_utm(*waypoints(visitor, tmp_path)["MYW01"])
+    assert first == pytest.approx((439083.9761, 6936577.096), abs=0.01)
 
 
 def test_no_page_is_wider_than_a_phone(visitor):
