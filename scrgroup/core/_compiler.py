@@ -70,7 +70,7 @@ class _Miss(event.Listener):  # type: ignore[misc]
 
     def on_start(self, _: Any) -> None:
         if self._wait is not None:
-            self._wait.enter_context(doing(_COMPILING))
+            self._wait.enter_context(doing(_COMPILING, repeats=False))
             self._wait = None
             for sideline in _sidelines:
                 sideline.start()

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
 _PATIENCE, _GLANCE = 1.5, 0.2  # seconds
+_STARTING = "Starting. A first use also compiles, which is done once"
 
 
 def say(message: str) -> None:
@@ -19,6 +20,7 @@ class _Waits:
     def __init__(self) -> None:
         self.shown: bool | None = None  # by default, in a terminal or notebook
         self.labels: list[str] = []
+        self.bars = 0
         self.silent_since = 0.0
         self.said: set[str] = set()
         self.watcher: threading.Thread | None = None
@@ -66,9 +68,12 @@ def keep_quiet() -> None:
 
 
 @contextmanager
-def doing(label: str) -> Iterator[None]:
-    """Say this if the wait grows long. An empty label keeps silent, as under a progress bar."""
-    if shown := _waits.are_shown:
+def doing(label: str, *, repeats: bool = True) -> Iterator[None]:
+    """Say this if the wait grows long. An empty label keeps silent.
+
+    Work that ``repeats`` is not named under a progress bar, which speaks for it.
+    """
+    if shown := _waits.are_shown and not (repeats and _waits.bars):
         _waits.begin(label)
     try:
         yield
@@ -98,11 +103,15 @@ def progress_bar(
     words = "" if visible or shown is False else f"{label}: working through {total - done:,}"
     with bar, doing(words), ExitStack() as start:
         if visible:  # other processes may be compiling, and they say nothing
-            start.enter_context(doing("Starting. A first use also compiles, which is done once"))
+            start.enter_context(doing(_STARTING, repeats=False))
         task = bar.add_task(label, total=total, completed=done)
 
         def advance(steps: int) -> None:
             start.close()
             bar.advance(task, steps)
 
-        yield advance
+        _waits.bars += 1
+        try:
+            yield advance
+        finally:
+            _waits.bars -= 1

@@ -36,8 +36,10 @@ def resurvey_power(
 
     if forecast.rse() == math.inf:
         return 0.0
-    df = max(forecast.groups - 1, 1)
+    # With few groups the log varies more, and those seen unequally tell less of the variance.
+    groups = max(forecast.groups, 1)
+    df = max(groups / 2 - 1, 1)
     quantile = stdtrit(df, 1 - alpha / 2)
-    sd = math.sqrt(ratio_variance(forecast, 1 - decline, staying, survival))
+    sd = math.sqrt(ratio_variance(forecast, 1 - decline, staying, survival)) * (1 + 1 / groups)
     # The normal approximation to a noncentral t.
     return float(ndtr((-math.log1p(-decline) / sd - quantile) / (1 + quantile**2 / 2 / df) ** 0.5))

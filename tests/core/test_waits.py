@@ -31,7 +31,7 @@ def test_only_a_long_wait_is_named_and_only_once(waits, capsys):
         with _progress.doing("Fitting"):
             for seconds in (1.9, 5, 9):
                 waits.glance(start + seconds)
-        with _progress.progress_bar("Replicates", 1200):
+        with _progress.progress_bar("Replicates", 1200), _progress.doing("One of them"):
             waits.glance(start + 11)
         with _progress.progress_bar("Unasked", 5, shown=False):
             waits.glance(start + 20)
