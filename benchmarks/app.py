@@ -2,7 +2,7 @@
 
 python benchmarks/app.py
 
-It needs the extra `test`, and chromium on the PATH. The page is timed from within, once warm.
+It needs the extra `dev`, and chromium on the PATH. The page is timed from within, once warm.
 """
 
 import statistics

@@ -114,7 +114,11 @@ class Correct(Page):
         job = self.job()
         job.follow(lambda: self._request() if self.is_open() else None)
         labels = {flag(name): label for name, label in _LABELS.items()}
-        self.deliver(job, self._request, lambda message: with_labels(message.replace(" (--scale)", ""), labels))
+        self.deliver(
+            job,
+            self._request,
+            lambda message: with_labels(message.replace(" (--scale)", ""), labels),
+        )
         self.show(waiting=lambda: tags.span(class_="spinner") if job.running() else None)
 
     def _request(self) -> Request:
