@@ -243,4 +243,5 @@ def _deliver(result: "Design", output: Output, name: str) -> None:
             raise
         say(f"No files were kept: {error}. Name a folder with --out.")
     for obstacle in saving.warnings:
-        say(paragraphs([obstacle]))
+        if obstacle not in output.warnings:  # drawing the map may read a file again
+            say(paragraphs([obstacle]))

@@ -36,6 +36,7 @@ def add_scale_bar(panel: Axes, unit: str) -> None:
     both = VPacker(children=[label, bar], align="center", pad=0, sep=2)
     box = AnchoredOffsetbox("lower left", child=both, pad=0.3, borderpad=0.3)
     box.patch.set(alpha=0.8, linewidth=0)
+    box.set_zorder(1.5)  # over the ground, but under the detectors
     panel.add_artist(box)
 
 

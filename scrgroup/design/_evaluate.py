@@ -105,7 +105,7 @@ def evaluate_design(
     settings = {setting(forecast.survey) for forecast in forecasts}
     figures: dict[str, Any] = {"map": partial(maps_figure, forecasts)}
     if len(rows) > 1:
-        figures["comparison"] = partial(comparison_figure, rows)
+        figures["comparison"] = partial(comparison_figure, rows, forecasts)
     result = design(
         forecasts,
         {**({"simulation": rows[0]["simulation"]} if simulations else {}), "layouts": rows},

@@ -244,7 +244,7 @@ def search_result(
         _figures={
             "map": partial(maps_figure, forecasts[:1], problem.fixed.xy),
             "maps": partial(maps_figure, forecasts),
-            "comparison": partial(comparison_figure, rows),
+            "comparison": partial(comparison_figure, rows, forecasts),
         },
     )
 

@@ -23,12 +23,16 @@ from scrgroup.scr._options import UNITS
 _MOST_MAPS = 12
 _MOST_ROWS = 60
 _PIXELS = 250
-_ERROR = "relative standard error of density"
 _LINES = {
     "rse_D_pairwise": "allowing for groups",
     "rse_D_none": "if animals were independent",
     "rule_of_thumb_rse": "rule of thumb",
 }
+
+
+def _error_name(*surveys: Survey) -> str:
+    aims = dict.fromkeys("the number present" if s.fixed else "density" for s in surveys)
+    return f"relative standard error of {' or '.join(aims)}"
 
 
 def maps_figure(forecasts: Sequence[Forecast], fixed: Floats | None = None) -> Figure:
@@ -43,7 +47,7 @@ def maps_figure(forecasts: Sequence[Forecast], fixed: Floats | None = None) -> F
     for panel, forecast in zip(axes, shown, strict=True):
         image = _draw_map(panel, forecast.survey, fixed)
         name = f"{forecast.name}\n" if several else ""
-        error = f"relative standard error of density {percent(forecast.rse())}"
+        error = f"{_error_name(forecast.survey)} {percent(forecast.rse())}"
         panel.set_title(plain(name + error), fontsize=10)
         if not several:
             name_detectors(panel, forecast.survey.layout.names, forecast.survey.layout.xy)
@@ -93,7 +97,7 @@ def _outline(panel: Axes, shape: BaseGeometry, **look: Any) -> Any:
     return panel.add_patch(patch_from_polygon(whole, facecolor="none", lw=0.8, **look))
 
 
-def comparison_figure(rows: Sequence[Mapping[str, Any]]) -> Figure:
+def comparison_figure(rows: Sequence[Mapping[str, Any]], forecasts: Sequence[Forecast]) -> Figure:
     title = f"The first {_MOST_ROWS} of {len(rows)}" if len(rows) > _MOST_ROWS else ""
     rows = rows[:_MOST_ROWS]
     figure, (panel,) = panels(1, 1, size=(7.5, 1.0 + 0.33 * len(rows)), title=title)
@@ -105,7 +109,8 @@ def comparison_figure(rows: Sequence[Mapping[str, Any]]) -> Figure:
         label = "simulated, with two Monte Carlo errors"
         panel.errorbar(x, places + 0.25, xerr=2 * error, ls="", ms=4, label=label, **style(3))
     panel.set_yticks(places, [plain(row["layout"]) for row in rows])
-    panel.set(xlabel=_ERROR, xlim=(0, None), ylim=(len(rows) - 0.5, -0.5))
+    error_name = _error_name(*(forecast.survey for forecast in forecasts))
+    panel.set(xlabel=error_name, xlim=(0, None), ylim=(len(rows) - 0.5, -0.5))
     panel.xaxis.set_major_formatter(PercentFormatter(1))
     panel.grid(axis="y", color="0.9")
     shared_legend(figure)
@@ -134,7 +139,8 @@ def curves_figure(survey: Survey, facts: Mapping[str, Any]) -> Figure:
             panel.axhline(facts["rse_floor"], color=GREY, ls=":", label="if every animal were seen")
         if "target" in facts:
             panel.axhline(facts["target"]["rse"], color="black", ls="--", lw=1, label="target")
-        panel.set(xlabel=labels[name], ylabel=_ERROR, xlim=(0, None), ylim=(0, top))
+        error_name = _error_name(survey).replace(" of the", "\nof the")
+        panel.set(xlabel=labels[name], ylabel=error_name, xlim=(0, None), ylim=(0, top))
         panel.yaxis.set_major_formatter(PercentFormatter(1))
     shared_legend(figure)
     return figure

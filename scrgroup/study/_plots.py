@@ -56,7 +56,9 @@ class _Plotter:
         }
         keys = [key for key in study._digest.metrics if key.estimator == estimator]
         covered = [key for key in keys if key.metric == "coverage"]
-        self.parameters = chief_parameters(covered)[:4]
+        # What only a correction estimates, such as groupmates, would leave panels empty.
+        ordinary = [key for key in covered if key.correction == "none"]
+        self.parameters = chief_parameters(ordinary or covered)[:4]
         self.corrections = list(dict.fromkeys(key.correction for key in covered))
         self.c_hats = list(dict.fromkeys(k.correction for k in keys if k.parameter == "c_hat"))
         self.tests = list(dict.fromkeys(k.parameter for k in keys if k.metric == "rejection_rate"))
