@@ -10,13 +10,20 @@ QUICK_TESTS := tests/core tests/inference tests/peers tests/scr/test_reference_a
 	tests/scr/test_likelihood.py tests/cjs/test_reference_fits.py tests/cjs/test_overdispersion.py \
 	tests/io/test_habitat.py tests/io/test_r_objects.py tests/report/test_pages.py
 
-.PHONY: app demo test lint test-versions test-oldest test-newest test-quick
+.PHONY: app demo docs tutorials test lint test-versions test-oldest test-newest test-quick
 
 demo: $(VENV)/.installed
 	$(BIN)/scrgroup run quickstart
 
 app: $(VENV)/.installed-app
 	$(BIN)/scrgroup app
+
+docs: $(VENV)/.installed-docs
+	$(BIN)/sphinx-build -q -E -W --keep-going -c docs -d build/doctrees . build/manual
+	@echo "The manual is at build/manual/index.html"
+
+tutorials: $(VENV)/.installed-dev
+	$(BIN)/python docs/tutorials/refresh.py
 
 test: $(VENV)/.installed-dev
 	$(PYTEST)
@@ -52,6 +59,10 @@ $(VENV)/.installed-app: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[app]"
 	@touch $@ $(VENV)/.installed
 
+$(VENV)/.installed-docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile --editable ".[docs]"
+	@touch $@ $(VENV)/.installed
+
 $(VENV)/.installed-test: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[test]" \
 		$(if $(OLDEST),$$($(BIN)/python .ci/oldest_pins.py))
@@ -59,4 +70,4 @@ $(VENV)/.installed-test: pyproject.toml | $(BIN)/python
 
 $(VENV)/.installed-dev: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
-	@touch $@ $(VENV)/.installed $(VENV)/.installed-app
+	@touch $@ $(VENV)/.installed $(VENV)/.installed-app $(VENV)/.installed-docs

@@ -173,10 +173,10 @@ def test_every_public_name_is_documented(module):
         item = getattr(module, name)
         assert f"`{name}" in page, name
         assert item.__doc__ or get_origin(item) is Annotated, name
-        if module in FOR_ENGINES and inspect.isclass(item):
+        if inspect.isclass(item):
             for member, value in vars(item).items():
                 if not member.startswith(("_", "model_")) and hasattr(value, "__get__"):
-                    assert value.__doc__, f"{name}.{member}"
+                    assert inspect.getdoc(getattr(item, member)), f"{name}.{member}"
 
 
 def test_the_commands_import_nothing_heavy_until_they_run():

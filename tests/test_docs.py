@@ -10,7 +10,7 @@ import pytest
 import scrgroup
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [*ROOT.glob("*.md"), *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [*ROOT.glob("*.md"), *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(name, language):
@@ -80,6 +80,15 @@ def test_every_plugin_is_in_the_docs():
         assert [
             p.kind for p in scrgroup.plugins(family).values() if f"`{p.kind}`" not in text
         ] == []
+
+
+def test_the_front_page_lists_every_page():
+    """The site's navigation is made from that list."""
+    front = ROOT / "docs" / "index.md"
+    listed = re.findall(r"^- \[.*?\]\((.*?)\)", front.read_text("utf-8"), flags=re.MULTILINE)
+    assert {(front.parent / link).resolve() for link in listed} >= {
+        page for page in PAGES if page != front and page.parent != ROOT
+    }
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
