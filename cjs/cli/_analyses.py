@@ -52,7 +52,7 @@ def fit(
         str | None,
         Option(
             metavar="AIC|AICc|QAICc|GAIC",
-            help="[default: QAICc with a c-hat, GAIC with cluster, else AICc]",
+            help="To rank by [default: QAICc with a c-hat, GAIC with cluster, else AICc]",
         ),
     ] = None,
     pims: Annotated[
@@ -155,7 +155,9 @@ def pairs(
 @with_options
 def groups(
     histories: HistoryFile,
-    model: Annotated[str, Option(metavar="cjs|js|known-fate")] = "cjs",
+    model: Annotated[
+        str, Option(metavar="cjs|js|known-fate", help="js also counts members never seen.")
+    ] = "cjs",
     method: Annotated[
         str, Option(metavar="bayes|likelihood", help="likelihood also tests beta1 = 0.")
     ] = "bayes",
@@ -171,7 +173,7 @@ def groups(
     augmentation: Annotated[
         int | None, Option(help="In js, the most in a group [default: twice the most seen].")
     ] = None,
-    chains: int = 4,
+    chains: Annotated[int, Option(help="Separate runs of the sampler, which should agree.")] = 4,
     draws: Annotated[int, Option(help="Kept from each chain.")] = 1000,
     time_effects: Annotated[
         str, Option(metavar="random|fixed|none", help="For --method likelihood.")

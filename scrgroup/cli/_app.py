@@ -33,7 +33,9 @@ def _options(
 
 
 def _open_app(
-    port: Annotated[int | None, typer.Option(metavar="N", help="[default: a free one]")] = None,
+    port: Annotated[
+        int | None, typer.Option(metavar="N", help="Where it listens [default: a free one]")
+    ] = None,
     no_browser: Annotated[
         bool, typer.Option("--no-browser", help="Only print the page's address.")
     ] = False,

@@ -43,7 +43,9 @@ class PublishedOptions:
     parameter: Annotated[str | None, Option(metavar="NAME", help="What it is [default: D].")] = None
     scale: Annotated[
         str | None,
-        Option(metavar="log|logit", help="[default: by its name and its limits]"),
+        Option(
+            metavar="log|logit", help="That of its interval [default: by its name and its limits]"
+        ),
     ] = None
     unit: Annotated[str | None, Option(metavar="TEXT", help="To show beside it.")] = None
 
@@ -155,7 +157,7 @@ def correct(
                 )
             layout = reading.read_detectors(detectors[0], columns["survey"])
             sources |= given(detectors=layout, detector=reading.detector, **asdict(model))
-            sources |= habitat.read(reading)
+            sources |= habitat.read(replace(reading, crs=layout._crs or reading.crs))
         result = correcting.with_test(scrgroup.correct(start, seed=correcting.seed, **sources))
     output.deliver(result)
 

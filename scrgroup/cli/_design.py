@@ -113,8 +113,12 @@ def spacing(
     cost_per_detector: Annotated[float, Option(help="To buy and place one.")] = 0.0,
     cost_per_occasion: Annotated[float, Option(help="To keep the survey going.")] = 0.0,
     cost_per_detector_occasion: Annotated[float, Option(help="To run one for an occasion.")] = 0.0,
-    max_detectors: Annotated[int | None, Option(help="[default: 4 times the scenario's]")] = None,
-    max_occasions: Annotated[int | None, Option(help="[default: 4 times the scenario's]")] = None,
+    max_detectors: Annotated[
+        int | None, Option(help="The most to try [default: 4 times the scenario's]")
+    ] = None,
+    max_occasions: Annotated[
+        int | None, Option(help="The most to try [default: 4 times the scenario's]")
+    ] = None,
     pilot: Pilot = None,
     changes: Changes = None,
     seed: Seed = None,

@@ -30,7 +30,8 @@ class DesignOptions:
         float | None, Option(metavar="METRES", help="Of that grid [default: to fill the area].")
     ] = None
     detector: Annotated[
-        str | None, Option(metavar="proximity|count|multi", help="[default: proximity]")
+        str | None,
+        Option(metavar="proximity|count|multi", help="The type of detector [default: proximity]"),
     ] = None
     occasions: Annotated[int | None, Option(metavar="DAYS", help="How long each runs.")] = None
     density: Annotated[float | None, Option(help="Animals per 100 km2, or per --per.")] = None

@@ -49,7 +49,7 @@ def fit(
         str | None,
         Option(
             metavar="AIC|AICc|QAICc|GAIC",
-            help="[default: GAIC with pairwise or cluster, else AICc]",
+            help="What to rank models by [default: GAIC with pairwise or cluster, else AICc]",
         ),
     ] = None,
     distribution: shared.Distribution = None,

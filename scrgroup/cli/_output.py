@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import scrgroup
-from scrgroup.core._errors import InputError, ScrgroupError, ScrgroupWarning
+from scrgroup.core._errors import InputError, RoutineStep, ScrgroupError, ScrgroupWarning
 from scrgroup.core._progress import say as say
 from scrgroup.core._text import paragraphs
 from scrgroup.io._inputs import note_output
@@ -28,6 +28,7 @@ class Output:
     def __init__(self, as_json: bool = False, folder: Path | None = None) -> None:
         self.as_json, self.folder = as_json, folder
         self.warnings: list[str] = []
+        self._routine: list[str] = []
 
     def check_folder(self, kind: str | None = None, names: Sequence[str] = ()) -> None:
         """Refuse, before any work, a folder that holds a result of another kind.
@@ -58,6 +59,7 @@ class Output:
         def keep(message: Any, category: type[Warning], *place: Any, **more: Any) -> None:
             if issubclass(category, ScrgroupWarning):
                 self.warnings.append(str(message))
+                self._routine += [str(message)] * issubclass(category, RoutineStep)
             else:
                 usual(message, category, *place, **more)
 
@@ -120,10 +122,11 @@ class Output:
 
     def save(self, result: Any, folder: Path) -> None:
         """As ``scrgroup.save``, with the warnings that reading the files gave."""
+        doubts = [text for text in self.warnings if text not in self._routine]
         if isinstance(result, scrgroup.Fit):
-            result = result.extended(warnings=self.warnings)
+            result = result.extended(notes=self._routine, warnings=doubts)
         elif isinstance(result, scrgroup.ModelComparison):
-            result = result.with_best(result.best.extended(warnings=self.warnings))
+            result = result.with_best(result.best.extended(notes=self._routine, warnings=doubts))
         self.say_written(scrgroup.save(result, folder))
 
     def say_written(self, paths: Sequence[Path]) -> None:

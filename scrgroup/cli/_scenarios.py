@@ -103,7 +103,9 @@ def replay(
     cell: Annotated[
         list[str] | None, typer.Option(metavar="NAME=VALUE", help="Each swept value.")
     ] = None,
-    estimator: Annotated[str | None, typer.Option(help="[default: the first]")] = None,
+    estimator: Annotated[
+        str | None, typer.Option(help="Which of the study's to fit [default: the first]")
+    ] = None,
     seed: Seed = None,
     changes: Changes = None,
     out: Annotated[Path | None, typer.Option(help="A folder for its report.")] = None,
@@ -140,7 +142,8 @@ def report(
 
 
 def examples(
-    folder: Annotated[Path, typer.Argument(metavar="DIR")] = Path(), as_json: Json = False
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to copy them.")] = Path(),
+    as_json: Json = False,
 ) -> None:
     """Copy the example data and scenarios of the how-to pages into a folder."""
     paths = scrgroup.copy_examples(folder)
@@ -157,7 +160,12 @@ def simulate(
     ] = None,
     changes: Changes = None,
     replicate: Replicate = 0,
-    file_format: Annotated[str, typer.Option("--format", metavar="csv|secr|inp")] = "csv",
+    file_format: Annotated[
+        str,
+        typer.Option(
+            "--format", metavar="csv|secr|inp", help="Tables, or the files of secr or MARK."
+        ),
+    ] = "csv",
     as_json: Json = False,
 ) -> None:
     """Simulate one survey, and write it as files that any program can read."""

@@ -52,6 +52,10 @@ class ScrgroupWarning(UserWarning):
     """Something that bears on how a result should be read."""
 
 
+class RoutineStep(ScrgroupWarning):
+    """A note from a reader whose result has no place to keep one. It casts no doubt."""
+
+
 def raise_problems(problems: Iterable[str]) -> None:
     """Raise one error for all the problems, if there are any."""
     if distinct := list(dict.fromkeys(problems)):

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from scrgroup.core._data import ColumnUse
-from scrgroup.core._errors import InputError, ScrgroupWarning, raise_problems
+from scrgroup.core._errors import InputError, RoutineStep, ScrgroupWarning, raise_problems
 from scrgroup.core._progress import doing
 from scrgroup.core._types import Bools
 
@@ -26,6 +26,7 @@ class Report:
 
     def __init__(self, is_set_aside: Callable[[str], bool] = lambda name: False) -> None:
         self.notes: list[str] = []
+        self.routine: set[str] = set()
         self.warnings: list[str] = []
         self.problems: list[str] = []
         self.is_set_aside = is_set_aside
@@ -34,6 +35,11 @@ class Report:
     def note(self, *notes: str) -> None:
         """Say what was done, where there is no doubt."""
         self.notes += [note for note in notes if note not in self.notes]
+
+    def note_routine(self, note: str) -> None:
+        """A note that is no cause for care, even where it must be given as a warning."""
+        self.note(note)
+        self.routine.add(note)
 
     def warn(self, *doubts: str) -> None:
         """Say what was guessed, with the option that settles it."""
@@ -120,4 +126,5 @@ def numbered(noun: str, numbers: Sequence[int]) -> str:
 def warn_notes(report: Report) -> None:
     """Give the notes as warnings, for a result that has no place to keep them."""
     for note in (*report.notes, *report.warnings):
-        warnings.warn(note, ScrgroupWarning, stacklevel=3)
+        category = RoutineStep if note in report.routine else ScrgroupWarning
+        warnings.warn(note, category, stacklevel=3)

@@ -38,6 +38,7 @@ class Detectors:
     xy: Floats
     effort: Floats
     covariates: Mapping[str, Column] = field(default_factory=dict)
+    _crs: str | None = field(default=None, repr=False)  # of a layout that was read alone
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "xy", np.ascontiguousarray(self.xy, dtype=np.float64))

@@ -233,3 +233,17 @@ def test_help_imports_nothing_heavy():
     imported = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numpy", "numba", "pandas", "pydantic", "matplotlib"}
+
+
+def test_a_layout_and_a_habitat_in_degrees_meet_without_a_doubt(cli):
+    places = [(31 + 0.01 * i, -28 + 0.01 * j) for i in range(4) for j in range(4)]
+    rows = (f"C{number},{x:.2f},{y:.2f}" for number, (x, y) in enumerate(places))
+    Path("cameras.csv").write_text("\n".join(["camera,longitude,latitude", *rows]))
+    ring = [[30.97, -28.03], [31.06, -28.03], [31.06, -27.94], [30.97, -27.94], [30.97, -28.03]]
+    Path("park.geojson").write_text(json.dumps({"type": "Polygon", "coordinates": [ring]}))
+    given = "--estimate 2 --se 0.4 --g0 0.1 --sigma 700 --group-size 4 --cohesion 0.5 --occasions 9"
+    files = "--detectors cameras.csv --habitat park.geojson --out kept"
+    outcome = cli("correct", *given.split(), *files.split())
+    assert outcome.code == 0, outcome.err
+    kept = json.loads(Path("kept/fit.json").read_text())
+    assert ["projected" in " ".join(kept[key]) for key in ("notes", "warnings")] == [True, False]

@@ -108,7 +108,7 @@ def to_metres(
     new = working_system(xy, old, crs, source, report)
     if new == old:
         return xy, new
-    report.note(
+    report.note_routine(
         f"{source}: coordinates were projected from {parse_crs(old).name} to "
         f"{parse_crs(new).name} ({new}), in metres."
     )
@@ -127,7 +127,9 @@ def move_into(xy: Floats, own: str | None, crs: str | None, source: str, report:
     unprojected = Move(swapped=move.swapped)
     if move.old is None or np.allclose(move(xy), unprojected(xy), rtol=0, atol=1e-3):
         return unprojected
-    report.note(f"{source} was projected from {parse_crs(move.old).name} to {parse_crs(crs).name}.")
+    report.note_routine(
+        f"{source} was projected from {parse_crs(move.old).name} to {parse_crs(crs).name}."
+    )
     return move
 
 
@@ -143,7 +145,9 @@ def move_onto_layer(
         return move_into(outline, own, crs, source, report)
     if parse_crs(own).equals(parse_crs(crs)):
         return Move()
-    report.note(f"{source} was projected from {parse_crs(own).name} to {parse_crs(crs).name}.")
+    report.note_routine(
+        f"{source} was projected from {parse_crs(own).name} to {parse_crs(crs).name}."
+    )
     return move
 
 

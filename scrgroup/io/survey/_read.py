@@ -195,7 +195,7 @@ def read_detectors(
         detectors=make_detectors(layout, calendar), animals=(), detections=np.zeros(0, int)
     )
     check_places(empty, layout.lines, layout.source, report)
-    (detectors,), _ = project_layouts(
+    (detectors,), system = project_layouts(
         [empty.detectors],
         degrees=layout.degrees,
         crs=crs,
@@ -203,7 +203,7 @@ def read_detectors(
         report=report,
     )
     warn_notes(report)
-    return detectors
+    return replace(detectors, _crs=system)
 
 
 def start_reading(
