@@ -72,8 +72,10 @@ class _Miss(event.Listener):  # type: ignore[misc]
         if self._wait is not None:
             self._wait.enter_context(doing(_COMPILING, repeats=False))
             self._wait = None
-            for sideline in _sidelines:
-                sideline.start()
+            # Fits in several threads ask for the same, and one process serves them all.
+            for sideline in [*_sidelines]:
+                if not any(o.process and o.command == sideline.command for o in [*_sidelines]):
+                    sideline.start()
 
     def on_end(self, _: Any) -> None:
         pass
@@ -81,17 +83,17 @@ class _Miss(event.Listener):  # type: ignore[misc]
 
 class _Sideline:
     def __init__(self, module: str, arguments: tuple[str, ...]) -> None:
-        self._command = [sys.executable, "-P", "-m", module, *arguments]
+        self.command = [sys.executable, "-P", "-m", module, *arguments]
         self.process: subprocess.Popen[bytes] | None = None
 
     def start(self) -> None:
         cores = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else ()
         is_python = Path(sys.executable or "").name.lower().startswith("python")
-        if self.process is None and is_python and (len(cores) or os.cpu_count() or 1) > 1:
+        if is_python and (len(cores) or os.cpu_count() or 1) > 1:
             environment = {**os.environ, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
             quiet: dict[str, Any] = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
             with suppress(OSError):
-                self.process = subprocess.Popen(self._command, env=environment, **quiet)
+                self.process = subprocess.Popen(self.command, env=environment, **quiet)
 
 
 _sidelines: list[_Sideline] = []

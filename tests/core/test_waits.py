@@ -54,12 +54,13 @@ def test_the_made_up_survey_uses_the_very_kernels_that_a_real_one_does():
 
 
 @pytest.mark.skipif(os.cpu_count() == 1, reason="there is no second core")
-def test_a_module_runs_alongside_only_when_something_is_compiled(tmp_path):
+def test_a_module_runs_alongside_once_and_only_when_something_is_compiled(tmp_path):
     (tmp_path / "aside.py").write_text("import sys; open(sys.argv[1], 'a').write('ran ')")
     (tmp_path / "first.py").write_text(
         "from scrgroup.core._compiler import cached, compiling_alongside\n"
         "@cached\ndef twice(x): return 2 * x\n"
-        "with compiling_alongside('aside', 'log'): print(twice(4))\n"
+        "one, other = (compiling_alongside('aside', 'log') for _ in range(2))\n"
+        "with other, one: print(twice(4))\n"
     )
     environment = {**os.environ, "PYTHONPATH": str(Path(scrgroup.__file__).parents[1])}
     for _ in range(2):
