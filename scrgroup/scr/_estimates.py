@@ -30,6 +30,7 @@ class Count(NamedTuple):
     """
 
     holds: Callable[[Floats], Bools]
+    xy: Floats  # of the place's cells
     expected: float
     missed: float
     gradient: Floats

@@ -191,6 +191,12 @@ def fit_warnings(solution: Solution, estimates: list[Estimate]) -> Iterator[str]
             "a curve for the rate: --detection-function hazard-halfnormal."
         )
     yield from search_warnings(solution.maximum, estimates)
+    for session in solution.model.data.sessions if solution.conditional else ():
+        if not session.detectors.ever_on.any():
+            yield (
+                f"No detector was on in session {session.name}, so its density of 0 means "
+                "nothing. Leave that session out."
+            )
     yield from step_warning(solution.detection)
     yield from mixture_warnings(solution)
     if _no_effects(solution):

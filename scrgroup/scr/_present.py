@@ -12,12 +12,13 @@ from scrgroup.core._display import is_all_surveyed, length_text
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Estimate
 from scrgroup.core._types import Bools, Floats
-from scrgroup.inference._intervals import link_se_of, with_link_se
+from scrgroup.inference._intervals import from_link, link_se_of, with_link_se
 from scrgroup.scr._estimates import (
     Count,
     Reported,
     density_estimate,
     expected_seen,
+    log_density,
     log_integrals_in,
 )
 from scrgroup.scr._options import FitOptions
@@ -135,22 +136,24 @@ def _predicted(solution: Solution, options: FitOptions, place: Place, mean: Repo
     row = replace(expected, estimate=inside.sum() + missed, least=-math.inf)
     if holds_all := count - inside.sum() < SURELY_ALL:
         row = replace(row, estimate=count + missed, floor=float(count))
-    fixed, own_level = options.distribution == "fixed", _has_own_density(solution)
-    if holds_all and (fixed or own_level):
+    own_level, total = _has_own_density(solution), math.inf
+    if options.distribution == "fixed" and own_level and expected.estimate:
+        total = from_link(log_density(solution, session)[0], "log") * whole.area
+    if holds_all and own_level:
         # Efford and Fewster (2013): take the Poisson variance of N out of the variance of E(N).
-        variance = expected.se**2 - expected.estimate
-        if fixed:  # the habitat's share of it was never there
-            variance += expected.estimate * place.area / whole.area
+        # With a fixed total, the place's share of that variance was never there.
+        variance = expected.se**2 - expected.estimate * (1 - expected.estimate / total)
     else:
         variance = missed + float(inside @ (1 - inside)) + solution.variance.se(gradient) ** 2
         if solution.conditional and count:  # D is then no coefficient, and n varies too
             variance += missed**2 / count
-        elif fixed and own_level and missed:  # how many live here varies, though N does not
-            variance += missed**2 * place.area / whole.area / expected.estimate
+        elif total < math.inf:  # how many live here varies, though N does not
+            variance += missed**2 / total
     excess = row.estimate - row.floor
     known = excess > 0 and variance > 0
     row = with_link_se(row, link_se_of(excess, math.sqrt(variance), "log") if known else math.nan)
-    present = Count(place.holds, expected.estimate, missed, gradient, place.mask is None)
+    xy = (place.mask or whole).xy
+    present = Count(place.holds, xy, expected.estimate, missed, gradient, place.mask is None)
     return mean._replace(row=row, present=present)
 
 

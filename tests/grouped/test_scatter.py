@@ -124,3 +124,14 @@ def test_a_gradient_over_the_survey_is_warned_of_until_it_is_modelled():
         fit = scrgroup.fit(given, model=model, spacing=60, corrections=[QUICK])
         assert any("scale of the whole survey" in text for text in fit.warnings) == expected
         assert fit.diagnostics["pairwise"]["varies_over_survey"] == expected
+
+
+def test_coarse_cells_do_not_put_part_of_the_surveyed_area_out_of_reach():
+    data, correlations = survey(), []
+    for spacing in (40, 150):
+        model = fitted_model(scrgroup.fit(data, mask=grid_mask(spacing), corrections=()))
+        space = Coordinates(model, tabulate_fit(model._solution))
+        variance = GroupVariance.of_clusters(space, 160, 3000, np.random.default_rng(1))
+        row = [row.parameter for row in model.estimates].index("N_surveyed")
+        correlations.append(variance.correlations[row])
+    assert correlations[1] == pytest.approx(correlations[0], abs=0.05)

@@ -1,9 +1,11 @@
 """The animals present in the surveyed area or a region, beside the density to expect."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapely
-from surveys import grid_mask, scenario, sessions_of, survey
+from surveys import grid_mask, scenario, sessions_of, survey, with_session
 
 import scrgroup
 
@@ -136,3 +138,46 @@ def test_the_map_of_centres_adds_up_to_the_numbers_present(model):
         number = fit.estimate("N_realised", session=session.name).estimate
         assert animals[mask.xy[:, 0] < 520].sum() == pytest.approx(number, rel=1e-3)
     assert "centres" in fit.figures()
+
+
+def test_the_density_of_groups_is_not_cut_at_that_of_the_animals_seen():
+    options = {"habitat": ARENA, "spacing": 50, "distribution": "fixed", "estimator": "group"}
+    row = scrgroup.fit(survey(PACKS), **options).estimate("group_density")
+    assert row.lower < row.estimate < row.upper
+    assert row.lower * row.upper == pytest.approx(row.estimate**2)
+
+
+def test_sessions_that_share_a_fixed_n_still_miss_a_binomial_number_in_a_region():
+    data, region = sessions_of(*[survey()] * 12), shapely.box(60, 60, 1140, 1140)
+    fit = scrgroup.fit(
+        data, mask=grid_mask(60), region=region, distribution="fixed", corrections=()
+    )
+    row = fit.estimate("N_realised", session="2020")
+    missed, total = row.estimate - len(data.sessions[0].animals), fit.estimate("D").estimate * 144
+    assert row.floor
+    assert row.se**2 > missed * (1 - missed / total)
+
+
+def test_under_a_fixed_n_empty_habitat_does_not_narrow_the_number_in_a_region():
+    xy = grid_mask(60, 3600, -1200).xy
+    mask = scrgroup.Mask(xy=xy, spacing=60, covariates={"out": np.abs(xy - 600).max(axis=1) / 100})
+    data = survey({"habitat": {"width": 600, "height": 600}})
+    shifted = data.sessions[0].detectors
+    data = with_session(data, detectors=replace(shifted, xy=shifted.xy + 300))
+    options = {"mask": mask, "model": "D ~ out", "region": ARENA, "corrections": ()}
+    fixed, poisson = (
+        scrgroup.fit(data, distribution=kind, **options).estimate("N_realised")
+        for kind in ("fixed", "poisson")
+    )
+    assert fixed.floor
+    assert fixed.se == pytest.approx(poisson.se, rel=0.05)
+
+
+def test_a_session_that_was_not_surveyed_is_not_taken_for_an_empty_one():
+    data = survey()
+    detectors = data.sessions[0].detectors
+    idle = replace(data.sessions[0], animals=(), groups=(), detections=[], covariates={})
+    idle = replace(idle, detectors=replace(detectors, effort=0 * detectors.effort))
+    data = sessions_of(data, replace(data, sessions=(idle,)))
+    fit = scrgroup.fit(data, likelihood="conditional", corrections=())
+    assert any("No detector was on in session 2021" in text for text in fit.warnings)

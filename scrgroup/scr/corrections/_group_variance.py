@@ -91,21 +91,32 @@ def _moments(
     axes, sessions = np.eye(size + len(counts)), np.array([session for session, _ in counts])
     sums = np.zeros((3, *axes.shape))
     # Animals that live beyond the tables are never seen, so their errors are alike.
-    beyond = np.array([count.expected for count in counts.values()])
+    counted = list(counts.values())
+    expected = np.array([count.expected for count in counted])
+    beyond = expected.copy()
     for session in (s for s in space.sessions if s.tabulated.expected_seen > 0.01):
         tabulated, own = session.tabulated, np.flatnonzero(sessions == session.number)
         xy = np.column_stack([values.ravel() for values in tabulated.trials.tiles[:2]])
         inside = [count.holds(xy) for (n, _), count in counts.items() if n == session.number]
         places = np.array(inside, np.float64).reshape(len(own), len(xy))
         beyond[own] -= places @ tabulated.weights.ravel()
+        for index in own:
+            if beyond[index] > _CUT_CELLS * counted[index].expected:
+                beyond[index] *= _passes_tables(counted[index], xy, session.spacing)
         count = max(round(draws * tabulated.expected_seen / total), _FEWEST_DRAWS)
         placement = np.vstack([space.placement(session) @ axes[:size], axes[size + own]])
         sums += simulate(session, count, places).placed(placement)
-    expected = np.array([count.expected for count in counts.values()])
     sums[:2, size:, size:] += np.diag(beyond * (beyond > _CUT_CELLS * expected))
     if (effects := space.model._solution.effects) is not None:
         sums[0, :size, :size] += space.coefficients.T @ effects.prior @ space.coefficients
     return Moments(*sums)
+
+
+def _passes_tables(count: Count, xy: Floats, spacing: float) -> bool:
+    """A small place can lack many of its animals just by how the tables' cells fall."""
+    from scipy.spatial import KDTree
+
+    return bool(np.max(KDTree(xy).query(count.xy)[0]) > 1.5 * spacing)
 
 
 def _inverse(information: Floats) -> Floats:

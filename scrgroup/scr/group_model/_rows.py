@@ -122,9 +122,9 @@ def _of_groups(
     if options.distribution == "fixed":  # which fixes the number of groups only in part
         lost = _lost(solution, maximum, of_groups=True)
         variance -= min(float(density.gradient @ lost @ density.gradient), _MOST_LOST * variance)
-    row = replace(
-        density.row, parameter="group_density", estimate=density.row.estimate / point.mean_size
-    )
+    estimate = density.row.estimate / point.mean_size
+    # The animals seen are a least value for D, but not for the density of their groups.
+    row = replace(density.row, parameter="group_density", estimate=estimate, least=-math.inf)
     return with_link_se(row, math.sqrt(variance))
 
 
