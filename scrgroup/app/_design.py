@@ -19,11 +19,11 @@ from scrgroup.app._file_roles import FileRole, Upload
 from scrgroup.app._forms import flag, number, typed, with_labels
 from scrgroup.app._jobs import Desk
 from scrgroup.app._page import REPORT, RESULTS, Page
-from scrgroup.app._planning import CSV, GPX, LAYOUT, Forecast, Outlook, Plan, Sites
+from scrgroup.app._planning import CSV, GPX, LAYOUT, Forecast, Plan, Sites
 from scrgroup.app._shelf import Shelf
 from scrgroup.app._work import Outcome, Request
 from scrgroup.core._errors import InputError
-from scrgroup.design._forecast_text import percent
+from scrgroup.design._forecast_text import Outlook, error_text
 from scrgroup.io._report import counted
 from scrgroup.io.geo._projection import is_on_earth
 from scrgroup.io.scenarios._loading import built_in_folder, read_settings
@@ -61,6 +61,9 @@ _ADVICE = {
     "The RSE": "The error above",
     "habitat.crs": "“EPSG code”",
     "detectors: ": "",
+    "detectors.occasions:": "“Days”",
+    "population: this": "this density",
+    " A density is per 100 km2; `per` changes that": "",
 }
 
 
@@ -464,7 +467,7 @@ class Design(Page):
                     ),
                     f"{facts['animals']:,.0f}",
                     *(
-                        TagList(outlook.estimates, tags.small(f"error {percent(outlook.rse)}"))
+                        TagList(outlook.estimates, tags.small(f"error {error_text(outlook.rse)}"))
                         if outlook.estimates
                         else _HOPELESS
                         for outlook in (row.forecast.present, row.forecast.density)
@@ -523,10 +526,10 @@ def _card(title: str, outlook: Outlook, use: str) -> Tag:
         return tags.div(tags.h3(title), tags.strong(_HOPELESS))
     return tags.div(
         tags.h3(title),
-        f"If it is {outlook.truth}, expect an estimate of",
+        f"If {outlook.truth}, expect an estimate of",
         tags.strong(outlook.estimates),
         tags.small(
-            f"in 19 surveys of 20: a relative standard error of {percent(outlook.rse)}. {use}"
+            f"in 19 surveys of 20: a relative standard error of {error_text(outlook.rse)}. {use}"
         ),
     )
 

@@ -12,9 +12,7 @@ from scrgroup.app._forms import flag, typed
 from scrgroup.app._work import run_command
 from scrgroup.core._errors import InputError
 from scrgroup.design._field_terms import home_range_area
-from scrgroup.design._forecast_text import density_text, error_factors, number_range, setting
-from scrgroup.design._lead import HOPELESS
-from scrgroup.design._planned_survey import Survey
+from scrgroup.design._forecast_text import Outlook, buffer_caveat, outlooks, setting
 from scrgroup.io.geo._projection import is_on_earth
 from scrgroup.io.scenarios._place_files import read_area, read_sites, working_crs
 
@@ -74,14 +72,6 @@ class Plan(NamedTuple):
         return scrgroup.design_scenario(**self.keywords)
 
 
-class Outlook(NamedTuple):
-    """A true value and the estimates to expect of it, in words. Without hope there are none."""
-
-    truth: str
-    estimates: str
-    rse: float
-
-
 class Forecast(NamedTuple):
     sites: Sites
     habitat: BaseGeometry
@@ -106,19 +96,12 @@ def evaluate(plan: Plan) -> Forecast:
         read_area(no_go, crs=design.crs) if no_go else None,
         home_range_area(survey.detection),
         dict(facts),
-        *_outlooks(survey, facts["rse_present"], facts["rse_expected"]),
-        (*setting(survey).replace("\n  ", " ").splitlines(), *design.notes[:1]),
-    )
-
-
-def _outlooks(survey: Survey, present: float, expected: float) -> tuple[Outlook, Outlook]:
-    numbers = densities = ""
-    if expected < HOPELESS:
-        numbers = number_range(survey.animals, present)
-        densities = density_text(survey, *error_factors(expected))
-    return (
-        Outlook(f"{survey.animals:,.0f}", numbers, present),
-        Outlook(density_text(survey), densities, expected),
+        *outlooks(design._forecast),
+        (
+            *setting(survey).replace("\n  ", " ").splitlines(),
+            *design.notes[:1],
+            *buffer_caveat(survey),
+        ),
     )
 
 

@@ -47,7 +47,7 @@ PARAMETERS = {
 }
 _SHARED_CENTRE = "Others that share an animal's centre"
 _PER_HECTARE = (("per ha", 1.0), ("per km²", 1e2), ("per 100 km²", 1e4), ("per 10,000 km²", 1e6))
-_LEAST_READABLE = 0.1
+_LEAST_READABLE, _LEAST_STATED = 0.1, 0.01
 _SAME_PLACE = 0.99
 _SCALED = ("estimate", "se", "lower", "upper", "floor", "least")
 
@@ -61,17 +61,27 @@ def length_unit(typical: float, unit: str) -> tuple[str, float]:
     return ("km", 1e-3) if unit == "m" and typical >= 1000 else (unit, 1.0)
 
 
+def rounded(value: float, digits: int = 3) -> str:
+    """To significant figures, without zeros after the last."""
+    return f"{float(f'{value:.{digits}g}'):,.10g}"
+
+
 def length_text(value: float, unit: str, digits: int = 3) -> str:
     name, factor = length_unit(value, unit)
-    return f"{float(f'{value * factor:.{digits}g}'):,.10g} {name}"
+    return f"{rounded(value * factor, digits)} {name}"
 
 
 def area_unit(typical: float, unit: str) -> tuple[str, float]:
     return ("km²", 1e-2) if unit == "ha" and typical >= 100 else (squared(unit), 1.0)
 
 
-def density_unit(per_hectare: float) -> tuple[str, float]:
-    """The smallest area that holds an animal, though 100 km² serves down to a tenth of one."""
+def density_unit(per_hectare: float, stated: str = "") -> tuple[str, float]:
+    """The smallest area that holds an animal, though 100 km² serves down to a tenth of one.
+
+    The ``stated`` unit stays, unless the number in it is tiny.
+    """
+    if per_hectare * (own := dict(_PER_HECTARE).get(squared(stated), 0)) >= _LEAST_STATED:
+        return squared(stated), own
     for name, factor in _PER_HECTARE:
         if not 0 < per_hectare * factor < (1 if factor < 1e4 else _LEAST_READABLE):
             return name, factor

@@ -17,7 +17,7 @@ from scrgroup.core._scenario import Scenario
 from scrgroup.core._sweep import CASE
 from scrgroup.core._types import Floats
 from scrgroup.design._forecast import Forecast
-from scrgroup.design._forecast_text import forecast_tables, percent, setting
+from scrgroup.design._forecast_text import forecast_tables, percent, setting, subject
 from scrgroup.design._planned_survey import Survey, spatial
 from scrgroup.design._result import Design, design
 from scrgroup.io.scenarios._spatial import SpatialScenario
@@ -102,16 +102,20 @@ def evaluate_design(
         options = {"seed": forecast.seed, "jobs": jobs, "progress": progress}
         study = ordinary_study(forecast.survey.scenario, simulations, **options)
         row["simulation"] = simulated_facts(study)
-    settings = {setting(forecast.survey) for forecast in forecasts}
+    surveys = [forecast.survey for forecast in forecasts]
+    settings = set(map(setting, surveys))
     figures: dict[str, Any] = {"map": partial(maps_figure, forecasts)}
     if len(rows) > 1:
         figures["comparison"] = partial(comparison_figure, rows, forecasts)
     result = design(
         forecasts,
         {**({"simulation": rows[0]["simulation"]} if simulations else {}), "layouts": rows},
-        warnings=list(_failures(rows)),
-        _verdict=list(_ranking(rows)),
-        _blocks=[*(settings if len(settings) == 1 else ()), *forecast_tables(rows)],
+        warnings=[*_failures(rows), *_mixed_aims(surveys)],
+        _verdict=list(_ranking(rows, surveys)),
+        _blocks=[
+            *(settings if len(settings) == 1 else ()),
+            *forecast_tables(rows, subject(*surveys)),
+        ],
         _tables={"layouts": rows},
         _figures=figures,
     )
@@ -130,15 +134,23 @@ def _forecasts(named: Mapping[str, Scenario], seed: int | None) -> Iterator[Fore
             yield Forecast(Survey.of(spatial(own)), own.seed if seed is None else seed, name, cell)
 
 
-def _ranking(rows: Sequence[Mapping[str, Any]]) -> Iterator[str]:
+def _ranking(rows: Sequence[Mapping[str, Any]], surveys: Sequence[Survey]) -> Iterator[str]:
+    """All by the first one's aim, as the two RSEs cannot be compared."""
     if len(rows) > 1:
-        ranked = sorted(rows, key=lambda row: row["rse_D_pairwise"])
-        best, worst = (
-            f"{r['layout']} ({percent(r['rse_D_pairwise'])})" for r in (ranked[0], ranked[-1])
-        )
+        key = "rse_present" if surveys[0].fixed else "rse_expected"
+        ranked = sorted(rows, key=lambda row: row[key])
+        best, worst = (f"{r['layout']} ({percent(r[key])})" for r in (ranked[0], ranked[-1]))
         yield (
-            f"Of the {len(rows)} compared, the RSE of density is least for {best} and greatest for "
-            f"{worst}."
+            f"Of the {len(rows)} compared, the RSE of {surveys[0].aim} is least for {best} and "
+            f"greatest for {worst}."
+        )
+
+
+def _mixed_aims(surveys: Sequence[Survey]) -> Iterator[str]:
+    if len({survey.fixed for survey in surveys}) > 1:
+        yield (
+            "Some of these plan for the number present and some for density, so their RSEs of D "
+            "cannot be compared. Use the table that gives both, or give them one --distribution."
         )
 
 

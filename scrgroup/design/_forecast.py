@@ -25,6 +25,7 @@ from scrgroup.scr.observation._detection import unit_of
 FEW_GROUPS = 15
 _FEW_MOVEMENTS = 5
 _VAGUE_SIGMA = 0.25
+_NEARLY_ALL = 0.95
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +59,10 @@ class Forecast:
         mates = self.survey.aggregation.groupmates
         # Groupmates with one history between them add as much variance as the animal itself.
         return math.sqrt(alone * (1 + mates) if always_together else alone + mates * per_groupmate)
+
+    @property
+    def sees_nearly_all(self) -> bool:
+        return self.counts.animals > _NEARLY_ALL * self.survey.animals
 
     @property
     def trap_rate(self) -> float:
@@ -129,6 +134,12 @@ class Forecast:
                 "distances cannot show sigma. Are sigma and the layout in the same unit?"
             )
             return
+        if self.sees_nearly_all:
+            yield (
+                "nearly every animal would be seen, if all were as easy to detect as is assumed. "
+                "Some are always shy, and detectors fail, so the narrow range for the number "
+                "present is a best case and no promise. Try half the detection rate too."
+            )
         if self.groups < FEW_GROUPS:
             what = "groups" if self.survey.aggregation.groupmates else "animals"
             yield (

@@ -2,55 +2,53 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
-from scrgroup.core._display import area_unit, density_unit, length_text
+from scrgroup.core._display import area_unit, density_unit, length_text, rounded
 from scrgroup.core._text import paragraphs, text_table
 from scrgroup.design._field_terms import home_range_area
 from scrgroup.design._forecast import Forecast
 from scrgroup.design._planned_survey import Survey
 from scrgroup.inference._intervals import Z_95
 from scrgroup.io._report import counted
-from scrgroup.io.geo._projection import is_on_earth
+from scrgroup.scr._options import UNITS
 
 METHOD = (
     "Nothing here is estimated from data: the density, detection function and grouping are "
     "assumed. Precision is that of the ordinary spatial capture-recapture estimate, predicted "
     "from its expected information and the covariance of groupmates' scores."
 )
+_HOPELESS = 3  # an RSE whose interval spans five orders of magnitude
 
 
 def percent(share: float, decimals: int = 1) -> str:
     return f"{100 * share:,.{decimals}f}%" if math.isfinite(share) else "-"
 
 
-def _in_metres(survey: Survey) -> bool:
-    return survey.scenario.population.per != "unit2" or is_on_earth(survey.scenario.crs)
-
-
-def _rounded(value: float, digits: int = 3) -> str:
-    return f"{float(f'{value:.{digits}g}'):,.10g}"
+def error_text(rse: float) -> str:
+    """In a sentence. So small a figure would claim more than any forecast knows."""
+    return "under 1%" if rse < 0.01 else percent(rse)
 
 
 def length(value: float, survey: Survey) -> str:
-    return length_text(value, "m" if _in_metres(survey) else "units")
+    return length_text(value, survey.length_unit)
 
 
 def _area(value: float, survey: Survey) -> str:
-    if not _in_metres(survey):
-        return f"{_rounded(value)} square units"
+    if survey.length_unit != "m":
+        return f"{rounded(value)} square units"
     unit, factor = area_unit(hectares := value / 1e4, "ha")
-    return f"{_rounded(hectares * factor)} {unit}"
+    return f"{rounded(hectares * factor)} {unit}"
 
 
-def density_text(survey: Survey, *factors: float) -> str:
+def _density_text(survey: Survey, *factors: float) -> str:
     """The true one, or the range that these factors give it."""
-    value, unit = survey.density, "per square unit"
-    if _in_metres(survey):
-        unit, factor = density_unit(1e4 * value)
+    value, unit = survey.density, UNITS[survey.scenario.population.per].density_name
+    if survey.length_unit == "m":
+        unit, factor = density_unit(1e4 * value, unit)
         value *= 1e4 * factor
-    limits = " to ".join(_rounded(value * factor, 2) for factor in factors)
-    return f"{limits or _rounded(value)} {unit}"
+    limits = " to ".join(rounded(value * factor, 2) for factor in factors)
+    return f"{limits or rounded(value)} {unit}"
 
 
 def setting(survey: Survey) -> str:
@@ -66,7 +64,7 @@ def setting(survey: Survey) -> str:
     return paragraphs(
         [
             f"Habitat: {_area(survey.shape.area, survey)}, with {survey.animals:,.0f} animals "
-            f"({density_text(survey)}) {groups}",
+            f"({_density_text(survey)}) {groups}",
             f"Detection: {scenario.detectors.type} detectors; {stated.curve.kind}, "
             + ", ".join(
                 f"{name} = {length(survey.sigma, survey) if name == 'sigma' else f'{value:.3g}'}"
@@ -83,7 +81,7 @@ def _in_field_terms(forecast: Forecast) -> str:
     return (
         f"A sigma of {length(survey.sigma, survey)} is a home range of "
         f"{_area(home_range_area(survey.detection), survey)}, in which an animal spends 95% of its "
-        f"time. With {name} = {height:.3g} and a density of {density_text(survey)}, these "
+        f"time. With {name} = {height:.3g} and a density of {_density_text(survey)}, these "
         f"detectors would average {forecast.trap_rate:.2g} detections per detector and occasion "
         f"(per camera-day, if an occasion is a day). Each animal of a group counts, {counted_as}."
     )
@@ -111,7 +109,12 @@ COUNTS = {name: (name, tenths) for name in ("animals", "groups", "recaptures", "
 RSE = {"if independent": ("rse_D_none", percent), "with groups": ("rse_D_pairwise", percent)}
 
 
-def forecast_tables(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+def subject(*surveys: Survey) -> str:
+    """What a table's RSE is of."""
+    return "the number present" if all(survey.fixed for survey in surveys) else "D"
+
+
+def forecast_tables(rows: Sequence[Mapping[str, Any]], of: str) -> list[str]:
     name = {"layout": ("layout", str)} if len(rows) > 1 else {}
     precision = {
         **name,
@@ -126,7 +129,7 @@ def forecast_tables(rows: Sequence[Mapping[str, Any]]) -> list[str]:
     return [
         table("Expected to be seen", rows, {**name, **SIZE, **COUNTS}),
         *([table("RSE, allowing for groups", rows, {**name, **both})] if name else ()),
-        table("RSE of D, and the coverage of its ordinary 95% interval", rows, precision),
+        table(f"RSE of {of}, and the coverage of its ordinary 95% interval", rows, precision),
         table("The same for sigma", rows, sigma),
         *_simulated_tables(rows, name),
     ]
@@ -166,33 +169,60 @@ def finding(forecast: Forecast, *, named: bool) -> Iterator[str]:
         f"{f' ({forecast.name})' if named else ''}, expect to see {forecast.counts.animals:,.0f} "
         f"animals{groups}."
     )
-    if forecast.rse() == math.inf:
+    present, density = outlooks(forecast)
+    if not density.estimates:
+        yield "Such a survey could not estimate density, or the number present."
         return
+    yield (
+        f"The number present: if {present.truth}, expect an estimate of {present.estimates} in 19 "
+        f"surveys out of 20. That is a relative standard error (RSE) of {error_text(present.rse)}. "
+        "It serves to manage this population."
+    )
+    yield (
+        f"The density to expect in such habitat: if {density.truth}, expect an estimate of "
+        f"{density.estimates} (an RSE of {error_text(density.rse)}). It serves to compare places, "
+        "and is less certain, as how many settle in any one is partly chance."
+    )
+    yield from buffer_caveat(survey)
+
+
+class Outlook(NamedTuple):
+    """A supposed truth and the estimates to expect of it, in words. Without hope there are none."""
+
+    truth: str
+    estimates: str
+    rse: float
+
+
+def outlooks(forecast: Forecast) -> tuple[Outlook, Outlook]:
+    """For the number present, and for the density."""
+    survey, numbers, densities = forecast.survey, "", ""
     present, expected = forecast.rse_of(present=True), forecast.rse_of(present=False)
+    if expected < _HOPELESS:
+        # Rounded outwards, so that a range of under an animal promises no exact count.
+        low, high = (survey.animals * factor for factor in _error_factors(present))
+        numbers = f"{math.floor(low):,} to {math.ceil(high):,} animals"
+        densities = _density_text(survey, *_error_factors(expected))
     buffer = survey.scenario.habitat.buffer
     place = f"within {length(buffer, survey)} of a detector" if buffer else "in the habitat"
-    yield (
-        f"The number present: if {survey.animals:,.0f} animals live {place} "
-        f"({_area(survey.shape.area, survey)}), expect an estimate of "
-        f"{number_range(survey.animals, present)} in 19 surveys out of 20. That is a relative "
-        f"standard error (RSE) of {percent(present)}. It serves to manage this population."
-    )
-    yield (
-        f"The density to expect in such habitat: if it is {density_text(survey)}, expect an "
-        f"estimate of {density_text(survey, *error_factors(expected))} (an RSE of "
-        f"{percent(expected)}). It serves to compare places, and is less certain, as how many "
-        "settle in any one is partly chance."
+    living = f"{survey.animals:,.0f} animals live {place} ({_area(survey.shape.area, survey)})"
+    return (
+        Outlook(living, numbers, present),
+        Outlook(f"it is {_density_text(survey)}", densities, expected),
     )
 
 
-def error_factors(rse: float) -> tuple[float, float]:
+def _error_factors(rse: float) -> tuple[float, float]:
     return math.exp(-Z_95 * rse), math.exp(Z_95 * rse)
 
 
-def number_range(animals: float, rse: float) -> str:
-    """Rounded outwards, so that a range of under an animal promises no exact count."""
-    low, high = (animals * factor for factor in error_factors(rse))
-    return f"{math.floor(low):,} to {math.ceil(high):,} animals"
+def buffer_caveat(survey: Survey) -> Iterator[str]:
+    if survey.scenario.habitat.buffer:
+        yield (
+            "With no boundary, this number present is that of the whole buffer, even where no "
+            "detector reaches. A fit counts the animals of the surveyed area alone (N_surveyed), "
+            "which are fewer and better known."
+        )
 
 
 def assumptions(forecasts: Sequence[Forecast]) -> Iterator[str]:
@@ -200,18 +230,23 @@ def assumptions(forecasts: Sequence[Forecast]) -> Iterator[str]:
         f" These figures are for {forecasts[0].name}." if len(forecasts) > 1 else ""
     )
     for survey in (forecast.survey for forecast in forecasts):
-        yield from survey.scenario.notes
+        yield from (note for note in survey.scenario.notes if note != _lost_sites(survey))
         own, other, name = "density to expect", "number present", "fixed"
         if survey.fixed:
             own, other, name = other, own, "poisson"
         yield (
-            f"In the tables and figures, the RSE of D is that of the {own}. To plan for the "
+            f"In the tables and figures, the RSE is that of the {own}. To plan for the "
             f"{other}, give --distribution {name}."
         )
-        if survey.scenario.habitat.buffer:
-            yield "The number present is counted in the whole buffer, so a wider one is less sure."
         if survey.aggregation.spread and survey.aggregation.groupmates:
             yield ("The RSE allows for members' scattered centres. The groups seen err low.")
+
+
+def _lost_sites(survey: Survey) -> str:
+    """Places that the user chose one by one must not go unnoticed, as a grid's corners may."""
+    scenario = survey.scenario
+    chosen = scenario.detectors.layout in ("given", "file") and survey.layout is scenario.layout
+    return scenario._places_left_out if chosen else ""
 
 
 def _unstated_cohesion(forecasts: Sequence[Forecast]) -> Iterator[str]:
@@ -230,8 +265,8 @@ def _unstated_cohesion(forecasts: Sequence[Forecast]) -> Iterator[str]:
         yield (
             "Cohesion was not stated, so groupmates are taken to share a home range but to be "
             "detected independently, which is the most hopeful case. If they are always detected "
-            f"together, the RSE{which} is {percent(present)} for the number present and "
-            f"{percent(expected)} for the density to expect. Give --cohesion, from 0 to 1."
+            f"together, the RSE{which} is {error_text(present)} for the number present and "
+            f"{error_text(expected)} for the density to expect. Give --cohesion, from 0 to 1."
         )
 
 
@@ -241,6 +276,7 @@ def cautions(forecasts: Sequence[Forecast]) -> Iterator[str]:
         for weakness in forecast.weaknesses():
             names.setdefault(weakness, []).append(forecast.name)
         scenario = forecast.survey.scenario
+        yield from filter(None, [_lost_sites(forecast.survey)])
         if scenario.population.patchiness:
             yield "Predictions omit patchiness, and so are too hopeful; --simulate includes it."
         if scenario._options.detection_function != scenario.detection.function:

@@ -1,34 +1,48 @@
 """The figures with which a design's report opens, and how far to trust them."""
 
+from collections.abc import Sequence
+
 from scrgroup.core._fit import Fit
 from scrgroup.core._narrative import Answer, Narrative
 from scrgroup.core._trust import CAREFUL, UNUSABLE
-from scrgroup.design._forecast_text import error_factors, number_range
+from scrgroup.design._forecast import Forecast
+from scrgroup.design._forecast_text import buffer_caveat, error_text, outlooks
+from scrgroup.io._report import counted
 
 _ASSUMED = "it is only as good as the density, detection and grouping that were assumed"
-HOPELESS = 3  # an RSE whose interval spans five orders of magnitude
 
 
-def with_lead(narrative: Narrative, design: Fit) -> Narrative:
-    """They are those of the design's own layout, which is the first of any that are compared."""
+def with_lead(
+    narrative: Narrative, design: Fit, forecast: Forecast, repeated: Sequence[str]
+) -> Narrative:
+    """They are those of the design's own layout, which is the first of any that are compared.
+
+    The ``repeated`` sentences say the same, and are folded away.
+    """
     facts, layouts = design.diagnostics, design.diagnostics.get("layouts", ())
     which = f" ({layouts[0]['layout']})" if len(layouts) > 1 else ""
     if which and "best_grid" not in facts:  # an optimised layout is itself the answer
         narrative = narrative._replace(figure="comparison")
-    effort = f"With {facts['detectors']:,} detectors"
-    answers = [Answer(f"Animals to be seen{which}", f"about {facts['animals']:,.0f}", effort)]
-    if not (rse := facts["rse_expected"]) < HOPELESS:
+    effort = f"With {facts['detectors']:,} detectors for {counted(facts['occasions'], 'occasion')}"
+    seen = Answer(f"Animals to be seen{which}", f"about {facts['animals']:,.0f}", effort)
+    present, density = outlooks(forecast)
+    if not density.estimates:
         trust = f"{UNUSABLE} this layout{which}: it could not estimate density."
-        return narrative._replace(answers=answers, trust=trust)
-    low, high = error_factors(rse)
-    spread = f"19 surveys in 20 would give {low:.2f} to {high:.2f} times the truth"
-    meaning = "This is the relative standard error (RSE). Smaller is better."
-    answers.append(Answer(f"Precision of density{which}", f"{rse:.0%}", spread, meaning))
-    animals = facts["animals_present"]
-    counts = number_range(animals, facts["rse_present"])
-    usual = f"What 19 surveys in 20 would give, if there are {animals:,.0f}"
-    answers.append(Answer(f"Estimate of the number present{which}", counts, usual))
+        return narrative._replace(answers=[seen], trust=trust)
+    answers = [
+        Answer(
+            f"Likely estimate of {name}{which}",
+            outlook.estimates,
+            f"In 19 surveys of 20, if {outlook.truth}",
+            f"An RSE of {error_text(outlook.rse)}. Use it to {use}.",
+        )
+        for name, outlook, use in (
+            ("the number present", present, "manage this population"),
+            ("density", density, "compare places"),
+        )
+    ]
     trust = f"This is a forecast: {_ASSUMED}."
     if design.warnings:
         trust = f"{CAREFUL}: {_ASSUMED}; and there are warnings to read."
-    return narrative._replace(answers=answers, trust=trust)
+    folded = [text for text in repeated if text not in buffer_caveat(forecast.survey)]
+    return narrative._replace(answers=[*answers, seen], trust=trust, folded=folded)

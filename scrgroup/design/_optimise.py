@@ -19,7 +19,7 @@ from scrgroup.core._text import paragraphs
 from scrgroup.core._types import Floats
 from scrgroup.dependence._aggregation import Aggregation
 from scrgroup.design._forecast import Forecast
-from scrgroup.design._forecast_text import forecast_tables, length, percent, setting, table
+from scrgroup.design._forecast_text import forecast_tables, length, percent, setting, subject, table
 from scrgroup.design._planned_survey import MOST_DETECTORS, Survey, own_values
 from scrgroup.design._precision import expected_counts
 from scrgroup.design._problem import CAUTION, Problem, Sites, best_grid
@@ -227,12 +227,13 @@ def search_result(
         "best_grid": grid and {k: v for k, v in asdict(grid[0]).items() if v is not None},
         **({"range": ranged} if ranged else {}),
     }
-    blocks = [setting(best), *forecast_tables(rows)]
+    blocks = [setting(best), *forecast_tables(rows, subject(best))]
     if ranged:
         columns: dict[str, Any] = {"sigma": ("sigma", partial(length, survey=best))}
         columns["group size"] = ("group_size", "{:g}".format)
         columns |= {name: (name, percent) for name in surveys}
-        blocks.append(table("RSE of D over the range, allowing for groups", ranged, columns))
+        title = f"RSE of {subject(best)} over the range, allowing for groups"
+        blocks.append(table(title, ranged, columns))
     return design(
         forecasts[:1],
         facts,
@@ -279,8 +280,8 @@ def _verdict(
     )
     kind = "square" if grid[0].layout == "grid" else "hexagonal"
     yield (
-        f"The RSE of D{', averaged over the range,' if ranged else ''} is {percent(ours)}, against "
-        f"{percent(theirs)} for the best regular grid ({kind}, "
+        f"The RSE of {problem.survey.aim}{', averaged over the range,' if ranged else ''} is "
+        f"{percent(ours)}, against {percent(theirs)} for the best regular grid ({kind}, "
         f"{length(grid[0].spacing or math.nan, problem.survey)} apart)."
     )
 

@@ -1,6 +1,7 @@
 """A planned survey: the part of a scenario on which its precision depends."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Self
@@ -11,9 +12,11 @@ from shapely.geometry.base import BaseGeometry
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Floats
 from scrgroup.dependence._aggregation import Aggregation
+from scrgroup.io.geo._projection import is_on_earth
 from scrgroup.io.scenarios._spatial import SpatialScenario
 from scrgroup.scr._data import Detectors
 from scrgroup.scr._habitat_fit import APART
+from scrgroup.scr._options import UNITS
 from scrgroup.scr.habitat._mask import Mask, TooManyCellsError, buffered, polygon_mask
 from scrgroup.scr.observation._detection import Detection, squared_distances
 from scrgroup.scr.observation._detector_types import DETECTOR_KINDS, DetectorKind, chance_seen
@@ -66,6 +69,17 @@ class Survey:
     @property
     def fixed(self) -> bool:
         return self.scenario.population.distribution == "fixed"
+
+    @property
+    def aim(self) -> str:
+        """What its RSE is of."""
+        return "the number present" if self.fixed else "density"
+
+    @property
+    def length_unit(self) -> str:
+        """A projection gives metres, even where density has no unit."""
+        on_earth = is_on_earth(self.scenario.crs)
+        return "m" if on_earth else UNITS[self.scenario.population.per].length_name
 
     @property
     def density(self) -> float:
@@ -165,6 +179,10 @@ def common_effort(layout: Detectors) -> Floats:
     """By occasion, for any other detectors: this layout's, or its mean if its detectors differ."""
     effort = layout.effort
     return np.full(layout.occasions, effort.mean()) if np.ptp(effort, axis=0).any() else effort[0]
+
+
+def aims_of(surveys: Iterable[Survey]) -> str:
+    return " or ".join(dict.fromkeys(survey.aim for survey in surveys))
 
 
 def spatial(scenario: object) -> SpatialScenario:

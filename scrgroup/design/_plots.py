@@ -16,9 +16,8 @@ from scrgroup.core._figures import COLOURS, GREY, panels, plain, shared_legend, 
 from scrgroup.core._maps import DENSITY_COLOURS, add_scale_bar, hide_coordinates, name_detectors
 from scrgroup.core._types import Floats
 from scrgroup.design._forecast import Forecast
-from scrgroup.design._forecast_text import percent
-from scrgroup.design._planned_survey import Survey
-from scrgroup.scr._options import UNITS
+from scrgroup.design._forecast_text import error_text
+from scrgroup.design._planned_survey import Survey, aims_of
 
 _MOST_MAPS = 12
 _MOST_ROWS = 60
@@ -31,8 +30,7 @@ _LINES = {
 
 
 def _error_name(*surveys: Survey) -> str:
-    aims = dict.fromkeys("the number present" if s.fixed else "density" for s in surveys)
-    return f"relative standard error of {' or '.join(aims)}"
+    return f"relative standard error of {aims_of(surveys)}"
 
 
 def maps_figure(forecasts: Sequence[Forecast], fixed: Floats | None = None) -> Figure:
@@ -44,14 +42,19 @@ def maps_figure(forecasts: Sequence[Forecast], fixed: Floats | None = None) -> F
     figure, axes = panels(
         len(shown), 2 if len(shown) == 4 else 3, size=(width, height), title=title
     )
-    for panel, forecast in zip(axes, shown, strict=True):
-        image = _draw_map(panel, forecast.survey, fixed)
+    shades = [_exposure(forecast.survey) for forecast in shown]
+    label, most = "encounters with detectors, for an animal living here", float(np.max(shades))
+    if not all(forecast.sees_nearly_all for forecast in shown):  # or it would be of one colour
+        shades = [-np.expm1(-exposure) for exposure in shades]
+        label, most = "chance that an animal living here is detected", 1
+    for panel, forecast, shade in zip(axes, shown, shades, strict=True):
+        image = _draw_map(panel, forecast.survey, shade, fixed)
+        image.set_clim(0, most)
         name = f"{forecast.name}\n" if several else ""
-        error = f"{_error_name(forecast.survey)} {percent(forecast.rse())}"
+        error = f"{_error_name(forecast.survey)}: {error_text(forecast.rse())}"
         panel.set_title(plain(name + error), fontsize=10)
         if not several:
             name_detectors(panel, forecast.survey.layout.names, forecast.survey.layout.xy)
-    label = "chance that an animal living here is detected"
     figure.colorbar(image, ax=axes, label=label, shrink=0.8 if len(shown) <= 3 else 0.5)
     shared_legend(figure)
     return figure
@@ -66,12 +69,17 @@ def _extent(survey: Survey) -> tuple[Floats, Floats]:
     return low - (high - low).max() / 50, high + (high - low).max() / 50
 
 
-def _draw_map(panel: Axes, survey: Survey, fixed: Floats | None) -> Any:
-    (low, high), allowed = _extent(survey), survey.scenario._allowed
+def _exposure(survey: Survey) -> Floats:
+    """As an image of the map's extent."""
+    low, high = _extent(survey)
     pixels = (np.indices((_PIXELS, _PIXELS)).reshape(2, -1).T + 0.5) / _PIXELS
-    seen = -np.expm1(-survey.exposure_at(low + pixels * (high - low))).reshape(_PIXELS, -1).T
+    return survey.exposure_at(low + pixels * (high - low)).reshape(_PIXELS, -1).T
+
+
+def _draw_map(panel: Axes, survey: Survey, shade: Floats, fixed: Floats | None) -> Any:
+    (low, high), allowed = _extent(survey), survey.scenario._allowed
     extent = low[0], high[0], low[1], high[1]
-    image = panel.imshow(seen, origin="lower", extent=extent, cmap=DENSITY_COLOURS, vmin=0, vmax=1)
+    image = panel.imshow(shade, origin="lower", extent=extent, cmap=DENSITY_COLOURS)
     image.set_clip_path(_outline(panel, survey.shape, edgecolor="black", label="habitat"))
     if allowed.region is not None and not allowed.region.equals(survey.shape):
         _outline(panel, allowed.region, edgecolor=GREY, ls="--", label="region for detectors")
@@ -86,7 +94,7 @@ def _draw_map(panel: Axes, survey: Survey, fixed: Floats | None) -> Any:
         panel.plot(*fixed.T, marker="s", color="black", ms=size + 1, label="fixed site", **look)
     panel.set(xlim=extent[:2], ylim=extent[2:])
     hide_coordinates(panel)
-    add_scale_bar(panel, UNITS[survey.scenario.population.per].length_name)
+    add_scale_bar(panel, survey.length_unit)
     return image
 
 
@@ -118,7 +126,7 @@ def comparison_figure(rows: Sequence[Mapping[str, Any]], forecasts: Sequence[For
 
 
 def curves_figure(survey: Survey, facts: Mapping[str, Any]) -> Figure:
-    curves, unit = facts["curves"], UNITS[survey.scenario.population.per].length_name
+    curves, unit = facts["curves"], survey.length_unit
     unit, factor = length_unit(
         max((r["spacing"] for r in curves.get("spacing", ())), default=0), unit
     )

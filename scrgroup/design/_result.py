@@ -96,12 +96,16 @@ class Design(Fit):
     """
 
     estimator: str = "design"
-    _survey: Survey = field(repr=False)
+    _forecast: Forecast = field(repr=False)
     _verdict: Sequence[str] = field(default=(), repr=False)
     _finding: Sequence[str] = field(repr=False)
     _blocks: Sequence[str] = field(repr=False)
     _tables: Mapping[str, Sequence[Mapping[str, Any]]] = field(repr=False)
     _figures: Mapping[str, Callable[[], "Figure"]] = field(repr=False)
+
+    @property
+    def _survey(self) -> Survey:
+        return self._forecast.survey
 
     @property
     def layout(self) -> Detectors:
@@ -132,7 +136,7 @@ class Design(Fit):
 
     def narrative(self) -> Narrative:
         words = Narrative("A survey design", [*self._verdict, *self._finding], [METHOD])
-        return with_lead(words, self)
+        return with_lead(words, self, self._forecast, self._finding)
 
     def write_extras(self, folder: Path) -> Iterator[Path]:
         yield write_layout(self.layout, folder / "detectors.csv")
@@ -171,7 +175,7 @@ def design(
         diagnostics={**forecasts[0].facts(), **diagnostics},
         notes=tuple(dict.fromkeys([*notes, *assumptions(forecasts)])),
         warnings=tuple(dict.fromkeys([*warnings, *cautions(forecasts)])),
-        _survey=forecasts[0].survey,
+        _forecast=forecasts[0],
         _finding=list(finding(forecasts[0], named=several)),
         **parts,
     )

@@ -12,7 +12,16 @@ from scrgroup.core._progress import progress_bar
 from scrgroup.core._scenario import Scenario
 from scrgroup.core._text import paragraphs
 from scrgroup.design._forecast import Forecast
-from scrgroup.design._forecast_text import COUNTS, RSE, SIZE, length, percent, setting, table
+from scrgroup.design._forecast_text import (
+    COUNTS,
+    RSE,
+    SIZE,
+    length,
+    percent,
+    setting,
+    subject,
+    table,
+)
 from scrgroup.design._planned_survey import MOST_DETECTORS, Survey, own_values
 from scrgroup.design._result import Design, design
 from scrgroup.design._similar_layouts import Plan, SimilarLayouts, least
@@ -188,7 +197,7 @@ def spacing_blocks(survey: Survey, target: Target, facts: Mapping[str, Any]) -> 
     }
     curves = {
         "spacing": (
-            f"RSE of D by spacing, for {own['detectors']:,} detectors and "
+            f"RSE of {subject(survey)} by spacing, for {own['detectors']:,} detectors and "
             f"{counted(own['occasions'], 'occasion')}",
             {**spacing, **results, "rule of thumb": ("rule_of_thumb_rse", percent)},
         ),

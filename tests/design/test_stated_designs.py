@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pytest
 import shapely
+from matplotlib.text import Text
 from shared_files import SHARED, needs_shared
 
 import scrgroup
@@ -87,3 +88,48 @@ def test_the_lions_defaults_are_explained():
     for words in ("24 to 26 animals", "per 100 km²", "sigma = 4 km", "Cohesion was not stated"):
         assert words in text
     assert "square unit" not in text
+    assert "(RSE) of under 1%" in text
+    assert "no promise" in text
+    assert "RSE of the number present, and the coverage" in text
+    (panel, colours) = scrgroup.evaluate_design(lions).plot().axes
+    assert "the number present" in panel.get_title()
+    assert "encounters" in colours.get_ylabel()
+    assert "5 km" in [text.get_text() for text in panel.findobj(Text)]
+
+
+def test_a_report_leads_with_both_precisions_and_says_what_is_counted():
+    design = scrgroup.evaluate_design(planned(habitat=None, animals=None, density=12))
+    facts, words = design.diagnostics, design.narrative()
+    low, high = facts["animals_present"] * np.exp(np.array([-1.96, 1.96]) * facts["rse_present"])
+    present, density, _ = words.answers
+    assert present[1] == f"{math.floor(low)} to {math.ceil(high)} animals"
+    assert "within 10 km of a detector" in present[2]
+    assert density[1].endswith("per 100 km²")
+    (shown,) = (text for text in words.finding if text not in words.folded)
+    assert "whole buffer" in shown
+
+
+@pytest.mark.parametrize(
+    ("density", "per", "words"),
+    [(0.05, "ha", "0.05 per ha"), (0.001, "ha", "10 per 100 km²"), (300, None, "300 per 100 km²")],
+)
+def test_a_stated_unit_stays_while_it_can_be_read(density, per, words):
+    design = scrgroup.evaluate_design(planned(animals=None, density=density, per=per, detectors=9))
+    assert design.narrative().answers[1][2].endswith(f"if it is {words}")
+
+
+def test_given_detectors_that_are_dropped_are_named():
+    places = [(x, 5000) for x in (2000, 6000, 10_000, 14_000, 31_000)]
+    swamp = shapely.box(5000, 4000, 7000, 6000)
+    design = scrgroup.evaluate_design(planned(detectors=places, exclude=swamp))
+    assert design.layout.names == ("D1", "D3", "D4")
+    assert any("2 of the layout's 5 places (D2, D5)" in text for text in design.warnings)
+
+
+def test_designs_with_different_aims_are_ranked_by_one():
+    designs = {"many": planned(), "few": planned(detectors=36, distribution="fixed")}
+    design = scrgroup.evaluate_design(designs)
+    many, few = design.diagnostics["layouts"]
+    assert few["rse_D_pairwise"] < many["rse_D_pairwise"] < few["rse_expected"]
+    assert "density is least for many" in design.narrative().finding[0]
+    assert any("cannot be compared" in text for text in design.warnings)

@@ -7,6 +7,7 @@ from shapely.geometry.base import BaseGeometry
 
 from scrgroup.core._errors import InputError
 from scrgroup.core._settings import SettingsError
+from scrgroup.io._report import listing
 from scrgroup.io.scenarios._area_settings import HabitatSettings
 from scrgroup.io.scenarios._layout_settings import DetectorSettings
 from scrgroup.io.scenarios._place_files import working_crs
@@ -75,12 +76,21 @@ class SpatialScenario(SpatialEngine):
             )
         return (*notes, *super().notes, *self._left_out())
 
+    @cached_property
+    def _places_left_out(self) -> str:
+        """A sentence, if a layout that is stated in full loses any."""
+        detectors = self.detectors
+        whole = detectors.unclipped(self._allowed, self.crs) if detectors.clipped else None
+        if whole is None or len(whole.xy) == len(self.layout.xy):
+            return ""
+        lost = f"{len(whole.xy) - len(self.layout.xy):,} of the layout's {len(whole.xy):,} places"
+        if not detectors.is_block:
+            kept = set(self.layout.names)
+            lost += f" ({listing([name for name in whole.names if name not in kept])})"
+        return f"Left out, being in a no-go area or outside where detectors may go: {lost}."
+
     def _left_out(self) -> Iterator[str]:
-        allowed = self._allowed
-        whole = self.detectors.unclipped(allowed, self.crs) if self.detectors.clipped else None
-        for what, given, kept in (
-            ("layout's places", whole, self.layout),
-            ("candidates", allowed.listed, allowed.sites),
-        ):
-            if given and kept and (lost := len(given.xy) - len(kept.xy)):
-                yield f"{lost:,} of the {what} were left out, as no detector may go there."
+        yield from filter(None, [self._places_left_out])
+        given, kept = self._allowed.listed, self._allowed.sites
+        if given and kept and (lost := len(given.xy) - len(kept.xy)):
+            yield f"{lost:,} of the candidates were left out, as no detector may go there."
