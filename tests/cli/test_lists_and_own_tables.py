@@ -55,6 +55,20 @@ def test_our_own_estimates_are_corrected_once(cli, name):
     assert not any("may hold a statistic" in text for text in found["warnings"])
 
 
+@pytest.mark.parametrize(
+    "table",
+    [
+        "PARAMETER,Correction,Estimate,SE\nD,none,2,0.5\nD,pairwise,2,0.9\n",
+        "correction,estimate,se\nnone,2,0.5\npairwise,2,0.9\n",
+        "parameter,correction,estimate,lower,upper\nD,none,2,1,4\nD,pairwise,2,0.5,8\n",
+    ],
+)
+def test_a_retyped_table_of_our_own_is_not_corrected_twice(cli, table):
+    Path("own.csv").write_text(table)
+    found = cli("correct", "own.csv", "--chat", 2, "--json").json
+    assert [row["correction"] for row in found["estimates"]] == ["none", "c-hat"]
+
+
 def test_a_number_present_is_not_corrected_as_a_density(cli):
     Path("own.csv").write_text(
         "parameter,correction,estimate,se\nD,none,2,0.5\nN_surveyed,none,40,2\nD,pairwise,2,0.9\n"

@@ -135,6 +135,7 @@ def test_an_effort_matrix_of_numbered_detectors(survey):
         ("1,1\n1,1\n1,1\n", "it seems to be transposed"),
         ("1,1,1\n", "has 1 row of effort, but detectors.csv has 2 detectors"),
         ("A,1,1,1\nb,1,1,1\n", "line 2: detector 'b' is not in detectors.csv; did you mean 'B'?"),
+        ("detector,44256,44257,44258\nA,1,1,1\nB,1,1,1\n", "line 1 seems to be a header"),
         ("1,on,1\n1,1,1\n", "line 1: column_2 is 'on', which is not a number"),
         ("1,#DIV/0!,1\n1,1,1\n", "line 1: column_2 is '#DIV/0!', which is not a number"),
         ("1,1,1\n1,-9,1\n", "line 2: column_2 is -9, but effort cannot be negative"),

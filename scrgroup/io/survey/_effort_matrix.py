@@ -19,6 +19,12 @@ def read_effort_matrix(path: FilePath, layout: Layout, reading: Reading) -> Effo
     report = reading.report
     table = _read_matrix(path, layout, reading)
     named = _find_names(table, layout, reading)
+    first = "" if table.names or not len(table) else table.columns[0][0]
+    if first and first not in layout.names and "detector" in _roles_of(first, reading):
+        raise InputError(
+            f"{table.where(0)} seems to be a header, but does not name the occasions. Head their "
+            "columns 1, 2, 3 and so on, or with dates such as 2021-09-17"
+        )
     table.account_roles(report, {} if named is None else {"detector": named})
     columns = _effort_columns(table, named, reading)
     table.account(report, "effort", *columns)

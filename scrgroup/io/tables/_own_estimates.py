@@ -1,5 +1,6 @@
 """The rows of scrgroup's own table of estimates that can be corrected."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from scrgroup.core._errors import InputError
@@ -13,16 +14,32 @@ _OF_OTHER_KINDS = (
     *("N_realised", "D_realised", "N_surveyed", "D_surveyed", "D_ratio", "D_trend"),
     *("share", "detector_sd", "gamma", "rho"),
 )
+_CORRECTIONS = {
+    "fletcher",
+    "fletcher-model",
+    "pairwise",
+    "cluster",
+    "bootstrap",
+    "c-hat",
+    "assumed",
+}
+
+
+def _by_name(table: Table) -> dict[str, Sequence[str]]:
+    return {name.casefold(): cells for name, cells in zip(table.names, table.columns, strict=False)}
 
 
 def is_own(table: Table) -> bool:
-    return {"parameter", "correction", "estimate", "se"} <= {*table.names}
+    """Also after a spreadsheet, in which its header was retyped or columns were deleted."""
+    column = _by_name(table)
+    corrected = _CORRECTIONS & {name.casefold() for name in column.get("correction", ())}
+    return bool(corrected) or {"parameter", "correction", "estimate", "se"} <= column.keys()
 
 
 def correctable(table: Table, report: Report) -> Table:
     """The uncorrected rows, without the columns that describe the others."""
-    column = dict(zip(table.names, table.columns, strict=True))
-    parameters, corrections = column["parameter"], column["correction"]
+    column = _by_name(table)
+    parameters, corrections = column.get("parameter", ("",) * len(table)), column["correction"]
     if "group_density" in parameters or "beta1" in parameters:
         raise InputError(
             f"{table.source} is from a model of groups, whose intervals allow for them already; "
@@ -44,8 +61,9 @@ def correctable(table: Table, report: Report) -> Table:
             "them. A fit to the data with --correct gives their intervals."
         )
     rows = [row for row in plain if parameters[row] not in _OF_OTHER_KINDS]
+    errors = column.get("se")
     unsure = [
-        row for row in rows if Cell(column["se"][row]).is_missing() or column["se"][row] == "0"
+        row for row in rows if errors and (Cell(errors[row]).is_missing() or errors[row] == "0")
     ]
     if unsure:
         names = dict.fromkeys(parameters[row] for row in unsure)
@@ -57,7 +75,8 @@ def correctable(table: Table, report: Report) -> Table:
             f"{table.source} has no uncorrected estimate with an SE. Keep the rows whose "
             "correction is none, as an interval cannot be corrected twice"
         )
-    cells = {name: tuple(values[row] for row in rows) for name, values in column.items()}
-    kept = {k: v for k, v in cells.items() if k not in _ABOUT_THE_INTERVAL and any(v)}
+    named = zip(table.names, table.columns, strict=True)
+    cells = {name: tuple(values[row] for row in rows) for name, values in named}
+    kept = {k: v for k, v in cells.items() if k.casefold() not in _ABOUT_THE_INTERVAL and any(v)}
     lines = [table.lines[row] for row in rows]
     return replace(table, names=tuple(kept), columns=tuple(kept.values()), lines=lines)
