@@ -49,9 +49,11 @@ class Visitor:
     """One open page. It notes every error in the page, and every request for another place."""
 
     def __init__(self, browser, address, width=1366):
-        self.page = browser.new_page(
-            viewport={"width": width, "height": 768}, reduced_motion="reduce"
-        )
+        # A tab costs far less than a window, and has a session of its own all the same.
+        if not browser.contexts:
+            browser.new_context(reduced_motion="reduce").new_page()  # which keeps it open
+        self.page = browser.contexts[0].new_page()
+        self.page.set_viewport_size({"width": width, "height": 768})
         self.faults, self.hosts = [], set()
         self.page.on("pageerror", lambda error: self.faults.append(str(error)))
         self.page.on("console", self._note)

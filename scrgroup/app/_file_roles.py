@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import shapely
@@ -13,15 +13,18 @@ from scrgroup.core._errors import InputError
 from scrgroup.io._files import is_r_file
 from scrgroup.io.geo._features import read_features
 from scrgroup.io.survey._read import start_reading
+from scrgroup.io.tables._table import Table
 
 _NAMED_FOR = {
-    "effort": "effort|usage",
+    "effort": "effort|usage|^oper|camop",
     "mask": "mask",
     "habitat": "boundary|fence|outline|polygon|habitat",
     "detectors": "detector|trap|camera|station|deployment",
     "captures": "capt(?!.*hist)|detection|observation",
     "sessions": "session",
 }
+_MATRIX = "matrix"
+_SHARE = re.compile(r"0([.,]\d+)?|1([.,]0+)?|NA|")
 
 
 @dataclass(frozen=True)
@@ -78,7 +81,13 @@ def with_side_files(name: str, files: Mapping[str, Upload]) -> list[tuple[str, P
 
 
 def recognise(*paths: Path) -> dict[str, Upload]:
-    return {path.name: _recognised(path) for path in paths}
+    found = {path.name: _recognised(path) for path in paths}
+    # Zeros and ones are effort if they come with a spatial survey. Alone they may be histories.
+    spatial = any(file.guess in ("captures", "detectors") for file in found.values())
+    for name, file in found.items():
+        if file.guess == _MATRIX:
+            found[name] = replace(file, guess="effort" if spatial else _by_name(file.path))
+    return found
 
 
 def _recognised(path: Path) -> Upload:
@@ -97,11 +106,19 @@ def _recognised(path: Path) -> Upload:
         with suppress(InputError):
             table = reading.table(path, fits)
             columns = tuple(filter(None, table.names))
+            if not columns and _is_matrix(table):
+                return Upload(path, _MATRIX)
             if fits(table):
                 # Points without names, or a table without a header, could be several things.
                 sure = columns and role != "mask"
                 return Upload(path, role if sure else _by_name(path) or role, columns)
     return Upload(path, _by_name(path), columns)
+
+
+def _is_matrix(table: Table) -> bool:
+    """Whether all but its first column are shares, as no table of captures or places is."""
+    cells = {cell for column in table.columns[1:] for cell in column}
+    return len(table.columns) > 2 and all(map(_SHARE.fullmatch, cells))
 
 
 def _by_name(path: Path) -> str:

@@ -95,9 +95,13 @@ class Page:
             request = if_valid(wanted)
             return repeat(request.arguments, "The zip holds its files.") if request else None
 
-        self.show(
-            result=lambda: _result(job.outcome(), folder, reworded), stale=stale, command=command
-        )
+        def result() -> TagChild:
+            outcome = job.outcome()
+            if outcome and outcome.problems and outcome.request not in (None, if_valid(wanted)):
+                return None  # it is about earlier files or settings
+            return _result(outcome, folder, reworded)
+
+        self.show(result=result, stale=stale, command=command)
         self.offer("report", f"{self.name}-{REPORT}", content, False)
         self.offer("everything", f"{self.name}.zip", content, True)
 

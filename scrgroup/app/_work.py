@@ -6,7 +6,6 @@ import os
 import re
 import shlex
 import shutil
-import subprocess
 import traceback
 import warnings
 from collections.abc import Callable, Sequence
@@ -32,7 +31,14 @@ def run_command(*words: str) -> Any:
 
 def command_line(words: Sequence[str]) -> str:
     """As it is typed on this computer."""
-    return (subprocess.list2cmdline if os.name == "nt" else shlex.join)(["scrgroup", *words])
+    return " ".join(map(_for_windows if os.name == "nt" else shlex.quote, ["scrgroup", *words]))
+
+
+def _for_windows(word: str) -> str:
+    """Quoted for both cmd and PowerShell. What could end the quotes in either is replaced."""
+    if re.fullmatch(r"[\w./:=-]+", word):
+        return word
+    return '"' + re.sub(r'["“”„$\x00-\x1f]|\\$', "?", word) + '"'
 
 
 @dataclass(frozen=True)

@@ -243,8 +243,11 @@ def test_the_lions_go_from_their_files_to_a_report(visitor, cli, tmp_path):
     visitor.see("month-first")
     visitor.press("Fit the model")
     visitor.see("Download the report")
-    fit = cli("fit", *files, "--habitat", SHAPEFILE[0], "--per", "100km2", "--json")
-    row = fit.row("D", "pairwise")
+    with zipfile.ZipFile(visitor.download("Download everything", tmp_path)) as archive:
+        rows = json.loads(archive.read("results/fit.json"))["estimates"]
+    row = next(r for r in rows if (r["parameter"], r["correction"]) == ("D", "pairwise"))
+    options = "--habitat", SHAPEFILE[0], "--per", "100km2", "--correct", "none", "--json"
+    assert row["estimate"] == pytest.approx(cli("fit", *files, *options).row("D")["estimate"])
     assert_reported(visitor, row["estimate"], row["lower"], row["upper"])
     report = visitor.download("Download the report", tmp_path).read_text(encoding="utf-8")
     assert f"{row['estimate']:.3g} per 100 km²" in report
@@ -262,6 +265,7 @@ def test_the_lions_reserve_becomes_a_gpx_file(visitor, tmp_path):
     cameras = [shapely.Point(to_utm(*place)) for place in waypoints(visitor, tmp_path).values()]
     assert scrgroup.read_habitat(SHAPEFILE[0]).contains(cameras).sum() == 30
 
+    visitor.enter("Days", 10)  # a hundred cameras for longer take seconds to forecast
     visitor.press("Remove all, and show the example")
     visitor.see("This example is invented")
     visitor.drop(*SHAPEFILE, LIONS / "cameras.csv")

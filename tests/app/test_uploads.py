@@ -12,6 +12,7 @@ from scrgroup.app import _uploads
 from scrgroup.app._file_roles import assigned, recognise
 from scrgroup.app._forms import forms
 from scrgroup.app._uploads import safe_name, store
+from scrgroup.app._work import _for_windows
 
 CAPTURES = b"animal,occasion,detector\nA,1,D1\n"
 DETECTORS = b"detector,x,y\nD1,0,0\nD2,100,0\n"
@@ -96,3 +97,16 @@ def test_files_are_known_by_their_contents_before_their_names(tmp_path):
     paths, _ = store([sent(*file) for file in files.items()], tmp_path)
     uses = assigned(forms()["scr"].files, recognise(*paths), {})
     assert [*map(uses.get, files)] == ["captures", "detectors", "mask", "effort", "habitat", ""]
+
+
+@pytest.mark.parametrize(("others", "role"), [({"a.csv": CAPTURES}, "effort"), ({}, "")])
+def test_a_matrix_without_a_header_is_not_taken_for_captures(others, role, tmp_path):
+    files = {"A.txt": b"1 1 0 1 1\n1 0.5 1 1 0\n0 0 1 1 1\n", **others}
+    paths, _ = store([sent(*file) for file in files.items()], tmp_path)
+    assert recognise(*paths)["A.txt"].guess == role
+
+
+def test_text_in_a_command_for_windows_stays_within_quotes():
+    words = ["--unit", "a&b", "x|y", "g0 ~ b", 'a" & "$(b)', "1,4", "reserve.shp"]
+    shown = '--unit "a&b" "x|y" "g0 ~ b" "a? & ??(b)" "1,4" reserve.shp'
+    assert " ".join(map(_for_windows, words)) == shown
