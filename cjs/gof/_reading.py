@@ -187,6 +187,11 @@ def _advice(
     else:
         start = "phi ~ 1; p ~ 1" if TOO_SPARSE in findings else "phi ~ time; p ~ time"
         yield f"Next: scrgroup cjs fit FILE --model '{start}'"
+        if "time" in start:
+            yield (
+                "That is the model that was tested. It cannot tell its last survival from its last "
+                "chance of recapture, as the data fix only their product, so report neither."
+            )
         yield "Compare it with other models. With pair or group labels, add --correct cluster."
     if TEST_1 in tests and tests[TEST_1].p_value < TEST_LEVEL:
         yield "TEST 1 finds that the strata differ, so put them in the formulas."

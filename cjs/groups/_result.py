@@ -20,6 +20,9 @@ if TYPE_CHECKING:
     import xarray as xr
     from matplotlib.figure import Figure
 
+_NO_CAUSE = "The losses may not be the cause, as groups that differ in risk give the same pattern."
+_LOSSES = ("in a whole group", "once half the group has died")
+
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class GroupFateFit(Fit):
@@ -70,7 +73,8 @@ class GroupFateFit(Fit):
 
     def narrative(self) -> Narrative:
         effect, facts = self.estimate("beta1"), self.diagnostics
-        whole, halved = np.median(expit(self._lines @ [[1, 1], [0, 0.5]]), axis=0)
+        survival = np.quantile(expit(self._lines @ [[1, 1], [0, 0.5]]), [0.5, 0.025, 0.975], axis=0)
+        whole, halved = survival[0]
         verdict = "The data do not show whether losing groupmates changes survival"
         if effect.upper < 0 or effect.lower > 0:
             verdict = (
@@ -81,6 +85,7 @@ class GroupFateFit(Fit):
             f"{verdict}: beta1 is {effect.estimate:.2f}, with a 95% interval of "
             f"{effect.interval_text}. At that value, survival is {whole:.2f} in a whole group and "
             f"{halved:.2f} in one that has lost half.",
+            *[_NO_CAUSE] * (effect.upper < 0),
             *self.sentences("N", "The number ever present"),
         ]
         lead = {"beta1": "Effect of losing groupmates (beta1)", "N": "The number ever present"}
@@ -89,7 +94,12 @@ class GroupFateFit(Fit):
         priors = "; ".join(f"{n} {a:g}, {b:g}" for n, (a, b) in facts.get("priors", {}).items())
         how = f"The {facts['model']} model was fitted by {self._method}."
         how += f" The settings of its priors were: {priors}." if priors else ""
-        return narrative._replace(methods=[*narrative.methods, how])
+        plain = [
+            (f"Survival {where}", f"{value:.2f}", f"95% interval {low:.2f} to {high:.2f}", "")
+            for where, (value, low, high) in zip(_LOSSES, survival.T, strict=True)
+        ]
+        answers = [*plain, *narrative.answers] if narrative.answers else []
+        return narrative._replace(methods=[*narrative.methods, how], answers=answers)
 
     @property
     def _method(self) -> str:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import scrgroup
 from scrgroup.core._errors import InputError, RoutineStep, ScrgroupError, ScrgroupWarning
+from scrgroup.core._progress import doing
 from scrgroup.core._progress import say as say
 from scrgroup.core._text import paragraphs
 from scrgroup.io._inputs import note_output
@@ -127,7 +128,8 @@ class Output:
             result = result.extended(notes=self._routine, warnings=doubts)
         elif isinstance(result, scrgroup.ModelComparison):
             result = result.with_best(result.best.extended(notes=self._routine, warnings=doubts))
-        self.say_written(scrgroup.save(result, folder))
+        with doing("Drawing the report"):
+            self.say_written(scrgroup.save(result, folder))
 
     def say_written(self, paths: Sequence[Path]) -> None:
         """Name the files, which are in one folder, on standard error."""

@@ -66,6 +66,11 @@ class Scenario(Described):
         return self.truth.get(parameter)
 
     @property
+    def _without_effect(self) -> tuple[str, ...]:
+        """Parameters whose values do not touch the data, so that a study cannot judge them."""
+        return ()
+
+    @property
     @abstractmethod
     def estimators(self) -> tuple[Estimator, ...]:
         """The estimators that its analysis fits to each data set."""

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 _GAIC = (
     "GAIC is AICc with each parameter counted by its design effect, so that an effect must stand "
-    "out from the scatter between groups; the penalty is that count, and never under AICc's."
+    "out from the scatter between {units}; the penalty is that count, and never under AICc's."
 )
 _AVERAGES = (
     "Averages are taken on the link scale, and their variance adds the scatter between the models "
@@ -161,10 +161,15 @@ class ModelComparison(Displayed):
         if first == aware:
             return ()
         return (
-            f"The rankings disagree: GAIC, which takes groups as the independent units, puts "
-            f"{aware} first, and {usual}, which does not, puts {first} first. The finding rests "
-            f"on {self.chosen_by}.",
+            f"The rankings disagree: GAIC, which takes {self._units} as the independent units, "
+            f"puts {aware} first, and {usual}, which does not, puts {first} first. The finding "
+            f"rests on {self.chosen_by}.",
         )
+
+    @property
+    def _units(self) -> str:
+        """Animals that show no sign of living in groups may still overlap."""
+        return "groups" if self.chosen._display.social else "home ranges"
 
     @property
     def _place(self) -> int:
@@ -254,7 +259,7 @@ class ModelComparison(Displayed):
     def summary(self, *, warnings: bool = True) -> str:
         """The ranking, the averages and the chosen model's estimates, as text."""
         aware = "GAIC" in self.rows[0]
-        notes = [*self.notes, *([_GAIC] if aware else [])]
+        notes = [*self.notes, *([_GAIC.format(units=self._units)] if aware else [])]
         if self._place:
             notes.append(
                 f"For programs, estimates.csv and the JSON's estimates hold the first by "
@@ -290,7 +295,7 @@ class ModelComparison(Displayed):
             "that model's, and their intervals take it to be the right one."
         )
         methods = [*narrative.methods, f"The models were ranked by {self.chosen_by}."]
-        methods += [_GAIC] if self.chosen_by == "GAIC" else []
+        methods += [_GAIC.format(units=self._units)] if self.chosen_by == "GAIC" else []
         methods += [_AVERAGES] if self.averaged and self.averaged.estimates else []
         finding = [lead, *self.disagreement, *self._remarks, *narrative.finding]
         return narrative._replace(finding=finding, methods=methods)

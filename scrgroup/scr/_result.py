@@ -240,7 +240,13 @@ class SpatialFit(Fit):
             f"{facts['n_parameters']} parameters, AIC {facts['AIC']:.2f}",
         ]
         data = paragraphs(self.data.summary(units.length_name).splitlines())
-        return "\n\n".join(filter(None, [data, paragraphs(lines), self._coefficients()]))
+        blocks = [data, paragraphs(lines), paragraphs(self._readable_density())]
+        return "\n\n".join(filter(None, [*blocks, self._coefficients()]))
+
+    def _readable_density(self) -> Iterator[str]:
+        """The table keeps to hectares, in which large animals have only leading zeros."""
+        if self.status != "unconverged" and self._display.unit("per ha")[1] > 1:
+            yield from self.sentences("D", "Density")
 
     def _coefficients(self) -> str:
         table = self.diagnostics["coefficients"]

@@ -97,7 +97,7 @@ class _Plotter:
         lowest = min(panel.dataLim.y0 for panel in axes)
         for panel in axes:
             panel.axhline(0.95, color=GREY, ls="--", lw=1)
-            panel.set(ylim=(min(lowest, 0.8) - 0.03, 1.01), ylabel="coverage")
+            panel.set(ylim=(np.clip(lowest, 0.02, 0.8) - 0.03, 1.01), ylabel="coverage")
             panel.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         shared_legend(figure, "correction" if together else self.legend)
         return figure
@@ -227,7 +227,8 @@ class _Plotter:
             for cell, x in cells.items():
                 if (rows := self._rows(cell, series)) is None:
                     continue
-                values = measure(rows)
+                if np.isnan(values := measure(rows)).all():  # it has no true value here
+                    continue
                 levels = np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95], method="nearest")
                 at = x - 0.4 + (order + 0.5) * width
                 panel.plot([at, at], levels[[0, 4]], color=look["color"], lw=0.8)

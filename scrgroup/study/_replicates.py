@@ -96,7 +96,8 @@ def _series(
 ) -> Iterator[tuple[Series, tuple[float, ...]]]:
     for e in fit.estimates:
         label = e.label
-        if (truth := simulation.truth.get(label)) is None:
+        truth = math.nan if label in cell.scenario._without_effect else simulation.truth.get(label)
+        if truth is None:
             truth = cell.true_value(label, e)
         yield Series(ESTIMATE, e.correction, label), (e.estimate, e.se, e.lower, e.upper, truth)
     for statistic in fit.statistics:

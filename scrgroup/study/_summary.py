@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from scrgroup.core._display import PARAMETERS
+from scrgroup.core._display import PARAMETERS, rounded
 from scrgroup.core._metrics import Metric
 from scrgroup.core._narrative import Answer, Narrative
 from scrgroup.core._text import number, paragraphs, text_table
@@ -186,8 +186,9 @@ def _trust(study: "Study") -> str:
     verdict = "This holds for the populations that were simulated"
     verdict = ROUGH if fewest < FEW_REPLICATES else CAREFUL if study.warnings else verdict
     return (
-        f"{verdict}: with {surveys} for each setting, a true 95% varies by about {error:.1f} "
-        f"points either way{'; and there are warnings to read' * bool(study.warnings)}."
+        f"{verdict}: with {surveys} for each setting, a true 95% varies by about "
+        f"{rounded(error, 2)} points either way"
+        f"{'; and there are warnings to read' * bool(study.warnings)}."
     )
 
 
@@ -217,7 +218,7 @@ def _error(study: "Study", keys: list[Key]) -> str:
     """Nothing where the replicates were all alike, which is no certainty."""
     errors = [error for key in keys if (error := study._digest.metrics[key].mcse) > 0]
     over = "Over the settings, each" if keys[1:] else "Known"
-    return f"{over} to within about {200 * max(errors):.1f} points" if errors else ""
+    return f"{over} to within about {rounded(200 * max(errors), 2)} points" if errors else ""
 
 
 def _biases(study: "Study", estimator: str, parameter: str, metric: str) -> list[Key]:

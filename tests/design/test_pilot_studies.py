@@ -145,3 +145,14 @@ def test_an_effort_file(rows, tmp_path, monkeypatch):
     assert scenario({"detectors": given}).layout.effort.tolist() == [[1, 0, 1], [0.5, 1, 1]]
     with pytest.raises(InputError, match="occasions is 5"):
         scenario({"detectors": {**given, "occasions": 5}})
+
+
+def test_a_study_does_not_judge_the_cohesion_of_solitary_animals():
+    analysis = {"corrections": ["none", {"kind": "pairwise", "simulations": 0}]}
+    setting = scenario().replace({**PACKS, "analysis": analysis})
+    study = scrgroup.run(
+        setting.replace({"sweep": {"aggregation.size": [1, 4]}}), replicates=2, jobs=1
+    )
+    rows = (row for row in study.to_dict()["metrics"] if row["parameter"] == "cohesion")
+    judged = {row["cell"]["aggregation.size"] for row in rows if row["metric"] == "bias"}
+    assert judged == {4}

@@ -14,6 +14,7 @@ import scrgroup
 from scrgroup.core._display import density_unit
 from scrgroup.engine import Narrative
 from scrgroup.inference import wald
+from scrgroup.io.scenarios._loading import built_in_folder
 from scrgroup.report._paths import without_folders
 
 STORED = sorted(Path(__file__).parents[1].glob("releases/*/stored/*/fit.json"))
@@ -151,3 +152,14 @@ def test_an_engine_with_only_a_finding_has_it_at_the_top(tmp_path):
 
     scrgroup.save(Own(estimator="nests", estimates=made().estimates), tmp_path)
     assert "Most nests fledged." in page(tmp_path).partition("<details>")[0]
+
+
+def test_the_terminal_gives_a_readable_density_and_speaks_of_groups_only_if_found():
+    alone = {"aggregation": "solitary", "sweep": {}, "population.density": 20}
+    packs = scrgroup.load_scenario(built_in_folder() / "examples" / "packs.toml")
+    pairwise = {"kind": "pairwise", "simulations": 19}
+    options = {"buffer": 8000, "spacing": 1500, "corrections": [pairwise]}
+    both = scrgroup.compare(packs.replace(alone).simulate(), ["g0 ~ 1", "g0 ~ T"], **options)
+    text = " ".join(both.summary().split())
+    assert f"estimated at {1e4 * both.chosen.estimate('D').estimate:.3g} per 100 km²" in text
+    assert "scatter between home ranges" in text

@@ -301,6 +301,10 @@ class SpatialEngine(Scenario):
         return values if self.movement else {**values, **self.cohesion.truth}
 
     @property
+    def _without_effect(self) -> tuple[str, ...]:
+        return () if self.aggregation.groupmates else ("cohesion",)
+
+    @property
     def _scatter(self) -> float | None:
         """The SD of centres about their cluster's, where only one thing scatters them."""
         if isinstance(self.placement, Thomas):
