@@ -10,7 +10,7 @@ QUICK_TESTS := tests/core tests/inference tests/peers tests/scr/test_reference_a
 	tests/scr/test_likelihood.py tests/cjs/test_reference_fits.py tests/cjs/test_overdispersion.py \
 	tests/io/test_habitat.py tests/io/test_r_objects.py tests/report/test_pages.py
 
-.PHONY: app demo docs tutorials test lint test-versions test-oldest test-newest test-quick
+.PHONY: app demo docs tutorials test test-long lint test-versions test-oldest test-newest test-quick
 
 demo: $(VENV)/.installed
 	$(BIN)/scrgroup run quickstart
@@ -27,6 +27,9 @@ tutorials: $(VENV)/.installed-dev
 
 test: $(VENV)/.installed-dev
 	$(PYTEST)
+
+test-long: $(VENV)/.installed-dev
+	$(PYTEST) -m long
 
 test-versions: test-oldest test-newest
 

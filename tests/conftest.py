@@ -1,3 +1,4 @@
+import gc
 import json
 from typing import NamedTuple
 
@@ -5,6 +6,9 @@ import pytest
 
 from scrgroup.cli._app import main
 from scrgroup.core._registry import FAMILIES, _catalogue
+
+# With so many libraries loaded, each full search for cycles takes a fifth of a second.
+gc.set_threshold(100_000)
 
 
 class Outcome(NamedTuple):

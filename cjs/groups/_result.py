@@ -85,7 +85,7 @@ class GroupFateFit(Fit):
             f"{verdict}: beta1 is {effect.estimate:.2f}, with a 95% interval of "
             f"{effect.interval_text}. At that value, survival is {whole:.2f} in a whole group and "
             f"{halved:.2f} in one that has lost half.",
-            *[_NO_CAUSE] * (effect.upper < 0),
+            *[_NO_CAUSE] * bool(effect.upper < 0),
             *self.sentences("N", "The number ever present"),
         ]
         lead = {"beta1": "Effect of losing groupmates (beta1)", "N": "The number ever present"}

@@ -39,14 +39,19 @@ def figure(study, estimator, correction, parameter, metric):
     "changes",
     [
         {},
-        {
-            "detectors.type": "count",
-            "detectors.effort": np.random.default_rng(1).choice([0, 0.5, 1, 2], (36, 4)),
-            "habitat": {"polygon": [[100, 200], [1200, 0], [1100, 1200], [600, 900], [0, 1100]]},
-            "population.distribution": "fixed",
-            "detection.function": "exponential",
-            "detection.sigma": 50,
-        },
+        pytest.param(
+            {
+                "detectors.type": "count",
+                "detectors.effort": np.random.default_rng(1).choice([0, 0.5, 1, 2], (36, 4)),
+                "habitat": {
+                    "polygon": [[100, 200], [1200, 0], [1100, 1200], [600, 900], [0, 1100]]
+                },
+                "population.distribution": "fixed",
+                "detection.function": "exponential",
+                "detection.sigma": 50,
+            },
+            marks=pytest.mark.long,
+        ),
     ],
     ids=["binary", "counts, effort and a polygon"],
 )

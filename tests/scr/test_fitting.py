@@ -257,9 +257,8 @@ def test_realised_n_in_part_of_the_habitat_has_the_stated_error(likelihood):
     setting = scenario({"population.distribution": "poisson"})
     for replicate in range(250):
         simulation = setting.simulation(replicate=replicate)
-        fit = scrgroup.fit(
-            simulation.data, habitat=ARENA, spacing=50, region=region, likelihood=likelihood
-        )
+        options = {"region": region, "likelihood": likelihood, "corrections": ()}
+        fit = scrgroup.fit(simulation.data, habitat=ARENA, spacing=50, **options)
         row = fit.estimate("N_realised")
         errors.append((row.estimate - (simulation.population["x"] < 600).sum()) / row.se)
     assert np.std(errors) == pytest.approx(1, abs=4 / np.sqrt(2 * 250))

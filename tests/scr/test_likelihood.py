@@ -91,7 +91,7 @@ def test_models_with_formulas(detector, model, form):
     ("detector", "model", "form"),
     [
         ("proximity", "g0 ~ bk; z ~ session; D ~ height", "poisson"),
-        ("multi", "g0 ~ b; sigma ~ sex", "conditional"),
+        pytest.param("multi", "g0 ~ b; sigma ~ sex", "conditional", marks=pytest.mark.long),
         ("count", "g0 ~ T; z ~ bait", "binomial"),
     ],
 )

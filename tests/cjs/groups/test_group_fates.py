@@ -118,7 +118,9 @@ def test_the_posterior_matches_jags(cli):
         assert row["rhat"] < 1.01
 
 
-@pytest.mark.parametrize("model", GROUP_MODELS)
+@pytest.mark.parametrize(
+    "model", [pytest.param(m, marks=[pytest.mark.long] * (m == "js")) for m in GROUP_MODELS]
+)
 def test_calibration(model):
     assert calibration.passes(p := calibration.p_values(calibration.ranks(model, 150, seed=1))), p
 
