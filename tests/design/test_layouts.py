@@ -94,7 +94,7 @@ def test_a_stated_layout_stays_whole_unless_it_has_a_region():
     inside = shapely.intersects_xy(OUTLINE, *whole.T)
     assert len(whole) == 36 > inside.sum()
     np.testing.assert_allclose(clipped.layout.xy, whole[inside])
-    assert f"{36 - inside.sum()} of the layout's places" in clipped.notes[-1]
+    assert f"{36 - inside.sum()} of the layout's 36 places" in clipped.notes[-1]
     effort = np.arange(1.0, 37)[:, None].repeat(3, axis=1)
     given = scenario(layout="given", points=whole.tolist(), effort=effort, region="habitat")
     np.testing.assert_array_equal(given.layout.effort, effort[inside])
