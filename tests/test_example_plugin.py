@@ -58,6 +58,7 @@ def metrics_of(scenario, environment):
     return json.loads(done.stdout)["metrics"]
 
 
+@pytest.mark.long
 def test_its_curve_is_recovered_and_its_correction_restores_coverage(environment, cli):
     assert not re.search(r"\._|import _", (PLUGIN / "scrgroup_all_or_none.py").read_text())
     Path("mine.toml").write_text(CLONES)

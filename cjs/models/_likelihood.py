@@ -179,14 +179,15 @@ class Likelihood:
 
     def possible_scores(self, theta: Floats) -> Iterator[Floats]:
         """Those of the histories, and of each cut short by an encounter in each interval."""
-        count, step = len(self._tails), np.arange(len(self.data.intervals))
-        for start in range(0, count, _SCORES_AT_ONCE):
-            part = slice(start, start + _SCORES_AT_ONCE)
+        distinct = np.flatnonzero((self._pooled[-1] > 0) | (self.data.counts == 0))
+        step = np.arange(len(self.data.intervals))
+        for start in range(0, len(distinct), _SCORES_AT_ONCE):
+            part = distinct[start : start + _SCORES_AT_ONCE]
             kinds, lives = (np.ascontiguousarray(own[:, part]) for own in self._rows[:2])
             rows, size = (kinds, lives, self._tails[part], self.data.counts[part]), len(lives[0])
             yield self._run(theta, rows, np.arange(size), size, 1)[1]
-        some = np.arange(0, count, max(1, count // _MOST_EXAMPLES))
-        kinds, lives = np.ascontiguousarray(self._kinds[:, some]), self._outcomes[:, some].copy()
+        some = distinct[:: max(1, len(distinct) // _MOST_EXAMPLES)]
+        kinds, lives = np.ascontiguousarray(self._kinds[:, some]), np.array(self._outcomes[:, some], order="C")
         unseen, live = step >= self._tails[some, None], self.data.kind == "live"
         lives[:, :, 0][:, unseen], lives[:, :, 1][:, unseen] = SUCCESS, FAILURE if live else NOTHING
         ending = {"live": (SUCCESS, SUCCESS), "recovery": (FAILURE, SUCCESS)}

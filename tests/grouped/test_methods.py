@@ -144,6 +144,7 @@ def test_the_likelihoods_agree_on_the_design_effects():
         assert one == pytest.approx(other, rel=0.05)
 
 
+@pytest.mark.long
 def test_the_number_present_in_a_reserve_has_the_stated_error():
     reserve = shapely.box(0, 0, 700, 700)
     setting = scenario(
@@ -198,6 +199,7 @@ def test_a_session_in_which_nothing_was_on_changes_nothing():
         )
 
 
+@pytest.mark.long
 def test_the_formula_the_bootstrap_and_a_layout_alone_agree_with_simulation():
     changes = {**PACKS, "population.size": 600, "analysis.corrections": []}
     setting = scenario(changes)
@@ -244,6 +246,7 @@ def test_with_groups_of_one_the_group_likelihood_is_the_ordinary_one(detector):
     assert likelihood(point) == pytest.approx(ordinary.diagnostics["loglik"], abs=1e-5)
 
 
+@pytest.mark.long
 def test_the_negative_binomial_finds_uneven_sizes():
     uneven = {"kind": "negative-binomial", "size": 4, "shape": 1}
     data = survey({**PACKS, "aggregation": uneven, "population.size": 1500})

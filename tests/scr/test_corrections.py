@@ -67,6 +67,7 @@ def test_expected_counts_are_the_mean_of_surveys_simulated_from_the_fit(detector
 
 
 @pytest.mark.parametrize("statistic", ["fletcher", "fletcher-model"])
+@pytest.mark.long
 def test_the_overdispersion_test_keeps_its_size_and_has_power(statistic):
     test = {"kind": "overdispersion-test", "simulations": 19, "statistic": statistic}
     setting = scenario(

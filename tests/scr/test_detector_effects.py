@@ -151,6 +151,7 @@ def test_groups_are_found_beside_effects_and_their_false_part_is_pointed_out():
     assert any("detector_sd is too high" in text for text in result.warnings)
 
 
+@pytest.mark.long
 def test_uneven_detectors_are_no_evidence_of_groups_once_they_are_in_the_model():
     uneven = {**UNEVEN, "detector_effects.sd": 1.2}
     pairwise = [{"kind": "pairwise", "simulations": 19, "draws": 1000}]

@@ -114,6 +114,7 @@ class TestAHeavyTail:
             HEAVY | {"habitat": {"buffer": 4000}, "population": {"density": 0.5, "per": "ha"}}
         )
 
+    @pytest.mark.long
     def test_the_automatic_buffer_is_wide_enough_where_four_sigmas_are_not(self, data):
         options = {"detection_function": "hazard-rate", "corrections": ()}
         automatic, narrow = (scrgroup.fit(data, buffer=b, **options) for b in (None, 360))

@@ -124,6 +124,7 @@ main()
         ("SIGSTOP", "scheduler at tcp://127.0.0.1"),
     ],
 )
+@pytest.mark.long
 def test_a_cluster_that_fails_says_so_and_the_study_resumes(cluster, loss, message, local_run):
     dask = cluster(DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES="0")
     worker = dask.add_worker()

@@ -44,6 +44,7 @@ def test_any_replicate_can_be_replayed_and_failures_are_never_redrawn():
     assert "replicates failed" in study.warnings[0]
 
 
+@pytest.mark.long
 def test_clones_inflate_the_variance_by_their_group_size():
     """Four copies of each of n animals hold the information of n, so z-scores double."""
     study = scrgroup.run(scenario({**SWEPT, "population.size": 240}), replicates=500, jobs=2)
