@@ -187,7 +187,10 @@ class Likelihood:
             rows, size = (kinds, lives, self._tails[part], self.data.counts[part]), len(lives[0])
             yield self._run(theta, rows, np.arange(size), size, 1)[1]
         some = distinct[:: max(1, len(distinct) // _MOST_EXAMPLES)]
-        kinds, lives = np.ascontiguousarray(self._kinds[:, some]), np.array(self._outcomes[:, some], order="C")
+        kinds, lives = (
+            np.ascontiguousarray(self._kinds[:, some]),
+            np.array(self._outcomes[:, some], order="C"),
+        )
         unseen, live = step >= self._tails[some, None], self.data.kind == "live"
         lives[:, :, 0][:, unseen], lives[:, :, 1][:, unseen] = SUCCESS, FAILURE if live else NOTHING
         ending = {"live": (SUCCESS, SUCCESS), "recovery": (FAILURE, SUCCESS)}
