@@ -4,7 +4,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 
 _PATIENCE, _GLANCE = 1.5, 0.2  # seconds
 _STARTING = "Starting. A first use also compiles, which is done once"
@@ -101,7 +101,8 @@ def progress_bar(
     visible = console.is_terminal or console.is_jupyter if shown is None else shown
     bar = progress.Progress(*columns, console=console, disable=not visible, refresh_per_second=2)
     words = "" if visible or shown is False else f"{label}: working through {total - done:,}"
-    with bar, doing(words), ExitStack() as start:
+    # An older rich ends even a hidden bar with a blank line.
+    with bar if visible else nullcontext(), doing(words), ExitStack() as start:
         if visible:  # other processes may be compiling, and they say nothing
             start.enter_context(doing(_STARTING, repeats=False))
         task = bar.add_task(label, total=total, completed=done)

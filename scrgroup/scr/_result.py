@@ -27,7 +27,13 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-_USES = {"Number": "Use it to manage this population.", "Density": "Use it to compare places."}
+_USES = {
+    "Number": (
+        "Use it to manage this population. It runs low if animals differ in ways that the model "
+        "omits."
+    ),
+    "Density": "Use it to compare places.",
+}
 _NO_GROUPS = (
     "The pairwise correction measured, from all pairs of detection histories, how far animals "
     "share or cluster their activity centres, and gave the variance that this implies under the "
