@@ -7,8 +7,7 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-import numpy as np
-
+from scrgroup.core._distances import distances_to
 from scrgroup.core._types import Bools, Floats
 from scrgroup.scr._data import Detectors, SpatialData
 from scrgroup.scr.habitat._mask import Mask, buffered
@@ -31,10 +30,7 @@ def surveyed_radius(data: SpatialData) -> float:
 
 class SurveyedArea:
     def __init__(self, detectors: Detectors, radius: float) -> None:
-        from scipy.spatial import KDTree
-
         self._points, self._radius = detectors.xy[detectors.ever_on], radius
-        self._tree = KDTree(self._points)
 
     def holds(self, xy: Floats) -> Bools:
         return self._distances(xy, 1e-9 * self._radius) <= self._radius
@@ -49,4 +45,4 @@ class SurveyedArea:
         return buffered(self._points, self._radius)
 
     def _distances(self, xy: Floats, margin: float) -> Floats:
-        return np.asarray(self._tree.query(xy, distance_upper_bound=self._radius + margin)[0])
+        return distances_to(self._points, xy, reach=self._radius + margin)

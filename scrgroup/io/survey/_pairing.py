@@ -9,6 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from scrgroup.core._distances import distances_to
 from scrgroup.core._errors import InputError
 from scrgroup.core._text import natural_key
 from scrgroup.core._types import Bools, Floats, Ints
@@ -17,7 +18,6 @@ from scrgroup.io._report import Report, counted, listing, warn_notes
 from scrgroup.io.survey._capture_table import Records
 from scrgroup.io.survey._effort_matrix import read_effort_matrix
 from scrgroup.io.survey._layout import Layout
-from scrgroup.io.survey._places import distances_to
 from scrgroup.io.survey._roles import Reading
 from scrgroup.io.tables._cells import Labels
 from scrgroup.io.tables._columns import as_option

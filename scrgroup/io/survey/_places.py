@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from scrgroup.core._distances import distances_to
 from scrgroup.core._text import number
 from scrgroup.core._types import Floats, Ints
 from scrgroup.io._report import MOST_LISTED, Report, counted, listing
@@ -17,7 +18,6 @@ _IMPOSSIBLE = 10
 # From the middle of the layout, over the distance within which half of it lies.
 _REMOTE = 15
 _FEWEST = 4
-_QUICKER_THAN_AN_IMPORT = 1_000_000
 
 
 def check_places(session: Session, lines: Mapping[str, str], source: str, report: Report) -> None:
@@ -61,15 +61,6 @@ def _check_far(session: Session, lines: Mapping[str, str], source: str, report: 
             report.problem(text)
         else:
             report.warn(f"{text}.")
-
-
-def distances_to(points: Floats, starts: Floats, passing: int = 0) -> Floats:
-    """From each start to the nearest of the points, after passing over so many."""
-    if len(points) * len(starts) > _QUICKER_THAN_AN_IMPORT:
-        from scipy.spatial import KDTree
-
-        return KDTree(points).query(starts, k=[passing + 1])[0][:, 0]
-    return np.partition(np.hypot(*(starts[:, None] - points).T).T, passing, axis=1)[:, passing]
 
 
 def _width(xy: Floats) -> float:

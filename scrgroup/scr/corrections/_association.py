@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scrgroup.core._types import Floats, Ints
+from scrgroup.inference._line_search import peak_among, root_between
 from scrgroup.scr.corrections._pair_ratios import Coupling, Pairs, couple
 from scrgroup.scr.likelihood._solution import Solution
 from scrgroup.scr.trials._of_fit import FittedSession, tabulate_fit
@@ -16,6 +17,7 @@ from scrgroup.scr.trials._sampler import Sampler
 from scrgroup.scr.trials._tables import TabulatedSurvey
 
 _COHESION_GRID = (0.0, 0.3, 0.6, 0.85, 1.0)
+_COHESION_TOLERANCE = 0.01
 _SAME_CLASS_GRID = (0.0, 0.25, 0.5, 0.75, 1.0)
 # The test takes the best of a few alternatives, so that each simulated survey is cheap.
 _TEST_COHESIONS = (0.0, 0.4, 0.8)
@@ -130,19 +132,11 @@ class Association:
         return [(survey.session, survey.pairs.centres) for survey in self._surveys]
 
     def fit(self) -> Fitted:
-        from scipy.optimize import minimize_scalar
-
         if not self._surveys:
             return Fitted(0.0, 0.0, 0.0, 0.0, Criterion(*np.empty((3, 0))))
-        gains = [self.at(cohesion).gain for cohesion in _COHESION_GRID]
-        if gains[best := int(np.argmax(gains))] > 0:
-            bounds = _COHESION_GRID[max(best - 1, 0)], _COHESION_GRID[min(best + 1, len(gains) - 1)]
-            minimize_scalar(
-                lambda cohesion: -self.at(cohesion).gain,
-                bounds=bounds,
-                method="bounded",
-                options={"xatol": 0.01},
-            )
+        gains = {cohesion: self.at(cohesion).gain for cohesion in _COHESION_GRID}
+        if max(gains.values()) > 0:
+            peak_among(lambda cohesion: self.at(cohesion).gain, gains, _COHESION_TOLERANCE)
         return max(self.tried, key=lambda fitted: fitted.gain)
 
     def at(self, cohesion: float) -> Fitted:
@@ -165,8 +159,6 @@ class Association:
         return self.tried[-1]
 
     def _best_groupmates(self, criterion: Criterion) -> float:
-        from scipy.optimize import brentq
-
         if criterion.slope(1e-6) <= 0:
             return 0.0
         # No animal can expect more groupmates among those seen than there are other animals.
@@ -176,7 +168,7 @@ class Association:
         )
         if criterion.slope(most) >= 0:
             return most
-        return float(brentq(criterion.shortfall, 1e-6, most, rtol=1e-5))
+        return root_between(criterion.shortfall, 1e-6, most, rtol=1e-5)
 
     def test(self, simulations: int, rng: np.random.Generator) -> list[tuple[float, float]]:
         """The statistic and p-value for any dependence, and then for shared centres alone.

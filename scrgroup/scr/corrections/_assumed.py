@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from scrgroup.core._analysis import Correction
+from scrgroup.core._distances import distances_to
 from scrgroup.core._errors import InputError, choose_from
 from scrgroup.core._fit import AnyFit, Estimate, Fit
 from scrgroup.core._references import BISCHOF_2020
@@ -99,9 +100,7 @@ def _in_words(detection: Detection, joint: str) -> str:
 
 
 def _check_scale(tabulated: TabulatedSurvey, detectors: Detectors) -> None:
-    from scipy.spatial import KDTree
-
-    nearest = KDTree(detectors.xy).query(detectors.xy, k=2)[0][:, 1].min()
+    nearest = distances_to(detectors.xy, detectors.xy, passing=1).min()
     if (
         nearest > tabulated.detection.reach(1e-4)
         or tabulated.detection.sigma > 20 * np.ptp(detectors.xy, axis=0).max()

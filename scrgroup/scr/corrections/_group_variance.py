@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from scrgroup.core._distances import distances_to
 from scrgroup.core._types import Floats
 from scrgroup.scr._estimates import Count
 from scrgroup.scr.corrections._coordinates import Coordinates, power
@@ -114,9 +115,7 @@ def _moments(
 
 def _passes_tables(count: Count, xy: Floats, spacing: float) -> bool:
     """A small place can lack many of its animals just by how the tables' cells fall."""
-    from scipy.spatial import KDTree
-
-    return bool(np.max(KDTree(xy).query(count.xy)[0]) > 1.5 * spacing)
+    return bool(distances_to(xy, count.xy).max() > 1.5 * spacing)
 
 
 def _inverse(information: Floats) -> Floats:

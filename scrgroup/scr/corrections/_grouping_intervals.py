@@ -13,6 +13,7 @@ import numpy as np
 from scrgroup.core._fit import Estimate
 from scrgroup.core._types import Floats
 from scrgroup.inference._intervals import Z_95, quantile_95
+from scrgroup.inference._line_search import root_between
 from scrgroup.scr.corrections._association import Association, Fitted
 
 _FEWEST_DF = 2.0
@@ -59,8 +60,6 @@ def _design_effect(association: Association, found: Fitted, slopes: Floats) -> f
 
 
 def _groupmates(association: Association, found: Fitted, fall: float) -> tuple[float, float]:
-    from scipy.optimize import brentq
-
     least = found.gain - fall * _design_effect(association, found, found.chances)
     # Loose groups are the hardest to see, so they allow the most groupmates.
     loosest = min((f for f in association.tried if f.gain > least), key=lambda f: f.cohesion)
@@ -68,7 +67,7 @@ def _groupmates(association: Association, found: Fitted, fall: float) -> tuple[f
     def limit(fitted: Fitted, end: float) -> float:
         if fitted.criterion(end) >= least:
             return end and math.inf
-        root = brentq(
+        root = root_between(
             lambda r: fitted.criterion(r * r) - least, fitted.groupmates**0.5, end**0.5, rtol=1e-3
         )
         return float(root**2)

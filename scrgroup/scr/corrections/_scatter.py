@@ -17,6 +17,7 @@ from scrgroup.core._fit import Estimate
 from scrgroup.core._text import number
 from scrgroup.core._types import Floats
 from scrgroup.inference._intervals import Z_95
+from scrgroup.inference._optimise import Evaluation, maximise
 from scrgroup.scr.corrections._association import Association, Fitted
 
 # Scatters double from the first, in sigmas. Past the usual, only while the criterion still rises.
@@ -210,22 +211,31 @@ def _terms(
 
 def _best(terms: _Terms, found: Fitted) -> tuple[float, float, float]:
     """The gain over groups alone, and the groupmates and clustermates that give it."""
-    from scipy.optimize import minimize
-
     weights, start = terms.weights, np.array([found.groupmates, 0.0])
     slopes = terms.columns / (1 + start @ terms.columns)
+    alone = 0.0, found.groupmates, 0.0
     if slopes[1] @ weights <= 0:
-        return 0.0, found.groupmates, 0.0
+        return alone
     scales = np.linalg.norm(slopes[:, : terms.pairs], axis=1).clip(1e-3, 1e3)
     columns = terms.columns / scales[:, None]
-
-    def loss(point: Floats) -> tuple[float, Floats]:
-        odds = 1 + point @ columns
-        return found.gain - weights @ np.log(odds), -columns @ (weights / odds)
-
     # No animal can expect more of either among those seen than there are other animals.
-    bounds = [(0, most) for most in 1 / columns[:, -len(terms.patches) :].min(axis=1)]
-    options = {"gtol": 1e-3, "ftol": 1e-7}
-    best = minimize(loss, start * scales, jac=True, bounds=bounds, options=options)
-    groupmates, clustermates = (best.x / scales).tolist()
-    return -float(best.fun), groupmates, clustermates
+    most = 1 / columns[:, -len(terms.patches) :].min(axis=1)
+    roots = np.sqrt(most)
+
+    def mates(point: Floats) -> Floats:
+        """It stays within the bounds, and is about the point's square."""
+        return most * np.sin(point / roots) ** 2
+
+    def criterion(point: Floats) -> Evaluation:
+        odds, angles = 1 + mates(point) @ columns, 2 * point / roots
+        shares, by_point = columns / odds, roots * np.sin(angles)
+        slope, bend = shares @ weights, (shares * weights) @ shares.T
+        hessian = np.diag(2 * np.cos(angles) * slope) - bend * by_point * by_point[:, None]
+        return Evaluation(weights @ np.log(odds) - found.gain, slope * by_point, hessian)
+
+    first = np.maximum(start * scales, [0.01, slopes[1] @ weights / scales[1]])
+    best = maximise(
+        criterion, roots * np.arcsin(np.sqrt(first / most).clip(max=0.9)), least_gain=1e-4
+    )
+    groupmates, clustermates = (mates(best.point) / scales).tolist()
+    return (float(best.value), groupmates, clustermates) if best.value > 0 else alone

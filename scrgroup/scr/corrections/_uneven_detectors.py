@@ -26,11 +26,7 @@ def unevenness(
 
     ``chances`` are those that the association's pairs are groupmates.
     """
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import connected_components
-
-    count, kin = association.sizes.sum(), association.pairs[chances > _LIKELY]
-    units = connected_components(csr_array((np.ones(len(kin)), tuple(kin.T)), (count, count)))[1]
+    units = _components(association.sizes.sum(), association.pairs[chances > _LIKELY])
     signs = rng.choice([-1.0, 1.0], (units.max() + 1, simulations + 1))
     signs[:, 0] = 1
     by_session = zip(association.centres, np.split(units, association.sizes.cumsum()), strict=False)
@@ -40,6 +36,16 @@ def unevenness(
     exceeding = int((np.array(null) >= observed * (1 - 1e-12)).sum())
     statistic = float((observed - np.mean(null)) / (np.std(null) + 1e-9))
     return statistic, (1 + exceeding) / (1 + simulations)
+
+
+def _components(count: int, links: Ints) -> Ints:
+    """A number for each set of linked animals. SciPy's routine would import all its algebra."""
+    (one, other), least = links.T, np.arange(count)
+    while (least[one] != least[other]).any():
+        np.minimum.at(least, least[links], least[links[:, ::-1]])
+        while ((further := least[least]) != least).any():
+            least = further
+    return (least == np.arange(count)).cumsum()[least] - 1
 
 
 def _residuals(session: FittedSession, centres: Centres) -> Any:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scrgroup.core._distances import distances_to
 from scrgroup.core._types import Floats, Ints
 
 TILE = 64
@@ -53,11 +54,9 @@ class Cells:
 
         Where density varies over them, they stay as they are.
         """
-        from scipy.spatial import KDTree
-
         if self.covariates.size or self.doublings is not None:
             return self
-        sides = KDTree(detectors).query(self.xy)[0] / (_SIDES_AWAY * self.spacing)
+        sides = distances_to(detectors, self.xy) / (_SIDES_AWAY * self.spacing)
         if not (doublings := np.log2(np.maximum(sides, 1)).astype(np.int64)).any():
             return self
         keys = self._blocks(self.spacing * 2.0**doublings) * (doublings.max() + 1) + doublings

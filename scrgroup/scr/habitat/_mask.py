@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from scrgroup.core._data import ColumnUse
+from scrgroup.core._distances import distances_to
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Bools, Column, Floats, Ints, as_columns
 from scrgroup.scr.habitat._cells import Cells
@@ -120,8 +121,6 @@ def buffer_mask(
     points: Floats, buffer: float, spacing: float, origin: Floats | None = None
 ) -> Mask:
     """The cells within ``buffer`` of any point, on the lattice that has a cell at ``origin``."""
-    from scipy.spatial import KDTree
-
     check_cell_count(math.pi * (buffer / spacing) ** 2, spacing)
     origin = points.min(axis=0) - buffer + spacing / 2 if origin is None else origin
     # Start from blocks near the points, since arrays may lie far apart in their bounding box.
@@ -130,7 +129,7 @@ def buffer_mask(
     blocks = _distinct((occupied[:, None] + _square(7) - 3).reshape(-1, 2))
     check_cell_count(len(blocks) * side**2 / 2, spacing)
     xy = origin + (blocks[:, None] * side + _square(side)).reshape(-1, 2) * spacing
-    xy = xy[KDTree(points).query(xy, distance_upper_bound=buffer * (1 + 1e-9))[0] < np.inf]
+    xy = xy[distances_to(points, xy, reach=buffer * (1 + 1e-9)) < np.inf]
     check_cell_count(len(xy), spacing)
     if len(xy) == 0:
         raise InputError(f"a buffer of {buffer:g} holds no cell with a spacing of {spacing:g}")

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from scrgroup.core._distances import distances_to
 from scrgroup.core._types import Floats, Ints
 from scrgroup.scr._data import Session
 from scrgroup.scr._estimates import cell_densities, inverse_effective_areas, log_density
@@ -237,10 +238,8 @@ def radius(session: Session, cells: Cells, reach: float, units: Ints) -> float:
 
 def _widest_gap(places: Floats, cells: Cells) -> float:
     """Roughly, how far from any habitat the detectors with detections lie."""
-    from scipy.spatial import KDTree
-
     x, y = (values[:, _SAMPLED_CELLS].ravel() for values in (cells.tiles.x, cells.tiles.y))
-    nearest = KDTree(np.column_stack([x, y])).query(places)[0]
+    nearest = distances_to(np.column_stack([x, y]), places)
     return max(float(np.max(nearest)) - 4 * cells.spacing, 0.0)
 
 
