@@ -1,7 +1,7 @@
 """The two steps from Data to Fit: an estimator, then corrections."""
 
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Annotated, ClassVar
 
 import numpy as np
@@ -28,6 +28,10 @@ class Estimator(Plugin):
     @abstractmethod
     def fit(self, data: Data, rng: np.random.Generator) -> Fit:
         """Raise FitError if the data cannot support an estimate."""
+
+    def _in_steps(self, data: Data, rng: np.random.Generator) -> Iterator[Fit | None]:
+        """``fit``, after a None wherever a study may turn to its other replicates."""
+        yield self.fit(data, rng)
 
 
 class Correction(Plugin):

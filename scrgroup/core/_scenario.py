@@ -230,9 +230,14 @@ class Cell:
 
     def analyse(self, data: Data, estimator: Estimator, replicate: int) -> Iterator[Fit]:
         """The estimator's own fit, and then the corrected one."""
+        return (fit for fit in self._in_steps(data, estimator, replicate) if fit is not None)
+
+    def _in_steps(self, data: Data, estimator: Estimator, replicate: int) -> Iterator[Fit | None]:
         rng = self.generator(replicate, stream=1)
-        yield (fit := estimator.fit(data, rng))
-        yield corrected(fit, self.scenario.corrections_for(estimator), rng)
+        for fit in estimator._in_steps(data, rng):
+            yield fit
+            if fit is not None:
+                yield corrected(fit, self.scenario.corrections_for(estimator), rng)
 
     def true_value(self, label: str, row: Estimate) -> float:
         """The scenario's truth for an estimate with this label, or NaN."""

@@ -99,16 +99,33 @@ class ScrEstimator(SpatialEstimator):
         return ()
 
     def fit_survey(self, data: SpatialData, options: FitOptions) -> SpatialFit:
-        return fit_model(data, replace(options, model=self.model) if self.model else options)
+        return fit_model(data, self._with_model(options))
+
+    def _in_steps(self, data: Data, rng: np.random.Generator) -> Iterator[Fit | None]:
+        if type(self) is ScrEstimator and isinstance(data, SpatialData):
+            return _fit_in_steps(data, self._with_model(self._options))
+        return super()._in_steps(data, rng)
+
+    def _with_model(self, options: FitOptions) -> FitOptions:
+        return replace(options, model=self.model) if self.model else options
 
 
 def fit_model(data: SpatialData, options: FitOptions) -> SpatialFit:
+    return next(fit for fit in _fit_in_steps(data, options) if fit is not None)
+
+
+def _fit_in_steps(data: SpatialData, options: FitOptions) -> Iterator[SpatialFit | None]:
     check_estimable(data)
     if options.surveyed is True:
         options = replace(options, surveyed=surveyed_radius(data))
     model = SpatialModel(data, options.curve, options.model, options.likelihood)
+    yield None
     pilot = pilot_estimates(data, model.curve)
+    yield None
+    _ = model.histories
+    yield None
     solution, extent = solve_on_habitat(model, options, likelihood_form(model, options), pilot)
+    yield None
     reported = [*estimate_rows(solution, options), *change_rows(solution, options)]
     warnings = list(fit_warnings(solution, [item.row for item in reported]))
     places = places_of(solution, options) if solution.maximum.converged else []
@@ -122,7 +139,8 @@ def fit_model(data: SpatialData, options: FitOptions) -> SpatialFit:
     about_habitat += unsampled_warning(of_places, options)
     if not solution.maximum.converged:
         estimates = [with_link_se(row, math.nan) for row in estimates]
-    return SpatialFit(
+    yield None
+    yield SpatialFit(
         estimator="scr",
         estimates=tuple(estimates),
         status=status_of(

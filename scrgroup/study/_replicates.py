@@ -4,7 +4,9 @@ import math
 import threading
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import zip_longest
+from typing import NamedTuple
 
 import scrgroup
 from scrgroup.core._analysis import Estimator
@@ -23,9 +25,14 @@ from scrgroup.study._outcomes import (
 )
 
 SIMULATION_FAILED = "simulation failed"
-_DRAWING_SECONDS = 0.01
+_ROUND_SECONDS = 0.06
 # Warning filters belong to the whole process, and a plugin need not be safe under threads.
 _ONE_AT_A_TIME = threading.Lock()
+
+
+class _Reading(NamedTuple):
+    reported: list[tuple[Series, tuple[float, ...]]]
+    is_on_boundary: bool
 
 
 def run_replicates(cell: Cell, replicates: range, version: str) -> tuple[ByEstimator, float]:
@@ -37,42 +44,66 @@ def run_replicates(cell: Cell, replicates: range, version: str) -> tuple[ByEstim
     with _ONE_AT_A_TIME, warnings.catch_warnings():
         warnings.simplefilter("ignore", ScrgroupWarning)
         started = time.perf_counter()
-        for row, simulation in _simulations(cell, replicates):
+        for rows in _rounds(len(replicates)):
+            drawn = [(replicates[row], _draw(cell, replicates[row])) for row in rows]
             for estimator, results in zip(estimators, outcomes.values(), strict=True):
-                if isinstance(simulation, Failure):
-                    results.failures[row] = simulation
-                    continue
-                try:
-                    fit = _fit(cell, estimator, simulation, replicates[row])
-                    _record(results, row, cell, simulation, fit)
-                except Exception as error:  # a plugin's fault costs its replicate, not the study
-                    results.failures[row] = _failure(error)
+                ends = _in_turns([_analyse(cell, estimator, *each) for each in drawn])
+                for row, end in zip(rows, ends, strict=True):
+                    _record(results, row, end)
         return outcomes, time.perf_counter() - started
 
 
-def _simulations(cell: Cell, replicates: range) -> Iterator[tuple[int, Simulation | Failure]]:
-    """Small ones are drawn several at a time, which keeps their code in the processor's cache."""
-    waiting: list[tuple[int, Simulation | Failure]] = []
-    for row, replicate in enumerate(replicates):
-        if not waiting:
-            deadline = time.perf_counter() + _DRAWING_SECONDS
-        try:
-            waiting.append((row, cell.scenario.draw(cell.generator(replicate))))
-        except Exception as error:
-            waiting.append((row, _failure(error, f"{SIMULATION_FAILED}: ")))
-        if time.perf_counter() > deadline:
-            yield from waiting
-            waiting = []
-    yield from waiting
+def _rounds(count: int) -> Iterator[range]:
+    """Quick replicates go through each step together, and slow ones alone.
+
+    A step's code then stays in the processor's cache, which saves a quarter of a small fit's time.
+    """
+    rows = range(0)
+    began, size = time.perf_counter(), 1
+    while rows := range(rows.stop, min(rows.stop + size, count)):
+        yield rows
+        seconds, began = time.perf_counter() - began, time.perf_counter()
+        size = max(1, min(int(len(rows) * _ROUND_SECONDS / (seconds + 1e-6)), 8 * len(rows)))
 
 
-def _fit(cell: Cell, estimator: Estimator, simulation: Simulation, replicate: int) -> Fit:
-    for stage, fit in enumerate(cell.analyse(simulation.data, estimator, replicate)):
-        if stage == 0 and fit.status == "unconverged":
-            raise FitError("did not converge", "")
-        # Every metric must rest on the same replicates, so one lost interval loses the replicate.
-        if stage == 0 and fit.status == "boundary" and any(map(_lacks_interval, fit.estimates)):
-            raise FitError("an estimate on a boundary has no interval", "")
+def _draw(cell: Cell, replicate: int) -> Simulation | Failure:
+    try:
+        return cell.scenario.draw(cell.generator(replicate))
+    except Exception as error:
+        return _failure(error, f"{SIMULATION_FAILED}: ")
+
+
+def _in_turns(tasks: Sequence[Iterator[_Reading | Failure | None]]) -> list[_Reading | Failure]:
+    """What each ends with, after any number of None."""
+    steps_by_task = zip(*zip_longest(*tasks), strict=True)
+    return [next(step for step in steps if step is not None) for steps in steps_by_task]
+
+
+def _analyse(
+    cell: Cell, estimator: Estimator, replicate: int, simulation: Simulation | Failure
+) -> Iterator[_Reading | Failure | None]:
+    if isinstance(simulation, Failure):
+        yield simulation
+        return
+    fits: list[Fit] = []
+    try:
+        for step in cell._in_steps(simulation.data, estimator, replicate):
+            if step is not None:
+                fits.append(step if fits else _checked(step))
+            yield None
+        series = _series(fits[-1], cell, simulation)
+        reported = [(name, tuple(map(float, values))) for name, values in series]
+        yield _Reading(reported, fits[-1].status == "boundary")
+    except Exception as error:  # a plugin's fault costs its replicate, not the study
+        yield _failure(error)
+
+
+def _checked(fit: Fit) -> Fit:
+    if fit.status == "unconverged":
+        raise FitError("did not converge", "")
+    # Every metric must rest on the same replicates, so one lost interval loses the replicate.
+    if fit.status == "boundary" and any(map(_lacks_interval, fit.estimates)):
+        raise FitError("an estimate on a boundary has no interval", "")
     return fit
 
 
@@ -81,13 +112,14 @@ def _lacks_interval(row: Estimate) -> bool:
     return math.isnan(row.lower) and row.link != "identity"
 
 
-def _record(outcomes: Outcomes, row: int, cell: Cell, simulation: Simulation, fit: Fit) -> None:
-    # Read it all first, so that a faulty Fit leaves no part of itself behind.
-    reported = [(s, tuple(map(float, values))) for s, values in _series(fit, cell, simulation)]
-    for series, values in reported:
+def _record(outcomes: Outcomes, row: int, end: _Reading | Failure) -> None:
+    if isinstance(end, Failure):
+        outcomes.failures[row] = end
+        return
+    for series, values in end.reported:
         if not math.isnan(values[0]):
             outcomes.rows(series)[row, : len(values)] = values
-    if fit.status == "boundary":
+    if end.is_on_boundary:
         outcomes.on_boundary.add(row)
 
 
