@@ -82,8 +82,8 @@ class Variance:
         if not np.isfinite(information).all():
             return cls(np.zeros_like(information), np.eye(len(information)))
         curvatures, axes = np.linalg.eigh(information)
-        known = curvatures > FLAT
-        return cls((axes[:, known] / curvatures[known]) @ axes[:, known].T, axes[:, ~known])
+        flat = curvatures.searchsorted(FLAT, side="right")
+        return cls((axes[:, flat:] / curvatures[flat:]) @ axes[:, flat:].T, axes[:, :flat])
 
     def se(self, gradient: Floats) -> float:
         """The delta method's standard error, or NaN for something that the data do not fix."""
@@ -197,4 +197,5 @@ def _ascent(here: Evaluation) -> tuple[Floats, float]:
     curvatures, axes = np.linalg.eigh(-here.hessian)
     lengths = (here.gradient @ axes) / np.maximum(np.abs(curvatures), 1e-7)
     # A flat direction must not shorten the step in the others.
-    return axes @ lengths.clip(-2 * LONGEST_STEP, 2 * LONGEST_STEP), float(curvatures[0])
+    lengths = np.minimum(np.maximum(lengths, -2 * LONGEST_STEP), 2 * LONGEST_STEP)
+    return axes @ lengths, float(curvatures[0])

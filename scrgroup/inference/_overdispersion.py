@@ -48,13 +48,14 @@ def fletcher_c_hat(
             f"c-hat needs more counts ({len(counts)}) than estimated parameters ({parameters})",
         )
     means = counts.mean() if expected is None else np.asarray(expected, dtype=np.float64)
-    if not counts.any() or not np.all(means > 0):
+    if not counts.any() or not (means > 0).all():
         raise FitError(
             "c-hat is undefined", "c-hat needs a count above zero, and every expected count too"
         )
     residuals = counts - means
-    pearson = (residuals**2 / means).sum() / (len(counts) - parameters)
-    return float(pearson / (1 + (residuals / means).mean()))
+    relative = residuals / means
+    pearson = residuals @ relative / (len(counts) - parameters)
+    return float(pearson / (1 + relative.sum() / len(counts)))
 
 
 def inflated(row: Estimate, factor: float, correction: str, quantile: float = Z_95) -> Estimate:

@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
 
 from scrgroup.core._data import ColumnUse, Data
 from scrgroup.core._display import length_text
 from scrgroup.core._errors import InputError, choose_from, raise_problems
+from scrgroup.core._keys import distinct
 from scrgroup.core._types import Bools, Column, Floats, Ints, as_columns
 
 if TYPE_CHECKING:
@@ -75,6 +76,14 @@ class Detectors:
         return self._total_effort > 0
 
 
+class _Spread(NamedTuple):
+    """Each animal's number of detections and their mean place, and all their squares about it."""
+
+    counts: Ints
+    centres: Floats
+    squares: float
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Session:
     """One closed survey.
@@ -134,13 +143,20 @@ class Session:
     def visits(self) -> Ints:
         """The distinct (animal, detector) pairs."""
         width = len(self.detectors.names)
-        keys = np.unique(self.detections[:, 0] * width + self.detections[:, 2])
-        return np.column_stack(np.divmod(keys, width))
+        keys = distinct(self.detections[:, 0] * width + self.detections[:, 2])
+        return np.array(np.divmod(keys, width)).T
 
     @property
     def animals_per_detector(self) -> Ints:
         """The number of distinct animals at each detector."""
         return np.bincount(self.visits[:, 1], minlength=len(self.detectors.names))
+
+    @cached_property
+    def _spread(self) -> _Spread:
+        animal, places = self.detections[:, 0], self.detectors.xy.take(self.detections[:, 2], 0)
+        counts = np.bincount(animal)
+        centres = np.add.reduceat(places, counts.cumsum() - counts) / counts[:, None]
+        return _Spread(counts, centres, float(((places - centres.take(animal, 0)) ** 2).sum()))
 
     @property
     def _removal(self) -> float:
@@ -154,9 +170,9 @@ class Session:
         Sums have no order, so they give the fewest moves that could have made them.
         """
         animal, detector = (self.visits if self.summed else self.detections[:, ::2]).T
-        steps = np.diff(self.detectors.xy[detector], axis=0)[animal[1:] == animal[:-1]]
-        lengths = np.hypot(steps[:, 0], steps[:, 1])
-        return lengths[lengths > 0]
+        places = self.detectors.xy.take(detector, 0)
+        lengths = np.hypot(*(places[1:] - places[:-1]).T)
+        return lengths[(lengths > 0) & (animal[1:] == animal[:-1])]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -235,7 +251,7 @@ def _describe_session(session: Session) -> dict[str, Any]:
         "detections": len(session.detections),
         "recaptures": len(session.detections) - len(session.animals),
         "movements": len(moves),
-        "mean_movement": float(moves.mean()) if ordered else None,
+        "mean_movement": float(moves.sum()) / len(moves) if ordered else None,
         "longest_movement": float(moves.max()) if ordered else None,
         "deaths": len(session.deaths),
         **({"summed": True} if session.summed else {}),

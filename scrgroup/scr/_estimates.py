@@ -258,8 +258,8 @@ def expected_seen(
         shares = np.exp(values - whole)[profiles]
         gradient = shares @ (gradients - whole_gradients)[profiles] / max(shares.sum(), 1e-300)
         return shares.sum(), gradient
-    level = solution.likelihood.levels[session]
-    gradient = gradients[0] + np.pad(level, (solution.likelihood.split, 0))
+    gradient = gradients[0].copy()
+    gradient[solution.likelihood.split :] += solution.likelihood.levels[session]
     return math.exp(values[0] + solution.log_level(session)), gradient
 
 

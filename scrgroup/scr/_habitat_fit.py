@@ -67,17 +67,16 @@ def solve_on_habitat(
         _check_overlap(model, masks, pilot)
         masks = _with_covariates(masks, options)
         return solve(model, masks, form, pilot, start), Extent(None, masks[0].spacing)
-    needed = needed_extent(model, pilot, pilot.detection)
-    for _ in range(_MOST_REFITS):
-        extent = _chosen(needed, options)
+    extent = _chosen(model, options, pilot, pilot.detection)
+    for refit in range(1, _MOST_REFITS + 1):
         masks = _make_masks(model, options, extent)
         _check_overlap(model, masks, pilot)
         solution = solve(model, _with_covariates(masks, options), form, pilot, start)
-        needed = needed_extent(model, pilot, solution.detection)
-        better = _chosen(needed, options)
+        better = _chosen(model, options, pilot, solution.detection)
         wide_enough = (extent.buffer or 0) >= 0.8 * (better.buffer or 0)
-        if wide_enough and extent.spacing <= 1.3 * better.spacing:
+        if refit == _MOST_REFITS or (wide_enough and extent.spacing <= 1.3 * better.spacing):
             break
+        extent = better
         if not options.start:
             start = solution.detection_coefficients if solution.interior else None
     return solution, extent
@@ -107,7 +106,9 @@ def _with_covariates(masks: list[Mask], options: FitOptions) -> list[Mask]:
 
 def needed_extent(model: SpatialModel, pilot: Pilot, detection: Detection) -> Extent:
     """Far enough that an animal there is next to never seen, and fine enough to resolve centres."""
-    sigma = np.clip(detection.sigma, pilot.sigma / 4, pilot.sigma * 10)  # it may have run away
+    sigma = np.minimum(
+        np.maximum(detection.sigma, pilot.sigma / 4), pilot.sigma * 10
+    )  # if it ran away
     detection = detection.having(sigma=sigma)
     effort = max(session.detectors._total_effort.max() for session in model.data.sessions)
     share = 1e-4 / min(max(1.0, np.max(detection.height) * effort), 1e4)
@@ -121,8 +122,11 @@ def _tail_share(pilot: Pilot) -> float:
     return _ANIMALS_BEYOND / pilot.mean_detections
 
 
-def _chosen(needed: Extent, options: FitOptions) -> Extent:
+def _chosen(model: SpatialModel, options: FitOptions, pilot: Pilot, detection: Detection) -> Extent:
     buffer = options.buffer
+    if options.spacing and (buffer or options.habitat is not None):
+        return Extent(buffer, options.spacing)
+    needed = needed_extent(model, pilot, detection)
     if buffer is None and options.habitat is None:
         buffer = float(f"{1.15 * (needed.buffer or 0):.2g}")
     if options.spacing:
@@ -139,11 +143,12 @@ def _chosen(needed: Extent, options: FitOptions) -> Extent:
 
 
 def mask_around(detectors: Detectors, options: FitOptions, extent: Extent) -> Mask:
+    if options.habitat is not None and not extent.buffer:
+        return polygon_mask(options.habitat, extent.spacing)
     on = detectors.xy[detectors.ever_on] if detectors.ever_on.any() else detectors.xy
     if options.habitat is None:
         return buffer_mask(on, extent.buffer or 0, extent.spacing)
-    habitat = options.habitat & buffered(on, extent.buffer) if extent.buffer else options.habitat
-    if habitat.area == 0:
+    if (habitat := options.habitat & buffered(on, extent.buffer or 0)).area == 0:
         raise InputError(APART)
     return polygon_mask(habitat, extent.spacing)
 
@@ -199,10 +204,9 @@ APART = (
 def _check_overlap(model: SpatialModel, masks: list[Mask], pilot: Pilot) -> None:
     reach = min(pilot.detection.reach(1e-9), WIDEST_BUFFER * pilot.sigma)
     for session, mask in zip(model.data.sessions, masks, strict=True):
-        places = session.detectors.xy[session.detections[:, 2]]
-        for values, cells in zip(places.T, mask.xy.T, strict=True):
-            if ((values < cells.min() - reach) | (values > cells.max() + reach)).any():
-                raise InputError(APART)
+        places, (low, high) = session.detectors.xy.take(session.detections[:, 2], 0), mask._corners
+        if ((places < low - reach) | (places > high + reach)).any():
+            raise InputError(APART)
 
 
 TOLERATED_BIAS = 0.01
@@ -290,8 +294,9 @@ def _share_beyond_edge(solution: Solution) -> float:
     for index, (session, mask) in enumerate(
         zip(solution.model.data.sessions, solution.masks, strict=True)
     ):
-        rim = mask.xy[_rim(mask)]
-        sample = rim[:: max(int(sigma / mask.spacing / 2), 1, len(rim) // _MOST_RIM_CELLS)]
+        rim = mask.xy.compress(_rim(mask), 0)
+        # The step is odd, as the cells of two opposite sides often alternate.
+        sample = rim[:: max(int(sigma / mask.spacing), len(rim) // _MOST_RIM_CELLS) | 1]
         squares = squared_distances(sample, session.detectors.xy)
         seen = chance_seen(widest.hazard(squares) @ session.detectors._total_effort).mean()
         if (area := effective_area(solution, index)) > 0:
@@ -299,20 +304,22 @@ def _share_beyond_edge(solution: Solution) -> float:
     return max(shares)
 
 
+def _lattice_steps(xy: Floats, mask: Mask) -> list[Ints]:
+    return [np.rint((xy[:, i] - mask.xy[0, i]) / mask.spacing).astype(np.int64) for i in (0, 1)]
+
+
 def _lattice_keys(xy: Floats, mask: Mask) -> Ints:
-    steps = np.rint((xy - mask.xy[0]) / mask.spacing).astype(np.int64)
-    return (steps[:, 0] << 32) + steps[:, 1]
+    x, y = _lattice_steps(xy, mask)
+    return (x << 32) + y
 
 
 def _rim(mask: Mask) -> Bools:
     """The cells that lack a neighbour on some side."""
-    keys = _lattice_keys(mask.xy, mask)
-    order = keys.argsort()
-    keys, rim = keys[order], np.empty(len(keys), np.bool_)
-    across = keys + np.array([[1 << 32], [-1 << 32]])
-    rim[order] = (keys.take(keys.searchsorted(across), mode="clip") != across).any(axis=0)
-    breaks = np.flatnonzero(np.diff(keys) != 1)
-    rim[order[breaks]] = rim[order[breaks + 1]] = True
+    (x, y), rim = _lattice_steps(mask.xy, mask), np.zeros(len(mask.xy), np.bool_)
+    for lines in ((x << 32) + y, (y << 32) + x):
+        order = lines.argsort(kind="stable")
+        ends = np.flatnonzero(lines[order[1:]] - lines[order[:-1]] != 1)
+        rim[order[ends]] = rim[order[ends + 1]] = rim[order[[0, -1]]] = True
     return rim
 
 

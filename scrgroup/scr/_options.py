@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
 
@@ -81,7 +82,7 @@ class FitOptions:
         """Whether the user named a place whose animals can be counted."""
         return bool(self.masks) or self.habitat is not None or self.region is not None
 
-    @property
+    @cached_property
     def curve(self) -> Curve:
         return find_curve(self.detection_function)
 

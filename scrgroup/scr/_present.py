@@ -160,7 +160,7 @@ def _predicted(solution: Solution, options: FitOptions, place: Place, mean: Repo
 def _has_own_density(solution: Solution) -> bool:
     """Whether each session's count fixes its own level. Otherwise E(N) varies less than N does."""
     levels = solution.likelihood.levels
-    return solution.conditional or np.linalg.matrix_rank(levels) == len(levels)
+    return solution.conditional or len(levels) == 1 or np.linalg.matrix_rank(levels) == len(levels)
 
 
 def _chances_inside(

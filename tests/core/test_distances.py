@@ -9,7 +9,7 @@ from scrgroup.core._distances import distances_to
 @pytest.mark.parametrize("counts", [(3, 1), (150, 4000), (2500, 2000)])
 def test_distances_are_a_trees_far_from_the_origin_and_beside_a_mistyped_point(counts, passing):
     rng = np.random.default_rng(1)
-    points, places = (rng.uniform(0, 5000, (count, 2)) + (6e5, 9e6) for count in counts)
+    points, places = (rng.uniform((6e5, 9e6), (6.05e5, 9.005e6), (count, 2)) for count in counts)
     points[0] *= 1e6
     places[0] = points[1]
     for reach in (np.inf, 200.0):

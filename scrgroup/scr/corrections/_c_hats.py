@@ -83,7 +83,7 @@ def c_hat_about_mean(data: SpatialData) -> float:
     counts = [s.animals_per_detector[s.detectors.ever_on] for s in data.sessions if s.animals]
     if not counts:
         raise FitError("no animals", "c-hat needs at least one detection")
-    means = [np.full(len(part), part.mean()) for part in counts]
+    means = [np.full(len(part), part.sum() / len(part)) for part in counts]
     return fletcher_c_hat(np.concatenate(counts), np.concatenate(means), parameters=len(counts))
 
 

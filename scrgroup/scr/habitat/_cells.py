@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from scrgroup.core._distances import distances_to
+from scrgroup.core._keys import distinct, ranked
 from scrgroup.core._types import Floats, Ints
 
 TILE = 64
@@ -61,37 +62,40 @@ class Cells:
             return self
         keys = self._blocks(self.spacing * 2.0**doublings) * (doublings.max() + 1) + doublings
         pooled = self._pooled(keys, self.spacing)
-        return replace(pooled, doublings=np.unique(keys) % (doublings.max() + 1))
+        return replace(pooled, doublings=distinct(keys) % (doublings.max() + 1))
 
     def _blocks(self, side: Floats | float) -> Ints:
         x, y = (((v - v.min() + self.spacing / 2) / side).astype(np.int64) for v in self.xy.T)
         return x * (y.max() + 1) + y
 
     def _pooled(self, keys: Ints, side: float) -> "Cells":
-        _, block = np.unique(keys, return_inverse=True)
+        _, block = ranked(keys)
         areas = np.bincount(block, self.areas).astype(np.float64)
         columns = (*self.xy.T, *self.covariates.T)
-        means = np.column_stack([np.bincount(block, self.areas * c) / areas for c in columns])
+        means = (np.array([np.bincount(block, self.areas * c) for c in columns]) / areas).T
         return Cells(means[:, :2], areas, means[:, 2:], side)
 
     def order(self) -> np.ndarray:
         """The cells along strips, turning at each end, so that neighbours stay together."""
         x, y = self.xy.T
-        doublings = 0 if self.doublings is None else self.doublings
-        height = _TILE_ROWS * self.spacing * 2.0**doublings
-        strip = ((y - y.min() + self.spacing / 2) / height).astype(np.int64)
-        strip += doublings * (strip.max() + 1)  # cells of one size stay together
-        along = (x - x.min()) / (np.ptp(x) + self.spacing)
-        return np.argsort(2 * strip + np.where(strip & 1, 1 - along, along), kind="stable")
+        height: Floats | float = _TILE_ROWS * self.spacing
+        if self.doublings is not None:
+            height = height * 2.0**self.doublings
+        strip = ((y - (y.min() - self.spacing / 2)) / height).astype(np.int64)
+        if self.doublings is not None:
+            strip += self.doublings * (strip.max() + 1)  # cells of one size stay together
+        along = x - x.min()
+        along /= along.max() + self.spacing
+        return (2 * strip + np.where(strip & 1, 1 - along, along)).argsort(kind="stable")
 
     @cached_property
     def tiles(self) -> Tiles:
         count = len(self.xy)
         order = self.order()
-        index = np.concatenate([order, np.full(-count % TILE, order[-1])]).reshape(-1, TILE)
+        index = np.concatenate([order, order[-1:].repeat(-count % TILE)]).reshape(-1, TILE)
         x, y = self.xy[:, 0][index], self.xy[:, 1][index]
         log_area = np.log(self.areas)[index]
         log_area.reshape(-1)[count:] = _NO_AREA
-        covariates = np.ascontiguousarray(self.covariates[index].transpose(0, 2, 1))
-        boxes = np.column_stack([x.min(axis=1), x.max(axis=1), y.min(axis=1), y.max(axis=1)])
+        covariates = np.ascontiguousarray(self.covariates.take(index, 0).transpose(0, 2, 1))
+        boxes = np.array([x.min(axis=1), x.max(axis=1), y.min(axis=1), y.max(axis=1)]).T.copy()
         return Tiles(x, y, log_area, covariates, boxes)

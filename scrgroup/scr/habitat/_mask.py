@@ -61,6 +61,12 @@ class Mask:
         return Cells(self.xy, self.cell_areas, np.empty((len(self.xy), 0)), self.spacing)
 
     @cached_property
+    def _corners(self) -> Floats:
+        """The least x and y of its centres, and the greatest."""
+        x, y = self.xy.T
+        return np.array([[x.min(), y.min()], [x.max(), y.max()]])
+
+    @cached_property
     def area(self) -> float:
         """The area of habitat, in squared coordinate units."""
         return float(self.cell_areas.sum())

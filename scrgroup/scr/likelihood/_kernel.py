@@ -26,20 +26,23 @@ from scrgroup.scr.likelihood._tile_hazards import (
     LOG_NEGLIGIBLE_HAZARD,
     KernelCurve,
     add_hazard,
-    add_log_hazard,
-    add_log_odds,
     decay,
     finish,
     make_curve,
     set_capture_factor,
-    set_decays,
+    set_factor,
+    set_from_factors,
+    set_log_hazard,
+    set_log_odds,
     set_log_seen,
+    set_shape,
     squared_gap,
 )
 from scrgroup.scr.observation._curves import kernel_power
 from scrgroup.scr.observation._parameter_classes import ObservationModel
 
 _FIRST_DEPTH = 27.0
+_COLUMNS = 32
 
 
 class Model(NamedTuple):
@@ -65,32 +68,42 @@ class Space(NamedTuple):
     depths: Floats
     nearby: Ints
     shifts: Floats
+    factors: Floats  # of the curve, for some columns of detectors and then one row
+    factor_places: Floats  # the x or y of each
 
 
 def allocate(terms: Terms, tiles: Tiles, model: Model) -> Space:
     histories, columns = len(terms.history_fields.starts) - 1, model.detection_size
     fields, compounds = len(terms.field_kinds), len(terms.compound_kinds)
+    vectors = _aligned(
+        fields=(fields, FIELD_SIZE),
+        compounds=(compounds, 3 + columns, TILE),
+        log_weights=tiles.x.shape,
+        scores=(columns + tiles.covariates.shape[1], TILE),
+        rows=(5, TILE),
+        factors=(_COLUMNS + 1, 2, TILE),
+    )
     return Space(
         curves=np.empty((len(model.design.starts) - 1, 3)),
-        fields=_aligned(fields, FIELD_SIZE),
         field_tiles=np.empty(fields, np.int64),
-        compounds=_aligned(compounds, 3 + columns, TILE),
         compound_tiles=np.empty(compounds, np.int64),
-        log_weights=_aligned(*tiles.x.shape),
-        scores=_aligned(columns + tiles.covariates.shape[1], TILE),
-        rows=_aligned(4, TILE),
         discs=np.empty((histories, 4)),
         depths=np.full(histories, _FIRST_DEPTH),
         nearby=np.empty(histories, np.int64),
         shifts=np.empty(histories),
+        factor_places=np.empty(_COLUMNS + 1),
+        **vectors,
     )
 
 
-def _aligned(*shape: int) -> Floats:
-    """An empty array that starts on a cache line, so that no vector straddles two."""
-    spare = np.empty(math.prod(shape) + 8)
-    start = -spare.ctypes.data % 64 // 8
-    return spare[start : start + spare.size - 8].reshape(shape)
+def _aligned(**shapes: tuple[int, ...]) -> dict[str, Floats]:
+    """Empty arrays of whole tiles that start on cache lines, so that no vector straddles two."""
+    spare, arrays = np.empty(sum(map(math.prod, shapes.values())) + 8), {}
+    end = -spare.ctypes.data % 64 // 8
+    for name, shape in shapes.items():
+        start, end = end, end + math.prod(shape)
+        arrays[name] = spare[start:end].reshape(shape)
+    return arrays
 
 
 @inlined
@@ -166,32 +179,62 @@ def _first_north_of(terms: Terms, start: int, end: int, y: float) -> int:
     return start
 
 
+@inlined
+def _set_shape_in_grid(
+    space: Space, curve: KernelCurve, xs: Floats, ys: Floats, x: float, y: float, column: int
+) -> None:
+    """Detectors of one row or column share a factor of the curve, and so its exponentials."""
+    factors, places = space.factors, space.factor_places
+    if places[column] != x:
+        set_factor(factors[column], 0.0, curve.rate, xs, x)
+    if places[_COLUMNS] != y:
+        set_factor(factors[_COLUMNS], curve.log_height, curve.rate, ys, y)
+    places[column], places[_COLUMNS] = x, y
+    set_from_factors(space.rows[3:], factors[column], factors[_COLUMNS])
+
+
+@inlined
+def _set_hazard(
+    terms: Terms, tiles: Tiles, curve: KernelCurve, space: Space, tile: int, index: int
+) -> None:
+    field, shape, sums = space.fields[index], space.rows[3:], terms.field_detectors
+    xs, ys, box = tiles.x[tile], tiles.y[tile], tiles.boxes[tile]
+    deepest = max(curve.log_height, 0.0) - LOG_NEGLIGIBLE_HAZARD
+    reach = math.sqrt(deepest / curve.rate) if curve.gaussian else deepest / curve.rate
+    start = _first_north_of(terms, sums.starts[index], sums.starts[index + 1], box[2] - reach)
+    end = _first_north_of(terms, start, sums.starts[index + 1], box[3] + reach)
+    fill(field, 0.0)
+    fill(space.factor_places, np.nan)
+    column, last_y = 0, np.nan
+    for entry in range(start, end):
+        x, y = terms.detectors[sums.items[entry], 0], terms.detectors[sums.items[entry], 1]
+        column, last_y = column + 1 if y == last_y else 0, y
+        least_q = decay(curve, squared_gap(box, x, y))
+        if least_q > deepest:
+            continue
+        if curve.gaussian and column:
+            _set_shape_in_grid(space, curve, xs, ys, x, y, column % _COLUMNS)
+        else:
+            set_shape(shape, curve, xs, ys, x, y)
+        add_hazard(field, shape, least_q, curve, sums.weights[entry])
+    finish(field, curve)
+
+
 @helper
 def _compute_field(
     terms: Terms, tiles: Tiles, model: Model, space: Space, tile: int, index: int
 ) -> None:
-    field, q, kind = space.fields[index], space.rows[3], terms.field_kinds[index]
-    curve = curve_of(model, space, terms.field_classes[index])
-    xs, ys, box, sums = tiles.x[tile], tiles.y[tile], tiles.boxes[tile], terms.field_detectors
-    fill(field, 0.0)
-    start, end = sums.starts[index], sums.starts[index + 1]
-    deepest = max(curve.log_height, 0.0) - LOG_NEGLIGIBLE_HAZARD if kind == HAZARD else np.inf
-    reach = math.sqrt(deepest / curve.rate) if curve.gaussian else deepest / curve.rate
-    start = _first_north_of(terms, start, end, box[2] - reach)
-    for entry in range(start, _first_north_of(terms, start, end, box[3] + reach)):
-        x, y = terms.detectors[sums.items[entry], 0], terms.detectors[sums.items[entry], 1]
-        least_q = decay(curve, squared_gap(box, x, y))
-        if least_q > deepest:
-            continue
-        set_decays(q, curve, xs, ys, x, y)
-        if kind == HAZARD:
-            add_hazard(field, q, least_q, curve, sums.weights[entry])
-        elif kind == LOG_HAZARD:
-            add_log_hazard(field, q, curve)
-        else:
-            add_log_odds(field, q, curve)
-    finish(field, curve)
+    curve, kind = curve_of(model, space, terms.field_classes[index]), terms.field_kinds[index]
     space.field_tiles[index] = tile
+    if kind == HAZARD:
+        _set_hazard(terms, tiles, curve, space, tile, index)
+        return
+    place = terms.detectors[terms.field_detectors.items[terms.field_detectors.starts[index]]]
+    set_shape(space.rows[3:], curve, tiles.x[tile], tiles.y[tile], place[0], place[1])
+    if kind == LOG_HAZARD:
+        set_log_hazard(space.fields[index], space.rows[3:], curve)
+    else:
+        set_log_odds(space.fields[index], space.rows[3:], curve)
 
 
 @inlined
@@ -331,8 +374,8 @@ class TunedIntegrator:
 
     def __init__(self, terms: Terms, cells: Cells, observation: ObservationModel) -> None:
         curve, matrix, tiles = observation.curve, observation.matrix, cells.tiles
-        rows, columns = np.nonzero(matrix)
-        starts = np.searchsorted(rows, np.arange(len(matrix) + 1))
+        rows, columns = matrix.nonzero()
+        starts = rows.searchsorted(np.arange(len(matrix) + 1))
         model = Model(
             gaussian=kernel_power(curve) == 2,
             on_hazard=curve.height == "lambda0",

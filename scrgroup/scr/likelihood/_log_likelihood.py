@@ -103,11 +103,12 @@ class LogLikelihood:
             gradient[density] = weights @ cells.covariates / weights.sum()
             centred = cells.covariates - gradient[density]
             hessian[density, density] = (centred.T * weights) @ centred / weights.sum()
-        return math.log(weights.sum()) + level @ coefficients[self.split :], gradient, hessian
+        value = math.log(weights.sum()) + float(level @ coefficients[self.split :])
+        return value, gradient, hessian
 
     def _log_seen(self, session: int, coefficients: Floats, row: Floats) -> tuple[float, Floats]:
         level = self.levels[session]
-        value = row[0] + level @ coefficients[self.split :]
+        value = float(row[0] + level @ coefficients[self.split :])
         return value, np.concatenate([row[1 : 1 + self.split], level])
 
     def _poisson(
@@ -131,8 +132,7 @@ class LogLikelihood:
         split, count = self.split, self.counts[session]
         u, du, ddu = self.log_population(session, coefficients)
         log_seen, slope = self._log_seen(session, coefficients, row)
-        v, dv, ddv = min(log_seen - u, -1e-12), slope - du, -ddu
-        ddv[:split, :split] += row[1 + split :].reshape(split, split)
+        v = min(log_seen - u, -1e-12)
         size = math.exp(min(u, 100))
         unseen, missed = size - count, -math.expm1(v)
         if not unseen > -1 or size > 1e12:
@@ -142,18 +142,20 @@ class LogLikelihood:
         if unseen > 1e5:  # the difference above would be lost to rounding
             log_falling = float(np.log(size - np.arange(count)).sum())
         value = log_falling + count * v + unseen * log_missed
-        by_u = size * (digamma(size + 1) - digamma(unseen + 1) + log_missed)
-        by_uu = by_u + size**2 * (zeta(2, size + 1) - zeta(2, unseen + 1))
+        ends = np.array([size + 1, unseen + 1])
+        (first, last), (first_bend, last_bend) = digamma(ends).tolist(), zeta(2, ends).tolist()
+        by_u = size * (first - last + log_missed)
+        by_uu = by_u + size**2 * (first_bend - last_bend)
         by_v, by_uv, by_vv = count - unseen * odds, -size * odds, -unseen * odds * (1 + odds)
-        hessian += by_u * ddu + by_v * ddv
         if self.bounded and unseen < 0:
             shortfall = math.log(count) - u
             value -= _BOUND_STIFFNESS * shortfall**2 / 2
             by_u += _BOUND_STIFFNESS * shortfall
             by_uu -= _BOUND_STIFFNESS
-            hessian += _BOUND_STIFFNESS * shortfall * ddu
-        gradient += by_u * du + by_v * dv
-        hessian += (by_uu * du + by_uv * dv)[:, None] * du + (by_uv * du + by_vv * dv)[:, None] * dv
+        inner = np.array([du, slope - du])
+        gradient += np.dot([by_u, by_v], inner)
+        hessian += inner.T @ np.dot([[by_uu, by_uv], [by_uv, by_vv]], inner) + (by_u - by_v) * ddu
+        hessian[:split, :split] += by_v * row[1 + split :].reshape(split, split)
         return _Number(value, by_v, by_vv)
 
 
@@ -168,9 +170,10 @@ def with_density_set(likelihood: LogLikelihood, start: Floats) -> tuple[Floats, 
     """The coefficients, and the integrals there."""
     start, integrals = start.copy(), likelihood.integrals(start)
     if likelihood.form != "conditional":
-        rates = np.array(likelihood.counts) / np.exp([max(rows[0, 0], -300) for rows in integrals])
+        by_session = zip(likelihood.counts, integrals, strict=True)
+        rates = [count * math.exp(-max(rows[0, 0], -300)) for count, rows in by_session]
         # A fixed population cannot start below the number seen in any session.
-        rate = rates.max() if likelihood.form == "binomial" else rates.mean()
+        rate = max(rates) if likelihood.form == "binomial" else sum(rates) / len(rates)
         start[likelihood.split :] = 0
         start[likelihood.split] = math.log(rate)
     return start, integrals

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from itertools import accumulate
 
 import numpy as np
 
@@ -61,9 +62,11 @@ class DensityDesign:
         counts = [len(mask.xy) if self.spatial else 1 for mask in masks]
         table = {name: np.concatenate([t[name] for t in tables]) for name in self.keys}
         self.design = Design(formula, table, sum(counts))
-        ends = np.cumsum(counts)
+        ends = accumulate(counts)
         parts = [self.design.matrix[end - n : end] for end, n in zip(ends, counts, strict=True)]
-        self.varies = np.any([(part != part[0]).any(axis=0) for part in parts], axis=0)
+        self.varies = np.zeros(len(self.design.names), np.bool_)
+        for part in parts if self.spatial else ():
+            self.varies |= (part != part[0]).any(axis=0)
         self.levels: Floats = np.array([part[0, ~self.varies] for part in parts])
 
     def cells(self, session: int, mask: Mask) -> Cells:

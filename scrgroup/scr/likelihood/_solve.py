@@ -64,45 +64,31 @@ def check_estimable(data: SpatialData) -> None:
 
 def pilot_estimates(data: SpatialData, curve: Curve) -> Pilot:
     sessions = [session for session in data.sessions if session.animals]
-    counts = [np.bincount(session.detections[:, 0]) for session in sessions]
-    centres = [_centres(*pair) for pair in zip(sessions, counts, strict=True)]
-    animals, detections = sum(map(len, counts)), sum(len(s.detections) for s in sessions)
+    animals = sum(len(session.animals) for session in sessions)
+    detections = sum(len(session.detections) for session in sessions)
     unit = Detection(curve, (1.0, 1.0, *curve.shape_parameters.values()))
     # Per coordinate, the half-normal's variance is sigma squared and the exponential's thrice it.
-    variance = _mean_square(sessions, centres) / (2.5 if unit.is_pointed else 1)
+    variance = _mean_square(data) / (2.5 if unit.is_pointed else 1)
     shape = unit.having(sigma=math.sqrt(variance))
-    exposure = np.concatenate(
-        [_exposure(s, xy, shape) for s, xy in zip(sessions, centres, strict=True)]
-    )
-    hazard = _poisson_mean(detections / animals) / exposure.mean()
+    exposure = np.concatenate([_exposure(session, shape) for session in sessions])
+    hazard = _poisson_mean(detections / animals) * len(exposure) / exposure.sum()
     height = hazard if shape.is_hazard else min(-math.expm1(-hazard), 0.8)
-    most = max(int(count.max()) for count in counts)
+    most = max(int(session._spread.counts.max()) for session in sessions)
     return Pilot(shape.having(**{curve.height: height}), most, detections / animals)
 
 
 def spread_of_detections(data: SpatialData) -> float:
     """The SD in each coordinate of an animal's detections, which needs no model."""
-    sessions = [session for session in data.sessions if session.animals]
-    centres = [_centres(s, np.bincount(s.detections[:, 0])) for s in sessions]
-    return math.sqrt(_mean_square(sessions, centres))
+    return math.sqrt(_mean_square(data))
 
 
-def _mean_square(sessions: Sequence[Session], centres: Sequence[Floats]) -> float:
-    squares = sum(
-        ((s.detectors.xy[s.detections[:, 2]] - xy[s.detections[:, 0]]) ** 2).sum()
-        for s, xy in zip(sessions, centres, strict=True)
-    )
-    return squares / max(2 * sum(len(s.detections) - len(s.animals) for s in sessions), 1)
+def _mean_square(data: SpatialData) -> float:
+    squares = sum(session._spread.squares for session in data.sessions if session.animals)
+    return squares / max(2 * sum(len(s.detections) - len(s.animals) for s in data.sessions), 1)
 
 
-def _centres(session: Session, counts: np.ndarray) -> Floats:
-    animal, _, detector = session.detections.T
-    sums = [np.bincount(animal, coordinate) for coordinate in session.detectors.xy[detector].T]
-    return np.column_stack(sums) / counts[:, None]
-
-
-def _exposure(session: Session, xy: Floats, detection: Detection) -> Floats:
-    sample = xy[:: math.ceil(len(xy) / _SAMPLED_ANIMALS)]
+def _exposure(session: Session, detection: Detection) -> Floats:
+    sample = session._spread.centres[:: math.ceil(len(session.animals) / _SAMPLED_ANIMALS)]
     shape = detection.shape(squared_distances(sample, session.detectors.xy))
     return shape @ session.detectors._total_effort + 1e-3
 
@@ -116,7 +102,8 @@ def _poisson_mean(mean_if_seen: float) -> float:
 
 
 _FEWEST_MERGED_CELLS = 60
-_ROUGHLY, _TRIAL_TOLERANCE = 0.02, 0.05
+# After a step under the first, what is left is less than the error from merging the cells.
+_FOR_A_START, _ROUGHLY, _TRIAL_TOLERANCE = 0.06, 0.02, 0.05
 # In sigmas. A search that takes many steps starts on cells so wide, however sharp some centres are.
 _ROUGH_SPACING = 0.9
 
@@ -189,7 +176,7 @@ def solve(
 
 
 def _from_rough(likelihood: LogLikelihood, rough: LogLikelihood | None, start: Floats) -> Maximum:
-    trial = climb(rough, start, tolerance=_ROUGHLY) if rough else None
+    trial = climb(rough, start, tolerance=_FOR_A_START) if rough else None
     if trial and trial.interior and (maximum := maximise(likelihood, trial.point)).converged:
         return maximum
     return climb(likelihood, start)

@@ -12,7 +12,6 @@ share them, so an animal costs its detections and not its detectors.
 """
 
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from itertools import accumulate, chain
 from typing import Any, NamedTuple, TypeAlias
@@ -39,10 +38,10 @@ class Sums(NamedTuple):
 
     @classmethod
     def of(cls, rows: Sequence[Sum]) -> "Sums":
-        starts = np.array([0, *accumulate(map(len, rows))])
-        pairs = np.array([*chain.from_iterable(chain.from_iterable(rows))], np.float64)
-        items, weights = pairs.reshape(-1, 2).T
-        return cls(starts, items.astype(np.int64), weights.copy())
+        pairs = [*chain.from_iterable(rows)]
+        items, weights = zip(*pairs, strict=True) if pairs else ((), ())
+        starts = [0, *accumulate(map(len, rows))]
+        return cls(np.array(starts), np.array(items, np.int64), np.array(weights, np.float64))
 
     def matrix(self, columns: int) -> Any:
         from scipy.sparse import csr_array
@@ -94,10 +93,10 @@ def compile_histories(
 ) -> Histories:
     """``by_odds`` makes one field of a binary detection with an effort of 1, which is quicker."""
     builder = _Builder(session.detectors, design, detector, by_odds)
-    detections: list[list[tuple[int, int]]] = [[] for _ in session.animals]
-    for animal, occasion, place in session.detections.tolist():
-        detections[animal].append((occasion, place))
-    seen, count = seen_sources(design), design.possible.shape[1]
+    detections: list[list[list[int]]] = [[] for _ in session.animals]
+    for detection in session.detections.tolist():
+        detections[detection[0]].append(detection)
+    seen, count = design.profile_count, design.possible.shape[1]
     firsts, last = (design.animal_profiles * count).tolist(), session.detectors.occasions - 1
     rows: dict[tuple[int, ...], int] = {}
     of_animal, constant = [], 0.0
@@ -106,8 +105,8 @@ def compile_histories(
         for variant, allowed in enumerate(possible, firsts[animal]):
             own.append(builder.history(variant, detections[animal], end) if allowed else -1)
         constant += builder.last_constant
-        of_animal.append(rows.setdefault(tuple(own), len(seen) + len(rows)))
-    sources = np.array([*seen, *rows], np.int64).reshape(-1, count)
+        of_animal.append(rows.setdefault(tuple(own), seen + len(rows)))
+    sources = np.array([*range(design.variant_count), *chain(*rows)], np.int64).reshape(-1, count)
     return Histories(builder.terms(), sources, np.array(of_animal, np.int64), constant)
 
 
@@ -131,7 +130,10 @@ class _Builder:
             detector,
             by_odds and detector.binary and not detector.competing,
         )
-        self.fields: dict[tuple[int, int, Sum], int] = {}
+        self.learns = design.learns or design.learns_place
+        # By kind, class, and a detector or the bytes of several.
+        self.fields: dict[tuple[int, int, int | bytes], int] = {}
+        self.field_ends, self.places, self.weights = [0], list[int](), list[float]()
         self.compounds: dict[tuple[int, Sum], int] = {}
         self.exposures: dict[tuple[int, int, int, int], Sum] = {}
         self.last_constant = 0.0
@@ -147,39 +149,45 @@ class _Builder:
             detectors=self.xy,
             field_kinds=np.array([kind for kind, _, _ in self.fields], np.int64),
             field_classes=np.array([class_ for _, class_, _ in self.fields], np.int64),
-            field_detectors=Sums.of([detectors for _, _, detectors in self.fields]),
+            field_detectors=Sums(
+                np.array(self.field_ends), np.array(self.places, np.int64), np.array(self.weights)
+            ),
             compound_kinds=np.array([kind for kind, _ in self.compounds], np.int64),
             compound_fields=Sums.of([fields for _, fields in self.compounds]),
             history_fields=Sums.of([fields for fields, _ in histories]),
             history_compounds=Sums.of([compounds for _, compounds in histories]),
         )
 
-    def history(self, variant: int, detections: Sequence[tuple[int, int]], end: int) -> int:
+    def history(self, variant: int, detections: Sequence[Sequence[int]], end: int) -> int:
         """Add an animal that was at risk until occasion ``end``; return its history's index."""
-        first_at = {place: occasion for occasion, place in reversed(detections)}
-        fields: defaultdict[int, float] = defaultdict(float)
-        compounds: defaultdict[int, float] = defaultdict(float)
+        first_at = {place: when for _, when, place in reversed(detections)} if self.learns else {}
+        fields: dict[int, float] = {}
+        compounds: dict[int, float] = {}
         for field, weight in self._own_exposure(variant, first_at, 0, end):
-            fields[field] -= weight
-        previous, repeats, self.last_constant = None, 0, 0.0
-        for occasion, place in detections:
-            state = self._state(occasion > detections[0][0], occasion > first_at[place])
+            fields[field] = fields.get(field, 0.0) - weight
+        previous, repeats, state, self.last_constant = None, 0, NAIVE, 0.0
+        for _, occasion, place in detections:
+            if self.learns:
+                state = self._state(occasion > detections[0][1], occasion > first_at[place])
             class_ = self.design.class_at(variant, occasion, place, state)
             effort = self.effort.item(place, occasion)
-            if self.by_odds and effort == 1:
-                fields[self._field(LOG_ODDS, class_, ((place, 1.0),))] += 1
+            kind = LOG_ODDS if self.by_odds and effort == 1 else LOG_HAZARD
+            field = self._field(kind, class_, place)
+            fields[field] = fields.get(field, 0.0) + 1
+            if kind == LOG_ODDS:
                 continue
             repeats = repeats + 1 if (occasion, place) == previous else 1
             previous = occasion, place
             self.last_constant += math.log(effort / repeats)
-            fields[self._field(LOG_HAZARD, class_, ((place, 1.0),))] += 1
             if self.detector.competing:
                 at_risk = self._own_exposure(variant, first_at, occasion, occasion + 1)
-                compounds[self._compound(CAPTURE_FACTOR, at_risk)] += 1
             elif self.detector.binary:
-                at_risk = ((self._field(HAZARD, class_, ((place, 1.0),)), effort),)
-                compounds[self._compound(CAPTURE_FACTOR, at_risk)] += 1
-        key = tuple(sorted(fields.items())), tuple(sorted(compounds.items()))
+                at_risk = ((self._field(HAZARD, class_, place), effort),)
+            else:
+                continue
+            compound = self._compound(CAPTURE_FACTOR, at_risk)
+            compounds[compound] = compounds.get(compound, 0.0) + 1
+        key = tuple(sorted(fields.items())), tuple(sorted(compounds.items())) if compounds else ()
         return self.histories.setdefault(key, len(self.seen) + len(self.histories))
 
     def _state(self, caught: bool, caught_here: bool) -> int:
@@ -189,7 +197,7 @@ class _Builder:
 
     def _own_exposure(self, variant: int, first_at: dict[int, int], start: int, end: int) -> Sum:
         """The total hazard over some occasions, for an animal first caught at these places then."""
-        if not (self.design.learns or self.design.learns_place):
+        if not self.learns:
             return self._exposure(variant, NAIVE, start, end)
         learnt = min(max(min(first_at.values()) + 1, start), end) if self.design.learns else end
         total = self._exposure(variant, NAIVE, start, learnt)
@@ -202,7 +210,7 @@ class _Builder:
                 for state, sign in ((self._state(True, False), -1), (CAUGHT_HERE, 1)):
                     class_ = self.design.class_at(variant, since, place, state)
                     if effort:
-                        total += ((self._field(HAZARD, class_, ((place, 1.0),)), sign * effort),)
+                        total += ((self._field(HAZARD, class_, place), sign * effort),)
         return total
 
     def _exposure(self, variant: int, state: int, start: int, end: int) -> Sum:
@@ -216,10 +224,7 @@ class _Builder:
                 classes = self.design.classes_at(variant, since, state)[on]
                 for class_ in sorted(set(classes.tolist())):
                     places = on[classes == class_]
-                    row = tuple(
-                        zip(places.tolist(), (effort[places] / scale).tolist(), strict=True)
-                    )
-                    terms.append((self._field(HAZARD, class_, row), scale))
+                    terms.append((self._total(class_, places, effort[places] / scale), scale))
             self.exposures[key] = tuple(terms)
         return self.exposures[key]
 
@@ -229,8 +234,24 @@ class _Builder:
             return [(occasion, occasion + 1) for occasion in range(start, end)]
         return [(start, end)] if start < end else []
 
-    def _field(self, kind: int, class_: int, detectors: Sum) -> int:
-        return self.fields.setdefault((kind, class_, detectors), len(self.fields))
+    def _field(self, kind: int, class_: int, place: int) -> int:
+        if (key := (kind, class_, place)) not in self.fields:
+            self._add_field(key, (place,), (1.0,))
+        return self.fields[key]
+
+    def _total(self, class_: int, places: Ints, weights: Floats) -> int:
+        """The field of some detectors' hazards together."""
+        if (key := (HAZARD, class_, places.tobytes() + weights.tobytes())) not in self.fields:
+            self._add_field(key, places.tolist(), weights.tolist())
+        return self.fields[key]
+
+    def _add_field(
+        self, key: tuple[int, int, int | bytes], places: Sequence[int], weights: Sequence[float]
+    ) -> None:
+        self.fields[key] = len(self.fields)
+        self.places += places
+        self.weights += weights
+        self.field_ends.append(len(self.places))
 
     def _compound(self, kind: int, fields: Sum) -> int:
         return self.compounds.setdefault((kind, fields), len(self.compounds))

@@ -20,6 +20,7 @@ FIELD_SIZE = 6 * TILE
 LOG_NEGLIGIBLE_HAZARD = math.log(1e-9)
 # Below this probability five terms of a series give the hazard to one part in 1e10.
 _LOG_SMALL_PROBABILITY = math.log(0.01)
+_LOG_LEAST_FACTOR = -300.0  # so that a product of two is a normal float
 
 
 class KernelCurve(NamedTuple):
@@ -52,14 +53,33 @@ def squared_gap(box: Floats, x: float, y: float) -> float:
     return max(box[0] - x, x - box[1], 0.0) ** 2 + max(box[2] - y, y - box[3], 0.0) ** 2
 
 
+@helper
+def set_shape(rows: Floats, curve: KernelCurve, xs: Floats, ys: Floats, x: float, y: float) -> None:
+    """Set two rows for a detector: q, and the curve, in each cell."""
+    q, g = rows[0], rows[1]
+    for j in range(q.size):
+        q[j] = (xs[j] - x) ** 2 + (ys[j] - y) ** 2
+    for j in range(0 if curve.gaussian else q.size):
+        q[j] = math.sqrt(q[j])
+    for j in range(q.size):
+        q[j] *= curve.rate
+        g[j] = exp(curve.log_height - q[j])
+
+
+@helper
+def set_factor(rows: Floats, log_height: float, rate: float, values: Floats, at: float) -> None:
+    """The same along one axis. A Gaussian curve is the product of those along the two."""
+    q, g = rows[0], rows[1]
+    for j in range(q.size):
+        q[j] = rate * (values[j] - at) ** 2
+        g[j] = exp(max(log_height - q[j], _LOG_LEAST_FACTOR))
+
+
 @inlined
-def set_decays(q: Floats, curve: KernelCurve, xs: Floats, ys: Floats, x: float, y: float) -> None:
-    if curve.gaussian:
-        for j in range(q.size):
-            q[j] = curve.rate * ((xs[j] - x) ** 2 + (ys[j] - y) ** 2)
-    else:
-        for j in range(q.size):
-            q[j] = curve.rate * math.sqrt((xs[j] - x) ** 2 + (ys[j] - y) ** 2)
+def set_from_factors(rows: Floats, one: Floats, other: Floats) -> None:
+    q, g = rows[0], rows[1]
+    for j in range(q.size):
+        q[j], g[j] = one[0, j] + other[0, j], one[1, j] * other[1, j]
 
 
 @inlined
@@ -73,62 +93,84 @@ def _gather(field: Floats, j: int, q: float, value: float, slope: float, bend: f
     field[BY_BB + j] += bend * q * q
 
 
-@helper
-def add_hazard(field: Floats, q: Floats, least_q: float, curve: KernelCurve, effort: float) -> None:
-    top = curve.log_height
+@inlined
+def add_hazard(
+    field: Floats, rows: Floats, least_q: float, curve: KernelCurve, effort: float
+) -> None:
+    q, chances = rows[0], rows[1]
     if curve.on_hazard:
         for j in range(q.size):
-            h = effort * exp(top - q[j])
+            h = effort * rows[1, j]
             _gather(field, j, q[j], h, h, h)
-    elif top - least_q < _LOG_SMALL_PROBABILITY:
+    elif curve.log_height - least_q < _LOG_SMALL_PROBABILITY:
         for j in range(q.size):
-            g = exp(top - q[j])
+            g = chances[j]
             h = 1 + g * (1 / 2 + g * (1 / 3 + g * (1 / 4 + g * (1 / 5))))
             odds = g * (1 + g * (1 + g * (1 + g * (1 + g))))
             _gather(field, j, q[j], effort * g * h, effort * odds, effort * odds * (1 + odds))
     else:
         for j in range(q.size):
-            g = exp(top - q[j])
+            g = chances[j]
             odds = g / (1 - g)
             _gather(field, j, q[j], -effort * log1p(-g), effort * odds, effort * odds * (1 + odds))
 
 
-@helper
-def add_log_odds(field: Floats, q: Floats, curve: KernelCurve) -> None:
-    for j in range(q.size):
-        t = curve.log_height - q[j]
-        g = exp(t)
-        odds = g / (1 - g)
-        _gather(field, j, q[j], t - log1p(-g), 1 + odds, odds * (1 + odds))
+@inlined
+def _set_slopes(
+    field: Floats,
+    j: int,
+    curve: KernelCurve,
+    slope: float,
+    slope_q: float,
+    bend: float,
+    bend_q: float,
+    bend_qq: float,
+) -> None:
+    """Derivatives by a and b, from those by t and their products with q."""
+    by_a, power = curve.height_slope, 2.0 if curve.gaussian else 1.0
+    field[BY_A + j] = by_a * slope
+    field[BY_B + j] = power * slope_q
+    field[BY_AA + j] = by_a * by_a * bend + by_a * (by_a - 1) * slope
+    field[BY_AB + j] = by_a * power * bend_q
+    field[BY_BB + j] = power * power * (bend_qq - slope_q)
 
 
-@helper
-def add_log_hazard(field: Floats, q: Floats, curve: KernelCurve) -> None:
-    if curve.on_hazard:
-        for j in range(q.size):
-            _gather(field, j, q[j], curve.log_height - q[j], 1.0, 0.0)
-        return
-    for j in range(q.size):
-        t = curve.log_height - q[j]
-        g = exp(t)
-        ratio = -log1p(-g) / g
-        slope = 1 / ((1 - g) * ratio)
-        _gather(field, j, q[j], t + log(ratio), slope, slope * (1 / (1 - g) - slope))
-
-
-@helper
+@inlined
 def finish(field: Floats, curve: KernelCurve) -> None:
     """Turn the gathered sums into derivatives by a and b."""
-    by_a = curve.height_slope
-    by_aa = by_a * (by_a - 1)
-    power = 2.0 if curve.gaussian else 1.0
     for j in range(field.size // 6):
-        slope, slope_q = field[BY_A + j], field[BY_B + j]
-        field[BY_A + j] = by_a * slope
-        field[BY_B + j] = power * slope_q
-        field[BY_AA + j] = by_a * by_a * field[BY_AA + j] + by_aa * slope
-        field[BY_AB + j] *= by_a * power
-        field[BY_BB + j] = power * power * (field[BY_BB + j] - slope_q)
+        slope, slope_q, bend = field[BY_A + j], field[BY_B + j], field[BY_AA + j]
+        _set_slopes(field, j, curve, slope, slope_q, bend, field[BY_AB + j], field[BY_BB + j])
+
+
+@inlined
+def _set_term(
+    field: Floats, j: int, curve: KernelCurve, q: float, value: float, slope: float, bend: float
+) -> None:
+    field[VALUE + j] = value
+    _set_slopes(field, j, curve, slope, slope * q, bend, bend * q, bend * q * q)
+
+
+@inlined
+def set_log_odds(field: Floats, rows: Floats, curve: KernelCurve) -> None:
+    for j in range(rows.shape[1]):
+        q, g = rows[0, j], rows[1, j]
+        odds = g / (1 - g)
+        _set_term(field, j, curve, q, curve.log_height - q - log1p(-g), 1 + odds, odds * (1 + odds))
+
+
+@inlined
+def set_log_hazard(field: Floats, rows: Floats, curve: KernelCurve) -> None:
+    if curve.on_hazard:
+        for j in range(rows.shape[1]):
+            _set_term(field, j, curve, rows[0, j], curve.log_height - rows[0, j], 1.0, 0.0)
+        return
+    for j in range(rows.shape[1]):
+        q, g = rows[0, j], rows[1, j]
+        ratio = -log1p(-g) / g
+        slope = 1 / ((1 - g) * ratio)
+        bend = slope * (1 / (1 - g) - slope)
+        _set_term(field, j, curve, q, curve.log_height - q + log(ratio), slope, bend)
 
 
 @helper

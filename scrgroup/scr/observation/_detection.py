@@ -18,7 +18,8 @@ _HEIGHT_UNITS = {"g0": "probability per occasion", "lambda0": "encounters per oc
 
 def squared_distances(first: Floats, second: Floats) -> Floats:
     """A row for each point of ``first`` and a column for each of ``second``."""
-    return (first[:, :1] - second[:, 0]) ** 2 + (first[:, 1:] - second[:, 1]) ** 2
+    across, along = first[:, :1] - second[:, 0].copy(), first[:, 1:] - second[:, 1].copy()
+    return across * across + along * along
 
 
 def unit_of(parameter: str, length_unit: str) -> str:
@@ -37,7 +38,8 @@ class Detection:
 
     @classmethod
     def from_links(cls, curve: Curve, predictors: Iterable[Any]) -> Self:
-        height, *others = (np.clip(p, -_LARGEST_PREDICTOR, _LARGEST_PREDICTOR) for p in predictors)
+        most = _LARGEST_PREDICTOR
+        height, *others = (np.minimum(np.maximum(p, -most), most) for p in predictors)
         height = np.exp(height) if curve.height == "lambda0" else 1 / (1 + np.exp(-height))
         return cls(curve, (height, *map(np.exp, others)))
 
@@ -125,7 +127,7 @@ class Detection:
 
     def _widest(self, in_sigmas: Callable[..., float]) -> float:
         if not self.curve.shape_parameters:
-            return float(np.max(self.sigma)) * in_sigmas()
+            return float(np.asarray(self.sigma).max()) * in_sigmas()
         return max(sigma * in_sigmas(*shape) for sigma, *shape in self._distinct())
 
     def _distinct(self) -> list[list[float]]:
@@ -142,7 +144,7 @@ class Detection:
     def finest_scale(self) -> float:
         """The least sigma, or that of a half-normal that falls as steeply, if that is less."""
         if kernel_power(self.curve):
-            return float(np.min(self.sigma))
+            return float(np.asarray(self.sigma).min())
 
         # A step would call for cells of no size.
         return min(

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
+from scrgroup.core._keys import distinct, ranked
 from scrgroup.core._types import Bools, Column, Floats, Ints
 from scrgroup.dependence._aggregation import Groups
 from scrgroup.dependence._cohesion import Cohesion
@@ -103,9 +104,9 @@ def survey(
             hazard = hazards(occasion, visited) * detectors.effort[:, occasion]
             animal, place = DETECTOR_KINDS[detector].draw(hazard, groups, cohesion, rng)
             visited[animal, place] = True
-            parts.append(np.column_stack([animal + animals.start, 0 * animal + occasion, place]))
+            parts.append(np.array([animal + animals.start, 0 * animal + occasion, place]).T)
     detections = np.concatenate(parts)
-    seen, detections[:, 0] = np.unique(detections[:, 0], return_inverse=True)
+    seen, detections[:, 0] = ranked(detections[:, 0])
     names, labels = _names(seen, seen, population.groups)
     session = Session(
         detectors=detectors,
@@ -127,7 +128,7 @@ def linked(surveys: Mapping[str, tuple[Session, Ints]], groups: Groups) -> Itera
 
 def _names(seen: Ints, ever: Ints, groups: Groups) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """Names and labels count only what was ever seen, so as not to give the population away."""
-    labels = np.unique(groups.index[ever]).searchsorted(groups.index[seen])
+    labels = distinct(groups.index[ever]).searchsorted(groups.index[seen])
     return (
         tuple(f"A{number + 1}" for number in ever.searchsorted(seen).tolist()),
         tuple(f"G{label + 1}" for label in labels.tolist()),
@@ -136,6 +137,9 @@ def _names(seen: Ints, ever: Ints, groups: Groups) -> tuple[tuple[str, ...], tup
 
 def _batches(groups: Groups, detectors: int) -> Iterator[tuple[slice, Groups]]:
     """Whole groups, few enough at a time to keep memory small."""
+    if len(groups.index) * detectors <= _TRIALS_AT_ONCE:
+        yield slice(0, len(groups.index)), groups
+        return
     batch = (np.cumsum(groups.sizes) - groups.sizes) * detectors // _TRIALS_AT_ONCE
     start = 0
     for sizes in np.split(groups.sizes, np.flatnonzero(np.diff(batch)) + 1):

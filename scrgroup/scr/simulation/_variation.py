@@ -33,7 +33,7 @@ _MOST_CELLS, _HAZARDS_AT_ONCE = 20_000, 1_000_000
 
 def shifted(parameter: str, value: Any, shift: Any) -> Any:
     """A parameter after a change on its link scale."""
-    if not np.any(shift):
+    if not np.count_nonzero(shift):
         return value
     scaled = value * np.exp(shift)
     return scaled / (1 - value + scaled) if parameter == "g0" else scaled
