@@ -8,7 +8,7 @@ from scrgroup.core._types import Floats
 
 # Up to this many pairs, trying them all is quicker than importing a tree and searching it.
 _FEW_PAIRS = 4_000_000
-_PAIRS_AT_ONCE = 250_000
+_PAIRS_AT_ONCE = 30_000
 
 
 def distances_to(

@@ -106,9 +106,8 @@ def _with_covariates(masks: list[Mask], options: FitOptions) -> list[Mask]:
 
 def needed_extent(model: SpatialModel, pilot: Pilot, detection: Detection) -> Extent:
     """Far enough that an animal there is next to never seen, and fine enough to resolve centres."""
-    sigma = np.minimum(
-        np.maximum(detection.sigma, pilot.sigma / 4), pilot.sigma * 10
-    )  # if it ran away
+    least, most = pilot.sigma / 4, pilot.sigma * 10  # it may have run away
+    sigma = np.minimum(np.maximum(detection.sigma, least), most)
     detection = detection.having(sigma=sigma)
     effort = max(session.detectors._total_effort.max() for session in model.data.sessions)
     share = 1e-4 / min(max(1.0, np.max(detection.height) * effort), 1e4)

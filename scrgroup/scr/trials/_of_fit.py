@@ -1,5 +1,6 @@
 """A fit's sessions as tables of trials."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -53,11 +54,21 @@ class FittedSession(NamedTuple):
 
 def tabulate_fit(solution: Solution) -> list[FittedSession]:
     """Each session in which an animal could have been seen."""
+    _keep_freed_memory()
     return [
         tabulate_session(solution, index)
         for index, session in enumerate(solution.model.data.sessions)
         if session.animals or (session.detectors.ever_on.any() and not solution.conditional)
     ]
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """glibc hands back free memory beyond twice the largest block that it has freed (mallopt(3)).
+
+    Fetching the same few megabytes afresh would take a tenth of every small fit.
+    """
+    np.empty(8_000_000, np.uint8)
 
 
 def tabulate_session(solution: Solution, index: int, *, finely: bool = False) -> FittedSession:

@@ -54,6 +54,7 @@ class Sampler:
         if len(blocks) > 1:
             self._exposure = np.concatenate([trials.total(part) for part in self._highest]).ravel()
         self._order = trials.slots.tiles.argsort(kind="stable")
+        self._types = trials.slot_types[self._order]
         self._widths = np.bincount(trials.slots.tiles, minlength=len(trials.tiles.x))
         self._firsts = self._widths.cumsum() - self._widths
         # Cell by cell, each tile's slots lie side by side in one running total.
@@ -135,15 +136,13 @@ class Sampler:
     def _scatter(self, cells: Ints, events: Ints, rng: np.random.Generator) -> Events:
         """So many for the individual in each of these cells."""
         trials = self._tabulated.trials
+        block, tile, lane = self._located(cells)
+        firsts, widths = self._firsts[tile], self._widths[tile]
+        starts = (block * len(self._order) + firsts) * TILE + lane * widths
         owner = np.repeat(np.arange(len(cells)), events)
-        block, tile, lane = self._located(cells[owner])
-        width = self._widths[tile]
-        start = (block * len(self._order) + self._firsts[tile]) * TILE + lane * width
-        low, high = self._totals[start], self._totals[start + width]
-        found = self._totals.searchsorted(low + rng.random(len(owner)) * (high - low), side="right")
-        type_ = trials.slot_types[
-            self._order[self._firsts[tile] + (found - 1 - start).clip(0, width - 1)]
-        ]
+        slots = firsts[owner]
+        _step_along(self._totals, starts, widths, owner, rng.random(len(owner)), slots)
+        type_ = self._types[slots]
         chosen = trials.firsts[type_] + rng.integers(trials.repeats[type_])
         return Events(owner, chosen, np.arange(len(owner)))
 
@@ -221,6 +220,20 @@ def _uniform_for(keys: Ints, rng: np.random.Generator) -> Floats:
         state ^= state >> np.uint64(shift)
         state *= np.uint64(factor)
     return (state >> np.uint64(11)).view(np.int64).astype(np.float64) * 2.0**-53
+
+
+@kernel
+def _step_along(
+    totals: Floats, starts: Ints, widths: Ints, owners: Ints, shares: Floats, slots: Ints
+) -> None:
+    """Move each slot on to where that share of its owner's stretch of the running total lies."""
+    for event in range(len(owners)):
+        start, width = starts[owners[event]], widths[owners[event]]
+        level = totals[start] + shares[event] * (totals[start + width] - totals[start])
+        stretch, passed = totals[start + 1 : start + width], 0
+        for j in range(stretch.size):  # counting in vectors is quicker than bisection
+            passed += stretch[j] <= level
+        slots[event] += passed
 
 
 @kernel
