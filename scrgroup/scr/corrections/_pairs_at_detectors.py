@@ -205,7 +205,7 @@ def _add_placings(size: float, mine: float, theirs: float, work: Floats) -> None
     add_scaled(row, 1.0, total)
 
 
-@helper
+@inlined
 def _add_overlaps(
     trials: _Trials,
     coupled: Coupled,
