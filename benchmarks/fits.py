@@ -1,6 +1,8 @@
 """A warm fit against secr's: one core, the same data and mask, standard errors included.
 
-python benchmarks/fits.py [--data FOLDER] [--no-secr] [CASE ...]
+python benchmarks/fits.py [--data FOLDER] [--no-secr] [--turns N] [CASE ...]
+
+A shared machine's speed drifts, so the programs take turns, and each turn gives a ratio.
 """
 
 import argparse
@@ -20,7 +22,7 @@ from dense_fit import dense_fit  # noqa: E402
 
 import scrgroup  # noqa: E402
 
-SECONDS_EACH = 10
+SECONDS_EACH = 3
 
 
 class Case(NamedTuple):
@@ -75,29 +77,36 @@ def secr_fit(
     return Timing(density, se, seconds)
 
 
-def measure(name: str, data_folder: Path, with_secr: bool) -> str:
+def measure(name: str, data_folder: Path, with_secr: bool, turns: int) -> str:
     case = CASES[name]
     folder = data_folder / case.folder
     data = scrgroup.read_survey(
         folder / case.captures, folder / case.detectors, detector=case.detector
     )
     mask = scrgroup.read_mask(folder / "mask.csv")
-    ours, usual = (timed(partial(our_fit, data, mask, case.model, c)) for c in ("fletcher", None))
-    bare, default = (statistics.median(timing.seconds) for timing in (ours, usual))
-    line = f"{name:18} bare {1e3 * bare:6.1f} ms, default {1e3 * default:6.1f} ms"
-    if with_secr:
-        peer = secr_fit(data, mask, case, folder / "mask.csv")
-    elif case.model == "g0 ~ 1":
-        peer = timed(lambda: dense_fit(data, mask))
-    else:
-        return f"{line}  (the dense fit has no such model)"
-    if abs(ours.density / peer.density - 1) > 1e-3 or abs(ours.se / peer.se - 1) > 0.01:
-        raise SystemExit(f"{name}: the fits disagree: {ours[:2]} and {peer[:2]}")
-    theirs = statistics.median(peer.seconds)
-    return (
-        f"{line}; peer {theirs:6.2f} s; ratios {theirs / bare:.0f} and {theirs / default:.0f}   "
-        f"(medians of {len(ours.seconds)} and {len(peer.seconds)} fits)"
-    )
+    if not (with_secr or case.model == "g0 ~ 1"):
+        return f"{name:18} needs secr, as the dense fit has no such model"
+    medians = []
+    for _ in range(turns):
+        ours, usual = (
+            timed(partial(our_fit, data, mask, case.model, c)) for c in ("fletcher", None)
+        )
+        if with_secr:
+            peer = secr_fit(data, mask, case, folder / "mask.csv")
+        else:
+            peer = timed(lambda: dense_fit(data, mask))
+        if abs(ours.density / peer.density - 1) > 1e-3 or abs(ours.se / peer.se - 1) > 0.01:
+            raise SystemExit(f"{name}: the fits disagree: {ours[:2]} and {peer[:2]}")
+        medians.append([statistics.median(timing.seconds) for timing in (usual, ours, peer)])
+    *sides, theirs = zip(*medians, strict=True)
+    line = f"{name:18} peer {statistics.median(theirs):6.2f} s"
+    for label, seconds in zip(("default", "bare"), sides, strict=True):
+        ratios = [peer / own for peer, own in zip(theirs, seconds, strict=True)]
+        line += (
+            f"; {label} {1e3 * statistics.median(seconds):.1f} ms, "
+            f"{statistics.median(ratios):.1f} times ({min(ratios):.0f} to {max(ratios):.0f})"
+        )
+    return line
 
 
 def main() -> None:
@@ -105,6 +114,7 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", metavar="CASE", help=", ".join(CASES))
     parser.add_argument("--data", type=Path, default=machine.DATA)
     parser.add_argument("--no-secr", action="store_true")
+    parser.add_argument("--turns", type=int, default=7)
     arguments = parser.parse_args()
     if not arguments.data.is_dir():
         parser.error(
@@ -115,7 +125,7 @@ def main() -> None:
     peer = f"secr {version}" if version else "a plain dense NumPy fit, NOT secr"
     print(f"{machine.describe()}\nscrgroup against {peer}, on one core", flush=True)
     for name in arguments.cases or CASES:
-        print(measure(name, arguments.data, version is not None), flush=True)
+        print(measure(name, arguments.data, version is not None, arguments.turns), flush=True)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.optimize import minimize
 from surveys import grid_mask, scenario, survey
 
 import scrgroup
@@ -9,7 +10,7 @@ from scrgroup.scr.corrections._association import Association
 from scrgroup.scr.corrections._coordinates import Coordinates
 from scrgroup.scr.corrections._fitted_model import fitted_model
 from scrgroup.scr.corrections._group_variance import GroupVariance
-from scrgroup.scr.corrections._scatter import _close_ratios, _terms
+from scrgroup.scr.corrections._scatter import _best, _close_ratios, _terms
 from scrgroup.scr.trials._of_fit import tabulate_fit, tabulate_session
 
 QUICK = {"kind": "pairwise", "simulations": 0, "draws": 3000}
@@ -135,3 +136,22 @@ def test_coarse_cells_do_not_put_part_of_the_surveyed_area_out_of_reach():
         row = [row.parameter for row in model.estimates].index("N_surveyed")
         correlations.append(variance.correlations[row])
     assert correlations[1] == pytest.approx(correlations[0], abs=0.05)
+
+
+@pytest.mark.parametrize("settings", [WIDE, THOMAS], ids=["even", "clustered"])
+@pytest.mark.parametrize("scatter", [40, 120, 300])
+def test_the_best_mates_for_a_scatter_are_those_that_scipy_finds(settings, scatter):
+    setting = scenario({**settings, "analysis.corrections": ["none"]})
+    association = Association(tabulate_fit(setting.fit(setting.simulate(seed=1))._solution))
+    found = association.fit()
+    parts = [(s, own.chances(s.tabulated.weights.size)) for s, own in association.centres]
+    terms = _terms(association, found, _close_ratios(association, found), parts, scatter)
+
+    def loss(mates):
+        return found.gain - terms.weights @ np.log1p(mates @ terms.columns)
+
+    best = minimize(loss, [0.5, 2.0], method="Powell", bounds=[(0, 100)] * 2, tol=1e-9)
+    gain, *mates = _best(terms, found)
+    assert gain == pytest.approx(-best.fun, abs=1e-3)
+    # The value of the search's last step, of under 1e-4, is predicted.
+    assert gain == pytest.approx(-loss(np.array(mates)), abs=1e-4)

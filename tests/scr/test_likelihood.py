@@ -109,6 +109,18 @@ def test_skipping_far_habitat_costs_no_accuracy(function):
     check_against_dense(survey(changes), grid_mask(75, 6000), function, None, "poisson")
 
 
+@pytest.mark.parametrize("ragged", [False, True])
+def test_detectors_that_share_rows_and_columns(ragged):
+    """There are more columns than the kernel keeps factors for, and ragged rows displace them."""
+    changes = {"habitat": {"width": 2400, "height": 2400}, "population.size": 300}
+    changes |= {"detectors.rows": 3, "detectors.columns": 40, "detectors.spacing": 40}
+    data = survey(changes | {"detectors.occasions": 2, "detection.g0": 0.1})
+    detectors = data.sessions[0].detectors
+    moved = ragged * np.random.default_rng(1).choice([0, 0, 13], detectors.xy.shape)
+    data = with_session(data, detectors=replace(detectors, xy=detectors.xy + moved))
+    check_against_dense(data, grid_mask(60, 2400), "halfnormal", None, "poisson")
+
+
 def test_hundreds_of_detections_of_one_animal_do_not_underflow():
     """Such exposure also pushes an animal seen once far away, out of its first disc."""
     changes = {"detectors.type": "count", "detectors.occasions": 1, "population.size": 25}

@@ -23,6 +23,18 @@ def test_results_do_not_depend_on_the_number_of_workers():
     pd.testing.assert_frame_equal(alone.estimates(), together.estimates(), check_exact=True)
 
 
+def test_results_do_not_depend_on_how_many_replicates_take_turns(monkeypatch):
+    quick = {"kind": "pairwise", "simulations": 9, "draws": 1000}
+    setting = scenario({**SWEPT, "detection.g0": 0.03, "analysis.corrections": ["none", quick]})
+    studies = []
+    for seconds in (0, 1000):
+        monkeypatch.setattr("scrgroup.study._replicates._ROUND_SECONDS", seconds)
+        studies.append(scrgroup.run(setting, jobs=1))
+    alone, in_turns = studies
+    assert any(row["failures"] for row in alone.replicates)
+    pd.testing.assert_frame_equal(alone.estimates(), in_turns.estimates(), check_exact=True)
+
+
 def test_any_replicate_can_be_replayed_and_failures_are_never_redrawn():
     setting = scenario({**SWEPT, "detection.g0": 0.03})
     study = scrgroup.run(setting, jobs=1)
