@@ -3,7 +3,8 @@
 python benchmarks/commands.py COMMIT [first] [warm] [national] [bischof2020] [histories]
 
 Both are installed afresh, take turns, and may use every core. `histories` is one fit of 100,000
-animals, timed with the simulation that makes them.
+animals, timed with the simulation that makes them. Both use this environment's libraries, so
+install any that only the earlier commit needs: filelock for a9a2d28.
 """
 
 import os

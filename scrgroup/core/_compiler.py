@@ -141,6 +141,11 @@ def inlined(function: Function) -> Function:
     return _for_kernels(function, forceinline=True)
 
 
+def spliced(function: Function) -> Function:
+    """For a helper with one caller and large tuples, whose passing takes long to compile."""
+    return _for_kernels(function, inline="always")
+
+
 def as_written(function: Function) -> Function:
     """As ``inlined``, with its arithmetic in the order given. A product and a sum may be fused."""
     return _for_kernels(function, forceinline=True, fastmath={"contract"})

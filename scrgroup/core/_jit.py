@@ -9,6 +9,7 @@ import numpy as np
 from scrgroup.core._compiler import Function, cached
 from scrgroup.core._compiler import helper as helper
 from scrgroup.core._compiler import inlined as inlined
+from scrgroup.core._compiler import spliced as spliced
 from scrgroup.core._errors import KernelError
 from scrgroup.core._types import Floats
 from scrgroup.core._vector_math import exp, largest, log, log1p

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from scrgroup.core._jit import helper, inlined, kernel
+from scrgroup.core._jit import helper, inlined, kernel, spliced
 from scrgroup.core._types import Floats, Ints
 from scrgroup.core._vector_math import add_scaled, copy, dot, exp, fill, largest, set_product
 from scrgroup.scr.habitat._cells import TILE, Cells, Tiles
@@ -168,11 +168,11 @@ def set_disc(terms: Terms, model: Model, space: Space, history: int) -> None:
 
 
 @helper
-def _first_north_of(terms: Terms, start: int, end: int, y: float) -> int:
+def _first_north_of(detectors: Floats, items: Ints, start: int, end: int, y: float) -> int:
     """Among a field's detectors, which are in order of y."""
     while start < end:
         middle = (start + end) // 2
-        if terms.detectors[terms.field_detectors.items[middle], 1] < y:
+        if detectors[items[middle], 1] < y:
             start = middle + 1
         else:
             end = middle
@@ -201,13 +201,14 @@ def _set_hazard(
     xs, ys, box = tiles.x[tile], tiles.y[tile], tiles.boxes[tile]
     deepest = max(curve.log_height, 0.0) - LOG_NEGLIGIBLE_HAZARD
     reach = math.sqrt(deepest / curve.rate) if curve.gaussian else deepest / curve.rate
-    start = _first_north_of(terms, sums.starts[index], sums.starts[index + 1], box[2] - reach)
-    end = _first_north_of(terms, start, sums.starts[index + 1], box[3] + reach)
+    detectors, last = terms.detectors, sums.starts[index + 1]
+    start = _first_north_of(detectors, sums.items, sums.starts[index], last, box[2] - reach)
+    end = _first_north_of(detectors, sums.items, start, last, box[3] + reach)
     fill(field, 0.0)
     fill(space.factor_places, np.nan)
     column, last_y = 0, np.nan
     for entry in range(start, end):
-        x, y = terms.detectors[sums.items[entry], 0], terms.detectors[sums.items[entry], 1]
+        x, y = detectors[sums.items[entry], 0], detectors[sums.items[entry], 1]
         column, last_y = column + 1 if y == last_y else 0, y
         least_q = decay(curve, squared_gap(box, x, y))
         if least_q > deepest:
@@ -311,7 +312,7 @@ def _compute_compound(
     space.compound_tiles[index] = tile
 
 
-@inlined
+@spliced
 def set_scores(
     terms: Terms, tiles: Tiles, model: Model, space: Space, tile: int, history: int
 ) -> None:
@@ -332,7 +333,7 @@ def set_scores(
         copy(scores[model.detection_size + column], tiles.covariates[tile, column])
 
 
-@inlined
+@spliced
 def add_moments(terms: Terms, model: Model, space: Space, history: int, total: Floats) -> None:
     """Add a tile to a history's sums, which are kept relative to its largest cell so far."""
     value, weights, scaled, size = space.rows[0], space.rows[1], space.rows[2], len(space.scores)
