@@ -3,11 +3,13 @@
 python benchmarks/throughput.py
 
 The limit is what BLAS reaches on one core in multiplying matrices. The kernel is timed on its main
-work, the total hazard in each cell, with an array so small that no detector is skipped.
+work, the total hazard in each cell, with an array so small that no detector is skipped. The count
+of operations is for scattered detectors, as those of a grid share their exponentials.
 """
 
 import statistics
 import warnings
+from dataclasses import replace
 from functools import partial
 
 import machine
@@ -50,14 +52,21 @@ def studies() -> None:
         print(f"{name:28}{rate:6.0f} replicates a second", flush=True)
 
 
-def kernel() -> None:
+def hazards_a_second(*, scattered: bool) -> float:
     scenario = scrgroup.load_scenario(ARRAY)
     solution = scenario.fit(scenario.simulate())._solution
-    model, cells = solution.model, solution.likelihood.cells[0]
-    terms = compile_seen(scenario.layout, model.observation.sessions[0])
+    model, cells, layout = solution.model, solution.likelihood.cells[0], scenario.layout
+    moves = scattered * np.random.default_rng(1).normal(0, 0.02, layout.xy.shape)
+    terms = compile_seen(replace(layout, xy=layout.xy + moves), model.observation.sessions[0])
     integrate = model.integrator(terms, cells)
-    hazards = len(cells.xy) * len(scenario.layout.xy)
-    hazards /= seconds(partial(integrate, np.log([0.05, 2, 1])))
+    return len(cells.xy) * len(layout.xy) / seconds(partial(integrate, np.log([0.05, 2, 1])))
+
+
+def kernel() -> None:
+    print(
+        f"kernel, on a grid: {hazards_a_second(scattered=False) / 1e6:.0f} million hazards a second"
+    )
+    hazards = hazards_a_second(scattered=True)
     square = np.ones((1000, 1000))
     limit = 2 * len(square) ** 3 / seconds(partial(np.matmul, square, square))
     reached = OPERATIONS * hazards
