@@ -61,7 +61,7 @@ def main(commit: str, *names: str) -> None:
         versions = machine.install_both(commit, Path(scratch))
         # What is timed, what compiles its kernels beforehand, and the number of turns.
         jobs = {
-            "first": lambda: (example, None, 3),
+            "first": lambda: (example, None, 7),
             "warm": lambda: (example, example, 9),
             "national": lambda: ([*command, "fit", *national_files(Path(scratch))], example, 1),
             "bischof2020": lambda: (study, example, 1),

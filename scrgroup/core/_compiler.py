@@ -37,17 +37,20 @@ _OPTIONS = {
 
 
 def cached(function: Function, first: Callable[[], None] = lambda: None) -> Function:
-    """A kernel that calls ``first`` before it is compiled or loaded."""
+    """A kernel that calls ``first`` once compiled or loaded, before it can run or be cached."""
     compiled = numba.njit(nogil=True, **_OPTIONS)(function)
     if compiled is function:  # NUMBA_DISABLE_JIT
         return function
     name, compile_or_load = function.__qualname__, compiled.compile
 
+    def add_when_checked(overload: Any, add: Any = compiled.add_overload) -> None:
+        first()  # only now, as another process may have compiled its kernel meanwhile
+        add(overload)
+
     def compile_under_own_name(signature: Any) -> Any:
         # numba's cache watches the kernel's own file only, so the name stands for all the rest.
         # It is given at the first call, when all that the kernel uses has been defined.
         with global_compiler_lock, _no_collection():
-            first()
             function.__qualname__ = f"{name}_{fingerprint(compiled, signature)}"
             try:
                 compiled.enable_caching()
@@ -58,7 +61,7 @@ def cached(function: Function, first: Callable[[], None] = lambda: None) -> Func
             with ExitStack() as wait, event.install_listener("numba:compile", _Miss(wait)):
                 return compile_or_load(signature)
 
-    compiled.compile = compile_under_own_name
+    compiled.compile, compiled.add_overload = compile_under_own_name, add_when_checked
     return cast(Function, compiled)
 
 

@@ -1,4 +1,4 @@
-"""The one way in which kernels are compiled: after our arithmetic has been held to NumPy's."""
+"""The one way in which kernels are compiled, which holds our arithmetic to NumPy's."""
 
 from collections.abc import Callable
 from functools import cache
@@ -26,7 +26,7 @@ _RIGHT: dict[str, Callable[[Floats], Floats]] = {
 def kernel(function: Function) -> Function:
     """Compile serially and without the GIL, and cache on disk where a folder can be written.
 
-    No kernel is compiled or loaded until the compiler's arithmetic has been checked.
+    No kernel runs until the compiler's arithmetic has been checked.
     """
     return cached(function, first=check_arithmetic)
 

@@ -238,13 +238,27 @@ def _compute_field(
         set_log_odds(space.fields[index], space.rows[3:], curve)
 
 
+@spliced
+def _compute_fields(
+    terms: Terms, tiles: Tiles, model: Model, space: Space, tile: int, history: int
+) -> None:
+    """A history's own and then its compounds', in one loop, so that their code is compiled once."""
+    compounds = terms.history_compounds
+    first = compounds.starts[history]
+    for entry in range(first - 1, compounds.starts[history + 1]):
+        sums = terms.history_fields if entry < first else terms.compound_fields
+        row = history if entry < first else compounds.items[entry]
+        if entry < first or space.compound_tiles[row] != tile:
+            for link in range(sums.starts[row], sums.starts[row + 1]):
+                if space.field_tiles[sums.items[link]] != tile:
+                    _compute_field(terms, tiles, model, space, tile, sums.items[link])
+
+
 @inlined
 def _add_fields(
-    terms: Terms,
-    tiles: Tiles,
+    fields: Floats,
+    classes: Ints,
     model: Model,
-    space: Space,
-    tile: int,
     sums: Sums,
     row: int,
     value: Floats,
@@ -256,9 +270,7 @@ def _add_fields(
         fill(gradient[column], 0.0)
     for entry in range(sums.starts[row], sums.starts[row + 1]):
         index, weight = sums.items[entry], sums.weights[entry]
-        if space.field_tiles[index] != tile:
-            _compute_field(terms, tiles, model, space, tile, index)
-        field, class_ = space.fields[index], terms.field_classes[index]
+        field, class_ = fields[index], classes[index]
         add_scaled(value, weight, field)
         for link in range(design.starts[class_], design.starts[class_ + 1]):
             item = design.items[link]
@@ -298,13 +310,11 @@ def _add_products(space: Space, weights: Floats, rows: Floats, total: Floats) ->
             total[p * size + q] += dot(weighted, rows[q])
 
 
-@helper
-def _compute_compound(
-    terms: Terms, tiles: Tiles, model: Model, space: Space, tile: int, index: int
-) -> None:
-    rows = space.compounds[index]
+@spliced
+def _compute_compound(terms: Terms, model: Model, space: Space, tile: int, index: int) -> None:
+    rows, sums = space.compounds[index], terms.compound_fields
     fill(rows[0], 0.0)
-    _add_fields(terms, tiles, model, space, tile, terms.compound_fields, index, rows[0], rows[3:])
+    _add_fields(space.fields, terms.field_classes, model, sums, index, rows[0], rows[3:])
     if terms.compound_kinds[index] == LOG_SEEN:
         set_log_seen(rows[0], rows[1], rows[2])
     else:
@@ -319,11 +329,12 @@ def set_scores(
     """Set a history's log probability (the first work row) and scores in each cell of a tile."""
     value, scores, sums = space.rows[0], space.scores, terms.history_compounds
     copy(value, space.log_weights[tile])
-    _add_fields(terms, tiles, model, space, tile, terms.history_fields, history, value, scores)
+    own, classes = terms.history_fields, terms.field_classes
+    _add_fields(space.fields, classes, model, own, history, value, scores)
     for entry in range(sums.starts[history], sums.starts[history + 1]):
         index, times = sums.items[entry], sums.weights[entry]
         if space.compound_tiles[index] != tile:
-            _compute_compound(terms, tiles, model, space, tile, index)
+            _compute_compound(terms, model, space, tile, index)
         rows = space.compounds[index]
         add_scaled(value, times, rows[0])
         for p in range(model.detection_size):
@@ -448,6 +459,7 @@ def _integrate(
             box = tiles.boxes[tile]
             for history in space.nearby[:nearby]:
                 if squared_gap(box, discs[history, 0], discs[history, 1]) <= discs[history, 2]:
+                    _compute_fields(terms, tiles, model, space, tile, history)
                     set_scores(terms, tiles, model, space, tile, history)
                     add_moments(terms, model, space, history, results[history])
         for history in range(len(results)):
