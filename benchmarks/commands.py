@@ -64,7 +64,7 @@ def main(commit: str, *names: str) -> None:
             "first": lambda: (example, None, 7),
             "warm": lambda: (example, example, 9),
             "national": lambda: ([*command, "fit", *national_files(Path(scratch))], example, 1),
-            "bischof2020": lambda: (study, example, 1),
+            "bischof2020": lambda: (study, example, 3),
             "histories": lambda: (
                 ["-c", HISTORIES],
                 ["-c", HISTORIES.replace("100_000", "500")],
