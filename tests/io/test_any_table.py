@@ -147,6 +147,16 @@ def test_a_mark_that_could_separate_thousands_is_refused(x, refusal):
     assert f"detectors.csv, line 2: x is '{x}', in which the mark could be decimal" in message
 
 
+def test_points_between_semicolons_are_never_silently_decimal(survey, refusal):
+    message = refusal(CAPTURES, "detector;x;y\nA;3.500;0\nB;0;0\n")
+    assert "line 2: x is '3.500', in which the mark could be decimal" in message
+    doubt = "the point in numbers such as 3.500 was taken as decimal"
+    for y, is_doubtful in (("2", True), ("2.25", False)):
+        data = survey(CAPTURES, f"detector;x;y\nA;3.500;{y}\nB;7.125;0\n")
+        assert data.sessions[0].detectors.xy[:, 0].tolist() == [3.5, 7.125]
+        assert any(doubt in warning for warning in data.warnings) == is_doubtful
+
+
 def test_faults_of_both_files_come_together_and_long_lists_are_cut(refusal):
     captures = "animal,detector,occasion\n" + "a,A,soon\n" * 30 + ",A,1\n"
     message = refusal(captures, "detector,x,y\nA,#REF!,inf\n", no_animal="")

@@ -45,7 +45,7 @@ def read_numbers(table: "Table", column: int, report: Report, *, required: bool 
 def read_matrix(table: "Table", columns: list[int], report: Report, *, required: bool) -> Floats:
     """Several columns that hold the same kind of number, with NaN where one is missing."""
     distinct = set().union(*(table.columns[column] for column in columns))
-    values, unclear = _parse(distinct, table)
+    values, unclear = _parse(distinct, table, report)
     faulty = {c for c in distinct if c not in values and (required or not is_missing(c))} | unclear
     if faulty:
         cells = ((r, c) for r in range(len(table)) for c in columns)
@@ -102,7 +102,7 @@ def read_covariate(table: "Table", column: int, report: Report) -> Column:
     """Floats where every value is a number, and otherwise text."""
     cells = table.columns[column]
     present = {cell for cell in set(cells) if not is_missing(cell)}
-    values, unclear = _parse(present, table)
+    values, unclear = _parse(present, table, report)
     if len(values) == len(present) and not unclear:
         return np.array([values.get(cell, np.nan) for cell in cells], dtype=np.float64)
     if 2 * len(values) > len(present):
@@ -134,10 +134,10 @@ def _holds_identifiers(name: str, numbers: Mapping[str, float], others: set[str]
     return named or padded or all(map(_PREFIXED_CODE.fullmatch, others))
 
 
-def _parse(cells: set[str], table: "Table") -> tuple[dict[str, float], set[str]]:
+def _parse(cells: set[str], table: "Table", report: Report) -> tuple[dict[str, float], set[str]]:
     """The value of each cell that is a finite number, and the cells that could be either of two."""
     tidied = {cell: _tidy(cell) for cell in cells if not cell[:1].isalpha()}
-    mark = _decimal_mark(set(tidied.values()), table)
+    mark = _decimal_mark(set(tidied.values()), table, report)
     unclear = set() if mark else {c for c, text in tidied.items() if _EITHER_WAY.fullmatch(text)}
     pattern, thousands = _NUMBER[mark or "."], "." if mark == "," else ","
     values = {
@@ -154,7 +154,7 @@ def _tidy(cell: str) -> str:
     return _THOUSANDS_SPACE.sub("", cell) if " " in cell or not cell.isascii() else cell
 
 
-def _decimal_mark(texts: set[str], table: "Table") -> str | None:
+def _decimal_mark(texts: set[str], table: "Table", report: Report) -> str | None:
     """The mark that these cells show, or else the rest of the file; None if it stays in doubt."""
     marked = [text for text in texts if "." in text or "," in text]
     doubtful = list(filter(_EITHER_WAY.fullmatch, marked))
@@ -168,9 +168,18 @@ def _decimal_mark(texts: set[str], table: "Table") -> str | None:
         return mark
     if any("," in text for text in doubtful):
         return "," if table.separator == ";" else None
-    # A program that writes 750 bare would not write one and a half as 1.500.
-    bare = any(re.fullmatch(r"-?[1-9]\d\d", text) for text in texts)
-    return None if bare and any(text.endswith("0") for text in doubtful) else "."
+    # A program that writes 750 bare would not write one and a half as 1.500. Semicolons mostly go
+    # with decimal commas, so there any bare number is enough.
+    whole = r"-?\d+" if table.separator == ";" else r"-?[1-9]\d\d"
+    bare = any(re.fullmatch(whole, text) for text in texts)
+    if bare and any(text.endswith("0") for text in doubtful):
+        return None
+    if table.separator == ";":
+        report.warn(
+            f"{table.source}: the point in numbers such as {min(doubtful)} was taken as decimal. "
+            "If it separates thousands, save the file without such separators."
+        )
+    return "."
 
 
 def _evident_mark(texts: Iterable[str]) -> str | None:
