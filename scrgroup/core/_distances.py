@@ -15,7 +15,7 @@ def distances_to(
     points: Floats, places: Floats, *, passing: int = 0, reach: float = math.inf
 ) -> Floats:
     """From each place to the nearest point, after passing over so many. Infinite from ``reach``."""
-    if not 0 < len(places) * len(points) <= _FEW_PAIRS:
+    if passing >= len(points) or not 0 < len(places) * len(points) <= _FEW_PAIRS:
         from scipy.spatial import KDTree
 
         return KDTree(points).query(places, k=[passing + 1], distance_upper_bound=reach)[0][:, 0]

@@ -21,3 +21,8 @@ def test_distances_are_a_trees_far_from_the_origin_and_beside_a_mistyped_point(c
 def test_nothing_is_near_where_there_are_no_points():
     assert distances_to(np.empty((0, 2)), np.zeros((2, 2))).tolist() == [np.inf] * 2
     assert distances_to(np.zeros((2, 2)), np.empty((0, 2))).size == 0
+
+
+def test_nothing_is_near_once_every_point_is_passed_over():
+    alone = np.zeros((1, 2))
+    assert distances_to(alone, alone, passing=1).tolist() == [np.inf]
