@@ -106,8 +106,7 @@ def _with_covariates(masks: list[Mask], options: FitOptions) -> list[Mask]:
 
 def needed_extent(model: SpatialModel, pilot: Pilot, detection: Detection) -> Extent:
     """Far enough that an animal there is next to never seen, and fine enough to resolve centres."""
-    least, most = pilot.sigma / 4, pilot.sigma * 10  # it may have run away
-    sigma = np.minimum(np.maximum(detection.sigma, least), most)
+    sigma = np.clip(detection.sigma, pilot.sigma / 4, pilot.sigma * 10)  # it may have run away
     detection = detection.having(sigma=sigma)
     effort = max(session.detectors._total_effort.max() for session in model.data.sessions)
     share = 1e-4 / min(max(1.0, np.max(detection.height) * effort), 1e4)

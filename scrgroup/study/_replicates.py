@@ -56,7 +56,7 @@ def run_replicates(cell: Cell, replicates: range, version: str) -> tuple[ByEstim
 def _rounds(count: int) -> Iterator[range]:
     """Quick replicates go through each step together, and slow ones alone.
 
-    A step's code then stays in the processor's cache, which saves a quarter of a small fit's time.
+    A step's code then stays in the processor's cache, which makes a small fit quicker.
     """
     rows = range(0)
     began, size = time.perf_counter(), 1

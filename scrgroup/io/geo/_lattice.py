@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from scrgroup.core._distances import distances_to
 from scrgroup.core._types import Floats, Ints
 
 # As a share of the spacing: whole metres on a lattice of 7.5 m are 7% out.
@@ -20,10 +21,8 @@ class Lattice:
 
 def neighbour_distance(xy: Floats) -> float:
     """The usual distance to a second neighbour, which a near copy of each cell cannot shorten."""
-    from scipy.spatial import KDTree
-
     rank = 2 if len(xy) > 8 else 1
-    return float(np.median(KDTree(xy).query(xy, k=rank + 1)[0][:, rank]))
+    return float(np.median(distances_to(xy, xy, passing=rank)))
 
 
 def find_lattice(xy: Floats) -> Lattice | None:

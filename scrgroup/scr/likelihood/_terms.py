@@ -96,7 +96,7 @@ def compile_histories(
     detections: list[list[list[int]]] = [[] for _ in session.animals]
     for detection in session.detections.tolist():
         detections[detection[0]].append(detection)
-    seen, count = design.profile_count, design.possible.shape[1]
+    seen, count = seen_sources(design), design.possible.shape[1]
     firsts, last = (design.animal_profiles * count).tolist(), session.detectors.occasions - 1
     rows: dict[tuple[int, ...], int] = {}
     of_animal, constant = [], 0.0
@@ -105,8 +105,8 @@ def compile_histories(
         for variant, allowed in enumerate(possible, firsts[animal]):
             own.append(builder.history(variant, detections[animal], end) if allowed else -1)
         constant += builder.last_constant
-        of_animal.append(rows.setdefault(tuple(own), seen + len(rows)))
-    sources = np.array([*range(design.variant_count), *chain(*rows)], np.int64).reshape(-1, count)
+        of_animal.append(rows.setdefault(tuple(own), len(seen) + len(rows)))
+    sources = np.array([*seen, *rows], np.int64).reshape(-1, count)
     return Histories(builder.terms(), sources, np.array(of_animal, np.int64), constant)
 
 

@@ -97,20 +97,20 @@ def _gather(field: Floats, j: int, q: float, value: float, slope: float, bend: f
 def add_hazard(
     field: Floats, rows: Floats, least_q: float, curve: KernelCurve, effort: float
 ) -> None:
-    q, chances = rows[0], rows[1]
+    q, curve_values = rows[0], rows[1]
     if curve.on_hazard:
         for j in range(q.size):
-            h = effort * rows[1, j]
+            h = effort * curve_values[j]
             _gather(field, j, q[j], h, h, h)
     elif curve.log_height - least_q < _LOG_SMALL_PROBABILITY:
         for j in range(q.size):
-            g = chances[j]
+            g = curve_values[j]
             h = 1 + g * (1 / 2 + g * (1 / 3 + g * (1 / 4 + g * (1 / 5))))
             odds = g * (1 + g * (1 + g * (1 + g * (1 + g))))
             _gather(field, j, q[j], effort * g * h, effort * odds, effort * odds * (1 + odds))
     else:
         for j in range(q.size):
-            g = chances[j]
+            g = curve_values[j]
             odds = g / (1 - g)
             _gather(field, j, q[j], -effort * log1p(-g), effort * odds, effort * odds * (1 + odds))
 
