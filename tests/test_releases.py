@@ -64,6 +64,13 @@ def test_a_break_would_be_noticed():
 
 
 @each_release
+def test_the_version_is_above_that_of_every_release(release):
+    stored = recorded(release / "stored" / "spatial-fit", "fit")["scrgroup_version"]
+    released, current = ([*map(int, v.split("."))] for v in (stored, scrgroup.__version__))
+    assert current > released
+
+
+@each_release
 def test_names_and_arguments(release):
     current = now.python_names()
     for name, old in recorded(release, "python").items():
@@ -134,6 +141,7 @@ def test_stored_results_still_serve_as_inputs(release, cli):
     finished = scrgroup.load("spatial-study").to_dict()["metrics"]
     resumed = cli("run", packs, "--replicates", 3, "--out", "unfinished-study", "--json").json
     assert holds(finished, resumed["metrics"])
+    assert any(scrgroup.__version__ in text for text in resumed["warnings"])
     planned = scrgroup.load("design-optimise")
     layout = scrgroup.load_scenario("design-optimise/scenario.toml").simulate().sessions[0]
     assert planned.estimates
