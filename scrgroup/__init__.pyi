@@ -32,6 +32,7 @@ from .io.geo._habitat import read_habitat as read_habitat
 from .io.geo._layers import read_layer as read_layer
 from .io.geo._layout_writer import write_layout as write_layout
 from .io.geo._masks import read_mask as read_mask
+from .io.geo._regions import read_regions as read_regions
 from .io.scenarios._loading import list_scenarios as list_scenarios
 from .io.scenarios._loading import load_scenario as load_scenario
 from .io.secr._saved_estimates import read_secr_fit as read_secr_fit

@@ -41,6 +41,7 @@ BUILT_IN = {
         "fletcher": "scrgroup.scr.corrections._c_hats:Fletcher",
         "fletcher-model": "scrgroup.scr.corrections._c_hats:FletcherModel",
         "pairwise": "scrgroup.scr.corrections._pairwise:Pairwise",
+        "answer": "scrgroup.scr.answers._correction:CheckedAnswer",
         "cluster": "scrgroup.scr.corrections._cluster:Cluster",
         "bootstrap": "scrgroup.scr.corrections._bootstrap:Bootstrap",
         "assumed": "scrgroup.scr.corrections._assumed:Assumed",

@@ -13,7 +13,7 @@ from cjs._basics import Floats
 from cjs._data import Histories
 from cjs.groups._flocks import Flocks
 from cjs.groups._posterior import Draws, coordinates
-from scrgroup import Fit, InputError
+from scrgroup import Estimate, Fit, InputError
 from scrgroup.engine import Narrative, paragraphs
 
 if TYPE_CHECKING:
@@ -70,6 +70,11 @@ class GroupFateFit(Fit):
             with h5netcdf.File(folder / "draws.nc", "w", locking=False) as file:
                 self.draws.dump_to_store(H5NetCDFStore(file, group="posterior", mode="w"))
             yield folder / "draws.nc"
+
+    @property
+    def answers(self) -> tuple[Estimate, ...]:
+        """The effect of losing groupmates, and any number ever present."""
+        return self.to_report("beta1", "N")
 
     def narrative(self) -> Narrative:
         effect, facts = self.estimate("beta1"), self.diagnostics

@@ -112,6 +112,11 @@ class ModelFit(Fit):
         parts = zip(solution.quantities, self.uncorrected, effects, strict=True)
         return self.extended(estimates=[widened(solution, *p, correction) for p in parts], **more)
 
+    @property
+    def answers(self) -> tuple[Estimate, ...]:
+        """Survival, and any number of animals."""
+        return self.to_report(*_SPOKEN)
+
     def narrative(self) -> Narrative:
         kind, model = self.diagnostics["type"], self.diagnostics["model"]
         finding = [text for item in _SPOKEN.items() for text in self.sentences(*item)]

@@ -81,6 +81,13 @@ class PairFit(Fit):
         shown = [replace(row, at={"": ", ".join(row.at.values())}) for row in rates]
         return {"correlations": correlations, "intervals": _part(shown).plot()}
 
+    @property
+    def answers(self) -> tuple[Estimate, ...]:
+        """The two correlations by the likelihood, and then the chosen model's answers."""
+        rows = self.to_report(*_CORRELATIONS)
+        own = (row for row in rows if row.at.get("method") == "likelihood")
+        return *own, *self.models.answers
+
     def narrative(self) -> Narrative:
         finding = [
             text

@@ -39,7 +39,10 @@ def fit(
     detectors: shared.DetectorFiles = None,
     detection_function: shared.Function = None,
     region: Annotated[
-        str | None, Option(metavar="FILE", help="A polygon in which to estimate N.")
+        str | None, Option(metavar="FILE", help="Polygons in which to count animals, each by name.")
+    ] = None,
+    region_name: Annotated[
+        str | None, Option(metavar="ATTRIBUTE", help="What names the regions in that file.")
     ] = None,
     models: Annotated[
         list[str] | None,
@@ -60,11 +63,15 @@ def fit(
     estimator: Annotated[
         str, Option(metavar="scr|group", help="group needs group labels.")
     ] = "scr",
+    no_clusters: Annotated[
+        bool,
+        Option("--no-clusters", help="Allow for groups, but not for wider clusters."),
+    ] = False,
     per: shared.Per = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Estimate density from a survey, with corrected intervals."""
+    """Estimate the number present, density and change, with corrected intervals."""
     columns, chosen = reading.columns, correcting.chosen(for_group_model=estimator == "group")
     if correcting.c_hat is not None:
         chosen = [*(chosen or ()), {"kind": "c-hat", "value": correcting.c_hat}]
@@ -76,11 +83,14 @@ def fit(
         distribution=distribution,
         likelihood=likelihood,
         estimator=estimator,
+        clusters=not no_clusters,
         per=per,
         seed=correcting.seed,
     )
     if estimator == "group" and correcting.sizes:
         options["estimator"] = {"kind": estimator, "sizes": correcting.sizes}
+    if region_name and not region:
+        raise InputError("--region-name goes with --region")
     if criterion and len(models or ()) < 2:
         raise InputError("--criterion ranks models; give --model at least twice")
     output = Output(as_json, out)
@@ -89,7 +99,7 @@ def fit(
         data = reading.read_survey(captures, detectors, columns)
         options |= habitat.read(reading, data)
         if region:
-            options["region"] = scrgroup.read_habitat(region, crs=data.crs)
+            options["region"] = scrgroup.read_regions(region, crs=data.crs, name=region_name)
         try:
             if models and len(models) > 1:
                 ranked = scrgroup.compare(

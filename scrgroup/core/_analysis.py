@@ -12,6 +12,9 @@ from scrgroup.core._errors import InputError
 from scrgroup.core._fit import AnyFit, Fit
 from scrgroup.core._registry import Plugin
 
+# The correction that makes the default analysis. A study lists the answers under this name.
+ANSWER = "answer"
+
 
 class Estimator(Plugin):
     """Turns data into a Fit. A hypothesis test is an estimator whose Fit holds ``tests``."""

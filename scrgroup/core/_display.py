@@ -21,6 +21,8 @@ PARAMETERS = {
     "D_realised": "Density present in the habitat or region",
     "N_realised": "Number present in the habitat or region",
     "N_expected": "Number to expect in the habitat or region",
+    "N_ratio": "Ratio of the numbers present",
+    "N_trend": "Trend in the number present",
     "D_ratio": "Ratio of densities",
     "D_trend": "Trend in density",
     "g0": "Chance of detection at a range's centre",
@@ -109,7 +111,8 @@ class Display(NamedTuple):
         if not keeps_density:
             units["per ha"] = density_unit(typical("D", "per ha"))
         social = fit.diagnostics.get("pairwise", {}).get("are_groups", True)
-        repeated = ["N_realised", "D_realised"] * is_all_surveyed(fit.diagnostics)
+        same = is_all_surveyed(fit.diagnostics) and "regions" not in fit.diagnostics
+        repeated = ["N_realised", "D_realised"] if same else []
         return cls(units, [*repeated, *["cohesion"] * (not social)], social)
 
     def unit(self, unit: str) -> tuple[str, float]:

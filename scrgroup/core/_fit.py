@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, TypeVar
 from scrgroup.core._display import Display
 from scrgroup.core._errors import InputError, ScrgroupWarning
 from scrgroup.core._html import Displayed
-from scrgroup.core._narrative import Narrative, sentences
+from scrgroup.core._narrative import Narrative, sentences, to_report
 from scrgroup.core._text import for_json, number, paragraphs, text_table
+from scrgroup.core._trust import Doubts
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -138,6 +139,20 @@ class Fit(Displayed):
         """The rows with the ordinary interval, whose correction is ``none``."""
         return tuple(row for row in self.estimates if row.correction == "none")
 
+    @property
+    def answers(self) -> tuple[Estimate, ...]:
+        """The few rows that people are shown, each with the one interval to report.
+
+        By default they are the first parameter's. A fit that did not converge has none.
+        """
+        return self.to_report(*(row.parameter for row in self.estimates[:1]))
+
+    def to_report(self, *parameters: str) -> tuple[Estimate, ...]:
+        """The totals of these parameters under the recommended correction, or else the last."""
+        if self.status == "unconverged":
+            return ()
+        return tuple(row for parameter in parameters for row in to_report(self, parameter))
+
     def extended(
         self,
         *,
@@ -167,6 +182,7 @@ class Fit(Displayed):
         diagnostics = {"estimator": self.estimator, "status": self.status, **self.diagnostics}
         return for_json(
             {
+                "answers": [row.to_dict() for row in self.answers],
                 "estimates": [row.to_dict() for row in self.estimates],
                 "tests": [asdict(test) for test in self.tests],
                 "diagnostics": {**diagnostics, **statistics},
@@ -187,6 +203,7 @@ class Fit(Displayed):
         cautions = [f"Warning: {text}" for text in self.warnings] if warnings else []
         advice = self.diagnostics.get("recommended", {})
         blocks = [
+            paragraphs(self._opening),
             self.heading(),
             estimates_table(self.estimates, advice.get("correction")),
             paragraphs(
@@ -246,12 +263,22 @@ class Fit(Displayed):
         groups = next((count for count in counts if isinstance(count, int | float)), None)
         return data.get("animals") if isinstance(data, Mapping) else None, groups
 
+    @property
+    def _opening(self) -> Sequence[str]:
+        """The answers in words, and how far to trust them, where its text leads with those."""
+        return ()
+
+    @property
+    def _doubts(self) -> Doubts:
+        """What its engine knows against the answers, beyond the warnings."""
+        return Doubts()
+
     def write_extras(self, folder: "Path") -> Iterable["Path"]:
         """Write what else belongs with a saved result, such as draws, and give the paths."""
         return ()
 
     def heading(self) -> str:
-        """The lines with which ``summary`` begins."""
+        """The lines of ``summary`` that come before the estimates."""
         return "" if self.status == "converged" else f"Status: {self.status}"
 
     def narrative(self) -> Narrative:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from scrgroup.core._display import density_unit, value_text
@@ -103,15 +104,24 @@ def _corrected(fit: "Fit", rows: "list[Estimate]") -> "Iterator[list[Estimate]]"
     correction, parameters = preferred_correction(fit), {row.parameter for row in rows}
     names = {name for row in fit.uncorrected if row.parameter in parameters for name in row.at}
     own = [r for r in fit.estimates if r.correction == correction != "none" and r.lower <= r.upper]
-    own = sorted((r for r in own if r.parameter in parameters), key=lambda r: r.lower - r.upper)
-    for row in rows:
-        yield [r for r in own if row.at == {k: v for k, v in r.at.items() if k in names}]
+    by_label: dict[str, list[Estimate]] = {}
+    for row in sorted(own, key=lambda row: row.lower - row.upper):
+        at = {name: value for name, value in row.at.items() if name in names}
+        by_label.setdefault(row.label_for(row.parameter, at), []).append(row)
+    return (by_label.get(row.label, []) for row in rows)
 
 
 def to_report(fit: "Fit", parameter: str) -> "list[Estimate]":
     """Its totals, each with the interval to report."""
-    rows = _totals(_estimated(fit, parameter, {}))
-    return [[*wider, row][0] for row, wider in zip(rows, _corrected(fit, rows), strict=True)]
+    return with_intervals_to_report(fit, _totals(_estimated(fit, parameter, {})))
+
+
+def with_intervals_to_report(fit: "Fit", rows: "list[Estimate]") -> "list[Estimate]":
+    """These uncorrected rows under the preferred correction; of a range, its ``worst_case``."""
+    return [
+        replace(wider[0], at=row.at, extra={"worst_case": True}) if wider[1:] else [*wider, row][0]
+        for row, wider in zip(rows, _corrected(fit, rows), strict=True)
+    ]
 
 
 def _named(name: str, row: "Estimate", given: Mapping[str, Any]) -> str:

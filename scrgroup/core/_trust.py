@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 if TYPE_CHECKING:
     from scrgroup.core._fit import Estimate, Fit
@@ -11,7 +11,7 @@ UNUSABLE = "Do not use"
 ROUGH = "Treat this as a rough guide"
 CAREFUL = "Use this with care"
 SOUND = "This is sound as far as the model holds"
-_FEW_UNITS = 10
+FEW_UNITS = 10
 _VAGUE_RATIO, _VAGUE_CHANCE = 4, 0.5
 _FOR_GROUPS = ("pairwise", "cluster")
 _TOO_NARROW = "Fletcher's correction can leave the interval too narrow if animals share a range"
@@ -23,6 +23,13 @@ _LIMITS = {
 }
 
 
+class Doubts(NamedTuple):
+    """Clauses for the sentence. A ``grave`` one makes the answers only a rough guide."""
+
+    grave: Sequence[str] = ()
+    lesser: Sequence[str] = ()
+
+
 def trust_in(fit: "Fit", rows: "Sequence[Estimate]") -> str:
     """``rows`` are the answers, each with the interval that is reported. The worst doubt rules."""
     if fit.status == "unconverged":
@@ -31,7 +38,8 @@ def trust_in(fit: "Fit", rows: "Sequence[Estimate]") -> str:
         return f"{UNUSABLE} these estimates: the warnings say why."
     if not rows:
         return ""
-    grave, lesser = list(_grave_doubts(fit, rows)), list(_lesser_doubts(fit, rows))
+    grave = [*_grave_doubts(fit, rows), *fit._doubts.grave]
+    lesser = [*fit._doubts.lesser, *_lesser_doubts(fit, rows)]
     if doubts := [*grave, *lesser]:
         listed = "; ".join([*doubts[:-1], "and " * (len(doubts) > 1) + doubts[-1]])
         return f"{ROUGH if grave else CAREFUL}: {listed}."
@@ -42,12 +50,12 @@ def trust_in(fit: "Fit", rows: "Sequence[Estimate]") -> str:
 def _grave_doubts(fit: "Fit", rows: "Sequence[Estimate]") -> Iterator[str]:
     animals, groups = fit._sample
     each = " in a session" * any("session" in row.at for row in rows)
-    if groups is not None and round(groups) < _FEW_UNITS and fit._display.social:
+    if groups is not None and round(groups) < FEW_UNITS and fit._display.social:
         count = max(round(groups), 1)
         yield f"it rests on only about {count} independent group{'s' * (count > 1)}{each}"
-    elif animals is not None and animals < _FEW_UNITS:
+    elif animals is not None and animals < FEW_UNITS:
         yield f"it rests on only {animals} animal{'s' * (animals != 1)}{each}"
-    elif groups is not None and round(groups) < _FEW_UNITS:
+    elif groups is not None and round(groups) < FEW_UNITS:
         yield f"the animals seen live in only about {max(round(groups), 1)} distinct places{each}"
     if lacking := sum(math.isnan(row.lower) for row in rows):
         yield "it has no interval" if lacking == len(rows) else "some estimates have no interval"

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
-from scrgroup.core._fit import Fit, HypothesisTest, estimates_table, tests_table
+from scrgroup.core._fit import Estimate, Fit, HypothesisTest, estimates_table, tests_table
 from scrgroup.core._html import Displayed
 from scrgroup.core._narrative import Narrative
 from scrgroup.core._text import for_json, number, paragraphs, text_table
@@ -87,7 +87,6 @@ class ModelComparison(Displayed):
     averaged: Fit | None = None
     _by_groups: bool = False
     _doubts: tuple[str, ...] = ()
-    _remarks: tuple[str, ...] = ()  # findings of a model that was not chosen
 
     @classmethod
     def rank(
@@ -138,6 +137,11 @@ class ModelComparison(Displayed):
     def chosen(self) -> Fit:
         """The first by ``chosen_by``."""
         return self.fits[self._place]
+
+    @property
+    def answers(self) -> tuple[Estimate, ...]:
+        """Those of the ``chosen`` fit."""
+        return self.chosen.answers
 
     @property
     def weights(self) -> tuple[float, ...]:
@@ -207,7 +211,9 @@ class ModelComparison(Displayed):
             }
             for row, fit in zip(self.rows, self.fits, strict=True)
         ]
-        document["notes"] += [*self.notes, *self.disagreement, *self._remarks]
+        chosen = self.chosen.to_dict()
+        document |= {key: chosen[key] for key in ("answers", "numbers") if key in chosen}
+        document["notes"] += [*self.notes, *self.disagreement]
         document["warnings"] += self.warnings
         document["tests"] += for_json([asdict(test) for test in self.tests])
         document |= {"criterion": self.criterion, "models": for_json(models)}
@@ -217,7 +223,7 @@ class ModelComparison(Displayed):
             "index": self._place,
             "weight": for_json(self.weights[self._place]),
             "disagrees": bool(self.disagreement),
-            **self.chosen.to_dict(),
+            **chosen,
         }
         if self.averaged:
             own = self.averaged.to_dict()
@@ -265,9 +271,11 @@ class ModelComparison(Displayed):
                 f"For programs, estimates.csv and the JSON's estimates hold the first by "
                 f"{self.criterion}. The model below is in chosen.csv, and under chosen."
             )
+        opening = paragraphs(self.chosen._opening)
         blocks = [
+            paragraphs(self._doubted._opening),
             self.table(),
-            paragraphs([*self.disagreement, *self._remarks]),
+            paragraphs(self.disagreement),
             tests_table(self.tests),
         ]
         fullest = max(range(len(self.rows)), key=lambda place: self.rows[place]["n_parameters"])
@@ -280,15 +288,19 @@ class ModelComparison(Displayed):
         blocks += [
             paragraphs(self.averaged.notes if self.averaged else ()),
             "The first of them:",
-            self.chosen.summary(warnings=warnings),
+            self.chosen.summary(warnings=warnings).removeprefix(opening).lstrip(),
             paragraphs(f"Warning: {text}" for text in self._doubts if warnings),
         ]
         return "\n\n".join(filter(None, blocks))
 
+    @property
+    def _doubted(self) -> Fit:
+        """The chosen fit, with the warnings that bear on it."""
+        return self.chosen.extended(warnings=[*self.best.warnings, *self._doubts])
+
     def narrative(self) -> Narrative:
         """The words of its report, which speak of the chosen model."""
-        doubted = self.chosen.extended(warnings=[*self.best.warnings, *self._doubts])
-        narrative, place = doubted.narrative(), self._place
+        narrative, place = self._doubted.narrative(), self._place
         lead = (
             f"Of {len(self.rows)} models, {self.rows[place]['model']} ranks first by "
             f"{self.chosen_by}, with {self.weights[place]:.0%} of the weight. The estimates are "
@@ -297,5 +309,5 @@ class ModelComparison(Displayed):
         methods = [*narrative.methods, f"The models were ranked by {self.chosen_by}."]
         methods += [_GAIC.format(units=self._units)] if self.chosen_by == "GAIC" else []
         methods += [_AVERAGES] if self.averaged and self.averaged.estimates else []
-        finding = [lead, *self.disagreement, *self._remarks, *narrative.finding]
+        finding = [lead, *self.disagreement, *narrative.finding]
         return narrative._replace(finding=finding, methods=methods)

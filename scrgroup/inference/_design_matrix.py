@@ -9,7 +9,7 @@ import numpy as np
 
 from scrgroup.core._errors import InputError
 from scrgroup.core._text import natural_key
-from scrgroup.core._types import Column, Floats, Ints
+from scrgroup.core._types import Bools, Column, Floats, Ints
 from scrgroup.inference._formulas import Formula, plain_terms
 
 MOST_COEFFICIENTS = 250
@@ -204,6 +204,15 @@ class Design:
     def terms(self) -> dict[str, list[int]]:
         """The columns that leave the model with each term."""
         return term_columns(self._columns) if self.formula.variables else {}
+
+    def terms_among(self, columns: Bools) -> list[str]:
+        """Those that have any of these columns, as a formula writes them."""
+        quoted = {name: f"`{name}`" for name in self.formula.variables if not name.isidentifier()}
+        return [
+            ":".join(quoted.get(factor, factor) for factor in factors)
+            for factors, own in self._columns._layout.terms.items()
+            if columns[own].any()
+        ]
 
     def reported_values(self, name: str) -> list[Any]:
         """A factor's levels, or a number's few distinct values. A measurement has none."""

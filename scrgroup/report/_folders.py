@@ -19,6 +19,7 @@ from scrgroup.inference._comparison import ModelComparison
 from scrgroup.io._files import FilePath, write_text
 from scrgroup.io._locks import sole_writer
 from scrgroup.io._storage import FORMAT_VERSION
+from scrgroup.io.geo._fit_maps import write_maps
 from scrgroup.io.scenarios._writing import toml_text
 from scrgroup.io.tables._csv import csv_line, write_csv, write_lines
 from scrgroup.report._page import PAGE, page_contents, write_figures, write_page
@@ -208,6 +209,10 @@ def _write_fit(result: Fit | ModelComparison, folder: Path) -> Iterator[Path]:
             yield _write_table(folder / "chosen.csv", shown.to_pandas())
         if result.averaged and result.averaged.estimates:
             yield _write_table(folder / "averaged.csv", result.averaged.to_pandas())
+    if isinstance(shown, SpatialFit):
+        if shown.answers:
+            yield _write_table(folder / "numbers.csv", shown.numbers())
+        yield from write_maps(shown, folder)
     yield from fit.write_extras(folder)
 
 

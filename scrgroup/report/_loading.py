@@ -33,6 +33,16 @@ class StoredFit(Fit):
     def to_dict(self) -> dict[str, Any]:
         return {name: value for name, value in self._document.items() if name not in _STAMP}
 
+    @property
+    def answers(self) -> tuple[Estimate, ...]:
+        if "answers" not in self._document:  # it was stored before results had them
+            return super().answers
+        links = {row.parameter: row.link for row in self.estimates}
+        return tuple(
+            _estimate_of(dict(row), links.get(row["parameter"], "identity"), None, 0.0)
+            for row in self._document["answers"]
+        )
+
     def summary(self, *, warnings: bool = True) -> str:
         cautions = paragraphs(f"Warning: {text}" for text in self.warnings if warnings)
         return "\n\n".join(filter(None, [self._document["report"]["text"], cautions]))

@@ -63,7 +63,7 @@ def _words(document: Mapping[str, Any]) -> dict[str, Any]:
     """The page's text, in its parts. What the finding says is not repeated among the notes."""
     contents = document["report"]
     blocks, display = list(blocks_of(contents["text"])), Display(**contents["display"])
-    said = {contents["title"], *contents["finding"], *contents["methods"]}
+    said = {contents["title"], contents["trust"], *contents["finding"], *contents["methods"]}
     texts = [block["text"] for block in blocks if "text" in block]
     # A line that ends in a colon leads into what follows it on a terminal.
     texts = [text for text in texts if text not in said and not text.endswith(":")]

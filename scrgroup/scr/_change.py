@@ -1,42 +1,25 @@
-"""Change in density: the ratio between two sessions, and the trend over all."""
+"""Change between sessions: ratios and a trend, of density and of the number present."""
 
 import itertools
 import math
-import re
 from collections.abc import Iterator, Sequence
-from datetime import date
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from scrgroup.core._fit import Estimate
-from scrgroup.core._narrative import Answer, preferred_correction
-from scrgroup.core._text import number
 from scrgroup.core._types import Floats
 from scrgroup.inference._intervals import from_link, wald
 from scrgroup.scr._data import Session
 from scrgroup.scr._estimates import Reported, density_estimate, log_density
 from scrgroup.scr._options import FitOptions
+from scrgroup.scr._places import Place
+from scrgroup.scr._timeline import Timeline, surveyed_in_order
 from scrgroup.scr.likelihood._solution import Solution
 
-if TYPE_CHECKING:
-    from scrgroup.scr._result import SpatialFit
-
-CHANGES = ("D_ratio", "D_trend")
-_YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?!\d)")
+DENSITY_CHANGES = ("D_ratio", "D_trend")
+NUMBER_CHANGES = ("N_ratio", "N_trend")
+CHANGES = (*DENSITY_CHANGES, *NUMBER_CHANGES)
 _MOST_PLACES = 6  # sessions that are compared, where they are not one survey repeated
-_SHORT_SPAN = 270  # days
-
-
-class _Timeline(NamedTuple):
-    """Each session's time, in steps. Numbered sessions have an order, but need not be years."""
-
-    times: Floats
-    step: str
-
-    @property
-    def is_dated(self) -> bool:
-        return self.step != "session"
 
 
 def change_rows(solution: Solution, options: FitOptions) -> Iterator[Reported]:
@@ -44,33 +27,104 @@ def change_rows(solution: Solution, options: FitOptions) -> Iterator[Reported]:
     sessions, variables = solution.model.data.sessions, solution.density.keys.values()
     if len(sessions) < 2 or not (solution.density.by_session or solution.conditional):
         return
-    timeline = _timeline(sessions, numbered="Session" in variables)
+    timeline, has_trend = Timeline.of(sessions), "Session" in variables
+    repeated = are_at_one_place(sessions) and (timeline.is_a_series or has_trend)
     by_name = solution.conditional or "session" in variables
-    if timeline is None and not (by_name and len(sessions) <= _MOST_PLACES):
+    if not (repeated or (by_name and len(sessions) <= _MOST_PLACES)):
         return
-    order = range(len(sessions)) if timeline is None else timeline.times.argsort().tolist()
-    order = [index for index in order if sessions[index].detectors.ever_on.any()]
+    order = surveyed_in_order(sessions)
     densities = [density_estimate(solution, options, index) for index in range(len(sessions))]
-    axes, items = np.eye(len(sessions)), []
-    for before, later in itertools.pairwise(order):
-        for earlier in dict.fromkeys((before, order[0])):
-            at = {"session": sessions[later].name, "against": sessions[earlier].name}
-            weights = axes[later] - axes[earlier]
-            items.append(
-                _contrast(solution, options, densities, weights, "D_ratio", unit="times", at=at)
-            )
+    items = [
+        _contrast(solution, options, densities, weights, "D_ratio", unit="times", at=at)
+        for at, weights in _ratios(sessions, _steps(order))
+    ]
     known = all(densities[index].row.se > 0 for index in order)
-    if timeline and known and len(order) > (1 if "Session" in variables else 2):
-        times, unit = (
-            timeline.times[order] - timeline.times[order].mean(),
-            f"times a {timeline.step}",
-        )
-        weights = times @ axes[order] / (times @ times)
+    if repeated and known and len(order) > (1 if has_trend else 2):
+        unit, weights = _trend(timeline, order)
         items.append(_contrast(solution, options, densities, weights, "D_trend", unit=unit))
     # Where the model itself holds two densities equal, nothing was found out.
     yield from (
         item for item in items if solution.conditional or np.abs(item.gradient).max() > 1e-9
     )
+
+
+def number_contrasts(sessions: Sequence[Session]) -> Iterator[tuple[dict[str, Any], Floats]]:
+    """The labels of each N_ratio and of N_trend, with their weights on the sessions' log numbers.
+
+    The last session is also set against every other, as a fall since the best year is a change.
+    """
+    timeline, order = Timeline.of(sessions), surveyed_in_order(sessions)
+    pairs = dict.fromkeys([*_steps(order), *((order[-1], earlier) for earlier in order[:-1])])
+    for at, weights in _ratios(sessions, list(pairs)):
+        yield {"parameter": "N_ratio", "unit": "times", "at": at}, weights
+    if len(order) > 2 and timeline.is_a_series:
+        unit, weights = _trend(timeline, order)
+        yield {"parameter": "N_trend", "unit": unit, "at": {}}, weights
+
+
+def number_changes(
+    solution: Solution, numbers: Sequence[tuple[Place, Reported]]
+) -> Iterator[Reported]:
+    """From the numbers present in the places that are compared; for the total, then each region."""
+    sessions = solution.model.data.sessions
+    for region in dict.fromkeys(place.region for place, _ in numbers):
+        own = {place.session: item for place, item in numbers if place.region == region}
+        for labels, weights in number_contrasts(sessions):
+            used = np.flatnonzero(weights).tolist()
+            if own.keys() >= set(used):
+                parts = [(float(weights[index]), own[index]) for index in used]
+                yield _of_numbers(solution, parts, labels)
+
+
+def _of_numbers(
+    solution: Solution, parts: Sequence[tuple[float, Reported]], labels: dict[str, Any]
+) -> Reported:
+    """The exponential of a weighted sum of the logs of some numbers present.
+
+    Their errors are joined through the coefficients. Which animals were missed, and which live
+    just inside the place, is taken as new in each session; where it is not, the interval errs wide.
+    """
+    latest = max(parts, key=lambda part: part[0])[1]
+    others = {name: value for name, value in latest.row.at.items() if name != "session"}
+    labels = {**labels, "at": {**labels["at"], **others}}
+    if not all(item.row.estimate > 0 for _, item in parts):
+        return latest._replace(
+            row=wald(value=math.nan, link_se=math.nan, link="log", **labels), present=None
+        )
+    value = sum(weight * math.log(item.row.estimate) for weight, item in parts)
+    numbers = tuple((weight / item.row.estimate, item) for weight, item in parts)
+    change = latest._replace(present=None, numbers=numbers)
+    if len(counts := change.counts) == len(parts):
+        gradient = np.sum([weight * count.gradient for weight, _, count in counts], axis=0)
+        variance = sum(weight**2 * count.by_chance for weight, _, count in counts)
+        variance += solution.variance.se(gradient) ** 2
+    else:  # some have no count of their own, and are taken as independent
+        variance = sum((weight * item.row.se) ** 2 for weight, item in numbers)
+        change = change._replace(numbers=())
+    row = wald(value=from_link(value, "log"), link_se=math.sqrt(variance), link="log", **labels)
+    return change._replace(row=row)
+
+
+def _steps(order: Sequence[int]) -> list[tuple[int, int]]:
+    """Each later session with the one before it, and with the first."""
+    pairs = itertools.pairwise(order)
+    return [(later, one) for before, later in pairs for one in dict.fromkeys((before, order[0]))]
+
+
+def _ratios(
+    sessions: Sequence[Session], pairs: Sequence[tuple[int, int]]
+) -> Iterator[tuple[dict[str, Any], Floats]]:
+    axes = np.eye(len(sessions))
+    for later, earlier in pairs:
+        at = {"session": sessions[later].name, "against": sessions[earlier].name}
+        yield at, axes[later] - axes[earlier]
+
+
+def _trend(timeline: Timeline, order: Sequence[int]) -> tuple[str, Floats]:
+    """The unit of a straight line's slope through these sessions, and its weight on each."""
+    weights = np.zeros(len(timeline.times))
+    weights[order] = timeline.times[order] - timeline.times[order].mean()
+    return f"times a {timeline.step}", weights / (weights @ weights)
 
 
 def _contrast(
@@ -100,82 +154,13 @@ def _contrast(
     return Reported(wald(name, estimate, link_se, "log", **labels), gradient, shares=shares)
 
 
-def _overlap(one: Session, other: Session) -> bool:
-    (low, high), (least, most) = (
-        (s.detectors.xy.min(0), s.detectors.xy.max(0)) for s in (one, other)
-    )
-    return bool(((low <= most) & (least <= high)).all())
-
-
-def _timeline(sessions: Sequence[Session], *, numbered: bool = False) -> _Timeline | None:
-    """From their dates or names; none if they are at different places, or have no evident order."""
-    if not all(_overlap(session, sessions[0]) for session in sessions):
-        return None
-    names = [session.name for session in sessions]
-    if len(set(days := [_middle_day(session) for session in sessions]) - {None}) == len(names):
-        times = np.array(days, np.float64)
-        short = np.ptp(times) < _SHORT_SPAN
-        return _Timeline(times / (30.44 if short else 365.25), "month" if short else "year")
-    if len(set(years := [m[0] for m in map(_YEAR.search, names) if m])) == len(names):
-        return _Timeline(np.array(years, np.float64), "year")
-    numbered |= len({re.sub(r"\d+", "", name) for name in names}) == 1
-    return _Timeline(np.arange(len(names), dtype=np.float64), "session") if numbered else None
-
-
-def _middle_day(session: Session) -> int | None:
-    try:
-        return date.fromisoformat(session.dates[len(session.dates) // 2][:10]).toordinal()
-    except (IndexError, ValueError):
-        return None
+def are_at_one_place(sessions: Sequence[Session]) -> bool:
+    """Whether the boxes around their detectors all have some ground in common."""
+    corners = np.array([(s.detectors.xy.min(0), s.detectors.xy.max(0)) for s in sessions])
+    return bool((corners[:, 0].max(axis=0) <= corners[:, 1].min(axis=0)).all())
 
 
 def is_change(solution: Solution, item: Reported) -> bool:
     """Whether it compares the sessions' densities, as a row or as a coefficient."""
     name, moves_integrals = item.row.parameter, item.gradient[: solution.likelihood.split].any()
     return name in CHANGES or (name.startswith("D.") and not moves_integrals)
-
-
-def change_in_words(fit: "SpatialFit") -> Iterator[str]:
-    return (text for text, _ in reported_changes(fit))
-
-
-def reported_changes(fit: "SpatialFit") -> Iterator[tuple[str, Answer | None]]:
-    """Of the last session against the first, and of the trend, by the interval to report."""
-    timeline, correction = _timeline(fit.data.sessions), preferred_correction(fit)
-    dated = timeline is not None and timeline.is_dated
-    for own in {row.parameter: row for row in fit.uncorrected if row.parameter in CHANGES}.values():
-        corrected = [
-            row
-            for row in fit.estimates
-            if (row.parameter, row.correction) == (own.parameter, correction)
-            and own.at.items() <= row.at.items()
-        ]
-        row = max(corrected or [own], key=lambda row: row.upper - row.lower)
-        step = row.unit.removeprefix("times ")
-        what = f"Density changes by a factor of {number(row.estimate, 3)} {step}"
-        label = "Trend in density"
-        if own.at:
-            later, earlier = (f"session {own.at[key]}" for key in ("session", "against"))
-            what = f"Density in {later} is {number(row.estimate, 2)} times that in {earlier}"
-            label = f"Density in {later} against {earlier}"
-            if not row.lower > 0:
-                yield (
-                    f"Density in {later} has no ratio to that in {earlier}: one is not known.",
-                    None,
-                )
-                continue
-        how = "uncorrected" if row.correction == "none" else row.correction
-        case = ", in the worst case that was assumed" * (len(corrected) > 1)
-        interval, verdict = f"95% interval {row.interval_text}{case}", _verdict(row, dated)
-        value = f"{number(row.estimate, 2 if own.at else 3)} {row.unit}"
-        answer = Answer(label, value, interval, f"{verdict.capitalize()}.")
-        yield f"{what} ({how} {interval}): {verdict}.", answer if row.lower > 0 else None
-
-
-def _verdict(row: Estimate, dated: bool) -> str:
-    """Sessions without dates may be other sites, or in another order."""
-    if row.lower <= 1 <= row.upper:
-        what = "change" if dated else "a difference"
-        return f"there is no evidence of {what}, though one within those limits is not ruled out"
-    what = "a decline" if row.upper < 1 else "an increase"
-    return f"that is evidence of {what if dated else 'a real difference'}"

@@ -3,15 +3,13 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, cast
+from typing import Any
 
 from scrgroup.core._analysis import Estimator, seeded
 from scrgroup.core._errors import FitError, InputError, ScrgroupWarning, choose_from
 from scrgroup.core._fit import announce
 from scrgroup.inference._comparison import ModelComparison
 from scrgroup.inference._overdispersion import GivenCHat
-from scrgroup.scr._change import change_in_words
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._fitting import fit
 from scrgroup.scr._result import SpatialFit
@@ -97,17 +95,7 @@ def compare(
         warnings=doubts,
     )
     announce([*comparison.best.warnings, *comparison.warnings])
-    return replace(comparison, _remarks=_change_elsewhere(comparison)).with_averages(_places(fits))
-
-
-def _change_elsewhere(comparison: ModelComparison) -> tuple[str, ...]:
-    """That a constant density was chosen does not say how large a change may have been missed."""
-    fits = cast("tuple[SpatialFit, ...]", (comparison.chosen, *comparison.fits))
-    if not any(change_in_words(fits[0])):
-        for result in (result for result in fits if result.status != "unconverged"):
-            if found := [*change_in_words(result)]:
-                return tuple(f"Under {result.diagnostics['model']}: {text}" for text in found)
-    return ()
+    return comparison.with_averages(_places(fits))
 
 
 def _penalties(

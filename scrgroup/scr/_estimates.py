@@ -23,10 +23,21 @@ from scrgroup.scr.observation._detector_types import chance_seen
 from scrgroup.scr.observation._parameter_classes import CAUGHT, NAIVE
 
 
+class Lent(NamedTuple):
+    """What a region's own level adds to its number: a weight for each animal seen, by its centre.
+
+    From that sum is taken its expectation, which has this ``gradient``.
+    """
+
+    weights: Callable[[Floats], Floats]
+    gradient: Floats
+
+
 class Count(NamedTuple):
     """The animals that live in a place, which ``holds`` some points. It is all in animals.
 
-    ``gradient`` is that of their estimated number, and ``per`` what a row divides that by.
+    ``gradient`` is that of their estimated number, and ``by_chance`` the variance of its error if
+    the coefficients were known. ``per`` is what a row divides the number by.
     """
 
     holds: Callable[[Floats], Bools]
@@ -34,8 +45,10 @@ class Count(NamedTuple):
     expected: float
     missed: float
     gradient: Floats
+    by_chance: float
     whole_habitat: bool
     per: float = 1.0
+    lent: Lent | None = None
 
 
 class Reported(NamedTuple):
@@ -43,6 +56,7 @@ class Reported(NamedTuple):
 
     They do so through the coefficients, by ``gradient``. A Horvitz-Thompson sum also has each
     animal's ``shares`` of it, over all sessions. A number present has D's, and its own count.
+    So has a change in it, whose log's error is a weighted sum of the errors of its ``numbers``.
     """
 
     row: Estimate
@@ -50,6 +64,13 @@ class Reported(NamedTuple):
     session: int = 0
     shares: Floats | None = None
     present: Count | None = None
+    numbers: "tuple[tuple[float, Reported], ...]" = ()
+
+    @property
+    def counts(self) -> "list[tuple[float, Reported, Count]]":
+        """The numbers present of which its error is made, each with its weight and its count."""
+        parts = self.numbers or ((1.0, self),)
+        return [(weight, item, item.present) for weight, item in parts if item.present]
 
 
 def estimate_rows(solution: Solution, options: FitOptions) -> Iterator[Reported]:
@@ -248,12 +269,16 @@ def effective_area(solution: Solution, session: int) -> float:
 
 
 def expected_seen(
-    solution: Solution, session: int, integrals: tuple[Floats, Floats]
+    solution: Solution, session: int, integrals: tuple[Floats, Floats], animals: Bools | None = None
 ) -> tuple[float, Floats]:
-    """Of the animals in a place with these log integrals; and the gradient of that number's log."""
+    """Of the animals in a place with these log integrals; and the gradient of that number's log.
+
+    Under the conditional likelihood, it may be of those that are like only some ``animals`` seen.
+    """
     values, gradients = integrals
     if solution.conditional:
         profiles = solution.model.observation.sessions[session].animal_profiles
+        profiles = profiles if animals is None else profiles[animals]
         whole, whole_gradients = solution.log_integrals(session)
         shares = np.exp(values - whole)[profiles]
         gradient = shares @ (gradients - whole_gradients)[profiles] / max(shares.sum(), 1e-300)
@@ -261,13 +286,6 @@ def expected_seen(
     gradient = gradients[0].copy()
     gradient[solution.likelihood.split :] += solution.likelihood.levels[session]
     return math.exp(values[0] + solution.log_level(session)), gradient
-
-
-def log_integrals_in(
-    solution: Solution, session: int, region: Mask | None
-) -> tuple[Floats, Floats]:
-    cells = None if region is None else solution.density.cells(session, region)
-    return solution.log_integrals(session, cells)
 
 
 _CELLS_AT_ONCE = 256

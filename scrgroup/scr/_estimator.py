@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, Self
 
@@ -11,9 +11,11 @@ from pydantic import PrivateAttr
 
 from scrgroup.core._analysis import Estimator
 from scrgroup.core._data import Data
-from scrgroup.core._errors import InputError
+from scrgroup.core._errors import FitError, InputError
 from scrgroup.core._fit import Estimate, Fit, Status
 from scrgroup.core._references import BORCHERS_2008
+from scrgroup.core._trust import FEW_UNITS
+from scrgroup.core._types import Floats
 from scrgroup.inference._comparison import information_criteria
 from scrgroup.inference._intervals import with_link_se
 from scrgroup.inference._optimise import Maximum
@@ -29,20 +31,16 @@ from scrgroup.scr._estimates import (
 )
 from scrgroup.scr._habitat_fit import Extent, mask_warnings, place_warnings, solve_on_habitat
 from scrgroup.scr._options import FitOptions
-from scrgroup.scr._present import (
-    number_rows,
-    place_facts,
-    place_notes,
-    places_of,
-    unsampled_warning,
-)
+from scrgroup.scr._places import place_doubts, place_facts, place_notes, places_of
+from scrgroup.scr._present import number_rows, stratum_rows
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr._surveyed_area import surveyed_radius
+from scrgroup.scr._timeline import order_warning
 from scrgroup.scr.likelihood._log_likelihood import Form
 from scrgroup.scr.likelihood._model import SpatialModel
 from scrgroup.scr.likelihood._model_text import spatial_formulas
 from scrgroup.scr.likelihood._solution import Solution
-from scrgroup.scr.likelihood._solve import check_estimable, pilot_estimates
+from scrgroup.scr.likelihood._solve import check_estimable, pilot_estimates, solve
 from scrgroup.scr.observation._detection import Detection
 
 _NEAR_CERTAIN = 0.95
@@ -131,12 +129,14 @@ def _fit_in_steps(data: SpatialData, options: FitOptions) -> Iterator[SpatialFit
     places = places_of(solution, options) if solution.maximum.converged else []
     reported += number_rows(solution, options, places)
     of_places = place_facts(solution, options, places)
-    estimates = [item.row for item in reported]
+    estimates = [*(item.row for item in reported), *stratum_rows(solution, options, places)]
     about_habitat = list(place_warnings(data, options, pilot)) if options.inspect else []
     about_habitat += dict.fromkeys(doubt for mask in options.masks for doubt in mask.warnings)
     if options.inspect and solution.interior:
         about_habitat += mask_warnings(solution, options, pilot)
-    about_habitat += unsampled_warning(of_places, options)
+    about_habitat += place_doubts(of_places, options)
+    if model.uses_order or ("change" in of_places):
+        about_habitat += order_warning(data.sessions)
     if not solution.maximum.converged:
         estimates = [with_link_se(row, math.nan) for row in estimates]
     yield None
@@ -158,6 +158,20 @@ def _fit_in_steps(data: SpatialData, options: FitOptions) -> Iterator[SpatialFit
         _reported=tuple(reported),
         _places=tuple(places),
     )
+
+
+def refitted(
+    fit: SpatialFit, model: SpatialModel, start: Floats | Mapping[str, float]
+) -> SpatialFit:
+    """Only the rows of another model, on the same masks and counted in the same places."""
+    options, pilot = fit._options, pilot_estimates(model.data, model.curve)
+    solution = solve(model, fit.masks, fit._solution.likelihood.form, pilot, start)
+    if not solution.maximum.converged:
+        raise FitError("did not converge", f"the model {model} did not converge")
+    reported = [*estimate_rows(solution, options), *change_rows(solution, options)]
+    reported += number_rows(solution, options, fit._places)
+    estimates = (*(item.row for item in reported), *stratum_rows(solution, options, fit._places))
+    return replace(fit, estimates=estimates, _solution=solution, _reported=tuple(reported))
 
 
 def likelihood_form(model: SpatialModel, options: FitOptions) -> Form:
@@ -234,6 +248,17 @@ def fit_warnings(solution: Solution, estimates: list[Estimate]) -> Iterator[str]
         yield (
             f"The detectors sample about {reached:.0%} of the habitat, so its mean density and N "
             "rest on carrying the density model far beyond them."
+        )
+    animals, size = sum(solution.likelihood.counts), solution.likelihood.size
+    if animals < FEW_UNITS:
+        yield (
+            f"Only {animals} animal(s) were seen. Estimates from so few may be far off, and their "
+            "intervals too narrow: treat them as a rough guide."
+        )
+    if animals <= size:
+        yield (
+            f"The model has {size} parameters for {animals} animal(s), so it describes those "
+            "animals and not the population. Use a simpler one."
         )
     movements = sum(len(session.moves) for session in solution.model.data.sessions)
     if movements < _FEW_MOVEMENTS:

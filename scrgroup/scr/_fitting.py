@@ -4,15 +4,17 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from scrgroup.core._analysis import Correction, Estimator, corrected, seeded
+from scrgroup.core._analysis import ANSWER, Correction, Estimator, corrected, seeded
 from scrgroup.core._compiler import compiling_alongside
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import announce
 from scrgroup.core._progress import doing
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._estimator import SpatialEstimator
-from scrgroup.scr._options import FitOptions
+from scrgroup.scr._options import MOST_REGIONS, FitOptions
 from scrgroup.scr._result import SpatialFit
+from scrgroup.scr.answers._correction import CheckedAnswer, with_change_answered
+from scrgroup.scr.corrections._pairwise import Pairwise
 from scrgroup.scr.corrections._recommend import with_usual_corrections
 from scrgroup.scr.habitat._layers import HabitatLayer
 from scrgroup.scr.habitat._mask import Mask
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
     from shapely.geometry.base import BaseGeometry
 
 Corrections: TypeAlias = str | Sequence[str | Mapping[str, Any] | Correction]
+Regions: TypeAlias = "BaseGeometry | Mapping[str, BaseGeometry]"
 _PRECOMPILE = "scrgroup.scr.corrections._precompile"
 
 
@@ -33,17 +36,20 @@ def fit(
     habitat: "BaseGeometry | None" = None,
     buffer: float | None = None,
     spacing: float | None = None,
-    region: "BaseGeometry | None" = None,
+    region: "Regions | None" = None,
     covariates: HabitatLayer | Sequence[HabitatLayer] | None = None,
     distribution: str = "poisson",
     likelihood: str | None = None,
     start: Mapping[str, float] | None = None,
     estimator: str | Mapping[str, Any] | Estimator = "scr",
     corrections: Corrections | None = None,
+    clusters: bool = True,
     per: str | None = None,
     seed: int = 1,
 ) -> SpatialFit:
-    """Estimate density from spatial capture-recapture data.
+    """Estimate the number present, density and change from spatial capture-recapture data.
+
+    The result's ``answers`` are the figures to report.
 
     Args:
         data: From ``read_survey`` or ``Scenario.simulate``.
@@ -56,7 +62,8 @@ def fit(
         buffer: How far habitat extends beyond the detectors. With no mask or habitat, the default
             is wide enough for the fitted sigma.
         spacing: The side of a habitat cell. The default is fine enough for the fitted sigma.
-        region: A polygon in which to estimate N. The default is the mask or habitat, if given.
+        region: A polygon in which to estimate N, or several by name, as from ``read_regions``.
+            The default is the mask or habitat, if given.
         covariates: Layers from ``read_layer``, whose covariates the formula for D may use.
         distribution: ``poisson``, or ``fixed`` for a fixed N in the habitat (binomial n).
         likelihood: ``full`` or ``conditional``. The default is conditional where the model uses
@@ -66,7 +73,8 @@ def fit(
             from there, even if a mixture has a higher one.
         estimator: ``scr``, ``group`` or another that is registered.
         corrections: Names or objects. The default is Fletcher's, in the form that suits the
-            effort, and the one that is recommended for these data.
+            effort, and the one that is recommended for these data. Pairwise brings the checks.
+        clusters: Whether pairwise allows for clusters of activity centres, beside groups.
         per: The area in D's unit: ``ha``, ``km2`` or ``100km2`` for coordinates in metres, or
             ``unit2`` for coordinates in any other unit. The default is ``ha``, or ``unit2`` for
             data simulated without units.
@@ -97,19 +105,35 @@ def fit(
         raise InputError(
             f"the {chosen.kind} estimator allows for groups itself; it takes no correction"
         )
+    if asked is not None:
+        asked = _with_checks(asked, clusters)
     rng = seeded(seed)
     chosen = chosen.assuming(options) if isinstance(chosen, SpatialEstimator) else chosen
     with doing("Fitting the model"), ExitStack() as first_use:
-        if chosen.kind == "scr" and (asked is None or any(c.kind == "pairwise" for c in asked)):
+        if chosen.kind == "scr" and (asked is None or any(c.kind == ANSWER for c in asked)):
             detector = getattr(data, "detector", "")
             first_use.enter_context(compiling_alongside(_PRECOMPILE, detector))
         result: Any = chosen.fit(data, rng)
     with doing("Correcting the intervals"):
-        result = (
-            with_usual_corrections(result, rng) if asked is None else corrected(result, asked, rng)
-        )
+        if asked is None:
+            result = with_usual_corrections(result, rng, clusters)
+        else:
+            result = corrected(result, asked, rng)
+        result = with_change_answered(result, asked, rng)
     announce(result.warnings)
     return result
+
+
+def _with_checks(asked: Sequence[Correction], clusters: bool) -> list[Correction]:
+    """To ask for the recommended interval by name is not to go without the rest of the default."""
+    if not (clusters or any(isinstance(correction, Pairwise) for correction in asked)):
+        raise InputError("only the pairwise correction allows for clusters, so none are left out")
+    return [
+        CheckedAnswer(simulations=c.simulations, draws=c.draws, scatter=c.scatter and clusters)
+        if type(c) in (Pairwise, CheckedAnswer) and isinstance(c, Pairwise)
+        else c
+        for c in asked
+    ]
 
 
 def fit_options(
@@ -117,6 +141,7 @@ def fit_options(
     mask: Mask | Sequence[Mask] | None = None,
     covariates: HabitatLayer | Sequence[HabitatLayer] | None = None,
     distribution: str = "poisson",
+    region: "Regions | None" = None,
     **others: Any,
 ) -> FitOptions:
     masks = (mask,) if isinstance(mask, Mask) else tuple(mask or ())
@@ -126,13 +151,37 @@ def fit_options(
     layers = layers if isinstance(layers, Sequence) else [layers]
     if not all(isinstance(item, HabitatLayer) for item in layers):
         raise InputError("covariates must be a HabitatLayer, or a list of them; see read_layer")
+    regions = (
+        {str(name): shape for name, shape in region.items()} if isinstance(region, Mapping) else {}
+    )
+    if isinstance(region, Mapping):
+        region = _union(regions)
     secr_names = {"binomial": "fixed"}
     return FitOptions(
         masks=masks,
         layers=tuple(layers),
+        region=region,
+        regions=regions if len(regions) > 1 else {},
         distribution=secr_names.get(distribution, distribution),
         **others,
     )
+
+
+def _union(regions: "Mapping[str, BaseGeometry]") -> "BaseGeometry":
+    import shapely
+
+    if not 0 < len(regions) <= MOST_REGIONS:
+        raise InputError(
+            f"there are {len(regions):,} regions, and a fit takes from 1 to {MOST_REGIONS}. Give "
+            "those that belong together one name"
+        )
+    for name, shape in regions.items():
+        if not (getattr(shape, "area", 0) > 0 and shape.is_valid):
+            raise InputError(
+                f"the region {name!r} must be a valid shapely polygon with some area; see "
+                "read_regions"
+            )
+    return shapely.union_all([*regions.values()])
 
 
 def resolve_corrections(choices: Corrections) -> list[Correction]:

@@ -13,6 +13,7 @@ from scrgroup.core._types import Bools, Floats, Ints
 from scrgroup.scr._data import Detectors, SpatialData
 from scrgroup.scr._estimates import effective_area, log_density
 from scrgroup.scr._options import FitOptions
+from scrgroup.scr.habitat._cell_shares import part_of, shares_in
 from scrgroup.scr.habitat._layers import resampled
 from scrgroup.scr.habitat._mask import (
     MOST_CELLS,
@@ -24,7 +25,6 @@ from scrgroup.scr.habitat._mask import (
     polygon_mask,
     within,
 )
-from scrgroup.scr.likelihood._coefficients import named_coefficients
 from scrgroup.scr.likelihood._log_likelihood import Form
 from scrgroup.scr.likelihood._model import COORDINATES, SpatialModel
 from scrgroup.scr.likelihood._solution import Solution
@@ -185,12 +185,16 @@ def _given_masks(model: SpatialModel, options: FitOptions) -> list[Mask]:
 
 
 def _clipped(mask: Mask, habitat: "BaseGeometry") -> Mask:
-    if (inside := within(habitat, mask.xy)).all():
+    (shares,) = shares_in(mask, habitat)
+    if (shares == 1).all():
         return mask
-    if not inside.any():
+    if (part := part_of(mask, shares)) is None:
         raise InputError("no cell of the mask lies in the habitat; are they in one projection?")
-    note = f"{(~inside).sum():,} mask cells lie outside the habitat, and were left out."
-    return replace(mask.subset(inside), notes=(*mask.notes, note))
+    note = (
+        f"{len(mask.xy) - len(part.xy):,} mask cells lie outside the habitat, and were left out. "
+        "Those that its edge cuts count in part."
+    )
+    return replace(part, notes=(*mask.notes, note))
 
 
 APART = (
@@ -263,8 +267,7 @@ def _in_words(bias: float, remedy: str) -> str:
 def _bias(solution: Solution, masks: Iterator[Mask], pilot: Pilot) -> float:
     """Relative to a refit on better masks, with both averaged over the original habitat."""
     form: Form = "conditional" if solution.conditional else "poisson"
-    named = named_coefficients(solution.model, solution.density, solution.likelihood)
-    start = {name: float(weights @ solution.coefficients) for name, weights in named.items()}
+    start = solution.named_coefficients
     try:
         better = solve(
             solution.model, list(masks), form, pilot, start, solution.density, trial=True

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from numbers import Real
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 Per: TypeAlias = Literal["ha", "km2", "100km2", "unit2"]
 Distribution: TypeAlias = Literal["poisson", "fixed"]
 
+MOST_REGIONS = 200
 _LARGEST_LOG = 30
 
 
@@ -45,7 +46,8 @@ UNITS = {
 class FitOptions:
     """See ``scrgroup.fit``. A study's habitat is known, so it does not ``inspect`` each fit.
 
-    Animals are counted in the ``surveyed`` area if that is true, or if it is a radius.
+    Animals are counted in the ``surveyed`` area if that is true, or if it is a radius. Where
+    there are several ``regions``, by name, ``region`` is their union.
     """
 
     model: str | None = None
@@ -55,6 +57,7 @@ class FitOptions:
     buffer: float | None = None
     spacing: float | None = None
     region: "BaseGeometry | None" = None
+    regions: "Mapping[str, BaseGeometry]" = field(default_factory=dict)
     layers: tuple[HabitatLayer, ...] = ()
     distribution: str = "poisson"
     likelihood: str | None = None

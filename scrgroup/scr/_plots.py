@@ -1,5 +1,6 @@
 """Figures of a spatial fit, of who may live with whom, and of a simulated population."""
 
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -15,11 +16,13 @@ from matplotlib.figure import Figure
 from scrgroup.core._figures import COLOURS, GREY, panels, plain, shared_legend, style
 from scrgroup.core._fit import Estimate, Fit
 from scrgroup.core._maps import DENSITY_COLOURS, add_scale_bar, hide_coordinates, name_detectors
-from scrgroup.core._narrative import to_report
 from scrgroup.core._text import number
 from scrgroup.scr._data import Detectors, Session, SpatialData
 from scrgroup.scr._surveyed_area import SurveyedArea
+from scrgroup.scr._timeline import Timeline
+from scrgroup.scr.answers._choice import counted_place
 from scrgroup.scr.habitat._mask import Mask
+from scrgroup.scr.habitat._raster import lattice_of
 from scrgroup.scr.observation._detection import Detection
 from scrgroup.scr.trials._of_fit import chances_seen
 from scrgroup.scr.trials._trials import TablesTooLargeError
@@ -32,6 +35,9 @@ if TYPE_CHECKING:
 _MOST_SESSIONS = 12
 _MOST_NAMED = 12
 _MOST_PIXELS = 1500
+_MOST_LINES = 7
+# Past the first of these, the marks of detectors and animals shrink.
+_MARKED_IN_FULL, _MOST_MARKED = 200, 1000
 
 
 def fit_figures(fit: "SpatialFit") -> dict[str, Figure]:
@@ -65,8 +71,10 @@ def _draw_animals(panel: Axes, session: Session, named: list[str]) -> None:
     sums = np.column_stack([np.bincount(animal, v) for v in xy[place].T])
     centres = sums / np.bincount(animal)[:, None]
     # Groupmates that were seen at the same detectors would hide each other.
-    centres += _spiral(np.arange(len(centres)) % 7 + 1) * np.ptp(xy, axis=0).max() / 200
+    apart = np.ptp(xy, axis=0).max() / 1000 * _mark_size(len(xy))
+    centres += _spiral(np.arange(len(centres)) % 7 + 1) * apart
     groups = [g if g in named else "" for g in session.groups] or [""] * len(centres)
+    size = _mark_size(len(centres))
     for name in [*named, ""]:
         members = np.flatnonzero([group == name for group in groups])
         if not len(members):
@@ -77,7 +85,7 @@ def _draw_animals(panel: Axes, session: Session, named: list[str]) -> None:
         spokes = np.stack([centres[animal[own]], xy[place[own]]], axis=1)
         panel.add_collection(LineCollection(list(spokes), colors=look["color"], lw=0.7, alpha=0.6))
         label = plain(name) if name else "other or none" if named else "animal"
-        panel.plot(*centres[members].T, ls="", ms=5, label=label, **look)
+        panel.plot(*centres[members].T, ls="", ms=max(size, 2), label=label, **look)
 
 
 def plot_detection_function(fit: "SpatialFit") -> Figure:
@@ -157,6 +165,8 @@ def plot_density(fit: "SpatialFit") -> Figure:
     ):
         image = _draw_cells(panel, mask, surface, cmap=DENSITY_COLOURS, vmin=0, vmax=top)
         _draw_detectors(panel, session.detectors, colour=COLOURS[1])
+        if session.detectors.ever_on.sum() > _MOST_MARKED:
+            _draw_surveyed_area(panel, fit, session)
     figure.colorbar(image, ax=axes, label=label, shrink=0.7)
     return _finished(figure, axes, fit)
 
@@ -166,19 +176,34 @@ def _density_unit(fit: "SpatialFit") -> tuple[str, float]:
 
 
 def sessions_figure(fit: "SpatialFit") -> dict[str, Figure]:
-    """Each session's density, where it has its own, with the interval to report."""
+    """The number present over the sessions of a repeated survey, or else each one's density."""
     if fit._chief_figure != "sessions":
         return {}
-    rows = fit._display.rows([row for row in to_report(fit, "D") if "session" in row.at])
-    size = (max(6.5, 0.35 * len(rows)), 3.6)
-    figure, (panel,) = panels(1, 1, size=size, title="Density in each session, with 95% intervals")
-    places = range(len(rows))
-    panel.vlines(places, [r.lower for r in rows], [r.upper for r in rows], color=COLOURS[0], lw=2)
-    panel.plot(places, [row.estimate for row in rows], ls="", ms=8, **style(0))
-    names = [plain(row.at["session"]) for row in rows]
+    sessions = fit.data.sessions
+    names = [sessions[index].name for index in Timeline.of(sessions).order]
+    parameter, what = "D", "Density"
+    if "change" in fit.diagnostics:
+        parameter, what = f"N_{counted_place(fit.diagnostics, fit._options)}", "The number present"
+    lines: dict[str, list[Estimate]] = {}
+    for row in map(fit._display.row, fit._rows_to_report):
+        if row.parameter == parameter and row.at.keys() <= {"session", "region"}:
+            lines.setdefault(row.at.get("region", ""), []).append(row)
+    if len(lines) > _MOST_LINES:
+        lines = {"": lines[""]}
+    size = (max(6.5, 0.35 * len(names)), 3.6)
+    figure, (panel,) = panels(1, 1, size=size, title=f"{what} in each session, with 95% intervals")
+    for index, (region, rows) in enumerate(lines.items()):
+        shift = 0.5 * (index - (len(lines) - 1) / 2) / len(lines)
+        places, look = [names.index(row.at["session"]) + shift for row in rows], style(index)
+        limits = [row.lower for row in rows], [row.upper for row in rows]
+        panel.vlines(places, *limits, color=look["color"], lw=2)
+        label = plain(region or "all") if len(lines) > 1 else ""
+        panel.plot(places, [row.estimate for row in rows], ls="", ms=8, label=label, **look)
     slant: dict[str, Any] = {"rotation": 45, "ha": "right"} if sum(map(len, names)) > 50 else {}
-    panel.set_xticks(places, names, **slant)
-    panel.set(xlim=(-0.6, len(rows) - 0.4), ylim=(0, None), ylabel=f"animals {rows[0].unit}")
+    panel.set_xticks(range(len(names)), [*map(plain, names)], **slant)
+    unit = f"animals {rows[0].unit}" if parameter == "D" else "animals"
+    panel.set(xlim=(-0.6, len(names) - 0.4), ylim=(0, None), ylabel=unit)
+    shared_legend(figure)
     return {"sessions": figure}
 
 
@@ -202,21 +227,44 @@ def centres_figure(fit: "SpatialFit") -> dict[str, Figure]:
     ):
         image = _draw_cells(panel, mask, surface, cmap=DENSITY_COLOURS, norm=scale)
         _draw_detectors(panel, session.detectors, colour=COLOURS[1])
-        if options.surveyed and session.detectors.ever_on.any():
-            outline = SurveyedArea(session.detectors, options.surveyed).outline()
-            outline = outline if options.habitat is None else outline & options.habitat
-            _draw_outline(panel, outline, "surveyed area", ls="--")
-        if options.region is not None:
-            _draw_outline(panel, options.region, "region", ls="-")
+        _draw_surveyed_area(panel, fit, session)
+        for name, shape in options.regions.items():
+            _draw_region(panel, name if len(options.regions) <= _MOST_NAMED else "", shape)
+        if options.region is not None and not options.regions:
+            _draw_region(panel, "", options.region)
     figure.colorbar(image, ax=axes, label=f"animals {unit}", shrink=0.7, extend="max")
     return {"centres": _finished(figure, axes, fit)}
+
+
+def _draw_surveyed_area(panel: Axes, fit: "SpatialFit", session: Session) -> None:
+    options, count = fit._options, session.detectors.ever_on.sum()
+    if options.surveyed and count:
+        outline = SurveyedArea([session.detectors], options.surveyed).outline()
+        outline = outline if options.habitat is None else outline & options.habitat
+        fine = {"color": COLOURS[1], "lw": 0.4}
+        _draw_outline(
+            panel, outline, "surveyed area", **fine if count > _MOST_MARKED else {"ls": "--"}
+        )
+
+
+def _draw_region(panel: Axes, name: str, shape: "BaseGeometry") -> None:
+    """It does not widen the map, as a region may be far larger than the survey."""
+    (left, right), (bottom, top) = panel.get_xlim(), panel.get_ylim()
+    _draw_outline(panel, shape, "region")
+    panel.set(xlim=(left, right), ylim=(bottom, top))
+    inside = shape.representative_point()
+    if name and left < inside.x < right and bottom < inside.y < top:
+        backing = {"facecolor": "white", "alpha": 0.7, "linewidth": 0, "pad": 1}
+        panel.text(inside.x, inside.y, plain(name), ha="center", size=8, bbox=backing)
 
 
 def _draw_outline(panel: Axes, shape: "BaseGeometry", label: str, **look: Any) -> None:
     import shapely
 
-    for ring in shapely.get_rings(shapely.get_parts(shape)):
-        panel.plot(*shapely.get_coordinates(ring).T, color="0.2", lw=0.9, label=label, **look)
+    rings = shapely.get_rings(shapely.get_parts(shape))
+    apart = (np.vstack([shapely.get_coordinates(ring), [np.nan] * 2]) for ring in rings)
+    xy = np.vstack([np.empty((0, 2)), *apart])
+    panel.plot(*xy.T, label=label, **{"color": "0.2", "lw": 0.9, **look})
 
 
 def draw_population(
@@ -267,19 +315,22 @@ def _finished(figure: Figure, axes: list[Axes], fit: "SpatialFit", legend: str =
 
 
 def _draw_detectors(panel: Axes, detectors: Detectors, colour: str = GREY) -> None:
+    """So many that they would hide the map are left to the outline of the surveyed area."""
+    xy = detectors.xy[detectors.ever_on]
+    if len(xy) > _MOST_MARKED and colour != GREY:
+        return
     label = "" if colour == GREY else "detector"  # grey ones are only a background
-    panel.plot(*detectors.xy[detectors.ever_on].T, "+", color=colour, ms=5, mew=1, label=label)
+    size = _mark_size(len(xy))
+    panel.plot(*xy.T, "+", color=colour, ms=size, mew=size / 5, label=label, rasterized=size < 5)
+
+
+def _mark_size(count: int) -> float:
+    return 5 * math.sqrt(_MARKED_IN_FULL / max(count, _MARKED_IN_FULL))
 
 
 def _draw_cells(panel: Axes, mask: Mask, values: np.ndarray, **colours: Any) -> Any:
-    side = mask.spacing * np.ceil(np.ptp(mask.xy, axis=0).max() / mask.spacing / _MOST_PIXELS)
-    whole = mask.xy[mask.cell_areas.argmax()]  # the centre of a cut cell is off the lattice
-    steps = np.rint((mask.xy - whole) / side).astype(np.int64)
-    low, high = steps.min(axis=0), steps.max(axis=0)
-    image = np.full(high[::-1] - low[::-1] + 1, np.nan)
-    image[tuple((steps - low).T[::-1])] = values
-    (left, bottom), (right, top) = whole + (low - 0.5) * side, whole + (high + 0.5) * side
-    extent = left, right, bottom, top
+    lattice = lattice_of([mask], _MOST_PIXELS)
+    image, extent = lattice.means(mask, values), lattice.extent
     return panel.imshow(image, origin="lower", extent=extent, interpolation="nearest", **colours)
 
 

@@ -1,24 +1,27 @@
 """The Fit of the spatial engine."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from scrgroup.core._display import Display, is_all_surveyed, length_text
+from scrgroup.core._display import Display, length_text
 from scrgroup.core._errors import InputError
-from scrgroup.core._fit import Fit
-from scrgroup.core._narrative import Narrative
-from scrgroup.core._text import number, paragraphs, text_table
+from scrgroup.core._fit import Estimate, Fit
+from scrgroup.core._narrative import Narrative, with_intervals_to_report
+from scrgroup.core._text import for_json, number, paragraphs, text_table
+from scrgroup.core._trust import Doubts, trust_in
 from scrgroup.core._types import Floats
-from scrgroup.scr._change import reported_changes
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._estimates import Reported, cell_densities, expected_counts
 from scrgroup.scr._group_labels import labelled_share
 from scrgroup.scr._options import FitOptions
-from scrgroup.scr._present import Place, area_in_words, region_word
+from scrgroup.scr._places import Place
+from scrgroup.scr.answers._choice import chosen_answers, may_be_an_answer
+from scrgroup.scr.answers._lead import labels_of, lead_of, numbers_present, numbers_table
+from scrgroup.scr.answers._words import CHECKED, check_doubts
 from scrgroup.scr.habitat._mask import Mask
 from scrgroup.scr.likelihood._solution import Solution
 from scrgroup.scr.trials._of_fit import realised_densities
@@ -27,13 +30,7 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-_USES = {
-    "Number": (
-        "Use it to manage this population. It runs low if animals differ in ways that the model "
-        "omits."
-    ),
-    "Density": "Use it to compare places.",
-}
+THIS_LANDSCAPE = "pairwise, this landscape"
 _NO_GROUPS = (
     "The pairwise correction measured, from all pairs of detection histories, how far animals "
     "share or cluster their activity centres, and gave the variance that this implies under the "
@@ -50,6 +47,7 @@ class SpatialFit(Fit):
     _about_habitat: tuple[str, ...] = field(repr=False)  # warnings that hold for any estimator
     _reported: tuple[Reported, ...] = field(repr=False)
     _places: tuple[Place, ...] = field(repr=False)
+    _answered: tuple[Estimate, ...] = field(default=(), repr=False)  # after the checks of fit
 
     @property
     def data(self) -> SpatialData:
@@ -101,6 +99,7 @@ class SpatialFit(Fit):
     def _by_correction(self) -> dict[str, Mapping[str, Any]]:
         """The parts of the diagnostics that have coefficients and their covariance."""
         parts = {"none": self.diagnostics, **self.diagnostics}
+        parts[THIS_LANDSCAPE] = self.diagnostics.get("pairwise", {}).get("this_landscape")
         return {k: v for k, v in parts.items() if isinstance(v, Mapping) and "covariance" in v}
 
     def class_probabilities(self) -> "pd.DataFrame":
@@ -150,7 +149,7 @@ class SpatialFit(Fit):
         sessions, (animals, groups) = self.data.sessions, super()._sample
         labels = [set(session.groups) for session in sessions]
         labelled = labelled_share(self.data) == 1
-        if not any(row.parameter == "D" and "session" in row.at for row in self.estimates):
+        if not any(row.parameter == "D" and "session" in row.at for row in self._rows_to_report):
             return animals, sum(map(len, labels)) if labelled and not sessions[1:] else groups
         fewest = min(len(session.animals) for session in sessions)
         if labelled:
@@ -158,23 +157,55 @@ class SpatialFit(Fit):
         per_animal = self.diagnostics.get("pairwise", {}).get("groups_seen", groups)
         return fewest, per_animal and per_animal * fewest / (animals or 1)
 
+    @cached_property
+    def answers(self) -> tuple[Estimate, ...]:
+        """Any change, one number present and one density, each with the interval to report.
+
+        Where a check of the fit failed they allow for it, and so differ from the ``estimates``.
+        """
+        if self.status == "unconverged":
+            return ()
+        rows, sessions = self._rows_to_report, self.data.sessions
+        return chosen_answers(rows, sessions, self.diagnostics, self._options)
+
+    @cached_property
+    def _rows_to_report(self) -> Sequence[Estimate]:
+        """Every row that may be an answer, in each session, region and class."""
+        rows = [row for row in self.uncorrected if may_be_an_answer(row)]
+        return self._answered or with_intervals_to_report(self, rows)
+
+    def numbers(self) -> "pd.DataFrame":
+        """The number present in each session, region and class, made as the answers are.
+
+        ``ratio`` is against the session before. A total has no region or class.
+        """
+        import pandas as pd
+
+        rows = numbers_present(self)
+        table = pd.DataFrame(rows)
+        return table[[*labels_of(rows), *table.columns.difference(labels_of(rows), sort=False)]]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The document that ``--json`` prints, with its ``numbers``. NaN becomes None."""
+        return {**super().to_dict(), "numbers": for_json(numbers_present(self))}
+
+    @property
+    def _doubts(self) -> Doubts:
+        return check_doubts(self.diagnostics.get("checks"), answered=bool(self._answered))
+
+    @property
+    def _opening(self) -> Sequence[str]:
+        lead = lead_of(self)
+        return [*lead.sentences, *lead.remarks, trust_in(self, self.answers)]
+
     def narrative(self) -> Narrative:
-        facts, numbers = self.diagnostics, dict(self._numbers_present())
-        changes = dict(reported_changes(self))
-        finding = [*self.sentences("D", "Density"), *changes]
-        finding += [text for item in numbers.items() for text in self.sentences(*item)]
-        if "surveyed" in facts:
-            finding.append(
-                "The number present serves to manage this population. The density is that to "
-                "expect in such habitat, and serves to compare places."
-            )
+        facts, lead = self.diagnostics, lead_of(self)
+        folded = [*lead.sentences, *self.sentences("D", "In the model as it was stated, density")]
         if advice := facts.get("recommended"):
-            finding.append(
+            folded.append(
                 "The {correction} interval is the one to report, because {reason}.".format(**advice)
             )
-        lead = {k: v.replace("The number", "Number") for k, v in numbers.items()}
-        lead["D"] = "Density to expect in such habitat"
-        account = Narrative.of(self, "Density by spatial capture-recapture", finding, "", lead=lead)
+        account = Narrative.of(self, "Spatial capture-recapture: how many animals?", folded, "")
         model = (
             f"The model was {facts['model']}, with {facts['detection_function']} detection and the "
             f"{facts['likelihood']} likelihood, over {facts['mask']['cells']:,} habitat cells."
@@ -182,51 +213,23 @@ class SpatialFit(Fit):
         methods = [*account.methods[:1], model, *account.methods[1:]]
         if not self._display.social:
             methods = [_NO_GROUPS if text.startswith("The pairwise") else text for text in methods]
-        uses = [
-            (label, value, interval, f"{use} {_USES[label.split()[0]]}".strip())
-            for label, value, interval, use in account.answers
-        ]
         return account._replace(
-            methods=methods,
-            answers=[*filter(None, changes.values()), *uses] if uses else [],
-            finding=[*account.finding, *self._seen_from_outside(numbers)],
-            folded=[text for text in account.finding if changes.get(text, True)],
+            methods=[*methods, CHECKED] if "checks" in facts else methods,
+            answers=lead.cards,
+            trust=trust_in(self, self.answers),
+            finding=[*account.finding, *lead.remarks],
+            folded=account.finding,
             figure=super().narrative().figure or self._chief_figure,
         )
 
-    def _seen_from_outside(self, parameters: Iterable[str]) -> Iterator[str]:
-        """Fewer present than were seen would otherwise look like a mistake."""
-        seen = {session.name: len(session.animals) for session in self.data.sessions}
-        for row in (row for row in self.uncorrected if row.parameter in parameters):
-            if round(row.estimate) < (count := seen[row.at.get("session", next(iter(seen)))]):
-                when = f" in session {row.at['session']}" if row.at else ""
-                yield (
-                    f"More animals were seen{when} ({count:,}) than are counted as present. Only "
-                    "those whose ranges are centred within the area count, and the model puts the "
-                    "centres of the others outside it."
-                )
-                return
-
     @property
     def _chief_figure(self) -> str:
-        if sum(row.parameter == "D" and set(row.at) == {"session"} for row in self.uncorrected) > 1:
+        own = sum(row.parameter == "D" and set(row.at) == {"session"} for row in self.uncorrected)
+        if own > 1 or "change" in self.diagnostics:
             return "sessions"
         if self.status == "unconverged":
             return "detections"
         return "density" if self._solution.density.spatial else "centres"
-
-    def _numbers_present(self) -> Iterator[tuple[str, str]]:
-        """The parameters that count the animals, each with its name. One place is counted once."""
-        facts, options = self.diagnostics, self._options
-        # A mask is often only a wide buffer, so its N is left to the table.
-        named = "region" in facts and (options.region is not None or options.habitat is not None)
-        same, start = is_all_surveyed(facts), "The number present in the"
-        if named:
-            place = f"{region_word(options)} of {area_in_words(facts['region'], options)}"
-            yield "N_surveyed" if same else "N_realised", f"{start} {place}"
-        if "surveyed" in facts and not (named and (same or options.region is not None)):
-            area = area_in_words(facts["surveyed"], options)
-            yield "N_surveyed", f"{start} surveyed area of {area}"
 
     def heading(self) -> str:
         facts, units = self.diagnostics, self._options.units
@@ -246,13 +249,8 @@ class SpatialFit(Fit):
             f"{facts['n_parameters']} parameters, AIC {facts['AIC']:.2f}",
         ]
         data = paragraphs(self.data.summary(units.length_name).splitlines())
-        blocks = [data, paragraphs(lines), paragraphs(self._readable_density())]
+        blocks = [numbers_table(numbers_present(self)), data, paragraphs(lines)]
         return "\n\n".join(filter(None, [*blocks, self._coefficients()]))
-
-    def _readable_density(self) -> Iterator[str]:
-        """The table keeps to hectares, in which large animals have only leading zeros."""
-        if self.status != "unconverged" and self._display.unit("per ha")[1] > 1:
-            yield from self.sentences("D", "Density")
 
     def _coefficients(self) -> str:
         table = self.diagnostics["coefficients"]

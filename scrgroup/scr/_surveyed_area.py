@@ -4,12 +4,15 @@ It follows from the data alone, so that every model and estimator counts animals
 """
 
 import math
-from dataclasses import replace
+from collections.abc import Iterable
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from scrgroup.core._distances import distances_to
 from scrgroup.core._types import Bools, Floats
 from scrgroup.scr._data import Detectors, SpatialData
+from scrgroup.scr.habitat._cell_shares import cell_sides
 from scrgroup.scr.habitat._mask import Mask, buffered
 from scrgroup.scr.likelihood._solve import spread_of_detections
 
@@ -18,6 +21,9 @@ if TYPE_CHECKING:
 
 # In sigmas, roughly. It leaves no holes in a grid whose detectors are two sigmas apart.
 _SPREADS = 1.5
+# Of the radius. Over this length the area's edge is as good as straight.
+_STRAIGHT = 0.25
+_MOST_DIVISIONS = 64
 
 
 def surveyed_radius(data: SpatialData) -> float:
@@ -29,20 +35,44 @@ def surveyed_radius(data: SpatialData) -> float:
 
 
 class SurveyedArea:
-    def __init__(self, detectors: Detectors, radius: float) -> None:
-        self._points, self._radius = detectors.xy[detectors.ever_on], radius
+    """The ground within a radius of a working detector, in every one of some layouts."""
+
+    def __init__(self, layouts: Iterable[Detectors], radius: float) -> None:
+        points = (layout.xy[layout.ever_on] for layout in layouts)
+        self._layouts = list({own.tobytes(): own for own in points}.values())
+        self._radius = radius
+
+    @property
+    def is_one_layout(self) -> bool:
+        return len(self._layouts) == 1
 
     def holds(self, xy: Floats) -> Bools:
-        return self._distances(xy, 1e-9 * self._radius) <= self._radius
+        return self._beyond(xy, 1e-9 * self._radius) <= 0
 
-    def part_of(self, mask: Mask) -> Mask | None:
-        """A cell that its edge cuts counts in part. None if it holds no habitat."""
-        beyond = (self._distances(mask.xy, mask.spacing) - self._radius) / mask.spacing
-        shares = (0.5 - beyond).clip(0, 1) * mask._shares
-        return replace(mask, share=shares).subset(shares > 0) if shares.any() else None
+    def shares_of(self, mask: Mask) -> Floats:
+        """Of each cell. One that the edge may cut is divided into squares, in which it is straight.
+
+        The distance from a wide cell's centre alone says little: detectors may lie all through it.
+        """
+        sides = cell_sides(mask)
+        beyond = self._beyond(mask.xy, mask.spacing)
+        shares = (0.5 - beyond / sides).clip(0, 1)
+        count = min(math.ceil(mask.spacing / (_STRAIGHT * self._radius)), _MOST_DIVISIONS)
+        if count > 1:
+            cut = np.flatnonzero(np.abs(beyond) < sides / math.sqrt(2))
+            offsets = (np.indices((count, count)).reshape(2, -1).T + 0.5) / count - 0.5
+            xy = mask.xy[cut, None] + offsets * sides[cut, None, None]
+            beyond = self._beyond(xy.reshape(-1, 2), mask.spacing).reshape(len(cut), count**2)
+            shares[cut] = (0.5 - beyond * count / sides[cut, None]).clip(0, 1).mean(axis=1)
+        return shares
 
     def outline(self) -> "BaseGeometry":
-        return buffered(self._points, self._radius)
+        import shapely
 
-    def _distances(self, xy: Floats, margin: float) -> Floats:
-        return distances_to(self._points, xy, reach=self._radius + margin)
+        return shapely.intersection_all([buffered(own, self._radius) for own in self._layouts])
+
+    def _beyond(self, xy: Floats, margin: float) -> Floats:
+        """How far outside each place lies: negative inside, and infinite from the margin on."""
+        reach = self._radius + margin
+        distances = [distances_to(points, xy, reach=reach) for points in self._layouts]
+        return np.max(distances, axis=0) - self._radius

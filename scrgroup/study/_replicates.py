@@ -9,7 +9,7 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 import scrgroup
-from scrgroup.core._analysis import Estimator
+from scrgroup.core._analysis import ANSWER, Estimator
 from scrgroup.core._data import Simulation
 from scrgroup.core._errors import FitError, InputError, KernelError, ScrgroupWarning
 from scrgroup.core._fit import Estimate, Fit
@@ -126,12 +126,15 @@ def _record(outcomes: Outcomes, row: int, end: _Reading | Failure) -> None:
 def _series(
     fit: Fit, cell: Cell, simulation: Simulation
 ) -> Iterator[tuple[Series, tuple[float, ...]]]:
-    for e in fit.estimates:
+    rows = [(row.correction, row) for row in fit.estimates]
+    if any(correction.kind == ANSWER for correction in cell.scenario.corrections):
+        rows += [(ANSWER, row) for row in fit.answers]
+    for correction, e in rows:
         label = e.label
         truth = math.nan if label in cell.scenario._without_effect else simulation.truth.get(label)
         if truth is None:
             truth = cell.true_value(label, e)
-        yield Series(ESTIMATE, e.correction, label), (e.estimate, e.se, e.lower, e.upper, truth)
+        yield Series(ESTIMATE, correction, label), (e.estimate, e.se, e.lower, e.upper, truth)
     for statistic in fit.statistics:
         yield Series(STATISTIC, statistic.correction, statistic.name), (statistic.value,)
     for test in (test for test in fit.tests if not math.isnan(test.p_value)):

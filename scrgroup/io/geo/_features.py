@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
@@ -85,6 +86,18 @@ def read_attributed(
         raise InputError(f"{file}: its features' properties are not valid GeoJSON") from error
     names = dict.fromkeys(name for row in rows for name in row if len(rows) == len(shapes))
     return shapes, {name: [row.get(name) for row in rows] for name in names}, crs
+
+
+def read_with_attributes(
+    path: FilePath,
+) -> tuple[list[BaseGeometry], dict[str, list[Any]], str | None]:
+    """As ``read_attributed``, but also for WKT and bare shapes, which have no attributes."""
+    file, layer = split_part(path)
+    if file.suffix.lower() in GIS_SUFFIXES or b"{" in read_bytes(file)[:64].partition(b"[")[0]:
+        with suppress(InputError):  # the plainer reader then finds the shapes, or names the fault
+            return read_attributed(file, layer)
+    features = read_features(path)
+    return features.shapes, {}, features.crs
 
 
 def _text(file: Path) -> str:

@@ -3,7 +3,8 @@
 import json
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,7 @@ _LONGEST_EDGE = 0.5  # in degrees; a longer one bends visibly when it is project
 
 
 def read_habitat(path: FilePath, *, crs: str | None = None) -> Polygon | MultiPolygon:
-    """Read the boundary of a habitat or a region, as the union of a file's polygons.
+    """Read the boundary of a habitat, as the union of a file's polygons.
 
     Whatever was repaired, projected or left out is given as a ``ScrgroupWarning``.
 
@@ -42,17 +43,34 @@ def read_habitat(path: FilePath, *, crs: str | None = None) -> Polygon | MultiPo
     """
     report, source = Report(), str(split_part(path)[0])
     polygons, own = read_polygons(path, report)
+    (habitat,) = joined_in_place([polygons], own, crs, source, report)
+    warn_notes(report)
+    return habitat
+
+
+def joined_in_place(
+    groups: Sequence[Sequence[Polygon]],
+    own: str | None,
+    crs: str | None,
+    source: str,
+    report: Report,
+) -> list[Polygon | MultiPolygon]:
+    """Each group's polygons as one valid shape, moved from their ``own`` system to the survey's."""
+    polygons = [polygon for group in groups for polygon in group]
     if crs is None or is_on_earth(crs):
         own = credible_system(shapely.get_coordinates(polygons), own, crs, source, report)
         if is_geographic(own, source):
             polygons = [_with_short_edges(polygon) for polygon in polygons]
         move = move_into(shapely.get_coordinates(polygons), own, crs, source, report)
         polygons = [shapely.transform(polygon, move.__call__) for polygon in polygons]
-    habitat = shapely.union_all([_repaired(polygon, source, report) for polygon in polygons])
-    if not isinstance(habitat, Polygon | MultiPolygon) or habitat.area == 0:
-        raise InputError(f"{source}: the habitat has no area")
-    warn_notes(report)
-    return habitat
+    repaired, shapes = (_repaired(polygon, source, report) for polygon in polygons), []
+    for group in groups:
+        joined = shapely.union_all([*islice(repaired, len(group))])
+        if not isinstance(joined, Polygon | MultiPolygon) or joined.area == 0:
+            which = "a region" if groups[1:] else "the habitat"
+            raise InputError(f"{source}: {which} has no area")
+        shapes.append(joined)
+    return shapes
 
 
 def read_polygons(path: FilePath, report: Report) -> tuple[list[Polygon], str | None]:
@@ -63,13 +81,13 @@ def read_polygons(path: FilePath, report: Report) -> tuple[list[Polygon], str | 
         raise InputError(f"{source} is an R object; a secr mask goes with --mask")
     if file.suffix.lower() in GIS_SUFFIXES:
         shapes, own = read_gis(file, layer)
-        return _polygons(shapes, source, report), own
+        return polygons_among(shapes, source, report), own
     # Only coordinates are used, and every code page writes those alike.
     text = "" if is_workbook(content) else decode(content, source, "latin-1", Report())
     if not holds_shapes(text):
         return read_corners(path, report)
     shapes, own = read_shape_text(text, source)
-    return _polygons(shapes, source, report), own
+    return polygons_among(shapes, source, report), own
 
 
 def holds_shapes(text: str) -> bool:
@@ -200,7 +218,7 @@ def _parts(geometry: BaseGeometry | None) -> Iterator[BaseGeometry]:
         yield geometry
 
 
-def _polygons(shapes: list[BaseGeometry], source: str, report: Report) -> list[Polygon]:
+def polygons_among(shapes: list[BaseGeometry], source: str, report: Report) -> list[Polygon]:
     if broken := sum(geometry is None for geometry in shapes):
         report.warn(f"{source}: {counted(broken, 'feature')} without a usable shape left out.")
     parts = [shapely.force_2d(part) for geometry in shapes for part in _parts(geometry)]

@@ -1,7 +1,7 @@
 """The bootstrap correction: simulate groups from the fit, and refit as if they were not."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -54,14 +54,16 @@ class Bootstrap(Correction):
         model = fitted_model(fit, "the bootstrap correction")
         aggregation, cohesion, same_class = self._grouping(model)
         refits: list[Floats | None] = []
-        beyond = np.array([_beyond_cells(model, item) for item in model._items])
-        spreads = np.sqrt(beyond.clip(0) * (1 + aggregation.groupmates))
+        beyond = [np.array(_beyond_cells(model, item)) for item in model._items]
+        spreads = [np.sqrt(own.clip(0) * (1 + aggregation.groupmates)) for own in beyond]
         with progress_bar(
             "Bootstrap", self.simulations, shown=None if self.progress else False
         ) as advance:
             for _ in range(self.simulations):
                 simulated = model._resurvey(rng, aggregation, cohesion, same_class)
-                refits += _errors(model, simulated, beyond + spreads * rng.normal())
+                luck = rng.normal()
+                drawn = [mean + luck * sd for mean, sd in zip(beyond, spreads, strict=True)]
+                refits += _errors(model, simulated, drawn)
                 advance(1)
         errors = [refit for refit in refits if refit is not None]
         runaways = len(refits) - len(errors)
@@ -148,16 +150,19 @@ def _scatter(model: FittedModel, errors: Floats) -> tuple[list[Effect], Floats]:
     return effects, moves @ moves.T / len(errors)
 
 
-def _beyond_cells(model: FittedModel, item: Reported) -> float:
-    """The animals of a place that no simulated survey holds, as where it passes the buffer."""
-    if item.present is None:
-        return 0.0
-    cells = model._solution.likelihood.cells[item.session]
-    animals = cell_densities(model._solution, item.session).sum(axis=0) * cells.areas
-    return item.present.expected - float(animals @ item.present.holds(cells.xy))
+def _beyond_cells(model: FittedModel, item: Reported) -> list[float]:
+    """For each of its counts, the animals that no simulated survey holds, as beyond the buffer."""
+    beyond = []
+    for _, number, count in item.counts:
+        cells = model._solution.likelihood.cells[number.session]
+        animals = cell_densities(model._solution, number.session).sum(axis=0) * cells.areas
+        beyond.append(count.expected - float(animals @ count.holds(cells.xy)))
+    return beyond
 
 
-def _errors(model: FittedModel, simulated: Resurvey, beyond: Floats) -> Iterator[Floats | None]:
+def _errors(
+    model: FittedModel, simulated: Resurvey, beyond: Sequence[Floats]
+) -> Iterator[Floats | None]:
     """One simulated survey's errors, in the original standard errors, if it can be fitted.
 
     None stands for a refit that ran away: its data do not fix something that the real data do.
@@ -165,7 +170,7 @@ def _errors(model: FittedModel, simulated: Resurvey, beyond: Floats) -> Iterator
     if (again := model._refitted_items(simulated.data)) is None:
         return
     pairs = list(zip(model._items, again, strict=True))
-    if any(not item.present and _ran_away(item.row, new) for item, new in pairs):
+    if any(not item.counts and _ran_away(item.row, new) for item, new in pairs):
         yield None
     else:
         yield np.array(
@@ -177,11 +182,17 @@ def _ran_away(row: Estimate, again: Estimate) -> bool:
     return math.isfinite(row.link_se) and not again.link_se < max(_WIDEST_LINK_SE, 3 * row.link_se)
 
 
-def _error(item: Reported, again: Estimate, simulated: Resurvey, beyond: float) -> float:
-    row = item.row
-    if count := item.present:
-        present = (count.holds(simulated.centres[item.session]).sum() + beyond) / count.per
-        return (again.estimate - present) / row.se
-    if in_range(row.estimate, row.link) and in_range(again.estimate, row.link):
-        return (to_link(again.estimate, row.link) - to_link(row.estimate, row.link)) / row.link_se
+def _error(item: Reported, again: Estimate, simulated: Resurvey, beyond: Floats) -> float:
+    row, truth = item.row, item.row.estimate
+    present = [
+        count.holds(simulated.centres[number.session]).sum() + more
+        for (_, number, count), more in zip(item.counts, beyond, strict=True)
+    ]
+    if item.present:
+        return (again.estimate - present[0] / item.present.per) / row.se
+    if item.numbers:
+        powers = [weight * number.row.estimate for weight, number in item.numbers]
+        truth = float(np.prod(np.power(present, powers))) if min(present) > 0 else math.nan
+    if in_range(truth, row.link) and in_range(again.estimate, row.link):
+        return (to_link(again.estimate, row.link) - to_link(truth, row.link)) / row.link_se
     return math.inf

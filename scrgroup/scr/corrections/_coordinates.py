@@ -68,11 +68,16 @@ class Coordinates:
         return gradients
 
     def count_gradient(self, item: Reported) -> Floats:
-        """Of a number present, in animals. A Horvitz-Thompson sum moves only those missed."""
-        if item.present is None:
-            return np.zeros(len(self.ordinary))
-        direct = item.present.missed * self.model._shares(item) @ (self._in_sums > 0)
-        return item.present.gradient @ self.coefficients + direct
+        """Of a number present, in animals, or of the log of a change in one.
+
+        A Horvitz-Thompson sum moves only those missed.
+        """
+        gradient = np.zeros(len(self.ordinary))
+        for weight, number, count in item.counts:
+            direct = count.missed * self.model._shares(number) @ (self._in_sums > 0)
+            own = count.gradient - (count.lent.gradient if count.lent else 0)
+            gradient += weight * (own @ self.coefficients + direct)
+        return gradient
 
     @property
     def influences(self) -> Floats:

@@ -9,11 +9,13 @@ import numpy as np
 from scrgroup.core._errors import FitError, InputError
 from scrgroup.core._fit import Fit
 from scrgroup.core._text import paragraphs
+from scrgroup.core._trust import Doubts
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._estimates import Reported, coefficient_rows
 from scrgroup.scr._estimator import fit_model
 from scrgroup.scr._options import FitOptions
 from scrgroup.scr._result import SpatialFit
+from scrgroup.scr.answers._words import check_doubts
 from scrgroup.scr.likelihood._solution import Solution
 
 if TYPE_CHECKING:
@@ -85,6 +87,10 @@ class ExternalFit(Fit):
                 if _agrees(fit, translation):
                     return _StandIn(fit, translation)
         raise InputError(f"a refit does not reach the same estimates{_likely_cause(self.data)}")
+
+    @property
+    def _doubts(self) -> Doubts:
+        return check_doubts(self.diagnostics.get("checks"), answered=False)
 
     def figures(self) -> dict[str, "Figure"]:
         from scrgroup.scr._plots import groupmates_figure

@@ -26,7 +26,7 @@ from scrgroup.scr._estimates import (
     estimate_rows,
 )
 from scrgroup.scr._namesakes import Identities, same_animals
-from scrgroup.scr._present import number_rows
+from scrgroup.scr._present import number_rows, total_label
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr.corrections._external_fit import ExternalFit, model_of
 from scrgroup.scr.corrections._false_effects import allow_for_false_effects
@@ -230,8 +230,10 @@ class FittedModel:
         def effect_on(row: Estimate) -> Effect:
             if self._translation:
                 return by_label[row.label]
-            alike = (e for own, e in ours if role_of(own.row) == role_of(row) and not own.present)
-            return by_label.get(row.label) or max(alike, key=lambda effect: effect.reach)
+            if found := by_label.get(row.label) or by_label.get(total_label(row)):
+                return found
+            alike = (e for own, e in ours if role_of(own.row) == role_of(row) and not own.counts)
+            return max(alike, key=lambda effect: effect.reach)
 
         rows = (effect_on(row).on(row, correction) for row in self._fit.uncorrected)
         return tuple(allow_for_false_effects(self._solution, rows))

@@ -48,10 +48,14 @@ class Grouping(NamedTuple):
 
 
 class Corrected(NamedTuple):
-    """An effect on each estimate and coefficient, and the coefficients' covariance."""
+    """An effect on each estimate and coefficient, and the coefficients' covariance.
+
+    Where they allow for clusters, ``in_this_landscape`` has the same for groups alone.
+    """
 
     effects: list[Effect]
     covariance: Floats
+    in_this_landscape: "Corrected | None" = None
 
     @classmethod
     def of(
@@ -70,17 +74,16 @@ class Corrected(NamedTuple):
             effects = _effects(found, shared.correlations.tolist())
         covariance = space.ordinary + found.groupmates * shared.added
         versions = [(effects, covariance)]
-        if best := clusters.best:
-            # Any that share a centre are counted again, now that clusters explain some pairs.
-            close = min(best.groupmates, found.groupmates)
-            wide = GroupVariance.of_clusters(space, best.scatter, draws // _FEWER_DRAWS, rng)
-            covariance = space.ordinary + close * shared.added + best.clustermates * wide.added
+        if allowance := clusters.allowance(found.groupmates):
+            close, far, scatters, df = allowance
+            wide = GroupVariance.of_clusters(space, scatters, draws // _FEWER_DRAWS, rng)
+            covariance = space.ordinary + close * shared.added + far * wide.added
             parts = zip(
                 effects, shared.correlations.tolist(), wide.correlations.tolist(), strict=True
             )
             effects = [
-                _with_clusters(effect, 1 + close * near, best.clustermates * far, clusters.df)
-                for effect, near, far in parts
+                _with_clusters(effect, 1 + close * of_mates, far * of_others, df)
+                for effect, of_mates, of_others in parts
             ]
             versions.append((effects, covariance))
         if may_link(model) and model._animals.repeated:
@@ -89,10 +92,17 @@ class Corrected(NamedTuple):
             # Patches that last do not move a change, so a mere hint of them does not widen it.
             effects, covariance = versions[-1]
             effects = [
-                without if is_change(model._solution, item) and not clusters.are_clear else effect
+                _between(without, effect, clusters.clarity)
+                if is_change(model._solution, item)
+                else effect
                 for item, without, effect in zip(model._items, versions[0][0], effects, strict=True)
             ]
-        return cls(effects, space.of_coefficients(covariance))
+        alone = cls(versions[0][0], space.of_coefficients(versions[0][1]))
+        return cls(effects, space.of_coefficients(covariance), alone if allowance else None)
+
+
+def _between(one: Effect, other: Effect, weight: float) -> Effect:
+    return Effect(*(a + weight * (b - a) for a, b in zip(one, other, strict=True)))
 
 
 def may_link(model: FittedModel) -> bool:
@@ -161,8 +171,9 @@ def _linked(
     for item, effect, apart, together, least in zip(
         model._items, effects, *(space.variances(m).tolist() for m in matrices), strict=True
     ):
-        if item.present:  # only the part of its error that comes through the coefficients
-            gradient, se = space.count_gradient(item), item.row.se * item.present.per
+        if item.counts:  # only the part of its error that comes through the coefficients
+            gradient = space.count_gradient(item)
+            se = item.row.se * item.present.per if item.present else item.row.link_se
             added = max(gradient @ (linked - covariance) @ gradient, 0) / se**2 if se > 0 else 0
             results.append(effect._replace(factor=effect.factor + added))
             continue

@@ -4,7 +4,7 @@ Simulated groups give H^-1 and H^-1 C H^-1. The second, as a share of the first,
 fit's own covariance. So the result is the ordinary one for m = 0, and (1 + m) times it for clones.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -14,14 +14,14 @@ from scrgroup.core._types import Floats
 from scrgroup.scr._estimates import Count
 from scrgroup.scr.corrections._coordinates import Coordinates, power
 from scrgroup.scr.trials._of_fit import FittedSession
-from scrgroup.scr.trials._score_moments import Moments, scattered_moments, score_moments
+from scrgroup.scr.trials._score_moments import Moments, Places, scattered_moments, score_moments
 
 _FEWEST_DRAWS = 500
 _NO_INFORMATION = 1e-8
 _CUT_CELLS = 0.1  # the share of a place that may seem to be beyond the tables, for their coarseness
 
 # From a session, its share of the draws, and the cells of each place whose animals are counted.
-_Simulator = Callable[[FittedSession, int, Floats], Moments]
+_Simulator = Callable[[FittedSession, int, Places], Moments]
 
 
 class GroupVariance(NamedTuple):
@@ -44,19 +44,23 @@ class GroupVariance(NamedTuple):
     ) -> Self:
         """For animals that share a centre."""
 
-        def simulate(session: FittedSession, count: int, places: Floats) -> Moments:
+        def simulate(session: FittedSession, count: int, places: Places) -> Moments:
             return score_moments(session.tabulated, cohesion, count, rng, same_class, places)
 
         return cls._from(space, simulate, draws)
 
     @classmethod
     def of_clusters(
-        cls, space: Coordinates, scatter: float, draws: int, rng: np.random.Generator
+        cls,
+        space: Coordinates,
+        scatters: Mapping[float, float],
+        draws: int,
+        rng: np.random.Generator,
     ) -> Self:
-        """For animals whose centres are scattered about a common point."""
+        """For animals whose centres scatter about a common point, by each SD with its share."""
 
-        def simulate(session: FittedSession, count: int, places: Floats) -> Moments:
-            given = session.tabulated, session.scatter_kernel(scatter), count, rng, places
+        def simulate(session: FittedSession, count: int, places: Places) -> Moments:
+            given = session.tabulated, session.scatter_kernel(scatters), count, rng, places
             return scattered_moments(*given, fixed=space.fixed)
 
         return cls._from(space, simulate, draws)
@@ -65,17 +69,19 @@ class GroupVariance(NamedTuple):
     def _from(cls, space: Coordinates, simulate: _Simulator, draws: int) -> Self:
         items, size = space.model._items, len(space.ordinary)
         # A place's number and its density have one error.
-        counts = {(i.session, i.present.holds): i.present for i in items if i.present}
+        counts = {(n.session, count.holds): count for item in items for _, n, count in item.counts}
         moments = _moments(space, simulate, draws, counts)
         own = Moments(*(part[:size, :size] for part in moments))
         added = _laid_on(space.ordinary, own, space.fixed)
         correlations = space.variances(added)
         inverse = _inverse(own.information) if counts else own.information
+        columns = {key: size + place for place, key in enumerate(counts)}
         for index, item in enumerate(items):
-            if item.present:
+            if item.counts:
                 error = np.zeros(len(moments.shared))
                 error[:size] = inverse @ space.count_gradient(item)
-                error[size + list(counts).index((item.session, item.present.holds))] = 1
+                for weight, number, count in item.counts:
+                    error[columns[number.session, count.holds]] = weight
                 alone, shared = (error @ part @ error for part in moments[:2])
                 correlations[index] = shared / alone if alone > 0 else 1
         return cls(added, np.nan_to_num(correlations, nan=1).clip(0, 1))
@@ -98,9 +104,8 @@ def _moments(
     for session in (s for s in space.sessions if s.tabulated.expected_seen > 0.01):
         tabulated, own = session.tabulated, np.flatnonzero(sessions == session.number)
         xy = np.column_stack([values.ravel() for values in tabulated.trials.tiles[:2]])
-        inside = [count.holds(xy) for (n, _), count in counts.items() if n == session.number]
-        places = np.array(inside, np.float64).reshape(len(own), len(xy))
-        beyond[own] -= places @ tabulated.weights.ravel()
+        places = _places([counted[index] for index in own], xy)
+        beyond[own] -= places.inside @ tabulated.weights.ravel()
         for index in own:
             if beyond[index] > _CUT_CELLS * counted[index].expected:
                 beyond[index] *= _passes_tables(counted[index], xy, session.spacing)
@@ -111,6 +116,14 @@ def _moments(
     if (effects := space.model._solution.effects) is not None:
         sums[0, :size, :size] += space.coefficients.T @ effects.prior @ space.coefficients
     return Moments(*sums)
+
+
+def _places(counts: Sequence[Count], xy: Floats) -> Places:
+    inside = np.array([count.holds(xy) for count in counts], np.float64).reshape(-1, len(xy))
+    counted = inside.copy()
+    for row, count in zip(counted, counts, strict=True):
+        row += count.lent.weights(xy) if count.lent else 0
+    return Places(inside, counted)
 
 
 def _passes_tables(count: Count, xy: Floats, spacing: float) -> bool:

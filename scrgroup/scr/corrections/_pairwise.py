@@ -11,6 +11,7 @@ from scrgroup.core._fit import AnyFit
 from scrgroup.core._references import BISCHOF_2020
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._namesakes import assumed_of_names
+from scrgroup.scr._result import THIS_LANDSCAPE
 from scrgroup.scr._summed_occasions import USE_RAW_CAPTURES, is_summed
 from scrgroup.scr.corrections._association import Association, Fitted
 from scrgroup.scr.corrections._causes import Causes
@@ -19,9 +20,10 @@ from scrgroup.scr.corrections._false_effects import false_effects_warning
 from scrgroup.scr.corrections._fitted_model import FittedModel, few_groups_warning, fitted_model
 from scrgroup.scr.corrections._found_covariance import DRAWS, Corrected, Grouping, may_link
 from scrgroup.scr.corrections._grouping_intervals import grouping_rows
-from scrgroup.scr.corrections._term_tests import term_tests
+from scrgroup.scr.corrections._term_tests import habitat_tests, term_tests
 from scrgroup.scr.trials._of_fit import FittedSession, tabulate_fit
 
+PAIRWISE = "pairwise"
 _LEAST_LISTED = 0.01
 _MANY_ANIMALS = 500  # above which each simulated survey takes a noticeable time
 _BESIDE_EFFECTS = (
@@ -33,12 +35,17 @@ _FROM_SUMS = (
     "they were detected at the same time, so pairwise estimates cohesion only roughly, and with it "
     f"the intervals of the detection parameters. {USE_RAW_CAPTURES}."
 )
+_TWO_QUESTIONS = (
+    f"An effect of habitat answers two questions. '{THIS_LANDSCAPE}' allows for groups, and asks "
+    "whether density follows the covariate here. 'pairwise' also takes the clusters of animals as "
+    "chance, and asks whether it would in other landscapes like this one."
+)
 
 
 class Pairwise(Correction):
     """Estimates grouping from pairs of histories, without labels, and allows for it."""
 
-    kind = "pairwise"
+    kind = PAIRWISE
     scope = "scr"
     described = (
         "The pairwise correction estimated the number of groupmates and their cohesion from all "
@@ -52,17 +59,20 @@ class Pairwise(Correction):
     scatter: bool = True
 
     def apply(self, fit: AnyFit, rng: np.random.Generator) -> AnyFit:
+        return self._with_grouping(fit, rng)[0]
+
+    def _with_grouping(self, fit: AnyFit, rng: np.random.Generator) -> tuple[AnyFit, Grouping]:
         model = fitted_model(fit, "the pairwise correction")
         sessions = tabulate_fit(model._solution)
         association, found, clusters = grouping = Grouping.of(model, sessions, self.scatter)
         groups = _groups_seen(model, found)
-        effects, covariance = Corrected.of(model, sessions, grouping, self.draws, rng)
+        effects, covariance, alone = Corrected.of(model, sessions, grouping, self.draws, rng)
         notes, warnings = (
-            assumed_of_names(model._animals, self.kind, "animal")
+            assumed_of_names(model._animals, PAIRWISE, "animal")
             if may_link(model)
-            else (model._session_notes(self.kind), [])
+            else (model._session_notes(PAIRWISE), [])
         )
-        scatter = clusters.row(self.kind, model._options.units.length_name)
+        scatter = clusters.row(PAIRWISE, model._options.units.length_name)
         usual = 99 if sum(model._solution.likelihood.counts) <= _MANY_ANIMALS else 19
         simulations = usual if self.simulations is None else self.simulations
         # With effects of detectors, what is left beside them is the evidence for groups.
@@ -76,17 +86,23 @@ class Pairwise(Correction):
             **clusters.facts,
             "nearby_pairs": len(association.pairs),
             "pairs": list(_pairs(model.data, association, found)),
-            **model._corrected_coefficients(self.kind, effects, covariance),
+            **model._corrected_coefficients(PAIRWISE, effects, covariance),
         }
         if any(session.tabulated.trials.variant_count > 1 for session in sessions):
             facts["same_class"] = found.same_class
-        return fit.extended(
+        tests = [*causes.tests.values(), *term_tests(model, PAIRWISE, facts, effects)]
+        if alone and model._solution.density.spatial:
+            own = model._corrected_coefficients(PAIRWISE, alone.effects, alone.covariance)
+            facts["this_landscape"] = own
+            tests += habitat_tests(model, THIS_LANDSCAPE, own, alone.effects)
+            notes.append(_TWO_QUESTIONS)
+        result = fit.extended(
             estimates=[
-                *model._with_effects(self.kind, effects),
-                *grouping_rows(association, found, groups, self.kind, beside),
+                *model._with_effects(PAIRWISE, effects),
+                *grouping_rows(association, found, groups, PAIRWISE, beside),
                 *[scatter] * self.scatter,
             ],
-            tests=[*causes.tests.values(), *term_tests(model, self.kind, facts, effects)],
+            tests=tests,
             diagnostics={"pairwise": facts},
             notes=[
                 causes.summary(),
@@ -108,6 +124,7 @@ class Pairwise(Correction):
                 *false_effects_warning(model._solution, effects[-1]),
             ],
         )
+        return result, grouping
 
 
 def _groups_seen(model: FittedModel, found: Fitted) -> float:

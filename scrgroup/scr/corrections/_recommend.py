@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from scrgroup.core._analysis import Correction
+from scrgroup.core._analysis import ANSWER, Correction
 from scrgroup.core._errors import FitError, InputError
 from scrgroup.core._fit import AnyFit, Fit
 from scrgroup.scr._group_labels import labelled_share
@@ -17,16 +17,20 @@ _MOSTLY_LABELLED = 0.9
 _CLEARLY = 1.5
 
 
-def with_usual_corrections(fit: AnyFit, rng: np.random.Generator) -> AnyFit:
-    """Fletcher's and the recommended one. As nobody asked for them, they must not cost the fit."""
+def with_usual_corrections(fit: AnyFit, rng: np.random.Generator, clusters: bool = True) -> AnyFit:
+    """Fletcher's and the recommended one. As nobody asked for them, they must not cost the fit.
+
+    The pairwise correction comes with the checks of fit, and allows for ``clusters`` or not.
+    """
     usable = isinstance(fit, SpatialFit | ExternalFit) and fit.status != "unconverged"
     if not usable or not fit._assumes_independence:
         return fit
     fletcher = usual_fletcher(fit)
     recommendations = list(_recommendations(fit))
     for kind in dict.fromkeys((fletcher, *(name for name, _ in recommendations))):
+        settings = {"kind": ANSWER, "scatter": clusters} if kind == "pairwise" else {"kind": kind}
         try:
-            fit = Correction.resolve(kind).apply(fit, rng)
+            fit = Correction.resolve(settings).apply(fit, rng)
         except (FitError, InputError) as error:
             fit = fit.extended(warnings=[f"No {kind} interval is given: {error}."])
     for name, reason in recommendations:

@@ -18,27 +18,49 @@ from scrgroup.core._text import number
 from scrgroup.core._types import Floats
 from scrgroup.inference._intervals import Z_95
 from scrgroup.inference._optimise import Evaluation, maximise
+from scrgroup.inference._ramp import ramp
 from scrgroup.scr.corrections._association import Association, Fitted
 
-# Scatters double from the first, in sigmas. Past the usual, only while the criterion still rises.
+# Scatters double from the first, in sigmas. Past the usual, only while they explain anything.
 _FIRST, _USUAL_TRIALS = 0.5, 4
-_FEWEST_PATCHES = 4
+# A scatter counts in part once the survey has room for the first of these, and fully at the second.
+_FEWEST_PATCHES, _ENOUGH_PATCHES = 3, 5
 _MOST_PAIRS_EACH = 2000
 _NEGLIGIBLE_RATIO = 1e-7
-# These were set by simulation. Evidence is like half a chi-squared; a sixth of even surveys pass.
-_SOME_EVIDENCE, _CLEAR_EVIDENCE = 0.5, 2.0
+# Evidence is like half a chi-squared. The allowance grows to its whole between the first
+# two, whose middle a sixth of even surveys pass. They and the degrees of freedom are a balance of
+# coverage against width, which `scrgroup run efford2025` shows.
+_FIRST_SIGN, _WHOLE_ALLOWANCE, _CLEAR_EVIDENCE = 0.2, 0.8, 2.0
 _DF_PER_PATCH = 0.3
 _AS_GOOD = 0.8
+# A scatter's share of the allowance is its gain to this power, so that a tie is no leap.
+_SHARPNESS, _NO_SHARE = 8, 0.02
 
 
 class Trial(NamedTuple):
-    """The best fit for one scatter. Each session has room for so many ``patches`` of that size."""
+    """The best fit for one scatter. Each session has room for so many ``patches`` of that size.
+
+    ``room`` is under 1 where they are barely enough, and the ``gain`` has been multiplied by it.
+    """
 
     scatter: float
     gain: float
     groupmates: float
     clustermates: float
     patches: Floats
+    room: float
+
+
+class Allowance(NamedTuple):
+    """The clusters to allow for, and the groupmates that are left beside them.
+
+    ``scatters`` gives each one's share of the clustermates. ``df`` is of the variance they add.
+    """
+
+    groupmates: float
+    clustermates: float
+    scatters: dict[float, float]
+    df: float
 
 
 class _Terms(NamedTuple):
@@ -66,12 +88,15 @@ class Clusters:
         while parts:
             scatter = _FIRST * sigma * 2 ** len(trials)
             terms = _terms(association, found, close, parts, scatter)
-            if trials and terms.patches.max() < _FEWEST_PATCHES:
+            room = ramp(terms.patches.max(), _FEWEST_PATCHES, _ENOUGH_PATCHES) if trials else 1.0
+            if not room:
                 break
-            trials.append(Trial(scatter, *_best(terms, found), terms.patches))
-            rising = trials[-1].gain > max([0, *(trial.gain for trial in trials[:-1])])
+            gain, groupmates, clustermates = _best(terms, found)
+            trials.append(
+                Trial(scatter, room * gain, groupmates, clustermates, terms.patches, room)
+            )
             too_many = 4 * terms.pairs > _MOST_PAIRS_EACH * association.sizes.sum()
-            if too_many or (len(trials) >= _USUAL_TRIALS and not rising):
+            if too_many or (len(trials) >= _USUAL_TRIALS and not gain):
                 break
         seen_mates = 2 * found.chances.sum() / max(association.sizes.sum(), 1)
         return cls(trials, repeats * (1 + seen_mates) ** 2, repeats)
@@ -83,7 +108,7 @@ class Clusters:
     @property
     def best(self) -> Trial | None:
         """None if the histories give too little sign of clusters to allow for them."""
-        if self.evidence <= _SOME_EVIDENCE:
+        if self.evidence <= _FIRST_SIGN:
             return None
         return max(self.trials, key=lambda trial: trial.gain)
 
@@ -92,15 +117,36 @@ class Clusters:
         return self.evidence > _CLEAR_EVIDENCE
 
     @property
-    def df(self) -> float:
-        """Of the variance that clusters add."""
-        return _DF_PER_PATCH * self.best.patches.sum() / self.repeats if self.best else math.inf
+    def clarity(self) -> float:
+        """From 0 for a mere hint of clusters to 1 where they are beyond doubt."""
+        return float(ramp(self.evidence, _CLEAR_EVIDENCE - 1, _CLEAR_EVIDENCE + 1))
+
+    def allowance(self, groupmates: float) -> Allowance | None:
+        """It grows with the evidence, from the ``groupmates`` that were found without clusters."""
+        if (best := self.best) is None:
+            return None
+        strength = float(ramp(self.evidence, _FIRST_SIGN, _WHOLE_ALLOWANCE))
+        scatters, gains, close, wide = np.array([trial[:4] for trial in self.trials]).T
+        weights = ((gains / best.gain) ** _SHARPNESS - _NO_SHARE).clip(0)
+        weights /= weights.sum()
+        shares = weights * wide / (weights @ wide)
+        patches = np.array([trial.patches.sum() for trial in self.trials])
+        # Any that share a centre are counted again, now that clusters explain some pairs.
+        explained = max(groupmates - weights @ close, 0)
+        return Allowance(
+            groupmates - strength * explained,
+            strength * float(weights @ wide),
+            {scatter: share for scatter, share in zip(scatters, shares, strict=True) if share},
+            _DF_PER_PATCH / float(shares @ (1 / patches)) / self.repeats,
+        )
 
     @property
     def span_the_survey(self) -> bool:
-        """Whether the widest scatter that could be tried explains about as much as any."""
-        widest = self.trials[-1].gain / self.noise if self.trials else 0.0
-        return self.are_clear and widest >= _AS_GOOD * self.evidence
+        """Whether the widest scatter that the survey has room for explains about as much as any."""
+        widest = [trial.gain for trial in self.trials if trial.room == 1][-1:]
+        beyond = [trial.gain for trial in self.trials if trial.room < 1]
+        gain = max([0.0, *widest, *beyond]) / self.noise
+        return self.are_clear and gain >= _AS_GOOD * self.evidence
 
     @property
     def _peak(self) -> tuple[float, float]:
@@ -143,16 +189,16 @@ class Clusters:
                 f"pairwise: activity centres {verb}, as if each had {number(self._peak[1], 2)} "
                 f"others about one point, with a scatter (SD) of "
                 f"{length_text(row.estimate, row.unit, 2)}. Habitat or social life can do that. "
-                "The intervals allow for it."
+                "The intervals allow for it, as far as the evidence goes."
             )
 
     def warnings(self) -> Iterator[str]:
         if self.span_the_survey:
             yield (
-                "Density seems to vary on the scale of the whole survey. One survey cannot show "
-                "how far that goes, so even the pairwise interval for D may be too narrow. "
-                "N_surveyed and D_surveyed are hardly affected. Try a habitat covariate, or "
-                "D ~ x + y; for a density to use elsewhere, survey more places."
+                "Density seems to vary on the scale of the whole survey, so this survey cannot "
+                "tell what to expect elsewhere: do not rely on the intervals of D and N_expected. "
+                "The numbers present are hardly affected. Try a habitat covariate, or D ~ x + y; "
+                "for a density to use elsewhere, survey more places."
             )
 
 
@@ -190,14 +236,13 @@ def _terms(
 
     blocks, means, shares, patches = [], [], [], []
     for session, centres in parts:
-        kernel, tabulated = session.scatter_kernel(scatter), session.tabulated
+        kernel, tabulated = session.scatter_kernel({scatter: 1.0}), session.tabulated
         seen = (tabulated.weights * tabulated.seen).ravel() / tabulated.expected_seen
-        anyone, own = kernel.binned(slice(None), seen[:, None])[:, 0], kernel.binned_rows(centres)
-        smoothed = own @ kernel.matrix
-        blocks.append(_above_diagonal(smoothed @ own.T))
-        means.append(smoothed @ anyone)
-        shares.append(anyone @ (kernel.matrix @ anyone))
-        patches.append(seen @ kernel.with_itself(slice(None)) / shares[-1])
+        anyone, own = seen @ kernel.root, centres @ kernel.root
+        blocks.append(_above_diagonal(own @ own.T))
+        means.append(own @ anyone)
+        shares.append(anyone @ anyone)
+        patches.append(seen @ kernel.with_itself() / shares[-1])
     criterion, sizes = found.criterion, association.sizes
     wide = blocks[0] if len(blocks) == 1 else csr_array(block_diag(blocks))
     both = (close + wide).data

@@ -1,6 +1,7 @@
 """Wald tests of a model's terms, from the covariance matrix of a correction."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -18,23 +19,39 @@ from scrgroup.scr.observation._animal_classes import LATENT
 def term_tests(
     model: FittedModel, correction: str, facts: Mapping[str, Any], effects: Sequence[Effect]
 ) -> Iterator[HypothesisTest]:
-    """Each term's ordinary test and then its corrected one, from a correction's diagnostics.
+    """Each term's ordinary test and then its corrected one, from a correction's diagnostics."""
+    ordinary = np.array(covariance_table(model._coefficients, model.covariance))
+    for term, names in _terms(model._solution):
+        yield from _test(model, f"{term} (uncorrected)", names, ordinary, ())
+        yield from _test(model, f"{term} ({correction})", names, facts["covariance"], effects)
+
+
+def habitat_tests(
+    model: FittedModel, correction: str, facts: Mapping[str, Any], effects: Sequence[Effect]
+) -> Iterator[HypothesisTest]:
+    """The corrected tests alone, of the terms by which density varies over space."""
+    density = model._solution.density
+    over_space = set(compress(density.design.names, density.varies))
+    for term, names in _terms(model._solution):
+        if over_space >= set(names):
+            yield from _test(model, f"{term} ({correction})", names, facts["covariance"], effects)
+
+
+def _test(
+    model: FittedModel, name: str, names: Sequence[str], covariance: Any, effects: Sequence[Effect]
+) -> Iterator[HypothesisTest]:
+    """That some coefficients are zero. None if one ran to a boundary, which may be the effect.
 
     The test of one coefficient agrees with its interval. For several, the least certain of their
     variances sets the degrees of freedom.
     """
     rows = [item.row for item in model._coefficients]
     places = {row.parameter: place for place, row in enumerate(rows) if row.se > 0}
-    ordinary = np.array(covariance_table(model._coefficients, model.covariance))
-    quantiles = np.array([effect.quantile for effect in effects[-len(rows) :]])
-    for term, names in _terms(model._solution):
-        if not places.keys() >= set(names):  # the part that ran to a boundary may be the effect
-            continue
+    if places.keys() >= set(names):
         own = [places[name] for name in names]
-        values, block = np.array([rows[place].estimate for place in own]), np.ix_(own, own)
-        yield _wald(f"{term} (uncorrected)", values, ordinary[block], Z_95)
-        covariance = np.array(facts["covariance"])[block]
-        yield _wald(f"{term} ({correction})", values, covariance, quantiles[own].max())
+        values = np.array([rows[place].estimate for place in own])
+        quantile = max(effects[place - len(rows)].quantile for place in own) if effects else Z_95
+        yield _wald(name, values, np.array(covariance)[np.ix_(own, own)], quantile)
 
 
 def _terms(solution: Solution) -> Iterator[tuple[str, list[str]]]:

@@ -26,16 +26,23 @@ def unevenness(
 
     ``chances`` are those that the association's pairs are groupmates.
     """
+    from scipy.sparse import csr_array
+
     units = _components(association.sizes.sum(), association.pairs[chances > _LIKELY])
-    signs = rng.choice([-1.0, 1.0], (units.max() + 1, simulations + 1))
-    signs[:, 0] = 1
-    by_session = zip(association.centres, np.split(units, association.sizes.cumsum()), strict=False)
-    observed, *null = np.sum(
-        [((_residuals(*part) @ signs[own]) ** 2).sum(axis=0) for part, own in by_session], axis=0
-    )
-    exceeding = int((np.array(null) >= observed * (1 - 1e-12)).sum())
-    statistic = float((observed - np.mean(null)) / (np.std(null) + 1e-9))
-    return statistic, (1 + exceeding) / (1 + simulations)
+    members = csr_array((np.ones(len(units)), (np.arange(len(units)), units)))
+    ends = association.sizes.cumsum()
+    by_unit = [
+        _residuals(*part) @ members[end - size : end]
+        for part, size, end in zip(association.centres, association.sizes, ends, strict=True)
+    ]
+    # With signs s, the sum of the detectors' squared totals is s' G s.
+    products: Any = sum(residuals.T @ residuals for residuals in by_unit)
+    own = products.diagonal()
+    excess, variance = products.sum() - own.sum(), 2 * (products.data @ products.data - own @ own)
+    signs = rng.choice([-1.0, 1.0], (len(own), simulations))
+    null = ((products @ signs) * signs).sum(axis=0)
+    exceeding = int((null >= products.sum() * (1 - 1e-12)).sum())
+    return float(excess / (max(variance, 0) ** 0.5 + 1e-9)), (1 + exceeding) / (1 + simulations)
 
 
 def _components(count: int, links: Ints) -> Ints:

@@ -24,7 +24,8 @@ from scrgroup.scr._estimates import (
 from scrgroup.scr._estimator import SpatialEstimator, fit_model, fit_notes, fit_warnings, status_of
 from scrgroup.scr._group_labels import group_indices, unlabelled_warning
 from scrgroup.scr._options import FitOptions
-from scrgroup.scr._present import number_rows, place_notes
+from scrgroup.scr._places import place_notes
+from scrgroup.scr._present import number_rows
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr._summed_occasions import require_timing
 from scrgroup.scr.corrections._fitted_model import few_groups_warning

@@ -11,7 +11,8 @@ from scrgroup.core._fit import Estimate
 from scrgroup.core._types import Floats
 from scrgroup.inference._intervals import link_se_of, with_link_se
 from scrgroup.scr._estimates import Reported
-from scrgroup.scr._present import SURELY_ALL, Place
+from scrgroup.scr._places import Place
+from scrgroup.scr._present import with_animals_seen
 from scrgroup.scr.group_model._likelihood import GroupLikelihood, Point, Sighted, log_size_chances
 from scrgroup.scr.group_model._search import Found, cells_for
 from scrgroup.scr.likelihood._solution import Solution
@@ -20,9 +21,9 @@ _STEP = 1e-4
 
 
 class Present(NamedTuple):
-    """Given the coefficients: the animals seen that live in a region, and all of its animals."""
+    """Given the coefficients: that each group seen lives in a region, and all of its animals."""
 
-    seen: float
+    inside: Floats
     mean: float
     variance: float
 
@@ -45,7 +46,7 @@ def present(
     never_seen = np.maximum(cells.areas @ np.exp(cells.covariates @ point.over_space) - areas, 0)
     never_seen *= np.exp(region.log_group_level(point) + log_sizes)
     variance = (chances @ sizes**2 - means**2).sum() + never_seen @ sizes**2
-    return Present(whole.seen @ chances.sum(axis=1), means.sum() + never_seen @ sizes, variance)
+    return Present(chances.sum(axis=1), means.sum() + never_seen @ sizes, variance)
 
 
 def predicted(solution: Solution, found: Found, place: Place, expected: Reported) -> Reported:
@@ -69,9 +70,8 @@ def predicted(solution: Solution, found: Found, place: Place, expected: Reported
     moved = [present(likelihood, whole, region, p).mean for p in point + _STEP * np.eye(len(point))]
     gradient = (np.array(moved) - here.mean) / _STEP
     variance = here.variance + found.maximum.variance.se(gradient) ** 2
-    row, count = replace(expected.row, estimate=here.mean, least=-math.inf), whole.seen.sum()
-    if count - here.seen < SURELY_ALL:
-        row = replace(row, estimate=count + max(here.mean - here.seen, 0.0), floor=float(count))
+    missed = max(here.mean - float(here.inside @ whole.seen), 0.0)
+    row = with_animals_seen(expected.row, here.inside, whole.seen, missed)
     return expected._replace(row=_with_se(row, math.sqrt(max(variance, 0))))
 
 

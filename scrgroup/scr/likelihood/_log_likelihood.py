@@ -40,12 +40,13 @@ class LogLikelihood:
         self.constant = sum(histories.constant for histories in model.histories)
         self.counts = [len(session.animals) for session in model.data.sessions]
         self.integrators = [
-            model.integrator(histories.terms, part)
-            for histories, part in zip(model.histories, cells, strict=True)
+            model.session_integrator(session, model.histories[session].terms, part)
+            for session, part in enumerate(cells)
         ]
         self.split = self.integrators[0].size + model.share_count
         self.size = self.split + levels.shape[1]
-        self.over_space = slice(model.observation.matrix.shape[1], self.integrators[0].size)
+        of_curve = model.observation.matrix.shape[1]
+        self.over_space = slice(of_curve, of_curve + cells[0].covariates.shape[1])
         self.shares = slice(self.integrators[0].size, self.split)
         self._weights = []
         for histories, design in zip(model.histories, model.observation.sessions, strict=True):

@@ -40,14 +40,20 @@ def log_sum(rows: Floats, counted: Bools) -> Mixed:
     """The row of the log of a sum over the second axis."""
     size, values = _size(rows.shape[2]), np.where(counted, rows[:, :, 0], -np.inf)
     totals = np.logaddexp.reduce(values, axis=1)
-    with np.errstate(invalid="ignore"):  # an impossible history makes the likelihood zero anyway
-        chances = np.exp(values - totals[:, None])
+    chances = np.exp(values - np.maximum(totals, -1e300)[:, None])  # a history may be impossible
     means = (chances[:, None] @ rows[:, :, 1:])[:, 0]
     gaps = rows[:, :, 1 : 1 + size] - means[:, None, :size]
     means[:, size:] += ((gaps * chances[:, :, None]).transpose(0, 2, 1) @ gaps).reshape(
         len(gaps), -1
     )
     return Mixed(np.column_stack([totals, means]), chances)
+
+
+def through(rows: Floats, matrix: Floats) -> Floats:
+    """The same rows by other coefficients, which the matrix maps to their own."""
+    size = len(matrix)
+    hessians = matrix.T @ rows[:, 1 + size :].reshape(-1, size, size) @ matrix
+    return np.hstack([rows[:, :1], rows[:, 1 : 1 + size] @ matrix, hessians.reshape(len(rows), -1)])
 
 
 def _size(width: int) -> int:

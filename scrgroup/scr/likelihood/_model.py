@@ -3,14 +3,16 @@
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import accumulate
+from typing import Protocol
 
 import numpy as np
 
 from scrgroup.core._errors import InputError
-from scrgroup.core._types import Column, Floats
+from scrgroup.core._types import Bools, Column, Floats
 from scrgroup.inference._design_matrix import MOST_COEFFICIENTS, Design
 from scrgroup.inference._formulas import Formula
 from scrgroup.scr._data import Detectors, SpatialData
+from scrgroup.scr._timeline import Timeline
 from scrgroup.scr.habitat._cells import Cells
 from scrgroup.scr.habitat._mask import Mask
 from scrgroup.scr.likelihood._general import GeneralIntegrator
@@ -40,6 +42,17 @@ from scrgroup.scr.observation._parameter_classes import (
 COORDINATES = ("x", "y")
 
 
+class Integrator(Protocol):
+    """It gives a row for each history: the log integral, its gradient, and its flat Hessian.
+
+    Those are by the first ``size`` coefficients.
+    """
+
+    size: int
+
+    def __call__(self, coefficients: Floats) -> Floats: ...
+
+
 class DensityDesign:
     """log D, split into columns that vary over space and columns that only sessions change.
 
@@ -57,7 +70,7 @@ class DensityDesign:
         self.by_session = any(key in of_sessions for key in self.keys.values())
         self.spatial = any(key not in of_sessions for key in self.keys.values())
         self.uses_covariates = bool(set(self.keys.values()) - {*of_sessions, *COORDINATES})
-        self._sessions = data.sessions
+        self._sessions, self._ranks = data.sessions, Timeline.of(data.sessions).ranks.tolist()
         tables = [self._table(index, mask) for index, mask in enumerate(masks)]
         counts = [len(mask.xy) if self.spatial else 1 for mask in masks]
         table = {name: np.concatenate([t[name] for t in tables]) for name in self.keys}
@@ -69,6 +82,11 @@ class DensityDesign:
             self.varies |= (part != part[0]).any(axis=0)
         self.levels: Floats = np.array([part[0, ~self.varies] for part in parts])
 
+    def with_each_session(self) -> str:
+        """A right-hand side with the same terms over space, and a level for each session."""
+        spatial = self.design.terms_among(self.varies) if self.spatial else []
+        return " + ".join(["session", *spatial])
+
     def cells(self, session: int, mask: Mask) -> Cells:
         if not self.spatial:
             return mask._cells
@@ -79,7 +97,7 @@ class DensityDesign:
         table = {}
         for name, key in self.keys.items():
             if key in self._of_sessions:
-                value = session_value(key, self._sessions[session], session)
+                value = session_value(key, self._sessions[session], self._ranks[session])
                 table[name] = value.repeat(len(mask.xy) if self.spatial else 1)
             elif key in COORDINATES:
                 table[name] = mask.xy[:, COORDINATES.index(key)]
@@ -114,26 +132,44 @@ class SpatialModel:
         self.observation = ObservationModel(data, curve, self.formulas, self.classes)
         if (size := self.observation.matrix.shape[1]) > MOST_COEFFICIENTS:
             raise InputError(f"the model has {size} coefficients; the limit is {MOST_COEFFICIENTS}")
+        ranked = list(zip(data.sessions, Timeline.of(data.sessions).ranks.tolist(), strict=True))
         table = {
-            name: np.concatenate([session_value(key, s, i) for i, s in enumerate(data.sessions)])
+            name: np.concatenate([session_value(key, *each) for each in ranked])
             for name in by_session.variables
             for _, key in [source_of(name, by_session, data)]
         }
         self.share_design = Design(by_session, table, len(data.sessions))
 
     def __str__(self) -> str:
-        return self.text(also={})
+        return self.text()
 
-    def text(self, also: Mapping[str, str]) -> str:
-        """Formulas that give this model again, with the shares of further classes."""
-        texts = {name: formula.text for name, formula in self.formulas.items()}
-        if self.has_effects:
+    def text(
+        self,
+        *,
+        also: Mapping[str, str] | None = None,
+        changed: Mapping[str, str] | None = None,
+        effects: bool = True,
+    ) -> str:
+        """Formulas that give this model again.
+
+        They may ``also`` have the shares of further classes, some right-hand sides ``changed``, or
+        no ``effects`` of detectors.
+        """
+        texts = {name: formula.text for name, formula in self.formulas.items()} | {
+            **(changed or {})
+        }
+        if self.has_effects and effects:
             texts[self.curve.height] = with_detector_effect(texts[self.curve.height])
-        names = {**also, **{v.key: v.name for v in self.classes.variables}}.values()
+        names = {**(also or {}), **{v.key: v.name for v in self.classes.variables}}.values()
         shares = [name if name.isidentifier() else f"`{name}`" for name in names]
         shares += [self.share_design.formula.text] if self.share_design.table else []
         texts |= {"D": "" if self.conditional else texts["D"], "share": " + ".join(shares)}
         return "; ".join(f"{name} ~ {text}" for name, text in texts.items() if text)
+
+    @property
+    def uses_order(self) -> bool:
+        """Whether any formula has a trend over the sessions."""
+        return any("Session" in formula.variables for formula in self.formulas.values())
 
     @property
     def likelihood(self) -> str:
@@ -158,13 +194,24 @@ class SpatialModel:
         chosen = TunedIntegrator if kernel_power(self.curve) else GeneralIntegrator
         return chosen(terms, cells, self.observation)
 
-    def mixed(self, session: int, rows: Floats, coefficients: Floats) -> Mixed:
-        """An integrator's rows for a session's terms, or only those for being seen, summed."""
+    def session_integrator(self, session: int, terms: Terms, cells: Cells) -> Integrator:
+        """The integrator for one session's terms, which a looser model wraps."""
+        return self.integrator(terms, cells)
+
+    def mixed(
+        self, session: int, rows: Floats, coefficients: Floats, among: Bools | None = None
+    ) -> Mixed:
+        """An integrator's rows for a session's terms, or only those for being seen, summed.
+
+        The sum is over all the animal classes, or those ``among`` which it is asked for.
+        """
         if self.classes.count == 1:
             return Mixed(rows, np.ones((len(rows), 1)))
         design = self.observation.sessions[session]
         whole = len(rows) > design.variant_count
         sources = self.histories[session].sources if whole else seen_sources(design)
+        if among is not None:
+            sources = np.where(among, sources, -1)
         return mix(rows, sources, self.share_design.matrix[session], coefficients)
 
     def seen_integrals(

@@ -5,11 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from scrgroup.core._types import Floats
+from scrgroup.core._types import Bools, Floats
 from scrgroup.inference._optimise import Maximum, Variance
 from scrgroup.scr._data import Detectors
 from scrgroup.scr.habitat._cells import Cells
 from scrgroup.scr.habitat._mask import Mask
+from scrgroup.scr.likelihood._coefficients import named_coefficients
 from scrgroup.scr.likelihood._detector_effects import (
     FittedEffects,
     cells_for_effects,
@@ -46,6 +47,12 @@ class Solution:
     @property
     def detection_coefficients(self) -> Floats:
         return self.coefficients[: self.model.observation.matrix.shape[1]]
+
+    @property
+    def named_coefficients(self) -> dict[str, float]:
+        """For covariates in their own units, with D per squared unit: a start for a like model."""
+        named = named_coefficients(self.model, self.density, self.likelihood)
+        return {name: float(weights @ self.coefficients) for name, weights in named.items()}
 
     @property
     def interior(self) -> bool:
@@ -93,28 +100,37 @@ class Solution:
         own = self.model.histories[session].terms
         return own if self.effects is None else with_effects(own, self.effects.values[session])
 
-    def log_integrals(self, session: int, cells: Cells | None = None) -> tuple[Floats, Floats]:
-        """Each row's log integral at the maximum, and its gradient; over the mask by default."""
-        if cells is not None:
-            return self._log_integrals_over(session, cells)
+    def log_integrals(
+        self, session: int, cells: Cells | None = None, classes: Bools | None = None
+    ) -> tuple[Floats, Floats]:
+        """Each row's log integral at the maximum, and its gradient.
+
+        It is over the mask and all the animal classes, unless some cells or classes are given.
+        """
+        if cells is not None or classes is not None:
+            cells = self.likelihood.cells[session] if cells is None else cells
+            return self._log_integrals_over(session, cells, classes)
         values, gradients = self.split_rows(self.maximum.last.detail[session])
         if self.effects is not None:
             gradients += self.effects.slopes[session]
         return values + gradients @ self.maximum.step, gradients
 
-    def _log_integrals_over(self, session: int, cells: Cells) -> tuple[Floats, Floats]:
+    def _log_integrals_over(
+        self, session: int, cells: Cells, classes: Bools | None
+    ) -> tuple[Floats, Floats]:
         model, point = self.model, self.coefficients
-        rows = model.integrator(self.terms(session), cells)(point)
+        rows = model.session_integrator(session, self.terms(session), cells)(point)
         if self.effects is None:
-            return self.split_rows(model.mixed(session, rows, point).rows)
+            return self.split_rows(model.mixed(session, rows, point, classes).rows)
         histories = model.histories[session]
         own = cells_for_effects(model, session, cells)
         slopes = EffectSlopes(histories.terms, own, model.observation)
         weighed = slopes.weigh(point, self.effects.values[session])
         rows[:, 0] = weighed.values
-        mixed = model.mixed(session, rows, point)
+        mixed = model.mixed(session, rows, point, classes)
         values, gradients = self.split_rows(mixed.rows)
-        by_effects, _ = row_slopes(slopes, weighed, histories.sources, mixed.chances, 0 * values)
+        unweighted = np.zeros(len(values))
+        by_effects, _ = row_slopes(slopes, weighed, histories.sources, mixed.chances, unweighted)
         return values, gradients + by_effects @ self.effects.paths[session]
 
     @cached_property
@@ -122,7 +138,7 @@ class Solution:
         """By session, the chance that each animal (row) is in each animal class."""
         model, point, chances = self.model, self.coefficients, []
         for session, cells in enumerate(self.likelihood.cells):
-            rows = model.integrator(self.terms(session), cells)(point)
+            rows = model.session_integrator(session, self.terms(session), cells)(point)
             own = model.histories[session].of_animal
             chances.append(model.mixed(session, rows, point).chances[own])
         return chances

@@ -14,6 +14,7 @@ from scrgroup.inference._design_matrix import MOST_COEFFICIENTS, Design
 from scrgroup.inference._formulas import Formula
 from scrgroup.scr._data import Session, SpatialData
 from scrgroup.scr._summed_occasions import require_timing
+from scrgroup.scr._timeline import Timeline
 from scrgroup.scr.observation._animal_classes import LATENT, AnimalClasses, missing
 from scrgroup.scr.observation._curves import Curve
 from scrgroup.scr.observation._detection import Detection
@@ -115,9 +116,10 @@ class ObservationModel:
             for name, (source, key) in found.items()
         }
         if self.sources or of_classes:
+            ranks = Timeline.of(data.sessions).ranks.tolist()
             grids = [
-                _Grid(session, index, self.sources, animal_classes)
-                for index, session in enumerate(data.sessions)
+                _Grid(session, rank, self.sources, animal_classes)
+                for session, rank in zip(data.sessions, ranks, strict=True)
             ]
             table = {name: np.concatenate([g.table[name] for g in grids]) for name in self.sources}
             rows = [grid.used.sum() for grid in grids]
@@ -166,10 +168,10 @@ class ObservationModel:
         return Detection.from_links(self.curve, predictors)
 
 
-def session_value(name: str, session: Session, index: int) -> Column:
-    """``session`` is a factor, ``Session`` a trend over their order, and the rest covariates."""
+def session_value(name: str, session: Session, rank: int) -> Column:
+    """``session`` is a factor, ``Session`` its ``rank`` in time, and the rest are covariates."""
     if name in ("session", "Session"):
-        return np.array([session.name], object) if name == "session" else np.array([float(index)])
+        return np.array([session.name], object) if name == "session" else np.array([float(rank)])
     value = session.session_covariates.get(name)
     if value is None or value != value:
         raise InputError(
@@ -215,7 +217,7 @@ class _Grid:
     def __init__(
         self,
         session: Session,
-        index: int,
+        rank: int,
         sources: Mapping[str, tuple[Source, str]],
         animal_classes: AnimalClasses,
     ) -> None:
@@ -250,7 +252,7 @@ class _Grid:
             ("state", "bk"): (state == CAUGHT_HERE).astype(np.float64),
         }
         for key in keys("session"):
-            columns["session", key] = session_value(key, session, index).repeat(len(state))
+            columns["session", key] = session_value(key, session, rank).repeat(len(state))
         for key, values in animal_values.items():
             columns["animal", key] = values[animal // count]
         for key, values in animal_classes.labels.items():

@@ -10,6 +10,7 @@ from scrgroup.core._data import Simulation
 from scrgroup.core._fit import Estimate
 from scrgroup.core._types import Floats, Ints
 from scrgroup.dependence._cohesion import Cohesion
+from scrgroup.scr._change import number_contrasts
 from scrgroup.scr._data import DetectorType, Session, SpatialData
 from scrgroup.scr._surveyed_area import SurveyedArea, surveyed_radius
 from scrgroup.scr.simulation._movement import Movement, along_paths
@@ -51,7 +52,11 @@ class Fieldwork:
         groups, homes, traits, present = settlement.lives(self.sessions, rng)
         centres = scatter_members(homes, settlement.habitat, settlement.aggregation.spread, rng)
         recorded, classes, hazards = self.variation.draw(Population(groups, centres, traits), rng)
-        surveys = [self._survey(recorded, alive, hazards, rng) for alive in present]
+        factors = self.sessions.detection_factors if self.sessions else [1.0]
+        surveys = [
+            self._survey(recorded, alive, hazards, factor, rng)
+            for alive, factor in zip(present, factors, strict=True)
+        ]
         sessions, seen = zip(*surveys, strict=True)
         hidden = {"group": groups.index + 1, "x": centres[:, 0], "y": centres[:, 1]}
         hidden |= {**traits, **classes}
@@ -67,9 +72,17 @@ class Fieldwork:
         return _with_census(data, truth, hidden, present, seen)
 
     def _survey(
-        self, population: Population, alive: Ints, hazards: HazardModel, rng: np.random.Generator
+        self,
+        population: Population,
+        alive: Ints,
+        hazards: HazardModel,
+        factor: float,
+        rng: np.random.Generator,
     ) -> tuple[Session, Ints]:
-        """A session of some of the population, and which of the whole population it saw."""
+        """A session of some of the population, and which of the whole population it saw.
+
+        ``factor`` multiplies every hazard, as effort would, but the data do not record it.
+        """
 
         def of_those(animals: Animals, squares: Floats) -> Hazards:
             return hazards(alive[animals], squares)
@@ -79,8 +92,9 @@ class Fieldwork:
         if self.movement:
             sigma = float(self.variation.possible("sigma", {})[0])
             model = along_paths(model, self.movement, here, layout, sigma, rng)
-        session, seen = survey(here, layout, self.detector, model, self.cohesion, rng)
-        return session, alive[seen]
+        working = layout if factor == 1 else replace(layout, effort=layout.effort * factor)
+        session, seen = survey(here, working, self.detector, model, self.cohesion, rng)
+        return session if factor == 1 else replace(session, detectors=layout), alive[seen]
 
 
 def _with_census(
@@ -108,14 +122,23 @@ def _with_census(
 def with_surveyed_numbers(
     simulation: Simulation, habitat: "BaseGeometry", unit_area: float
 ) -> Simulation:
-    """With the truth of each session's surveyed area, which depends on what was seen."""
+    """With the truth of each session's surveyed area, and of the changes in its number.
+
+    That area depends on what was seen. A scenario's sessions have one layout, and so share it.
+    """
     data, table, truth = cast("SpatialData", simulation.data), simulation.population, {}
-    radius, centres = surveyed_radius(data), np.column_stack([table["x"], table["y"]])
-    for session in data.sessions if radius else ():
+    if not (radius := surveyed_radius(data)):
+        return simulation
+    area = SurveyedArea([data.sessions[0].detectors], radius)
+    inside = area.holds(np.column_stack([table["x"], table["y"]]))
+    size, counts = (area.outline() & habitat).area, []
+    for session in data.sessions:
         at = {"session": session.name} if len(data.sessions) > 1 else {}
-        area = SurveyedArea(session.detectors, radius)
-        count = area.holds(centres[table["session"] == session.name] if at else centres).sum()
-        truth[Estimate.label_for("N_surveyed", at)] = float(count)
-        if size := (area.outline() & habitat).area:
-            truth[Estimate.label_for("D_surveyed", at)] = float(count) * unit_area / size
+        counts.append(float((inside[table["session"] == session.name] if at else inside).sum()))
+        truth[Estimate.label_for("N_surveyed", at)] = counts[-1]
+        if size:
+            truth[Estimate.label_for("D_surveyed", at)] = counts[-1] * unit_area / size
+    for labels, weights in number_contrasts(data.sessions) if min(counts) else ():
+        label = Estimate.label_for(labels["parameter"], labels["at"])
+        truth[label] = float(np.exp(weights @ np.log(counts)))
     return replace(simulation, truth={**simulation.truth, **truth})

@@ -18,7 +18,7 @@ from scrgroup.core._scenario import Scenario
 from scrgroup.core._settings import Settings, SettingsError
 from scrgroup.dependence._aggregation import Aggregation, AggregationChoice, Groups
 from scrgroup.dependence._cohesion import Cohesion, CohesionChoice
-from scrgroup.scr._change import CHANGES
+from scrgroup.scr._change import DENSITY_CHANGES
 from scrgroup.scr._data import Detectors, DetectorType
 from scrgroup.scr._estimator import SpatialEstimator
 from scrgroup.scr._options import UNITS, FitOptions
@@ -314,7 +314,7 @@ class SpatialEngine(Scenario):
 
     def true_value(self, parameter: str, at: Mapping[str, Any]) -> float | None:
         """None where the sessions, animals, detectors and pasts that ``at`` leaves open differ."""
-        if parameter in CHANGES:
+        if parameter in DENSITY_CHANGES:
             return self.sessions.change(parameter, at) if self.sessions else None
         level: float | None = 1.0
         if self.sessions:
@@ -339,7 +339,10 @@ class SpatialEngine(Scenario):
         alike = have_one_shape(fitted, stated) and (
             not self.movement or self.detector_type == "count"
         )
-        return [name for name in stated.parameters if alike and name in fitted.parameters]
+        names = stated.parameters
+        if self.sessions and len(set(self.sessions.detection_factors)) > 1:
+            names = names[1:]  # the height has no one true value
+        return [name for name in names if alike and name in fitted.parameters]
 
     @cached_property
     def _options(self) -> FitOptions:

@@ -14,7 +14,8 @@ from scrgroup.core._settings import Settings, SettingsError
 class SessionSettings(Settings):
     """From one session to the next, ``staying`` is a group's chance, and ``survival`` a member's.
 
-    Settlers and recruits make up the density that ``trend`` or ``ratios`` states.
+    Settlers and recruits make up the density that ``trend`` or ``ratios`` states. ``detection``
+    gives each later session's hazard of detection as a multiple of the first's.
     """
 
     count: int = Field(ge=2, le=100)
@@ -24,15 +25,17 @@ class SessionSettings(Settings):
     trend: float | None = Field(default=None, ge=0.01, le=100)
     ratios: tuple[Annotated[float, Field(gt=0)], ...] | None = None
     change_in: Literal["members", "groups"] = "members"
+    detection: tuple[Annotated[float, Field(ge=0.01, le=100)], ...] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.ratios is not None and self.trend is not None:
             raise InputError("give either trend or ratios")
-        if self.ratios is not None and len(self.ratios) != self.count - 1:
-            raise SettingsError(
-                ("ratios", f"needs one for each session after the first, so {self.count - 1}")
-            )
+        for name, values in (("ratios", self.ratios), ("detection", self.detection)):
+            if values is not None and len(values) != self.count - 1:
+                raise SettingsError(
+                    (name, f"needs one for each session after the first, so {self.count - 1}")
+                )
         name, other = ("survival", "groups") if self.by_members else ("staying", "members")
         if getattr(self, name) > (least := min(self._factors)) + 1e-9:
             text = (
@@ -51,6 +54,10 @@ class SessionSettings(Settings):
         """Each session's density over the first's, by its name."""
         later = self.ratios or [(self.trend or 1.0) ** step for step in range(1, self.count)]
         return {str(number): level for number, level in enumerate((1.0, *later), 1)}
+
+    @property
+    def detection_factors(self) -> list[float]:
+        return [1.0, *(self.detection or [1.0] * (self.count - 1))]
 
     @property
     def _factors(self) -> list[float]:

@@ -1,5 +1,6 @@
 """A fit's sessions as tables of trials."""
 
+from collections.abc import Mapping
 from functools import cache
 from typing import NamedTuple
 
@@ -48,8 +49,8 @@ class FittedSession(NamedTuple):
     spacing: float
     copies: int
 
-    def scatter_kernel(self, scatter: float) -> ScatterKernel:
-        return ScatterKernel(self.tabulated, self.spacing, self.copies, scatter)
+    def scatter_kernel(self, scatters: Mapping[float, float]) -> ScatterKernel:
+        return ScatterKernel(self.tabulated, self.spacing, self.copies, scatters)
 
 
 def tabulate_fit(solution: Solution) -> list[FittedSession]:

@@ -30,24 +30,32 @@ class Moments(NamedTuple):
         return Moments(*(matrix.T @ part @ matrix for part in self))
 
 
+class Places(NamedTuple):
+    """A row of cells for each number present, which adds a last score.
+
+    That is what an animal's history makes it count for, less 1 if it does live ``inside``. One that
+    was seen is ``counted`` so much for living in each cell.
+    """
+
+    inside: Floats
+    counted: Floats
+
+
 def score_moments(
     tabulated: TabulatedSurvey,
     cohesion: float,
     draws: int,
     rng: np.random.Generator,
     same_class: float = 0.0,
-    places: Floats | None = None,
+    places: Places | None = None,
 ) -> Moments:
-    """Each of the ``places`` says which cells lie in it, and adds a last score.
-
-    That is an animal's chance of living there, by its history, less 1 if it does.
-    """
+    """For two groupmates, which share a centre."""
     families = Sampler(tabulated).families(draws, cohesion, rng, same_class)
-    scores = animal_scores(tabulated, families.seen, places)
+    scores = animal_scores(tabulated, families.seen, places.counted if places else None)
     moments = family_moments(tabulated, families, scores)
-    if places is None or not len(places):
+    if places is None or not len(places.inside):
         return moments
-    common = _for_living_there(tabulated, families, scores, _baselines(places, scores))
+    common = _for_living_there(tabulated, families, scores, _baselines(places.inside, scores))
     return Moments(moments.information + common, moments.shared + common, moments.fixed_n)
 
 
@@ -64,15 +72,15 @@ def scattered_moments(
     kernel: ScatterKernel,
     draws: int,
     rng: np.random.Generator,
-    places: Floats,
+    places: Places,
     *,
     fixed: bool,
 ) -> Moments:
     """For two animals of one cluster, which are seen independently from their own centres."""
     singles = Sampler(tabulated).singles(draws, rng)
-    scores = animal_scores(tabulated, singles.seen, places)
+    scores = animal_scores(tabulated, singles.seen, places.counted)
     own = family_moments(tabulated, singles, scores).information
-    baselines, animals = _baselines(places, scores), tabulated.weights.ravel()
+    baselines, animals = _baselines(places.inside, scores), tabulated.weights.ravel()
     own = own + _for_living_there(tabulated, singles, scores, baselines)
     sums, cells, seen = _sums(singles, scores), singles.cells, tabulated.seen.ravel()
     mean = (singles.weights @ sums - animals @ baselines) / animals.sum()
@@ -80,8 +88,9 @@ def scattered_moments(
         baselines = baselines + mean
     drawn = (sums - baselines[cells] * seen[cells, None]) * singles.weights[:, None]
     unseen = baselines * (animals * (1 - seen))[:, None]
-    field = kernel.binned(cells, drawn) - kernel.binned(slice(None), unseen)
-    shared = field.T @ (kernel.matrix @ field) - (drawn.T * kernel.with_itself(cells)) @ drawn
+    by_cell = np.column_stack([np.bincount(cells, column, len(seen)) for column in drawn.T])
+    field = kernel.root.T @ (by_cell - unseen)
+    shared = field.T @ field - (drawn.T * kernel.with_itself()[cells]) @ drawn
     fixed_n = np.outer(mean, mean) * animals.sum()
     return Moments(own, shared + fixed * fixed_n, fixed_n)
 

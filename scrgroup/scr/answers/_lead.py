@@ -1,0 +1,203 @@
+"""The answers in words, as every front end leads with them, and the numbers behind them."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from scrgroup.core._display import density_unit, value_text
+from scrgroup.core._fit import Estimate
+from scrgroup.core._narrative import Answer
+from scrgroup.core._text import number, text_table
+from scrgroup.inference._intervals import Z_95
+from scrgroup.scr._change import NUMBER_CHANGES
+from scrgroup.scr._places import area_in_words, region_word
+from scrgroup.scr._timeline import Timeline, surveyed_in_order
+from scrgroup.scr.answers._choice import counted_place
+
+if TYPE_CHECKING:
+    from scrgroup.scr._result import SpatialFit
+
+_MOST_CARDS = 4  # of one parameter, where sessions are at different places
+_NO_COMMON_GROUND = (
+    "These sessions have no surveyed ground that is common to them all, so they cannot say whether "
+    "the number has changed."
+)
+
+
+class Lead(NamedTuple):
+    """``sentences`` say what the ``cards`` show. ``remarks`` add to them."""
+
+    cards: list[Answer]
+    sentences: list[str]
+    remarks: list[str]
+
+
+def lead_of(fit: "SpatialFit") -> Lead:
+    cards: list[Answer] = []
+    for parameter in dict.fromkeys(row.parameter for row in fit.answers):
+        rows = [fit._display.row(row) for row in fit.answers if row.parameter == parameter]
+        if len(rows) > _MOST_CARDS:
+            ends = [choose(rows, key=lambda row: row.estimate) for choose in (min, max)]
+            span = " to ".join(value_text(row, row.estimate) for row in ends)
+            about = f"the range of {len(rows)} sessions, whose intervals are in the tables"
+            cards.append(Answer(_name(fit, parameter), f"{span} {rows[0].unit}", about))
+        else:
+            cards += [_card(fit, row) for row in rows]
+    sentences = [f"{c.label}: {c.value} ({c.interval}). {c.use}".strip() for c in cards]
+    return Lead(cards, sentences, [*_greatest_change(fit), *_remarks(fit)] if cards else [])
+
+
+def _name(fit: "SpatialFit", parameter: str) -> str:
+    facts, options = fit.diagnostics, fit._options
+    if parameter == "D":
+        spatial = fit._solution.density.spatial
+        return (
+            "Mean density to expect in the habitat"
+            if spatial
+            else "Density to expect in such habitat"
+        )
+    if parameter in NUMBER_CHANGES:
+        return f"{'Change' if parameter == 'N_ratio' else 'Trend'} in the number present"
+    is_named = parameter.endswith("realised")
+    place = region_word(options) if is_named else "surveyed area"
+    own = facts["region" if is_named else "surveyed"]
+    if parameter.startswith("D"):
+        return f"Density present in the {place}"
+    sessions = fit.data.sessions
+    if "change" in facts and len(own["area"]) == len(sessions):
+        own = {"area": [own["area"][surveyed_in_order(sessions)[-1]]]}
+    return f"Number present in the {place} of {area_in_words(own, options)}"
+
+
+def _card(fit: "SpatialFit", row: Estimate) -> Answer:
+    label = _name(fit, row.parameter)
+    if "session" in row.at:
+        against = f" against {row.at['against']}" if "against" in row.at else ""
+        label += f", session {row.at['session']}{against}"
+    limits = f"{value_text(row, row.lower)} to {value_text(row, row.upper)}"
+    case = ", in the worst case that was assumed" if "worst_case" in row.extra else ""
+    interval = "no interval" if math.isnan(row.lower) else f"95% interval {limits}{case}"
+    value = (
+        "not known" if math.isnan(row.estimate) else f"{value_text(row, row.estimate)} {row.unit}"
+    )
+    return Answer(label, value, interval, _use(fit, row))
+
+
+def _use(fit: "SpatialFit", row: Estimate) -> str:
+    if row.parameter in NUMBER_CHANGES:
+        return _verdict(row, Timeline.of(fit.data.sessions))
+    if row.parameter.startswith("N"):
+        return "Use it to manage this population."
+    unit, factor = density_unit(row.estimate) if row.unit == "per ha" else ("", 1)
+    also = f"That is {number(row.estimate * factor, 3)} {unit}. " if factor > 1e3 else ""
+    if row.parameter == "D":
+        return f"{also}Use it to compare places."
+    return f"{also}This survey cannot tell what to expect elsewhere."
+
+
+def _verdict(row: Estimate, timeline: Timeline) -> str:
+    if math.isnan(row.lower):
+        return "These data cannot say whether it changed."
+    if row.lower <= 1 <= row.upper:
+        return "There is no evidence of change, though one within those limits is not ruled out."
+    if not timeline.sure:
+        return "That is evidence of a real difference."
+    return f"That is evidence of {'a decline' if row.upper < 1 else 'an increase'}."
+
+
+def _greatest_change(fit: "SpatialFit") -> Iterator[str]:
+    """Since whichever earlier session differs most, if that holds when all of them were tried."""
+    from scipy.special import ndtri
+
+    latest = next((row for row in fit.answers if row.parameter == "N_ratio"), None)
+    rows = [
+        row
+        for row in fit._rows_to_report
+        if latest and row.parameter == "N_ratio" and row.at.keys() == {"session", "against"}
+        if row.at["session"] == latest.at["session"] and row.upper > row.lower > 0
+    ]
+
+    def deviate(row: Estimate) -> float:
+        limit = row.upper if row.estimate < 1 else row.lower
+        return Z_95 * abs(math.log(row.estimate) / math.log(limit / row.estimate))
+
+    clear = [row for row in rows if deviate(row) > -ndtri(0.025 / len(rows))]
+    row = max(clear, key=lambda row: abs(math.log(row.estimate)), default=latest)
+    if row is not None and row != latest:
+        yield (
+            f"The greatest change is since session {row.at['against']}: the number present in "
+            f"{row.at['session']} is {number(row.estimate, 2)} times that then (95% interval "
+            f"{row.interval_text}). That {'fall' if row.estimate < 1 else 'rise'} is clear, even "
+            f"as the greatest of {len(rows)} comparisons."
+        )
+
+
+def _remarks(fit: "SpatialFit") -> Iterator[str]:
+    sessions = fit.data.sessions
+    if len(sessions) > 1 and "surveyed" in fit.diagnostics and "change" not in fit.diagnostics:
+        yield _NO_COMMON_GROUND
+    seen = {session.name: len(session.animals) for session in sessions}
+    for row in (row for row in fit.answers if row.unit == "animals"):
+        if round(row.estimate) < (count := seen[row.at.get("session", sessions[0].name)]):
+            when = f" in session {row.at['session']}" if "session" in row.at else ""
+            yield (  # it would otherwise look like a mistake
+                f"More animals were seen{when} ({count:,}) than are counted as present. Only "
+                "those whose ranges are centred within the area count, and the model puts the "
+                "centres of the others outside it."
+            )
+            return
+
+
+def numbers_present(fit: "SpatialFit") -> list[dict[str, Any]]:
+    """By region, class and session, each with its ratio to the session before.
+
+    They are of the same place and model as the answers. A total has no region or class.
+    """
+    if fit.status == "unconverged":
+        return []
+    sessions = fit.data.sessions
+    order = [sessions[index].name for index in Timeline.of(sessions).order]
+    surveyed = [sessions[index].name for index in surveyed_in_order(sessions)]
+    before = dict(zip(surveyed[1:], surveyed, strict=False))
+    ratios = [row for row in fit._rows_to_report if row.parameter == "N_ratio"]
+    ratios = [row for row in ratios if row.at["against"] == before[row.at["session"]]]
+    parameter = f"N_{counted_place(fit.diagnostics, fit._options)}"
+    parts: dict[tuple[Any, ...], list[dict[str, Any]]] = {}
+    for row in (row for row in fit._rows_to_report if row.parameter == parameter):
+        entry = {**row.at, "number": row.estimate, "lower": row.lower, "upper": row.upper}
+        for ratio in ratios:
+            if ratio.at == {**row.at, "against": ratio.at["against"]}:
+                entry |= {"ratio": ratio.estimate, "ratio_lower": ratio.lower}
+                entry |= {"ratio_upper": ratio.upper}
+        parts.setdefault(tuple(i for i in row.at.items() if i[0] != "session"), []).append(entry)
+    return [
+        entry
+        for part in parts.values()
+        for entry in sorted(part, key=lambda entry: order.index(entry.get("session", order[0])))
+    ]
+
+
+FIGURES = ("number", "lower", "upper", "ratio", "ratio_lower", "ratio_upper")
+
+
+def labels_of(numbers: Sequence[dict[str, Any]]) -> list[str]:
+    """The names by which those rows differ: the session, the region and any classes."""
+    return list(dict.fromkeys(name for row in numbers for name in row if name not in FIGURES))
+
+
+def numbers_table(numbers: Sequence[dict[str, Any]]) -> str:
+    """Empty where the answer is the only row."""
+    if len(numbers) < 2:
+        return ""
+    labels, compared = labels_of(numbers), any("ratio" in row for row in numbers)
+
+    def cells(row: dict[str, Any]) -> list[str]:
+        count = Estimate(parameter="N", estimate=row["number"])
+        figures = [value_text(count, row[key]) for key in FIGURES[:3]]
+        ratios = [number(row[key], 3) if key in row else "" for key in FIGURES[3:] if compared]
+        return [*(str(row.get(name, "all")) for name in labels), *figures, *ratios]
+
+    header = [*labels, "number", "95% lower", "95% upper"]
+    header += ["against the one before", "lower", "upper"] if compared else []
+    align = "<" * len(labels) + ">" * (len(header) - len(labels))
+    return "The numbers present\n" + text_table(header, [*map(cells, numbers)], align=align)
