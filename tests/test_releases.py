@@ -141,7 +141,7 @@ def test_stored_results_still_serve_as_inputs(release, cli):
     finished = scrgroup.load("spatial-study").to_dict()["metrics"]
     resumed = cli("run", packs, "--replicates", 3, "--out", "unfinished-study", "--json").json
     assert holds(finished, resumed["metrics"])
-    assert any(scrgroup.__version__ in text for text in resumed["warnings"])
+    assert any("another version of scrgroup" in text for text in resumed["warnings"])
     planned = scrgroup.load("design-optimise")
     layout = scrgroup.load_scenario("design-optimise/scenario.toml").simulate().sessions[0]
     assert planned.estimates

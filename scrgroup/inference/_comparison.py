@@ -87,6 +87,7 @@ class ModelComparison(Displayed):
     averaged: Fit | None = None
     _by_groups: bool = False
     _doubts: tuple[str, ...] = ()
+    _remarks: tuple[str, ...] = ()  # findings of a model that was not chosen
 
     @classmethod
     def rank(
@@ -213,7 +214,7 @@ class ModelComparison(Displayed):
         ]
         chosen = self.chosen.to_dict()
         document |= {key: chosen[key] for key in ("answers", "numbers") if key in chosen}
-        document["notes"] += [*self.notes, *self.disagreement]
+        document["notes"] += [*self.notes, *self.disagreement, *self._remarks]
         document["warnings"] += self.warnings
         document["tests"] += for_json([asdict(test) for test in self.tests])
         document |= {"criterion": self.criterion, "models": for_json(models)}
@@ -275,7 +276,7 @@ class ModelComparison(Displayed):
         blocks = [
             paragraphs(self._doubted._opening),
             self.table(),
-            paragraphs(self.disagreement),
+            paragraphs([*self.disagreement, *self._remarks]),
             tests_table(self.tests),
         ]
         fullest = max(range(len(self.rows)), key=lambda place: self.rows[place]["n_parameters"])
@@ -309,5 +310,5 @@ class ModelComparison(Displayed):
         methods = [*narrative.methods, f"The models were ranked by {self.chosen_by}."]
         methods += [_GAIC.format(units=self._units)] if self.chosen_by == "GAIC" else []
         methods += [_AVERAGES] if self.averaged and self.averaged.estimates else []
-        finding = [lead, *self.disagreement, *narrative.finding]
+        finding = [lead, *self.disagreement, *self._remarks, *narrative.finding]
         return narrative._replace(finding=finding, methods=methods)

@@ -3,7 +3,8 @@
 import math
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
+from typing import Any, cast
 
 from scrgroup.core._analysis import Estimator, seeded
 from scrgroup.core._errors import FitError, InputError, ScrgroupWarning, choose_from
@@ -13,6 +14,7 @@ from scrgroup.inference._overdispersion import GivenCHat
 from scrgroup.scr._data import SpatialData
 from scrgroup.scr._fitting import fit
 from scrgroup.scr._result import SpatialFit
+from scrgroup.scr.answers._lead import density_changes
 from scrgroup.scr.corrections._c_hats import c_hat_about_model
 from scrgroup.scr.corrections._fitted_model import fitted_model
 from scrgroup.scr.corrections._found_covariance import penalties
@@ -95,7 +97,17 @@ def compare(
         warnings=doubts,
     )
     announce([*comparison.best.warnings, *comparison.warnings])
-    return comparison.with_averages(_places(fits))
+    return replace(comparison, _remarks=_change_elsewhere(comparison)).with_averages(_places(fits))
+
+
+def _change_elsewhere(comparison: ModelComparison) -> tuple[str, ...]:
+    """That a constant density was chosen does not say how large a change may have been missed."""
+    fits = cast("tuple[SpatialFit, ...]", (comparison.chosen, *comparison.fits))
+    if not any(density_changes(fits[0])):
+        for result in (result for result in fits if result.status != "unconverged"):
+            if found := [*density_changes(result)]:
+                return tuple(f"Under {result.diagnostics['model']}: {text}" for text in found)
+    return ()
 
 
 def _penalties(

@@ -255,7 +255,7 @@ def fit_warnings(solution: Solution, estimates: list[Estimate]) -> Iterator[str]
             f"Only {animals} animal(s) were seen. Estimates from so few may be far off, and their "
             "intervals too narrow: treat them as a rough guide."
         )
-    if animals <= size:
+    if animals < size:
         yield (
             f"The model has {size} parameters for {animals} animal(s), so it describes those "
             "animals and not the population. Use a simpler one."

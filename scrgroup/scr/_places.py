@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
-from scrgroup.core._display import is_all_surveyed, length_text
+from scrgroup.core._display import is_all_surveyed, length_text, rounded
 from scrgroup.core._errors import InputError
 from scrgroup.core._types import Bools, Floats
 from scrgroup.scr._options import FitOptions
@@ -166,6 +166,10 @@ def _span(values: Sequence[float], written: Callable[[float], str]) -> str:
     return " to ".join(dict.fromkeys(written(value) for value in (min(values), max(values))))
 
 
+def _percent(share: float) -> str:
+    return f"{share:.0%}" if share >= 0.01 else f"{rounded(100 * share, 1)}%"
+
+
 def area_in_words(facts: Mapping[str, Any], options: FitOptions) -> str:
     return options.area_text(*facts["area"])
 
@@ -191,7 +195,7 @@ def place_notes(facts: Mapping[str, Any], options: FitOptions) -> Iterator[str]:
         )
     elif region := facts.get("region"):
         shares = region.get("surveyed_share")
-        near = f", {_span(shares, '{:.0%}'.format)} of it surveyed" if shares else ""
+        near = f", {_span(shares, _percent)} of it surveyed" if shares else ""
         yield (
             f"N_expected is D times the area of the {region_word(options)} "
             f"({area_in_words(region, options)}{near}). N_realised and D_realised are of the "
@@ -215,7 +219,7 @@ def place_doubts(facts: Mapping[str, Any], options: FitOptions) -> Iterator[str]
         some = f" in {len(shares)} session(s)" if len(facts["region"]["area"]) > 1 else ""
         yield (
             f"Most of the {region_word(options)} was not sampled{some}: only "
-            f"{_span(shares, '{:.0%}'.format)} of it lies within {reach} "
+            f"{_span(shares, _percent)} of it lies within {reach} "
             "of a detector. Its N takes the rest to be like that "
             "part, and no interval allows for a difference. N_surveyed does not rest on this."
         )

@@ -18,9 +18,15 @@ from scrgroup.scr._data import SpatialData
 from scrgroup.scr._estimates import Reported, cell_densities, expected_counts
 from scrgroup.scr._group_labels import labelled_share
 from scrgroup.scr._options import FitOptions
-from scrgroup.scr._places import Place
+from scrgroup.scr._places import MOSTLY_SURVEYED, Place
 from scrgroup.scr.answers._choice import chosen_answers, may_be_an_answer
-from scrgroup.scr.answers._lead import labels_of, lead_of, numbers_present, numbers_table
+from scrgroup.scr.answers._lead import (
+    density_changes,
+    labels_of,
+    lead_of,
+    numbers_present,
+    numbers_table,
+)
 from scrgroup.scr.answers._words import CHECKED, check_doubts
 from scrgroup.scr.habitat._mask import Mask
 from scrgroup.scr.likelihood._solution import Solution
@@ -191,7 +197,11 @@ class SpatialFit(Fit):
 
     @property
     def _doubts(self) -> Doubts:
-        return check_doubts(self.diagnostics.get("checks"), answered=bool(self._answered))
+        doubts = check_doubts(self.diagnostics.get("checks"), answered=bool(self._answered))
+        shares = self.diagnostics.get("region", {}).get("surveyed_share", [1])
+        if self._options.region is not None and min(shares) < MOSTLY_SURVEYED:
+            return doubts._replace(grave=[*doubts.grave, "most of the region was not sampled"])
+        return doubts
 
     @property
     def _opening(self) -> Sequence[str]:
@@ -201,6 +211,7 @@ class SpatialFit(Fit):
     def narrative(self) -> Narrative:
         facts, lead = self.diagnostics, lead_of(self)
         folded = [*lead.sentences, *self.sentences("D", "In the model as it was stated, density")]
+        folded += density_changes(self) if "change" in facts else ()
         if advice := facts.get("recommended"):
             folded.append(
                 "The {correction} interval is the one to report, because {reason}.".format(**advice)

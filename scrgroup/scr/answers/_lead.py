@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from scrgroup.core._display import density_unit, value_text
 from scrgroup.core._fit import Estimate
-from scrgroup.core._narrative import Answer
+from scrgroup.core._narrative import Answer, with_intervals_to_report
 from scrgroup.core._text import number, text_table
 from scrgroup.inference._intervals import Z_95
-from scrgroup.scr._change import NUMBER_CHANGES
+from scrgroup.scr._change import DENSITY_CHANGES, NUMBER_CHANGES, are_at_one_place
 from scrgroup.scr._places import area_in_words, region_word
 from scrgroup.scr._timeline import Timeline, surveyed_in_order
 from scrgroup.scr.answers._choice import counted_place
@@ -74,18 +74,21 @@ def _card(fit: "SpatialFit", row: Estimate) -> Answer:
     if "session" in row.at:
         against = f" against {row.at['against']}" if "against" in row.at else ""
         label += f", session {row.at['session']}{against}"
-    limits = f"{value_text(row, row.lower)} to {value_text(row, row.upper)}"
-    case = ", in the worst case that was assumed" if "worst_case" in row.extra else ""
-    interval = "no interval" if math.isnan(row.lower) else f"95% interval {limits}{case}"
     value = (
         "not known" if math.isnan(row.estimate) else f"{value_text(row, row.estimate)} {row.unit}"
     )
-    return Answer(label, value, interval, _use(fit, row))
+    return Answer(label, value, _interval(row), _use(fit, row))
+
+
+def _interval(row: Estimate) -> str:
+    limits = f"{value_text(row, row.lower)} to {value_text(row, row.upper)}"
+    case = ", in the worst case that was assumed" if "worst_case" in row.extra else ""
+    return "no interval" if math.isnan(row.lower) else f"95% interval {limits}{case}"
 
 
 def _use(fit: "SpatialFit", row: Estimate) -> str:
     if row.parameter in NUMBER_CHANGES:
-        return _verdict(row, Timeline.of(fit.data.sessions))
+        return _verdict(row, Timeline.of(fit.data.sessions)).capitalize() + "."
     if row.parameter.startswith("N"):
         return "Use it to manage this population."
     unit, factor = density_unit(row.estimate) if row.unit == "per ha" else ("", 1)
@@ -96,13 +99,37 @@ def _use(fit: "SpatialFit", row: Estimate) -> str:
 
 
 def _verdict(row: Estimate, timeline: Timeline) -> str:
+    """Sessions whose order is in doubt may be other sites, or the other way round."""
     if math.isnan(row.lower):
-        return "These data cannot say whether it changed."
+        return "these data cannot say whether it changed"
     if row.lower <= 1 <= row.upper:
-        return "There is no evidence of change, though one within those limits is not ruled out."
-    if not timeline.sure:
-        return "That is evidence of a real difference."
-    return f"That is evidence of {'a decline' if row.upper < 1 else 'an increase'}."
+        what = "change" if timeline.sure else "a difference"
+        return f"there is no evidence of {what}, though one within those limits is not ruled out"
+    what = "a decline" if row.upper < 1 else "an increase"
+    return f"that is evidence of {what if timeline.sure else 'a real difference'}"
+
+
+def density_changes(fit: "SpatialFit") -> Iterator[str]:
+    """Of the last session against the first, and of the trend, in the density to expect.
+
+    That also allows for the chance by which groups come and go, and so is less well known.
+    """
+    timeline, last = Timeline.of(fit.data.sessions), {}
+    for row in (row for row in fit.uncorrected if row.parameter in DENSITY_CHANGES):
+        last[row.parameter] = row
+    if not are_at_one_place(fit.data.sessions):
+        timeline = timeline._replace(sure=False)
+    for row in with_intervals_to_report(fit, [*last.values()]):
+        step = row.unit.removeprefix("times ")
+        what = f"Density changes by a factor of {number(row.estimate, 3)} {step}"
+        if row.at:
+            later, earlier = (f"session {row.at[key]}" for key in ("session", "against"))
+            what = f"Density in {later} is {number(row.estimate, 2)} times that in {earlier}"
+            if not row.lower > 0:
+                yield f"Density in {later} has no ratio to that in {earlier}: one is not known."
+                continue
+        how = "uncorrected" if row.correction == "none" else row.correction
+        yield f"{what} ({how} {_interval(row)}): {_verdict(row, timeline)}."
 
 
 def _greatest_change(fit: "SpatialFit") -> Iterator[str]:
@@ -136,6 +163,7 @@ def _remarks(fit: "SpatialFit") -> Iterator[str]:
     sessions = fit.data.sessions
     if len(sessions) > 1 and "surveyed" in fit.diagnostics and "change" not in fit.diagnostics:
         yield _NO_COMMON_GROUND
+        yield from density_changes(fit)
     seen = {session.name: len(session.animals) for session in sessions}
     for row in (row for row in fit.answers if row.unit == "animals"):
         if round(row.estimate) < (count := seen[row.at.get("session", sessions[0].name)]):

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from scrgroup.core._errors import FitError
 from scrgroup.core._types import Floats
 from scrgroup.scr._estimates import Reported, inverse_effective_areas
 from scrgroup.scr.corrections._fitted_model import FittedModel
@@ -94,6 +95,10 @@ class Coordinates:
 
 def power(matrix: Floats, exponent: float, least: float = 0.0) -> Floats:
     """Of a symmetric matrix, in the directions in which it is above ``least``."""
+    if not np.isfinite(matrix).all():
+        raise FitError(
+            "no finite variance", "the data leave some of this model undefined; try a simpler one"
+        )
     values, axes = np.linalg.eigh(matrix)
     kept = values > least
     return (axes[:, kept] * values[kept] ** exponent) @ axes[:, kept].T

@@ -132,7 +132,9 @@ def _passes_tables(count: Count, xy: Floats, spacing: float) -> bool:
 
 
 def _inverse(information: Floats) -> Floats:
-    scale = np.outer(*[(information.diagonal() + 1e-300) ** -0.5] * 2)
+    # A coefficient that moves nothing has only rounding error there, of either sign.
+    sizes = information.diagonal()
+    scale = np.outer(*[np.maximum(sizes, _NO_INFORMATION * sizes.max() + 1e-300) ** -0.5] * 2)
     return power(information * scale, -1, _NO_INFORMATION) * scale
 
 
