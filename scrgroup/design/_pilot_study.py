@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from scrgroup.core._analysis import ANSWER
 from scrgroup.core._errors import InputError
 from scrgroup.core._fit import Fit, announce
 from scrgroup.core._registry import find, plugin_names
@@ -31,9 +32,10 @@ def pilot_scenario(
     """A study of how wrong the usual analysis of a survey would be, under several groupings.
 
     A spatial fit gives the detectors, their effort and type, the habitat, the density and the
-    detection function. The study compares ordinary, Fletcher's and pairwise intervals. Wherever it
-    simplifies the fit, as by taking one of several sessions or one curve for all animals, it says
-    so with a ``ScrgroupWarning``. A fit of another engine goes to its ``Scenario.from_pilot``.
+    detection function. The study compares ordinary, Fletcher's and pairwise intervals, and the
+    answers. Wherever it simplifies the fit, as by taking one of several sessions or one curve for
+    all animals, it says so with a ``ScrgroupWarning``. A fit of another engine goes to its
+    ``Scenario.from_pilot``.
 
     Args:
         pilot: A fit or a comparison of fits, or the folder to which one was saved.
@@ -90,12 +92,12 @@ def _like_the_pilot(pilot: Pilot) -> tuple[dict[str, Any], dict[str, str]]:
     """The settings, and each simplification in a few words with its warning."""
     facts, survey, session = pilot.facts, pilot.survey, pilot.session
     even = not np.ptp(np.atleast_2d(survey["detectors"]["effort"]).sum(axis=1))
-    pairwise = {"kind": "pairwise", "simulations": 0}
+    answer = {"kind": ANSWER, "simulations": 0}
     base = {
         "engine": "scr",
         "replicates": _REPLICATES,
         "population": {"distribution": facts["distribution"]},
-        "analysis": {"corrections": ["none", "fletcher" if even else "fletcher-model", pairwise]},
+        "analysis": {"corrections": ["none", "fletcher" if even else "fletcher-model", answer]},
     }
     settings = overridden(base, {**pilot.population, "detection": _one_curve(pilot)})
     settings |= {"habitat": survey["habitat"], "detectors": survey["detectors"]}

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
+from scrgroup.core._analysis import ANSWER
 from scrgroup.core._metrics import (
     METRICS,
     Metric,
@@ -59,7 +60,11 @@ def digest_of(plan: Plan, read: Callable[[int], ByEstimator]) -> Digest:
     digest, recent = Digest({}, {}, set()), lru_cache(maxsize=2)(read)
     for cell, baseline in enumerate(plan.baselines):
         for label, outcomes in recent(cell).items():
-            counts = {series.name: len(outcomes.given(series)) for series in outcomes.values}
+            counts = {
+                series.name: len(outcomes.given(series))
+                for series in outcomes.values
+                if series.correction != ANSWER  # which rows are the answers may differ by survey
+            }
             digest.tallies[cell, label] = Tally(
                 outcomes.fitted,
                 len(outcomes.on_boundary),

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
 
+from scrgroup.core._analysis import ANSWER
 from scrgroup.core._display import PARAMETERS
 from scrgroup.core._errors import InputError
 from scrgroup.core._figures import GREY, panels, plain, shared_legend, style
@@ -57,7 +58,7 @@ class _Plotter:
         keys = [key for key in study._digest.metrics if key.estimator == estimator]
         covered = [key for key in keys if key.metric == "coverage"]
         # What only a correction estimates, such as groupmates, would leave panels empty.
-        ordinary = [key for key in covered if key.correction == "none"]
+        ordinary = [key for key in covered if key.correction in ("none", ANSWER)]
         self.parameters = chief_parameters(ordinary or covered)[:4]
         self.corrections = list(dict.fromkeys(key.correction for key in covered))
         self.c_hats = list(dict.fromkeys(k.correction for k in keys if k.parameter == "c_hat"))

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from scrgroup.core._analysis import ANSWER
 from scrgroup.core._display import PARAMETERS, rounded
 from scrgroup.core._metrics import Metric
 from scrgroup.core._narrative import Answer, Narrative
@@ -25,6 +26,10 @@ LEGEND = (
     "Coverage is the share of 95% intervals that held the true value. Each figure is followed by "
     "its Monte Carlo standard error."
 )
+_OF_ANSWERS = (
+    "'answer' is what a default fit leads with, after its checks. Its figures for a parameter are "
+    "over the replicates that led with that parameter."
+)
 # For each column: a correction, the parameters to average over, and a metric.
 Columns = dict[str, tuple[str, list[str], str]]
 _MOST_ESTIMATORS, _MOST_PARAMETERS, _MOST_TESTS = 3, 2, 4
@@ -41,6 +46,8 @@ def study_summary(study: "Study", *, warnings: bool) -> str:
     cautions = [f"Warning: {text}" for text in study.warnings] if warnings else []
     few = ["With so few replicates those errors are rough, and 100% (0.0) is no certainty."]
     legend = [LEGEND, *few * (study._plan.replicates < FEW_REPLICATES)]
+    if any(key.correction == ANSWER for key in study._digest.metrics):
+        legend.append(_OF_ANSWERS)
     blocks += [paragraphs([*legend, *study.notes]), paragraphs(cautions)]
     return "\n\n".join(filter(None, blocks))
 
@@ -59,7 +66,8 @@ def _tables(study: "Study", estimator: str) -> Iterator[str]:
     """One table for each parameter with a true value, and then those for all other figures."""
     keys = dict.fromkeys(key[2:] for key in study._digest.metrics if key.estimator == estimator)
     judged = dict.fromkeys(name for _, name, metric in keys if metric == "bias")
-    for title, names in _families(list(judged)):
+    answered = [name for correction, name, _ in keys if correction == ANSWER and name in judged]
+    for title, names in _families(list(dict.fromkeys([*answered, *judged]))):
         first = next(correction for correction, name, _ in keys if name == names[0])
         columns: Columns = {
             "mean bias": (first, names, "relative_bias"),
@@ -68,6 +76,8 @@ def _tables(study: "Study", estimator: str) -> Iterator[str]:
         # One level with a true value near zero would swamp an average of relative errors.
         if len(names) > 1 or (estimator, names[0]) in study._digest.signed:
             columns = {metric: (first, names, metric) for metric in ("bias", "rmse")}
+        elif names[0] in answered:
+            columns[f"median bias: {ANSWER}"] = ANSWER, names, "median_relative_bias"
         covered = [key[0] for key in keys if key[1:] == (names[0], "coverage")]
         if len(covered) < 2:  # there is room
             columns["rmse"] = (first, names, "rmse")
@@ -201,11 +211,12 @@ def _answers(study: "Study") -> Iterator[Answer]:
         own = [key for key in covered if key.parameter == parameter]
         for correction in dict.fromkeys(key.correction for key in own):
             keys = [key for key in own if key.correction == correction]
-            how = "uncorrected" if correction == "none" else f"{correction} correction"
+            how = {"none": "uncorrected", ANSWER: "as answered"}.get(correction)
+            how = how or f"{correction} correction"
             label = f"Coverage for {name}, {how}"
             yield Answer(label, _span(study, keys), _error(study, keys), "It should be 95%.")
         if keys := _biases(study, estimators[0], parameter, "relative_bias"):
-            use = "The mean error of the estimate. No correction changes it."
+            use = "The mean error of the ordinary estimate. No correction changes it."
             yield Answer(f"Bias of {name}", _bias_span(study, keys), _error(study, keys), use)
 
 
@@ -251,13 +262,16 @@ def _bias(study: "Study", estimator: str, parameter: str) -> Iterator[str]:
 
 
 def chief_parameters(keys: Sequence[Key]) -> list[str]:
-    """The first level of each parameter, and then the others. Parts of one name stay together."""
+    """Any answers, the first level of each other parameter, and then the rest.
+
+    Parts of one name stay together.
+    """
+    answered = [key.parameter for key in keys if key.correction == ANSWER]
     names = list(dict.fromkeys(key.parameter for key in keys))
     firsts = {name.partition(" [")[0]: name for name in reversed(names)}
     stems = list(dict.fromkeys(re.split(r"[ _]", name)[0] for name in names))
-    return sorted(
-        names, key=lambda n: (n not in firsts.values(), stems.index(re.split(r"[ _]", n)[0]))
-    )
+    names.sort(key=lambda n: (n not in firsts.values(), stems.index(re.split(r"[ _]", n)[0])))
+    return list(dict.fromkeys([*answered, *names]))
 
 
 def _finding(study: "Study", estimator: str) -> Iterator[str]:
@@ -278,6 +292,8 @@ def _finding(study: "Study", estimator: str) -> Iterator[str]:
                     f"{_span(study, keys)} of replicates"
                     f"{f', least often with {where}' if where else ''}."
                 )
+            elif keys and correction == ANSWER:
+                parts.append(f"That of a default fit's answer did in {_span(study, keys)}.")
             elif keys:
                 parts.append(f"With the {correction} correction it did in {_span(study, keys)}.")
         yield " ".join([*parts, *_bias(study, estimator, parameter)])

@@ -354,7 +354,7 @@ class SpatialEngine(Scenario):
             likelihood=self.analysis.likelihood,
             per=self.population.per,
             inspect=False,
-            surveyed=self.analysis.count_in is not None,
+            surveyed=self.analysis.counts_the_surveyed,
         )
 
     @cached_property
@@ -429,7 +429,7 @@ class SpatialEngine(Scenario):
 
     def draw(self, rng: np.random.Generator) -> Simulation:
         simulation = self._fieldwork.draw(self.truth, rng)
-        if self.analysis.count_in is None:
+        if not self.analysis.counts_the_surveyed:
             return simulation
         return with_surveyed_numbers(simulation, self.shape, UNITS[self.population.per].area)
 

@@ -12,7 +12,7 @@ from pydantic import (
     model_validator,
 )
 
-from scrgroup.core._analysis import CorrectionChoice, EstimatorChoice
+from scrgroup.core._analysis import ANSWER, CorrectionChoice, EstimatorChoice
 from scrgroup.core._errors import InputError
 from scrgroup.core._registry import plugin_names
 from scrgroup.core._settings import FrozenDict, Settings, SettingsError
@@ -133,6 +133,11 @@ class AnalysisSettings(Settings):
     distribution: Distribution | None = None
     likelihood: Literal["full", "conditional"] | None = None
     count_in: Literal["surveyed"] | None = None
+
+    @property
+    def counts_the_surveyed(self) -> bool:
+        """The answers need it, as the number present is one of them."""
+        return self.count_in is not None or any(c.kind == ANSWER for c in self.corrections)
 
     @field_validator("estimators", "corrections")
     @classmethod
