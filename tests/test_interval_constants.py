@@ -22,7 +22,7 @@ HABITAT = shapely.box(0, 0, 1200, 1200)
 
 def test_pairwise_keeps_four_degrees_of_freedom_for_a_handful_of_animals():
     data = survey({"population.size": 12, "population.distribution": "poisson"}, seed=47)
-    pairwise = {"kind": "pairwise", "simulations": 0, "draws": 1000}
+    pairwise = {"kind": "pairwise", "simulations": 0, "draws": 1000, "scatter": False}
     fit = scrgroup.fit(data, habitat=HABITAT, spacing=50, corrections=[pairwise])
     assert fit.estimate("D", "pairwise").extra["quantile"] == pytest.approx(student.ppf(0.975, 4))
 

@@ -126,6 +126,9 @@ def test_a_stored_result_opens_whole(release, path):
     for name in ("format_version", "scrgroup_version", "links", "statistics"):
         stored.pop(name, None)
     report, scenario = stored.pop("report"), stored.pop("scenario", None)
+    if survey := stored.pop("survey", None):  # what a pilot needs, which --json never had
+        layout = scrgroup.pilot_scenario(path.parent).simulate().sessions[0].detectors
+        assert layout.xy.tolist() == survey["detectors"]["points"]
     assert holds(stored, result.to_dict())
     if isinstance(result, scrgroup.Study):
         assert result.scenario == scrgroup.load_scenario(scenario)

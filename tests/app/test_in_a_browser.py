@@ -244,10 +244,10 @@ def test_the_lions_go_from_their_files_to_a_report(visitor, cli, tmp_path):
     visitor.press("Fit the model")
     visitor.see("Download the report")
     with zipfile.ZipFile(visitor.download("Download everything", tmp_path)) as archive:
-        rows = json.loads(archive.read("results/fit.json"))["estimates"]
-    row = next(r for r in rows if (r["parameter"], r["correction"]) == ("D", "pairwise"))
-    options = "--habitat", SHAPEFILE[0], "--per", "100km2", "--correct", "none", "--json"
-    assert row["estimate"] == pytest.approx(cli("fit", *files, *options).row("D")["estimate"])
+        number, row = json.loads(archive.read("results/fit.json"))["answers"]
+    options = "--habitat", SHAPEFILE[0], "--per", "100km2", "--json"
+    assert [number, row] == cli("fit", *files, *options).json["answers"]
+    assert (round(number["estimate"]), round(number["lower"])) == (21, 21)
     assert_reported(visitor, row["estimate"], row["lower"], row["upper"])
     report = visitor.download("Download the report", tmp_path).read_text(encoding="utf-8")
     assert f"{row['estimate']:.3g} per 100 km²" in report

@@ -135,7 +135,7 @@ def test_fit_compares_models_tests_and_draws(cli):
     assert len(document["models"]) == 2
     assert "overdispersion" in [test["test"] for test in document["tests"]]
     figures = {"intervals", "detections", "detection-function", "counts", "density", "groupmates"}
-    figures |= {"centres", *["sessions"] * ("session" in document["chosen"]["model"])}
+    figures |= {"centres", "sessions"}
     assert {path.stem for path in Path("results").glob("*.png")} == figures
     assert (
         "Session 2021: 16 detectors (proximity; 1 never on)" in Path("results/fit.txt").read_text()

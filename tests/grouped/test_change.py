@@ -130,7 +130,7 @@ def test_the_false_decline_is_no_evidence_of_change():
         "D ~ 1; g0 ~",
     ]
     assert "rankings disagree" in ranked.narrative().finding[1]
-    assert "no evidence of change" in ranked.narrative().finding[2]
+    assert "no evidence of change" in " ".join(ranked.summary().partition("Models,")[0].split())
     assert any("same names in unrelated places" in text for text in result.warnings)
 
 

@@ -151,7 +151,8 @@ def test_the_number_present_is_the_enumerated_one(inside):
     cells = tiny().density.cells(1, TINY.subset(inside))
     region = Sighted(tiny(), 1, likelihood.groups[1], cells, 100)
     found = present(likelihood, likelihood.sessions[1], region, point)
-    assert found == pytest.approx((seen, mean, variance), rel=1e-5)
+    known = found.inside @ [len(group) for group in HISTORIES[1]]
+    assert (known, *found[1:]) == pytest.approx((seen, mean, variance), rel=1e-5)
 
 
 def test_with_groups_of_one_a_model_has_the_ordinary_likelihood():

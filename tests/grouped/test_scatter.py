@@ -31,17 +31,16 @@ def model_of(data, **options):
 @pytest.mark.parametrize("scatter", [40, 70, 110])
 def test_the_kernel_gives_each_animal_one_mate_at_the_stated_distance(scatter):
     session = tabulate_session(model_of(survey())._solution, 0, finely=True)
-    tabulated, kernel = session.tabulated, session.scatter_kernel(scatter)
+    tabulated, kernel = session.tabulated, session.scatter_kernel({scatter: 1})
     x, y = (values.ravel() for values in tabulated.trials.tiles[:2])
     animals = tabulated.weights.ravel()
     middle = animals * (np.maximum(abs(x - 600), abs(y - 600)) < 160)
     powers = np.column_stack([x**0, x, x**2])
-    own, others = (kernel.binned(slice(None), powers * w[:, None]) for w in (middle, animals))
-    pairs = own.T @ (kernel.matrix @ others)
+    own, others = (kernel.root.T @ (powers * w[:, None]) for w in (middle, animals))
+    pairs = own.T @ others
     assert pairs[0, 0] == pytest.approx(middle.sum(), rel=1e-3)
-    # Cutting the kernel at three SDs takes a twentieth from its variance.
     variance = (pairs[2, 0] - 2 * pairs[1, 1] + pairs[0, 2]) / pairs[0, 0]
-    assert variance == pytest.approx(0.95 * 2 * scatter**2, rel=0.05)
+    assert variance == pytest.approx(2 * scatter**2, rel=0.05)
 
 
 @pytest.mark.parametrize(("scatter", "binned"), [(40, False), (100, True)])
@@ -65,7 +64,7 @@ def test_clusters_without_scatter_are_groups_without_cohesion(options):
     model, rng = model_of(survey(), **options), np.random.default_rng(1)
     space = Coordinates(model, tabulate_fit(model._solution))
     groups = GroupVariance.of(space, 0.0, 0.0, 60_000, rng).correlations
-    clusters = GroupVariance.of_clusters(space, 2.0, 60_000, rng).correlations
+    clusters = GroupVariance.of_clusters(space, {2.0: 1}, 60_000, rng).correlations
     assert clusters == pytest.approx(groups, abs=0.04)
 
 
@@ -79,7 +78,7 @@ def test_a_thomas_process_is_found_and_its_variance_is_that_of_the_estimates():
             own.append(np.log(row.estimate / simulation.truth[name]) / row.link_se)
     model = fitted_model(fits[0])
     space, rng = Coordinates(model, tabulate_fit(model._solution)), np.random.default_rng(1)
-    correlations = GroupVariance.of_clusters(space, 120, 20_000, rng).correlations
+    correlations = GroupVariance.of_clusters(space, {120: 1}, 20_000, rng).correlations
     for name, own in errors.items():
         place = [row.parameter for row in model.estimates].index(name)
         assert np.var(own) == pytest.approx(1 + 8 * correlations[place], rel=3 * (2 / 60) ** 0.5)
@@ -132,7 +131,7 @@ def test_coarse_cells_do_not_put_part_of_the_surveyed_area_out_of_reach():
     for spacing in (40, 150):
         model = fitted_model(scrgroup.fit(data, mask=grid_mask(spacing), corrections=()))
         space = Coordinates(model, tabulate_fit(model._solution))
-        variance = GroupVariance.of_clusters(space, 160, 3000, np.random.default_rng(1))
+        variance = GroupVariance.of_clusters(space, {160: 1}, 3000, np.random.default_rng(1))
         row = [row.parameter for row in model.estimates].index("N_surveyed")
         correlations.append(variance.correlations[row])
     assert correlations[1] == pytest.approx(correlations[0], abs=0.05)

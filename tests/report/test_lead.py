@@ -161,5 +161,5 @@ def test_the_terminal_gives_a_readable_density_and_speaks_of_groups_only_if_foun
     options = {"buffer": 8000, "spacing": 1500, "corrections": [pairwise]}
     both = scrgroup.compare(packs.replace(alone).simulate(), ["g0 ~ 1", "g0 ~ T"], **options)
     text = " ".join(both.summary().split())
-    assert f"estimated at {1e4 * both.chosen.estimate('D').estimate:.3g} per 100 km²" in text
+    assert f"such habitat: {1e4 * both.answers[1].estimate:.3g} per 100 km²" in text
     assert "scatter between home ranges" in text

@@ -67,7 +67,7 @@ def test_a_page_has_its_parts_and_needs_no_other_file(cli):
     assert len(page.addresses) == len(names) > 0
     assert all(address.startswith("data:image/png") for address in page.addresses)
     text = " ".join(page.texts)
-    assert "Density is estimated at" in text
+    assert "Density to expect in such habitat" in text
     assert "Borchers and Efford (2008)" in text
     assert all(warning in text for warning in document["warnings"])
     assert f"{document['estimates'][1]['estimate']:.4f}"[:5] in text

@@ -230,14 +230,12 @@ def test_the_finding_gives_the_total_its_own_interval():
     result = fit(
         data, "sigma ~ sex", corrections=[{"kind": "pairwise", "simulations": 0}], per="ha"
     )
-    first = result.narrative().finding[0]
-    assert (
-        f"correction its 95% interval is {result.estimate('D', 'pairwise').interval_text}" in first
-    )
+    interval = result.estimate("D", "pairwise").interval_text
+    assert f"correction its 95% interval is {interval}" in " ".join(result.narrative().finding)
     years = fit(sessions_of(data, survey(SEXES, seed=2)), "sigma ~ sex; D ~ session")
-    assert [text[:22] for text in years.narrative().finding[:2]] == [
-        "Density (session 2020)",
-        "Density (session 2021)",
+    assert [(row.parameter, row.at) for row in years.answers[1:]] == [
+        ("N_surveyed", {"session": "2021"}),
+        ("D", {"session": "2021"}),
     ]
 
 

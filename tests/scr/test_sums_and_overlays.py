@@ -34,7 +34,7 @@ def test_sums_of_solitary_animals_are_rejected_at_the_nominal_rate(detector):
     setting = scenario({**LONG, "detectors.type": detector})
     fits = [pairwise(summed(setting.simulate(seed=seed)), seed) for seed in range(20)]
     assert sum(fit.tests[0].p_value <= 0.05 for fit in fits) <= stats.binom.ppf(0.999, 20, 0.05)
-    assert all("sums over occasions" in fit.warnings[-1] for fit in fits)
+    assert all("sums over occasions" in " ".join(fit.warnings) for fit in fits)
 
 
 @DETECTORS

@@ -41,7 +41,6 @@ def _write_centres(fit: SpatialFit, path: Path) -> Path:
     So a band times the pixel's area adds up to the number present in the habitat.
     """
     import rasterio
-    from rasterio.transform import from_origin
 
     units, crs = fit._options.units, fit.data.crs
     area, unit = (1e6, "per km2") if units.length_name == "m" else (1.0, units.density_name)
@@ -56,7 +55,7 @@ def _write_centres(fit: SpatialFit, path: Path) -> Path:
         "nodata": np.nan,
         "compress": "deflate",
         "crs": str(crs) if is_on_earth(crs) else None,
-        "transform": from_origin(left, top, lattice.side, lattice.side),
+        "transform": rasterio.Affine(lattice.side, 0, left, 0, -lattice.side, top),
     }
     surfaces = [fit.realised_surface(index) for index in range(len(fit.masks))]
     with rasterio.open(path, "w", **profile) as raster:

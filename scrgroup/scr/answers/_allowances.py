@@ -9,6 +9,7 @@ from scrgroup.core._fit import Estimate
 from scrgroup.inference._intervals import link_se_of, with_link_se
 from scrgroup.inference._ramp import ramp
 from scrgroup.inference._sandwich import Effect
+from scrgroup.scr._change import CHANGES, change_rows
 from scrgroup.scr._estimates import density_estimate, reported_sessions
 from scrgroup.scr._estimator import refitted
 from scrgroup.scr._present import number_rows, stratum_rows
@@ -29,7 +30,10 @@ Rows: TypeAlias = dict[str, Estimate]  # by label
 
 # Each session adds two coefficients to every history, whose Hessians then grow too large to hold.
 _MOST_SESSIONS = 30
-_NO_WEIGHT = 0.01
+# A fall in detection that is too slight to find can still pass for a decline. So the interval of a
+# change always allows for offsets with this share of their prior's SD. Rates may then differ by a
+# third at little more than one SD.
+_LEAST_FREEDOM = 0.25
 _FULL_GAIN = 0.3  # in log-likelihood: below it, gaps are so near zero that they mean nothing
 
 
@@ -54,7 +58,7 @@ class Allowances:
             try:
                 thinned = refitted(self._fit, robust, solution.named_coefficients)._solution
                 rows, checks = self._for_unlike_detection(thinned, self._rows_of(thinned))
-                rows, weight = _spanning(self._own, rows), bursts.weight
+                rows, weight = _spanning(rows, self._own), bursts.weight
             except (FitError, InputError):
                 bursts = bursts._replace(allowed=False)
         if weight < 1:
@@ -67,13 +71,17 @@ class Allowances:
         """Between sessions, and then between animals."""
         scores, freedoms = Scores.of(solution), Freedoms()
         sessions = unlike_sessions(solution, scores, self._dependence)
-        if sessions and sessions.weight > _NO_WEIGHT:
+        if sessions and (sessions.weight or "change" in self._fit.diagnostics):
             try:
                 if len(solution.masks) > _MOST_SESSIONS:
                     raise FitError("too many sessions", "")
-                looser = _converged(loosened(solution, Freedoms(sessions.weight)))
-                rows, solution, freedoms = self._rows_of(looser), looser, Freedoms(sessions.weight)
-                scores = Scores.of(solution)
+                freed = Freedoms(max(sessions.weight, _LEAST_FREEDOM))
+                looser = _converged(loosened(solution, freed))
+                others = self._rows_of(looser)
+                rows = _between(rows, others, sessions.weight / freed.sessions)
+                changes = {label: row for label, row in rows.items() if row.parameter in CHANGES}
+                rows |= _spanning(changes, others)
+                solution, freedoms, scores = looser, freed, Scores.of(looser)
             except FitError:
                 sessions = sessions._replace(allowed=False)
         rows, animals = self._for_unlike_animals(solution, scores, freedoms, rows)
@@ -100,13 +108,14 @@ class Allowances:
         check = Check.of("animals", deviate, rate_sd=rate, range_sd=range_, **screen.facts)
         check = check._replace(weight=check.weight * screen.weight)
         weight = max(check.weight, of_detectors * float(ramp(gain, 0, _FULL_GAIN)))
-        return _between(rows, _spanning(rows, others), weight), check
+        return _between(rows, _spanning(others, rows), weight), check
 
     def _rows_of(self, solution: Solution, *, skewed: bool = False) -> Rows:
         """Under another model, with the fit's design effects, and never better known than in it."""
         options, places = self._fit._options, self._fit._places
         found = [
             *(density_estimate(solution, options, s, at=at).row for s, at in self._densities),
+            *(item.row for item in change_rows(solution, options)),
             *(item.row for item in number_rows(solution, options, places)),
             *stratum_rows(solution, options, places),
         ]
@@ -141,10 +150,10 @@ def _skewed(row: Estimate) -> Estimate:
 
 
 def _spanning(rows: Rows, others: Rows) -> Rows:
-    """The others, with intervals that span both: nobody knows the true form of a fault."""
+    """The rows, with intervals that span the others' too: nobody knows the true form of a fault."""
     return {
         label: replace(
-            others[label],
+            row,
             lower=min(row.lower, others[label].lower),
             upper=max(row.upper, others[label].upper),
             se=max(row.se, others[label].se),

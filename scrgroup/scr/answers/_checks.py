@@ -14,9 +14,10 @@ from scrgroup.scr._result import SpatialFit
 from scrgroup.scr.likelihood._looser import intercepts
 from scrgroup.scr.likelihood._solution import Solution
 
-# The deviates between which each check's allowance grows from nothing to its whole. They were set
-# on `scrgroup run worlds --seed 501`, as the highest that lose no coverage: lower ones only refit
-# more surveys in which nothing is wrong.
+# The deviates between which each check's allowance grows from nothing to its whole. Lower ones gain
+# coverage where there is a fault, and cost width and time where there is none. The balance is shown
+# by `scrgroup run worlds --seed 501`, and by `change` for the sessions. Detectors need more, as
+# packs now and then pass for them.
 RAMPS = {
     "animals": (1.25, 2.25),
     "detectors": (2.5, 3.5),

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from scrgroup.core._fit import Estimate
-from scrgroup.scr._change import NUMBER_CHANGES
+from scrgroup.scr._change import CHANGES, NUMBER_CHANGES
 from scrgroup.scr._data import Session
 from scrgroup.scr._options import FitOptions
 from scrgroup.scr._places import MOSTLY_SURVEYED
@@ -14,10 +14,10 @@ _PRESENT = ("N_surveyed", "D_surveyed", "N_realised", "D_realised")
 
 
 def may_be_an_answer(row: Estimate) -> bool:
-    """Whether it is a number present, a change in one, or the density of all the animals."""
+    """Whether it is a number present, a change, or the density of all the animals."""
     if row.parameter == "D":
         return row.at.keys() <= {"session"}
-    return row.parameter in (*_PRESENT, *NUMBER_CHANGES)
+    return row.parameter in (*_PRESENT, *CHANGES)
 
 
 def counted_place(facts: Mapping[str, Any], options: FitOptions) -> str:

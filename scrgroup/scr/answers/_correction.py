@@ -25,6 +25,11 @@ from scrgroup.scr.corrections._pairwise import Pairwise
 from scrgroup.scr.corrections._uneven_detectors import unevenness
 from scrgroup.scr.likelihood._model import SpatialModel
 
+_EACH_SESSION = (
+    "This model ties the sessions' densities together, which draws the table's N_ratio towards "
+    "what it assumes. The answers are from the same model with a density for each session."
+)
+
 
 class CheckedAnswer(Pairwise):
     """The default analysis: pairwise, then checks of fit, and answers that allow for faults."""
@@ -75,11 +80,14 @@ def with_change_answered(
     return fit
 
 
+def _hides_change(fit: SpatialFit) -> bool:
+    return "change" in fit.diagnostics and not has_own_density(fit._solution)
+
+
 def _with_each_session(fit: SpatialFit) -> SpatialFit | None:
-    """A model that ties the sessions' densities together would hide a change between them."""
-    solution = fit._solution
-    if "change" not in fit.diagnostics or has_own_density(solution):
+    if not _hides_change(fit):
         return None
+    solution = fit._solution
     own = solution.model
     text = own.text(changed={"D": solution.density.with_each_session()})
     model = SpatialModel(own.data, own.curve, text, own.likelihood)
@@ -87,7 +95,8 @@ def _with_each_session(fit: SpatialFit) -> SpatialFit | None:
 
 
 def _answered(fit: Any, rows: Sequence[Estimate]) -> Any:
-    return replace(fit, _answered=tuple(rows))
+    notes = [_EACH_SESSION] if _hides_change(fit) else []
+    return replace(fit.extended(notes=notes), _answered=tuple(rows))
 
 
 def _uneven_detectors(fit: Fit, grouping: Grouping, rng: np.random.Generator) -> Check | None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from scrgroup.core._display import density_unit, value_text
 from scrgroup.core._fit import Estimate
-from scrgroup.core._narrative import Answer, with_intervals_to_report
+from scrgroup.core._narrative import Answer
 from scrgroup.core._text import number, text_table
 from scrgroup.inference._intervals import Z_95
 from scrgroup.scr._change import DENSITY_CHANGES, NUMBER_CHANGES, are_at_one_place
@@ -44,7 +44,8 @@ def lead_of(fit: "SpatialFit") -> Lead:
         else:
             cards += [_card(fit, row) for row in rows]
     sentences = [f"{c.label}: {c.value} ({c.interval}). {c.use}".strip() for c in cards]
-    return Lead(cards, sentences, [*_greatest_change(fit), *_remarks(fit)] if cards else [])
+    remarks = [*_by_turnover(fit), *_greatest_change(fit), *_remarks(fit)]
+    return Lead(cards, sentences, remarks if cards else [])
 
 
 def _name(fit: "SpatialFit", parameter: str) -> str:
@@ -115,11 +116,11 @@ def density_changes(fit: "SpatialFit") -> Iterator[str]:
     That also allows for the chance by which groups come and go, and so is less well known.
     """
     timeline, last = Timeline.of(fit.data.sessions), {}
-    for row in (row for row in fit.uncorrected if row.parameter in DENSITY_CHANGES):
+    for row in (row for row in fit._rows_to_report if row.parameter in DENSITY_CHANGES):
         last[row.parameter] = row
     if not are_at_one_place(fit.data.sessions):
         timeline = timeline._replace(sure=False)
-    for row in with_intervals_to_report(fit, [*last.values()]):
+    for row in last.values():
         step = row.unit.removeprefix("times ")
         what = f"Density changes by a factor of {number(row.estimate, 3)} {step}"
         if row.at:
@@ -130,6 +131,19 @@ def density_changes(fit: "SpatialFit") -> Iterator[str]:
                 continue
         how = "uncorrected" if row.correction == "none" else row.correction
         yield f"{what} ({how} {_interval(row)}): {_verdict(row, timeline)}."
+
+
+def _by_turnover(fit: "SpatialFit") -> Iterator[str]:
+    """A number can really change by the luck of which animals came and went, and mean no more."""
+    for change in (row for row in fit.answers if row.parameter == "N_ratio"):
+        rows = (row for row in fit._rows_to_report if row.parameter == "D_ratio")
+        row = next((row for row in rows if row.at == change.at), None)
+        if row and row.lower <= 1 <= row.upper and (change.upper < 1 or change.lower > 1):
+            yield (
+                f"{'Groups' if fit._display.social else 'Animals'} that come and go by chance "
+                "could make a change of that size. In the density to expect there is no evidence "
+                f"of change: its ratio has a {_interval(row)}."
+            )
 
 
 def _greatest_change(fit: "SpatialFit") -> Iterator[str]:

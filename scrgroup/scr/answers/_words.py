@@ -16,7 +16,7 @@ CHECKED = (
 _RANGE_SD, _RATE_SD, _SESSION_FACTOR = 0.3, 0.5, 2.0
 _SLIGHT_SD = 0.1
 _FAULTS = {
-    "animals": "animals or groups that differ in range or rate",
+    "animals": "animals that differ in range or rate",
     "detectors": "detectors that differ",
     "bursts": "bursts of detections",
     "sessions": "a change in detection between sessions",
@@ -55,8 +55,8 @@ def _finding(check: Mapping[str, Any]) -> str:
     sds = {"range": check.get("range_sd", 0), "rate of detection": check.get("rate_sd", 0)}
     how = " and ".join(f"{n} (log SD {sd:.2f})" for n, sd in sds.items() if sd >= _SLIGHT_SD)
     return (
-        f"Animals or groups differ in {how or 'detection'} more than the model says, so more were "
-        "missed than it counts."
+        f"Animals differ in {how or 'detection'} more than the model says, so it may count too "
+        "few as missed."
     )
 
 

@@ -35,17 +35,21 @@ class ScatterKernel:
         copies: int,
         scatters: Mapping[float, float],
     ) -> None:
-        from scipy.sparse import hstack
+        from scipy.sparse import csr_array, hstack
 
         tiles = tabulated.trials.tiles
         log_density = np.broadcast_to(tabulated.log_density, tiles.x.shape).ravel()
         scales = np.exp(-log_density.clip(-200) / 2) / math.sqrt(copies)
         x, y = tiles.x.ravel(), tiles.y.ravel()
-        # Cells cannot show a scatter that is much finer than they are.
-        roots = [
-            _root(x, y, max(scatter, spacing / 2), scales * math.sqrt(share))
-            for scatter, share in scatters.items()
-        ]
+        roots = []
+        for scatter, share in scatters.items():
+            # Cells cannot show a finer scatter than this, so it is mixed with none at all.
+            shown = max(scatter, spacing / 2)
+            apart = (scatter / shown) ** 2
+            roots.append(_root(x, y, shown, scales * math.sqrt(share * apart)))
+            if apart < 1:
+                in_one_cell = scales * math.sqrt(share * (1 - apart)) / spacing
+                roots.append(csr_array((in_one_cell, (np.arange(len(x)),) * 2)))
         self.root: Any = hstack(roots, format="csr") if roots[1:] else roots[0]
 
     def with_itself(self) -> Floats:
@@ -65,8 +69,11 @@ def _root(x: Floats, y: Floats, scatter: float, scales: Floats) -> Any:
 
     (columns, across), (rows, up) = along(x), along(y)
     heights = across[:, :, None] * up[:, None]
-    near = heights > math.exp(-(_REACH**2) / 2)
+    beyond = math.exp(-(_REACH**2) / 2)  # both the height at the reach, and the mass outside it
+    near = heights > beyond
     keys, middles = ranked((columns[:, :, None] * (rows.max() + 1) + rows[:, None])[near])
     counts = near.sum(axis=(1, 2))
-    values = heights[near] * (scales * _STEP / (2 * math.pi * scatter)).repeat(counts)
+    values = heights[near] * (scales * _STEP / (2 * math.pi * scatter * (1 - beyond))).repeat(
+        counts
+    )
     return csr_array((values, middles, np.append(0, counts.cumsum())), (len(x), len(keys)))
