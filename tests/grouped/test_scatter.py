@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy.optimize import minimize
+from scipy.stats import norm
 from surveys import grid_mask, scenario, survey
 
 import scrgroup
@@ -38,7 +39,8 @@ def test_the_kernel_gives_each_animal_one_mate_at_the_stated_distance(scatter):
     powers = np.column_stack([x**0, x, x**2])
     own, others = (kernel.root.T @ (powers * w[:, None]) for w in (middle, animals))
     pairs = own.T @ others
-    assert pairs[0, 0] == pytest.approx(middle.sum(), rel=1e-3)
+    inside = [np.subtract(*norm.cdf([[1200], [0]], own, 2**0.5 * scatter)) for own in (x, y)]
+    assert pairs[0, 0] == pytest.approx(middle @ np.prod(inside, axis=0), rel=1e-3)
     variance = (pairs[2, 0] - 2 * pairs[1, 1] + pairs[0, 2]) / pairs[0, 0]
     assert variance == pytest.approx(2 * scatter**2, rel=0.05)
 

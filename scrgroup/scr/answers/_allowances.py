@@ -108,7 +108,8 @@ class Allowances:
         check = Check.of("animals", deviate, rate_sd=rate, range_sd=range_, **screen.facts)
         check = check._replace(weight=check.weight * screen.weight)
         weight = max(check.weight, of_detectors * float(ramp(gain, 0, _FULL_GAIN)))
-        return _between(rows, _spanning(others, rows), weight), check
+        allowed = _spanning(_between(rows, others, _credence(rate, range_)), others)
+        return _between(rows, _spanning(allowed, rows), weight), check
 
     def _rows_of(self, solution: Solution, *, skewed: bool = False) -> Rows:
         """Under another model, with the fit's design effects, and never better known than in it."""
@@ -133,6 +134,17 @@ class Allowances:
     @property
     def _densities(self) -> list[tuple[int, dict[str, str]]]:
         return list(reported_sessions(self._fit._solution))
+
+
+def _credence(rate_sd: float, range_sd: float) -> float:
+    """How far an estimate goes towards the mixture's: all the way for ranges, and half for rates.
+
+    Ranges are seen in the movements. Of rates there are only counts, which unlike spreads explain
+    equally well with unlike numbers missed. So there the mixture is one end of what is plausible.
+    Each has its share of the variance in an animal's exposure, which goes as the range squared.
+    """
+    of_ranges = (2 * range_sd) ** 2
+    return (1 + of_ranges / max(of_ranges + rate_sd**2, 1e-300)) / 2
 
 
 def _converged(solution: Solution) -> Solution:

@@ -33,6 +33,11 @@ def counted_place(facts: Mapping[str, Any], options: FitOptions) -> str:
     )
 
 
+def is_unknowable_elsewhere(facts: Mapping[str, Any]) -> bool:
+    """Whether density varies on so wide a scale that the intervals of D mean nothing."""
+    return bool(facts.get("pairwise", {}).get("varies_over_survey"))
+
+
 def chosen_answers(
     rows: Sequence[Estimate],
     sessions: Sequence[Session],
@@ -45,7 +50,7 @@ def chosen_answers(
     expect elsewhere, the density is that of the animals present.
     """
     place = counted_place(facts, options)
-    unknowable = facts.get("pairwise", {}).get("varies_over_survey")
+    unknowable = is_unknowable_elsewhere(facts)
     has_present = any(row.parameter == f"D_{place}" for row in rows)
     wanted = [*NUMBER_CHANGES, f"N_{place}", f"D_{place}" if unknowable and has_present else "D"]
     totals = [row for row in rows if row.at.keys() <= {"session", "against"}]

@@ -12,7 +12,7 @@ from scrgroup.inference._intervals import Z_95
 from scrgroup.scr._change import DENSITY_CHANGES, NUMBER_CHANGES, are_at_one_place
 from scrgroup.scr._places import area_in_words, region_word
 from scrgroup.scr._timeline import Timeline, surveyed_in_order
-from scrgroup.scr.answers._choice import counted_place
+from scrgroup.scr.answers._choice import counted_place, is_unknowable_elsewhere
 
 if TYPE_CHECKING:
     from scrgroup.scr._result import SpatialFit
@@ -57,16 +57,20 @@ def _name(fit: "SpatialFit", parameter: str) -> str:
             if spatial
             else "Density to expect in such habitat"
         )
-    if parameter in NUMBER_CHANGES:
-        return f"{'Change' if parameter == 'N_ratio' else 'Trend'} in the number present"
+    sessions = fit.data.sessions
+    order = surveyed_in_order(sessions)
+    if parameter == "N_ratio":
+        return "Change in the number present"
+    if parameter == "N_trend":
+        first, last = sessions[order[0]].name, sessions[order[-1]].name
+        return f"Trend in the number present, from session {first} to {last}"
     is_named = parameter.endswith("realised")
     place = region_word(options) if is_named else "surveyed area"
     own = facts["region" if is_named else "surveyed"]
     if parameter.startswith("D"):
         return f"Density present in the {place}"
-    sessions = fit.data.sessions
     if "change" in facts and len(own["area"]) == len(sessions):
-        own = {"area": [own["area"][surveyed_in_order(sessions)[-1]]]}
+        own = {"area": [own["area"][order[-1]]]}
     return f"Number present in the {place} of {area_in_words(own, options)}"
 
 
@@ -135,6 +139,8 @@ def density_changes(fit: "SpatialFit") -> Iterator[str]:
 
 def _by_turnover(fit: "SpatialFit") -> Iterator[str]:
     """A number can really change by the luck of which animals came and went, and mean no more."""
+    if is_unknowable_elsewhere(fit.diagnostics):
+        return
     for change in (row for row in fit.answers if row.parameter == "N_ratio"):
         rows = (row for row in fit._rows_to_report if row.parameter == "D_ratio")
         row = next((row for row in rows if row.at == change.at), None)
@@ -142,7 +148,7 @@ def _by_turnover(fit: "SpatialFit") -> Iterator[str]:
             yield (
                 f"{'Groups' if fit._display.social else 'Animals'} that come and go by chance "
                 "could make a change of that size. In the density to expect there is no evidence "
-                f"of change: its ratio has a {_interval(row)}."
+                f"of change: its ratio has a 95% interval of {row.interval_text}."
             )
 
 
