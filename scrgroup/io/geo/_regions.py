@@ -40,8 +40,7 @@ def read_regions(
         raise InputError(f"{source} has no attribute {name!r}; {known}")
     if len(kept) < 2:
         return {"1": read_habitat(path, crs=crs)}
-    texts = {key: [_text(values[at]) for at in kept] for key, values in attributes.items()}
-    names = _names(texts, name or _name_column(attributes, texts), len(kept), source, report)
+    names = _names(attributes, name, kept, source, report)
     polygons_among(shapes, source, report)  # for what it says of those left out
     parts: dict[str, list[Polygon]] = {}
     for at, region in zip(kept, names, strict=True):
@@ -69,9 +68,15 @@ def _name_column(
 
 
 def _names(
-    texts: Mapping[str, Sequence[str]], column: str | None, count: int, source: str, report: Report
+    attributes: Mapping[str, Sequence[Any]],
+    stated: str | None,
+    kept: Sequence[int],
+    source: str,
+    report: Report,
 ) -> list[str]:
-    """One for each feature."""
+    """One for each feature that is ``kept``."""
+    texts = {key: [_text(values[at]) for at in kept] for key, values in attributes.items()}
+    column, count = stated or _name_column(attributes, texts), len(kept)
     if column is None:
         names = [str(number) for number in range(1, count + 1)]
         how = "numbered in the file's order"
@@ -85,5 +90,6 @@ def _names(
             f"are counted as one.{other}"
         )
         return ["1"] * count
-    report.note(f"{source}: {counted(len(set(names)), 'region')}, {how}.{other}")
+    if not (stated or (column and Cell(column).key() in _NAME_KEYS)):
+        report.note(f"{source}: {counted(len(set(names)), 'region')}, {how}.{other}")
     return names

@@ -53,7 +53,8 @@ def _finding(check: Mapping[str, Any]) -> str:
     if check["check"] == "detectors":
         return "Detectors differ in ways that the model omits, so some animals are seldom seen."
     sds = {"range": check.get("range_sd", 0), "rate of detection": check.get("rate_sd", 0)}
-    how = " and ".join(f"{n} (log SD {sd:.2f})" for n, sd in sds.items() if sd >= _SLIGHT_SD)
+    least = min(_SLIGHT_SD, max(sds.values()))
+    how = " and ".join(f"{n} (log SD {sd:.2f})" for n, sd in sds.items() if sd >= least > 0)
     return (
         f"Animals differ in {how or 'detection'} more than the model says, so it may count too "
         "few as missed."
