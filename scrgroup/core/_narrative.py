@@ -25,6 +25,10 @@ class Answer(NamedTuple):
     interval: str = ""
     use: str = ""
 
+    def sentence(self) -> str:
+        """The same for a terminal."""
+        return f"{self.label}: {self.value} ({self.interval}). {self.use}".strip()
+
 
 class Narrative(NamedTuple):
     """The words of a report: its title, sentences on what was found and how, and sources.

@@ -147,6 +147,26 @@ def test_sessions_at_different_places_are_not_said_to_change():
     assert any("cannot say whether" in text for text in fit.narrative().finding)
 
 
+def test_sites_that_are_given_one_density_do_not_pass_their_numbers_to_detection():
+    sparse = survey({"population.size": 40, "detection.g0": 0.1})
+    dense = survey({"population.size": 300, "detection.g0": 0.4})
+    detectors = dense.sessions[0].detectors
+    data = sessions_of(
+        sparse, with_session(dense, detectors=replace(detectors, xy=detectors.xy + 5000))
+    )
+    tied, free = (scrgroup.fit(data, model=m).diagnostics["checks"] for m in (None, "D ~ session"))
+    assert ["sessions" in [check["check"] for check in own] for own in (tied, free)] == [
+        False,
+        True,
+    ]
+
+
+def test_the_group_estimator_says_that_one_density_hides_a_change():
+    data = survey({**YEARS, "aggregation": {"kind": "poisson", "size": 3}})
+    fit = scrgroup.fit(data, mask=MASK, estimator="group")
+    assert any("To judge a change" in text for text in fit.warnings)
+
+
 @pytest.mark.parametrize("factor", [0.35, 0.667], ids=["found", "often too slight to find"])
 def test_a_fall_in_detection_does_not_pass_for_a_decline(factor):
     changes = {"population.size": 500, "detection.g0": 0.12}

@@ -12,7 +12,7 @@ from scrgroup.inference._sandwich import Effect
 from scrgroup.scr._change import CHANGES, change_rows
 from scrgroup.scr._estimates import density_estimate, reported_sessions
 from scrgroup.scr._estimator import refitted
-from scrgroup.scr._present import number_rows, stratum_rows
+from scrgroup.scr._present import has_own_density, number_rows, stratum_rows
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr.answers._bursts import check_bursts, without_bursts
 from scrgroup.scr.answers._checks import (
@@ -68,9 +68,13 @@ class Allowances:
         return found, [check for check in (*checks, self._detectors, bursts) if check]
 
     def _for_unlike_detection(self, solution: Solution, rows: Rows) -> tuple[Rows, list[Check]]:
-        """Between sessions, and then between animals."""
-        scores, freedoms = Scores.of(solution), Freedoms()
-        sessions = unlike_sessions(solution, scores, self._dependence)
+        """Between sessions, and then between animals.
+
+        Sites that are given one density keep one detection, or it would stand in for their density.
+        """
+        scores, freedoms, sessions = Scores.of(solution), Freedoms(), None
+        if has_own_density(solution):
+            sessions = unlike_sessions(solution, scores, self._dependence)
         if sessions and (sessions.weight or "change" in self._fit.diagnostics):
             try:
                 if len(solution.masks) > _MOST_SESSIONS:

@@ -25,10 +25,8 @@ from scrgroup.scr.corrections._pairwise import Pairwise
 from scrgroup.scr.corrections._uneven_detectors import unevenness
 from scrgroup.scr.likelihood._model import SpatialModel
 
-_EACH_SESSION = (
-    "This model ties the sessions' densities together, which draws the table's N_ratio towards "
-    "what it assumes. The answers are from the same model with a density for each session."
-)
+_TIED = "This model ties the sessions' densities, which draws N_ratio towards what it assumes."
+_EACH_SESSION = f"{_TIED} So the answers are from the same model with a density for each session."
 
 
 class CheckedAnswer(Pairwise):
@@ -67,17 +65,17 @@ def with_change_answered(
 
     It has the corrections that were ``asked`` for, or else what the default fell back on.
     """
-    if not isinstance(fit, SpatialFit) or fit._answered or not fit._assumes_independence:
+    if not isinstance(fit, SpatialFit) or fit._answered or not _hides_change(fit):
         return fit
     wanted = preferred_correction(fit)
     with suppress(FitError, InputError):  # the fit's own rows then stand
-        if freed := _with_each_session(fit):
+        if fit._assumes_independence and (freed := _with_each_session(fit)):
             corrections = [Correction.resolve(wanted)] if asked is None else asked
             for correction in (c for c in corrections if c.kind == wanted):
                 freed = correction.apply(freed, rng)
             rows = [row for row in freed.uncorrected if may_be_an_answer(row)]
             return _answered(fit, with_intervals_to_report(freed, rows))
-    return fit
+    return fit.extended(warnings=[f"{_TIED} To judge a change, fit D ~ session."])
 
 
 def _hides_change(fit: SpatialFit) -> bool:

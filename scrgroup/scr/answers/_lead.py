@@ -43,7 +43,7 @@ def lead_of(fit: "SpatialFit") -> Lead:
             cards.append(Answer(_name(fit, parameter), f"{span} {rows[0].unit}", about))
         else:
             cards += [_card(fit, row) for row in rows]
-    sentences = [f"{c.label}: {c.value} ({c.interval}). {c.use}".strip() for c in cards]
+    sentences = [card.sentence() for card in cards]
     remarks = [*_by_turnover(fit), *_greatest_change(fit), *_remarks(fit)]
     return Lead(cards, sentences, remarks if cards else [])
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from scrgroup.core._errors import FitError, InputError
 from scrgroup.core._fit import Fit
+from scrgroup.core._narrative import Answer
 from scrgroup.core._text import paragraphs
 from scrgroup.core._trust import Doubts
 from scrgroup.scr._data import SpatialData
@@ -91,6 +92,11 @@ class ExternalFit(Fit):
     @property
     def _doubts(self) -> Doubts:
         return check_doubts(self.diagnostics.get("checks"), answered=False)
+
+    @property
+    def _opening(self) -> Sequence[str]:
+        narrative = self.narrative()
+        return [*(Answer(*card).sentence() for card in narrative.answers), narrative.trust]
 
     def figures(self) -> dict[str, "Figure"]:
         from scrgroup.scr._plots import groupmates_figure
