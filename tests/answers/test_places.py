@@ -154,6 +154,27 @@ def test_features_are_named_and_those_of_one_name_are_one_region(tmp_path):
         scrgroup.read_regions(path, name="cod")
 
 
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("a.csv", "region,x,y\nfar west,0,0\nfar west,2,0\nfar west,2,2\ne,5,0\ne,9,0\ne,9,4\n"),
+        ("a.csv", 'WKT;name\n"{}";far\u00a0west\n"{}";e\n'),
+        ("a.geojson", "// exported\n{json}"),
+    ],
+    ids=["corners", "a table of WKT", "a comment"],
+)
+def test_regions_keep_their_names_in_any_form(name, text, tmp_path):
+    shapes = shapely.polygons([[(0, 0), (2, 0), (2, 2)], [(5, 0), (9, 0), (9, 4)]])
+    features = [
+        {"properties": {"name": own}, "geometry": mapping(shape)}
+        for own, shape in zip(["far\twest\x00", "e"], shapes, strict=True)
+    ]
+    text = text.format(*shapes, json=json.dumps({"features": features}))
+    (tmp_path / name).write_text(text, encoding="utf-8")
+    regions = scrgroup.read_regions(tmp_path / name)
+    assert {name: own.area for name, own in regions.items()} == {"far west": 2, "e": 8}
+
+
 def test_the_maps_of_a_fit_hold_its_numbers(cli, tmp_path):
     import rasterio
 

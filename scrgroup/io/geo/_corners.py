@@ -21,8 +21,10 @@ _NOT_CELLS = "a table of cells goes with --mask"
 _AXES = {role: MASK_ROLES[role] for role in ("x", "y", "longitude", "latitude")}
 
 
-def read_corners(path: FilePath, report: Report) -> tuple[list[Polygon], str | None]:
-    """The polygons, and their system if the columns are named as degrees."""
+def read_corners(
+    path: FilePath, report: Report
+) -> tuple[list[Polygon], dict[str, list[str]], str | None]:
+    """The polygons, their labels by column, and their system if the axes are named as degrees."""
     reading = Reading(finder=ColumnFinder(None, _AXES), report=report)
     table = read_table(path, is_name=reading.finder.is_name, fits=reading.has_points, report=report)
     if len(table) < 3 or len(table.columns) < 2:
@@ -41,12 +43,16 @@ def read_corners(path: FilePath, report: Report) -> tuple[list[Polygon], str | N
     if unused := [table.label(column) for column in others if column not in labels]:
         report.note(f"{table.source}: corners were joined row by row; {quoted(unused)} not used.")
     keys = [tuple(table.columns[column][row] for column in labels) for row in range(len(table))]
-    rings = [
-        _polygon(table, points.xy, rows)
+    runs = [
+        rows
         for _, run in groupby(range(len(table)), keys.__getitem__)
         for rows in _closed_runs(points.xy, list(run))
     ]
-    return _with_holes(rings, table.source, report), WGS84 if points.degrees else None
+    polygons = _with_holes(
+        [_polygon(table, points.xy, rows) for rows in runs], table.source, report
+    )
+    named = {table.label(c): [table.columns[c][runs[at][0]] for at in polygons] for c in labels}
+    return [*polygons.values()], named, WGS84 if points.degrees else None
 
 
 def _labels_polygons(table: Table, column: int) -> bool:
@@ -98,8 +104,8 @@ def _polygon(table: Table, xy: Floats, rows: list[int]) -> Polygon:
     return polygon
 
 
-def _with_holes(rings: list[Polygon], source: str, report: Report) -> list[Polygon]:
-    """A ring inside an odd number of others is a hole."""
+def _with_holes(rings: list[Polygon], source: str, report: Report) -> dict[int, Polygon]:
+    """By the place of each outer ring. One inside an odd number of others is a hole."""
     inner, outer = shapely.STRtree(rings).query(rings, predicate="within")
     larger = shapely.area(rings)[outer] > shapely.area(rings)[inner]
     inner, outer = inner[larger], outer[larger]
@@ -109,11 +115,11 @@ def _with_holes(rings: list[Polygon], source: str, report: Report) -> list[Polyg
             f"{source}: {counted(holes, 'polygon')} inside another was cut out, as a lake would "
             "be. If it is habitat too, remove its rows."
         )
-    return [
-        Polygon(
+    return {
+        at: Polygon(
             ring.exterior,
             [rings[hole].exterior for hole in inner[outer == at] if depths[hole] == depths[at] + 1],
         )
         for at, ring in enumerate(rings)
         if depths[at] % 2 == 0
-    ]
+    }

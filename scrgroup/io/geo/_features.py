@@ -1,7 +1,7 @@
 """Named shapes from GPX, GeoJSON, WKT and GIS files."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,20 +13,24 @@ from shapely.geometry.base import BaseGeometry
 from scrgroup.core._errors import InputError, import_extra
 from scrgroup.io._files import FilePath, is_r_file, read_bytes, split_part
 from scrgroup.io._report import Report
+from scrgroup.io.geo._corners import read_corners
 from scrgroup.io.geo._habitat import (
     GIS_SUFFIXES,
     holds_shapes,
     read_gis,
     read_gis_fields,
     read_shape_text,
+    without_comments,
 )
 from scrgroup.io.geo._projection import WGS84
 from scrgroup.io.survey._roles import DETECTOR_ROLES
 from scrgroup.io.tables._cells import Cell
 from scrgroup.io.tables._decoding import decode
+from scrgroup.io.tables._table import read_table
 from scrgroup.io.tables._workbook import is_workbook
 
 _NAME_KEYS = " ".join(DETECTOR_ROLES["detector"]).split()
+_FIRST_BYTES = 512  # GeoJSON starts within them, after any comment
 
 
 class Features(NamedTuple):
@@ -72,7 +76,8 @@ def read_attributed(
     content = read_bytes(file)
     if file.suffix.lower() in GIS_SUFFIXES:
         return read_gis_fields(file, layer)
-    if b"{" not in content[:64] or not (text := _text(file)).lstrip().startswith("{"):
+    text = without_comments(_text(file)) if b"{" in content[:_FIRST_BYTES] else ""
+    if not text.lstrip().startswith("{"):
         raise InputError(
             f"{file} is not a GeoTIFF, an ESRI ASCII grid, a shapefile, a GeoPackage or GeoJSON; "
             "export it as one. A table of x, y and covariates goes with --mask"
@@ -89,15 +94,21 @@ def read_attributed(
 
 
 def read_with_attributes(
-    path: FilePath,
-) -> tuple[list[BaseGeometry], dict[str, list[Any]], str | None]:
-    """As ``read_attributed``, but also for WKT and bare shapes, which have no attributes."""
+    path: FilePath, report: Report
+) -> tuple[Sequence[BaseGeometry], Mapping[str, Sequence[Any]], str | None]:
+    """As ``read_attributed``, but also for WKT, alone or in a table, and for tables of corners."""
+    if not holds_features(path):
+        return read_corners(path, report)
     file, layer = split_part(path)
-    if file.suffix.lower() in GIS_SUFFIXES or b"{" in read_bytes(file)[:64].partition(b"[")[0]:
-        with suppress(InputError):  # the plainer reader then finds the shapes, or names the fault
-            return read_attributed(file, layer)
-    features = read_features(path)
-    return features.shapes, {}, features.crs
+    with suppress(InputError):  # the plainer reader then finds the shapes, or names the fault
+        return read_attributed(file, layer)
+    features, columns = read_features(path), {}
+    if file.suffix.lower() in (".csv", ".tsv"):
+        table = read_table(path, is_name=lambda cell: Cell(cell).key() in ("wkt", "geometry"))
+        if len(table) == len(features.shapes):
+            pairs = zip(table.names, table.columns, strict=False)
+            columns = {name: cells for name, cells in pairs if not holds_shapes(cells[0])}
+    return features.shapes, columns, features.crs
 
 
 def _text(file: Path) -> str:

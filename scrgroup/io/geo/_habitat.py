@@ -85,19 +85,20 @@ def read_polygons(path: FilePath, report: Report) -> tuple[list[Polygon], str | 
     # Only coordinates are used, and every code page writes those alike.
     text = "" if is_workbook(content) else decode(content, source, "latin-1", Report())
     if not holds_shapes(text):
-        return read_corners(path, report)
+        polygons, _, own = read_corners(path, report)
+        return polygons, own
     shapes, own = read_shape_text(text, source)
     return polygons_among(shapes, source, report), own
 
 
 def holds_shapes(text: str) -> bool:
     """Whether text is GeoJSON or WKT, and not a table that has a column called polygon."""
-    text = _without_comments(text)
+    text = without_comments(text)
     wkt = re.search(rf"{WKT_START.pattern}[\sZM]*(\(|EMPTY)", text, re.I)
     return text.lstrip().startswith(("{", "[")) or bool(wkt)
 
 
-def _without_comments(text: str) -> str:
+def without_comments(text: str) -> str:
     return re.sub(r"(?m)^\s*(```|#|//|/\*).*$", "", text)
 
 
@@ -143,7 +144,7 @@ def _polygon_layer(layers: list[list[str]], file: Path) -> str | None:
 
 
 def read_shape_text(text: str, source: str) -> tuple[list[BaseGeometry], str | None]:
-    text = _without_comments(text)
+    text = without_comments(text)
     if text.lstrip().startswith(("{", "[")):
         return _read_geojson(text, source)
     matches = list(WKT_START.finditer(text))

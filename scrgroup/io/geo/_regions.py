@@ -9,10 +9,11 @@ from shapely import MultiPolygon, Polygon
 from scrgroup.core._errors import InputError, choose_from
 from scrgroup.io._files import FilePath, split_part
 from scrgroup.io._report import Report, counted, warn_notes
-from scrgroup.io.geo._features import holds_features, read_with_attributes
+from scrgroup.io.geo._features import read_with_attributes
 from scrgroup.io.geo._habitat import joined_in_place, polygons_among, read_habitat
 from scrgroup.io.tables._cells import Cell
 from scrgroup.io.tables._csv import as_text
+from scrgroup.io.tables._decoding import tidied
 from scrgroup.scr._options import MOST_REGIONS
 
 _NAME_KEYS = ("region", "regionname", "name", "nom", "nombre", "nome", "namn", "navn", "label")
@@ -26,13 +27,13 @@ def read_regions(
     Whatever was repaired, projected or left out is given as a ``ScrgroupWarning``.
 
     Args:
-        path: As for ``read_habitat``. A table of corners is one region.
+        path: As for ``read_habitat``.
         crs: The projection of the survey, into which they are moved: pass the data's own ``crs``.
         name: The attribute that names them. By default it is one called region or name, or else
             the first of text that differs for each. Without one they are numbered.
     """
     report, source = Report(), str(split_part(path)[0])
-    shapes, attributes, own = read_with_attributes(path) if holds_features(path) else ([], {}, None)
+    shapes, attributes, own = read_with_attributes(path, report)
     kept = [at for at, shape in enumerate(shapes) if shapely.get_dimensions(shape) == 2]
     kept = [at for at in kept if not shapes[at].is_empty]
     if name is not None and name not in attributes:
@@ -51,7 +52,7 @@ def read_regions(
 
 
 def _text(value: Any) -> str:
-    return "" if value is None or value != value else as_text(value).strip()
+    return " ".join(tidied(as_text(value)).split())
 
 
 def _name_column(

@@ -34,6 +34,11 @@ def decode(content: bytes, source: str, encoding: str | None, report: Report) ->
         _refuse_binary(content[:4096].decode("latin-1"), source)
         text = _as_utf8(content) or _decode_code_page(content, source, report)
     _refuse_binary(text[:4096], source)
+    return tidied(text)
+
+
+def tidied(text: str) -> str:
+    """Without what cannot be seen, and with one way to write a line's end or an accent."""
     text = _INVISIBLE.sub("", text).replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text)
 
