@@ -25,6 +25,7 @@ MOSTLY_SURVEYED = 0.5
 # A larger region has fine cells only near the detectors, and about this many wide ones elsewhere.
 _AMPLE_CELLS = 100_000
 _NEGLIGIBLE_SHAPE = 1e-7
+_SAME_GROUND = 0.02  # areas of one place differ by less on masks of any spacing
 
 
 class Place(NamedTuple):
@@ -46,7 +47,8 @@ class Place(NamedTuple):
 def places_of(solution: Solution, options: FitOptions) -> list[Place]:
     """The regions or stated habitat of each session, and then each one's surveyed area.
 
-    Sessions that share some surveyed ground are compared: in the regions, or else on that ground.
+    Sessions that share some surveyed ground are compared: in the regions or a fenced habitat, or
+    else on that ground.
     """
     sessions, named, surveyed = solution.model.data.sessions, [], []
     for index, whole in enumerate(solution.masks if options.inspect and options.is_bounded else ()):
@@ -63,10 +65,29 @@ def places_of(solution: Solution, options: FitOptions) -> list[Place]:
     common = surveyed if area.is_one_layout else _within(area, "common", solution, order)
     if len(common) < len(surveyed_in_order(sessions)):
         return [*named, *surveyed]
-    if options.region is not None:
+    wholes = [place for place in named if place.region is None and place.session in order]
+    shares = [near.area / whole.area for near, whole in zip(surveyed, wholes, strict=False)]
+    if wholes and _are_alike(wholes) and counts_the_named(options, shares):
         return [*(p._replace(is_compared=p.session in order) for p in named), *surveyed]
+    if not _are_alike(common):
+        return [*named, *surveyed]
     compared = [place._replace(is_compared=True) for place in common]
     return [*named, *compared] if area.is_one_layout else [*named, *surveyed, *compared]
+
+
+def _are_alike(places: Sequence[Place]) -> bool:
+    """Sessions with masks of their own may hold unlike parts of one place."""
+    areas = [place.area for place in places]
+    return max(areas) <= (1 + _SAME_GROUND) * min(areas)
+
+
+def counts_the_named(options: FitOptions, surveyed_shares: Sequence[float]) -> bool:
+    """Whether the number that is asked for is in a region, or in a habitat mostly surveyed.
+
+    A mask is often only a wide buffer, whose number nobody asked for. Idle sessions have no say.
+    """
+    least = min((share for share in surveyed_shares if share), default=0)
+    return options.region is not None or (options.habitat is not None and least >= MOSTLY_SURVEYED)
 
 
 def _anywhere(xy: Floats) -> Bools:
@@ -157,7 +178,7 @@ def place_facts(solution: Solution, options: FitOptions, places: Sequence[Place]
     if options.regions and places:
         facts["regions"] = [{"name": name, **of_region(name)} for name in options.regions]
     if compared := [place for place in places if place.is_compared and place.region is None]:
-        where = "region" if compared[0].name == "realised" else "surveyed"
+        where = "region" if compared[0].name == "realised" else compared[0].name
         facts["change"] = {"place": where, "area": [place.area / unit for place in compared]}
     return facts
 

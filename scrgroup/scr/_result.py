@@ -20,6 +20,7 @@ from scrgroup.scr._group_labels import labelled_share
 from scrgroup.scr._options import FitOptions
 from scrgroup.scr._places import MOSTLY_SURVEYED, Place
 from scrgroup.scr.answers._choice import chosen_answers, may_be_an_answer
+from scrgroup.scr.answers._empty_sessions import with_empty_sessions
 from scrgroup.scr.answers._lead import (
     density_changes,
     labels_of,
@@ -153,6 +154,7 @@ class SpatialFit(Fit):
     def _sample(self) -> tuple[int | None, float | None]:
         """Where sessions have their own densities, it is that of the smallest."""
         sessions, (animals, groups) = self.data.sessions, super()._sample
+        sessions = tuple(session for session in sessions if session.detectors.ever_on.any())
         labels = [set(session.groups) for session in sessions]
         labelled = labelled_share(self.data) == 1
         if not any(row.parameter == "D" and "session" in row.at for row in self._rows_to_report):
@@ -178,7 +180,7 @@ class SpatialFit(Fit):
     def _rows_to_report(self) -> Sequence[Estimate]:
         """Every row that may be an answer, in each session, region and class."""
         rows = [row for row in self.uncorrected if may_be_an_answer(row)]
-        return self._answered or with_intervals_to_report(self, rows)
+        return with_empty_sessions(self, self._answered or with_intervals_to_report(self, rows))
 
     def numbers(self) -> "pd.DataFrame":
         """The number present in each session, region and class, made as the answers are.
@@ -260,7 +262,7 @@ class SpatialFit(Fit):
             f"{facts['n_parameters']} parameters, AIC {facts['AIC']:.2f}",
         ]
         data = paragraphs(self.data.summary(units.length_name).splitlines())
-        blocks = [numbers_table(numbers_present(self)), data, paragraphs(lines)]
+        blocks = [numbers_table(self), data, paragraphs(lines)]
         return "\n\n".join(filter(None, [*blocks, self._coefficients()]))
 
     def _coefficients(self) -> str:

@@ -134,6 +134,29 @@ def test_a_den_is_named_and_does_not_move_the_answer():
     assert any(culprit in text for text in fit.warnings)
 
 
+def test_dens_that_drive_the_height_to_its_bound_are_found():
+    data = survey({"population.size": 250, "detectors.occasions": 12, "detection.g0": 0.08})
+    rows = data.sessions[0].detections
+    firsts = rows[np.unique(rows[:, 0], return_index=True)[1]]
+    daily = firsts.repeat(12, axis=0)
+    daily[:, 1] = np.arange(len(daily)) % 12
+    dens = with_session(data, detections=np.unique(np.concatenate([rows, daily]), axis=0))
+    fit = scrgroup.fit(dens, mask=grid_mask(25), corrections=[QUICK])
+    assert fit.estimate("g0").estimate > 0.99
+    assert checks_of(fit)["bursts"]["weight"] == 1
+
+
+def test_a_fault_whose_model_cannot_be_fitted_is_not_said_to_be_allowed_for(monkeypatch):
+    def fail(*arguments):
+        raise scrgroup.FitError("did not converge", "")
+
+    monkeypatch.setattr("scrgroup.scr.answers._allowances.loosened", fail)
+    setting = scenario({**RICH, "detector_effects": {"sd": 0.9}})
+    fit = setting.fit(setting.simulate())
+    assert "does not allow for detectors that differ" in fit.narrative().trust
+    assert "No model" in next(text for text in fit.warnings if text.startswith("Detectors differ"))
+
+
 def test_the_answer_moves_by_small_steps_as_a_burst_grows():
     data = survey({"detectors.type": "count", "population.size": 200})
     session = data.sessions[0]

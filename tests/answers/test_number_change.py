@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 from scipy import stats
 from shared_files import SHARED, needs_shared
 from surveys import grid_mask, scenario, sessions_of, survey, with_session
@@ -136,6 +137,64 @@ def test_a_real_change_that_the_luck_of_new_packs_explains_is_called_that():
         said.append("come and go by chance" in " ".join(fit.narrative().finding))
         assert not (said[-1] and fit.answers[0].lower < 1 < fit.answers[0].upper)
     assert any(said)
+
+
+def test_masks_that_hold_unlike_parts_of_a_region_do_not_pass_for_a_change():
+    data, region = sessions_of(survey(), survey()), shapely.box(0, 0, 1200, 1200)
+
+    def ratios(most_x):
+        masks = [MASK, MASK.subset(MASK.xy[:, 0] < most_x)]
+        fit = scrgroup.fit(data, mask=masks, region=region, model="D ~ session", corrections=())
+        return [row.estimate for row in fit.answers if row.parameter == "N_ratio"], fit.summary()
+
+    beyond_the_survey, within_it = ratios(1020), ratios(840)
+    assert beyond_the_survey[0] == [pytest.approx(1, abs=0.02)]
+    assert "that every session surveyed, session" in " ".join(beyond_the_survey[1].split())
+    assert within_it[0] == []
+
+
+def test_a_fenced_habitat_is_compared_as_it_is_counted():
+    data = sessions_of(survey(), survey(seed=2))
+    fit = scrgroup.fit(data, habitat=shapely.box(150, 150, 1050, 1050), corrections=())
+    table = fit.numbers()
+    assert fit.answers[1].parameter == "N_realised"
+    assert table["ratio"][1] == pytest.approx(table["number"][1] / table["number"][0])
+
+
+@pytest.mark.parametrize("model", [None, "D ~ session"])
+def test_a_session_in_which_none_was_seen_has_an_upper_limit(model):
+    data = survey()
+    empty = with_session(data, animals=(), groups=(), detections=[])
+    fit = scrgroup.fit(sessions_of(data, data, empty), mask=MASK, model=model, corrections=())
+    ratio, number, density = fit.answers
+    assert [(row.estimate, row.lower) for row in fit.answers] == [(0, 0)] * 3
+    # At each upper limit, seeing none has a chance of one in forty.
+    seen = len(data.sessions[0].animals)
+    assert np.exp(-ratio.upper * seen) == pytest.approx(0.025)
+    assert density.upper * fit.diagnostics["effective_area"][2] == pytest.approx(ratio.upper * seen)
+    assert number.upper == pytest.approx(density.upper * fit.diagnostics["surveyed"]["area"][2])
+    assert "evidence of a decline" in fit.narrative().answers[0].use
+    back = scrgroup.fit(sessions_of(data, empty, data), mask=MASK, model=model)
+    assert back.narrative().answers[0].value == "not known"
+
+
+@pytest.mark.parametrize(
+    "options", [{"region": shapely.box(0, 0, 900, 900)}, {"likelihood": "conditional"}]
+)
+def test_a_session_that_was_not_surveyed_is_no_answer(options):
+    data = survey()
+    detectors = replace(data.sessions[0].detectors, effort=0 * data.sessions[0].detectors.effort)
+    idle = with_session(data, animals=(), groups=(), detections=[], detectors=detectors)
+    fit = scrgroup.fit(sessions_of(data, idle), mask=MASK, **options)
+    assert {row.at.get("session", "2020") for row in fit.answers} == {"2020"}
+    assert "0 animals" not in fit.narrative().trust
+
+
+def test_sessions_in_a_doubtful_order_differ_and_do_not_fall():
+    data = survey({**YEARS, "sessions": {"count": 4, "survival": 0.5, "trend": 0.6}})
+    words = " ".join(scrgroup.fit(named(data, *"abcd"), mask=MASK).narrative().finding)
+    assert "That difference is clear" in words
+    assert "decline" not in words
 
 
 def test_sessions_at_different_places_are_not_said_to_change():

@@ -14,7 +14,7 @@ from scrgroup.scr._estimates import density_estimate, reported_sessions
 from scrgroup.scr._estimator import refitted
 from scrgroup.scr._present import has_own_density, number_rows, stratum_rows
 from scrgroup.scr._result import SpatialFit
-from scrgroup.scr.answers._bursts import check_bursts, without_bursts
+from scrgroup.scr.answers._bursts import check_bursts, start_without_bursts, without_bursts
 from scrgroup.scr.answers._checks import (
     Check,
     Dependence,
@@ -56,7 +56,7 @@ class Allowances:
         rows, checks, weight = self._own, list[Check](), 0.0
         if robust and bursts and bursts.weight:
             try:
-                thinned = refitted(self._fit, robust, solution.named_coefficients)._solution
+                thinned = refitted(self._fit, robust, start_without_bursts(solution))._solution
                 rows, checks = self._for_unlike_detection(thinned, self._rows_of(thinned))
                 rows, weight = _spanning(rows, self._own), bursts.weight
             except (FitError, InputError):
@@ -65,7 +65,9 @@ class Allowances:
             plain, checks = self._for_unlike_detection(solution, self._own)
             rows = _between(plain, rows, weight)
         found = [replace(row, extra={}) for row in rows.values()]
-        return found, [check for check in (*checks, self._detectors, bursts) if check]
+        # Detectors share the allowance for animals, whose check is the first.
+        detectors = self._detectors and self._detectors._replace(allowed=checks[0].allowed)
+        return found, [check for check in (*checks, detectors, bursts) if check]
 
     def _for_unlike_detection(self, solution: Solution, rows: Rows) -> tuple[Rows, list[Check]]:
         """Between sessions, and then between animals.

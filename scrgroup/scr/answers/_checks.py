@@ -123,7 +123,8 @@ def unlike_animals(scores: Scores, dependence: Dependence) -> tuple[Check, Float
 def unlike_sessions(solution: Solution, scores: Scores, dependence: Dependence) -> Check | None:
     """The score test for a height and a sigma in each session. None if the model has both.
 
-    Its fact is the least factor between two sessions' rates that it would usually find.
+    Its fact is the least factor between two sessions' rates that it would usually find; 1 if the
+    model gives each its own.
     """
     from scipy.special import chdtrc, ndtri
 
@@ -139,7 +140,8 @@ def unlike_sessions(solution: Solution, scores: Scores, dependence: Dependence) 
     chance = chdtrc(shared * (len(counts) - 1), max(statistic, 0))
     deviate = -ndtri(np.clip(chance, 1e-300, 1 - 1e-9))
     error = dependence.scores * math.sqrt((1 / np.sort(counts)[:2]).sum() / max(each[0, 0], 1e-9))
-    least = math.exp(min(_found_at("sessions") * error, 50))
+    is_modelled = "session" in formulas[0].variables
+    least = 1.0 if is_modelled else math.exp(min(_found_at("sessions") * error, 50))
     return Check.of("sessions", deviate, least_factor=least)
 
 

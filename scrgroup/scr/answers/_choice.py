@@ -7,7 +7,7 @@ from scrgroup.core._fit import Estimate
 from scrgroup.scr._change import CHANGES, NUMBER_CHANGES
 from scrgroup.scr._data import Session
 from scrgroup.scr._options import FitOptions
-from scrgroup.scr._places import MOSTLY_SURVEYED
+from scrgroup.scr._places import counts_the_named
 from scrgroup.scr._timeline import surveyed_in_order
 
 _PRESENT = ("N_surveyed", "D_surveyed", "N_realised", "D_realised")
@@ -21,16 +21,9 @@ def may_be_an_answer(row: Estimate) -> bool:
 
 
 def counted_place(facts: Mapping[str, Any], options: FitOptions) -> str:
-    """``realised`` for a region, or for a habitat that was mostly surveyed; or else ``surveyed``.
-
-    A mask is often only a wide buffer, whose number nobody asked for.
-    """
-    if options.region is not None:
-        return "realised"
-    shares = facts.get("region", {}).get("surveyed_share", [0])
-    return (
-        "realised" if options.habitat is not None and min(shares) >= MOSTLY_SURVEYED else "surveyed"
-    )
+    """``realised`` or ``surveyed``: how the names of the rows for the number present end."""
+    shares = facts.get("region", {}).get("surveyed_share", ())
+    return "realised" if counts_the_named(options, shares) else "surveyed"
 
 
 def is_unknowable_elsewhere(facts: Mapping[str, Any]) -> bool:

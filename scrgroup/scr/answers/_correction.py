@@ -21,7 +21,7 @@ from scrgroup.scr.answers._choice import may_be_an_answer
 from scrgroup.scr.answers._words import CHECKED, check_notes, check_warnings
 from scrgroup.scr.corrections._external_fit import model_of
 from scrgroup.scr.corrections._found_covariance import Grouping
-from scrgroup.scr.corrections._pairwise import Pairwise
+from scrgroup.scr.corrections._pairwise import SESSIONS_DISAGREE, Pairwise
 from scrgroup.scr.corrections._uneven_detectors import unevenness
 from scrgroup.scr.likelihood._model import SpatialModel
 
@@ -93,8 +93,11 @@ def _with_each_session(fit: SpatialFit) -> SpatialFit | None:
 
 
 def _answered(fit: Any, rows: Sequence[Estimate]) -> Any:
-    notes = [_EACH_SESSION] if _hides_change(fit) else []
-    return replace(fit.extended(notes=notes), _answered=tuple(rows))
+    if _hides_change(fit):  # what is amiss with the stated model does not touch the answers
+        warnings = tuple(text for text in fit.warnings if text != SESSIONS_DISAGREE)
+        notes = [SESSIONS_DISAGREE] if SESSIONS_DISAGREE in fit.warnings else []
+        fit = replace(fit.extended(notes=[*notes, _EACH_SESSION]), warnings=warnings)
+    return replace(fit, _answered=tuple(rows))
 
 
 def _uneven_detectors(fit: Fit, grouping: Grouping, rng: np.random.Generator) -> Check | None:

@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 _MOST_CARDS = 4  # of one parameter, where sessions are at different places
 _NO_COMMON_GROUND = (
-    "These sessions have no surveyed ground that is common to them all, so they cannot say whether "
-    "the number has changed."
+    "These sessions have no surveyed ground that is common to them all, with the same habitat in "
+    "each, so they cannot say whether the number has changed."
 )
 
 
@@ -60,7 +60,7 @@ def _name(fit: "SpatialFit", parameter: str) -> str:
     sessions = fit.data.sessions
     order = surveyed_in_order(sessions)
     if parameter == "N_ratio":
-        return "Change in the number present"
+        return f"Change in the number present{_other_ground(fit)}"
     if parameter == "N_trend":
         first, last = sessions[order[0]].name, sessions[order[-1]].name
         return f"Trend in the number present, from session {first} to {last}"
@@ -72,6 +72,15 @@ def _name(fit: "SpatialFit", parameter: str) -> str:
     if "change" in facts and len(own["area"]) == len(sessions):
         own = {"area": [own["area"][order[-1]]]}
     return f"Number present in the {place} of {area_in_words(own, options)}"
+
+
+def _other_ground(fit: "SpatialFit") -> str:
+    """Words for where sessions are compared, if that is not the place whose numbers are given."""
+    change, options = fit.diagnostics["change"], fit._options
+    counted = "region" if counted_place(fit.diagnostics, options) == "realised" else "surveyed"
+    if change["place"] == counted:
+        return ""
+    return f" on the {area_in_words(change, options)} that every session surveyed"
 
 
 def _card(fit: "SpatialFit", row: Estimate) -> Answer:
@@ -94,6 +103,10 @@ def _interval(row: Estimate) -> str:
 def _use(fit: "SpatialFit", row: Estimate) -> str:
     if row.parameter in NUMBER_CHANGES:
         return _verdict(row, Timeline.of(fit.data.sessions)).capitalize() + "."
+    if math.isnan(row.lower):
+        return ""
+    if row.estimate == 0:
+        return "None was seen. The limit takes detection to be as in the other sessions."
     if row.parameter.startswith("N"):
         return "Use it to manage this population."
     unit, factor = density_unit(row.estimate) if row.unit == "per ha" else ("", 1)
@@ -171,17 +184,20 @@ def _greatest_change(fit: "SpatialFit") -> Iterator[str]:
     clear = [row for row in rows if deviate(row) > -ndtri(0.025 / len(rows))]
     row = max(clear, key=lambda row: abs(math.log(row.estimate)), default=latest)
     if row is not None and row != latest:
+        way = "fall" if row.estimate < 1 else "rise"
+        what = way if Timeline.of(fit.data.sessions).sure else "difference"
         yield (
             f"The greatest change is since session {row.at['against']}: the number present in "
             f"{row.at['session']} is {number(row.estimate, 2)} times that then (95% interval "
-            f"{row.interval_text}). That {'fall' if row.estimate < 1 else 'rise'} is clear, even "
+            f"{row.interval_text}). That {what} is clear, even "
             f"as the greatest of {len(rows)} comparisons."
         )
 
 
 def _remarks(fit: "SpatialFit") -> Iterator[str]:
     sessions = fit.data.sessions
-    if len(sessions) > 1 and "surveyed" in fit.diagnostics and "change" not in fit.diagnostics:
+    several = len(surveyed_in_order(sessions)) > 1
+    if several and "surveyed" in fit.diagnostics and "change" not in fit.diagnostics:
         yield _NO_COMMON_GROUND
         yield from density_changes(fit)
     seen = {session.name: len(session.animals) for session in sessions}
@@ -199,7 +215,7 @@ def _remarks(fit: "SpatialFit") -> Iterator[str]:
 def numbers_present(fit: "SpatialFit") -> list[dict[str, Any]]:
     """By region, class and session, each with its ratio to the session before.
 
-    They are of the same place and model as the answers. A total has no region or class.
+    They are of the same places and model as the answers. A total has no region or class.
     """
     if fit.status == "unconverged":
         return []
@@ -233,8 +249,9 @@ def labels_of(numbers: Sequence[dict[str, Any]]) -> list[str]:
     return list(dict.fromkeys(name for row in numbers for name in row if name not in FIGURES))
 
 
-def numbers_table(numbers: Sequence[dict[str, Any]]) -> str:
+def numbers_table(fit: "SpatialFit") -> str:
     """Empty where the answer is the only row."""
+    numbers = numbers_present(fit)
     if len(numbers) < 2:
         return ""
     labels, compared = labels_of(numbers), any("ratio" in row for row in numbers)
@@ -243,9 +260,11 @@ def numbers_table(numbers: Sequence[dict[str, Any]]) -> str:
         count = Estimate(parameter="N", estimate=row["number"])
         figures = [value_text(count, row[key]) for key in FIGURES[:3]]
         ratios = [number(row[key], 3) if key in row else "" for key in FIGURES[3:] if compared]
-        return [*(str(row.get(name, "all")) for name in labels), *figures, *ratios]
+        return [*(str(row.get(name, "(all)")) for name in labels), *figures, *ratios]
 
     header = [*labels, "number", "95% lower", "95% upper"]
     header += ["against the one before", "lower", "upper"] if compared else []
     align = "<" * len(labels) + ">" * (len(header) - len(labels))
-    return "The numbers present\n" + text_table(header, [*map(cells, numbers)], align=align)
+    ground = _other_ground(fit) if compared else ""
+    title = f"The numbers present, and their ratios{ground}" if ground else "The numbers present"
+    return f"{title}\n" + text_table(header, [*map(cells, numbers)], align=align)

@@ -63,7 +63,7 @@ def _finding(check: Mapping[str, Any]) -> str:
 
 def check_notes(checks: Checks, *, answered: bool) -> Iterator[str]:
     if passed := [_FAULTS[check["check"]] for check in checks if not check["weight"]]:
-        yield f"The checks of fit found no sign of {_listed(passed, 'or')}."
+        yield f"Beyond the model, the checks of fit found no sign of {_listed(passed, 'or')}."
     for check in (check for check in checks if 0 < check["weight"] < 1):
         heeded = " The answers allow for it in part." if answered and check["allowed"] else ""
         yield f"The checks of fit found a hint of {_FAULTS[check['check']]}.{heeded}"

@@ -35,6 +35,10 @@ _FROM_SUMS = (
     "they were detected at the same time, so pairwise estimates cohesion only roughly, and with it "
     f"the intervals of the detection parameters. {USE_RAW_CAPTURES}."
 )
+SESSIONS_DISAGREE = (
+    "The sessions differ in their numbers of animals more than the model allows, which makes "
+    "pairwise find too few groupmates. Fit D ~ session, or use the sessions correction."
+)
 _TWO_QUESTIONS = (
     f"An effect of habitat answers two questions. '{THIS_LANDSCAPE}' allows for groups, and asks "
     "whether density follows the covariate here. 'pairwise' also takes the clusters of animals as "
@@ -157,7 +161,4 @@ def _sessions_disagree(sessions: Sequence[FittedSession], grouping: Grouping) ->
     pearson = ((counts - expected) ** 2 / expected).sum() / (1 + mates)
     if len(sessions) == 1 or chdtrc(len(sessions) - 1, pearson) > 0.01:
         return []
-    return [
-        "The sessions differ in their numbers of animals more than the model allows, which makes "
-        "pairwise find too few groupmates. Fit D ~ session, or use the sessions correction."
-    ]
+    return [SESSIONS_DISAGREE]
