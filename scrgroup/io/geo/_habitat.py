@@ -219,7 +219,7 @@ def _parts(geometry: BaseGeometry | None) -> Iterator[BaseGeometry]:
         yield geometry
 
 
-def polygons_among(shapes: list[BaseGeometry], source: str, report: Report) -> list[Polygon]:
+def polygons_among(shapes: Sequence[BaseGeometry], source: str, report: Report) -> list[Polygon]:
     if broken := sum(geometry is None for geometry in shapes):
         report.warn(f"{source}: {counted(broken, 'feature')} without a usable shape left out.")
     parts = [shapely.force_2d(part) for geometry in shapes for part in _parts(geometry)]

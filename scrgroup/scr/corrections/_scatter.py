@@ -32,7 +32,7 @@ _NEGLIGIBLE_RATIO = 1e-7
 # coverage against width, which `scrgroup run efford2025` shows.
 _FIRST_SIGN, _WHOLE_ALLOWANCE, _CLEAR_EVIDENCE = 0.2, 0.8, 2.0
 _DF_PER_PATCH = 0.3
-_AS_GOOD = 0.8
+_AS_GOOD, _HALF_THE_ROOM = 0.8, 0.5
 # A scatter's share of the allowance is its gain to this power, so that a tie is no leap.
 _SHARPNESS, _NO_SHARE = 8, 0.02
 
@@ -143,10 +143,8 @@ class Clusters:
     @property
     def span_the_survey(self) -> bool:
         """Whether the widest scatter that the survey has room for explains about as much as any."""
-        widest = [trial.gain for trial in self.trials if trial.room == 1][-1:]
-        beyond = [trial.gain for trial in self.trials if trial.room < 1]
-        gain = max([0.0, *widest, *beyond]) / self.noise
-        return self.are_clear and gain >= _AS_GOOD * self.evidence
+        gains = [trial.gain / trial.room for trial in self.trials if trial.room >= _HALF_THE_ROOM]
+        return self.are_clear and gains[-1] >= _AS_GOOD * max(gains)
 
     @property
     def _peak(self) -> tuple[float, float]:
