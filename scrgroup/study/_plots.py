@@ -61,6 +61,7 @@ class _Plotter:
         ordinary = [key for key in covered if key.correction in ("none", ANSWER)]
         self.parameters = chief_parameters(ordinary or covered)[:4]
         self.corrections = list(dict.fromkeys(key.correction for key in covered))
+        self.covered = {(key.parameter, key.correction) for key in covered}
         self.c_hats = list(dict.fromkeys(k.correction for k in keys if k.parameter == "c_hat"))
         self.tests = list(dict.fromkeys(k.parameter for k in keys if k.metric == "rejection_rate"))
         names = sorted(study._plan.axes, key=lambda name: name == CASE)
@@ -94,7 +95,9 @@ class _Plotter:
                     self._metric(correction, parameter, "coverage"),
                     (order, correction) if together else None,
                 )
-                panel.set_title(plain(name if together else f"{name}\ncorrection: {correction}"))
+                how = "as answered" if correction == ANSWER else f"correction: {correction}"
+                panel.set_title(plain(name if together else f"{name}\n{how}"))
+                panel.set_visible(together or (parameter, correction) in self.covered)
         lowest = min(panel.dataLim.y0 for panel in axes)
         for panel in axes:
             panel.axhline(0.95, color=GREY, ls="--", lw=1)

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 _MOST_COLUMNS = 5
 _MOST_LEVELS = 4
 FEW_REPLICATES = 100
+_REPEATS = ("D_surveyed", "D_realised")  # each is a number over an area, and covers as that does
 LEGEND = (
     "Coverage is the share of 95% intervals that held the true value. Each figure is followed by "
     "its Monte Carlo standard error."
@@ -67,6 +68,7 @@ def _tables(study: "Study", estimator: str) -> Iterator[str]:
     keys = dict.fromkeys(key[2:] for key in study._digest.metrics if key.estimator == estimator)
     judged = dict.fromkeys(name for _, name, metric in keys if metric == "bias")
     answered = [name for correction, name, _ in keys if correction == ANSWER and name in judged]
+    answered = [name for name in answered if not name.startswith(_REPEATS)]
     for title, names in _families(list(dict.fromkeys([*answered, *judged]))):
         first = next(correction for correction, name, _ in keys if name == names[0])
         columns: Columns = {
@@ -271,7 +273,7 @@ def chief_parameters(keys: Sequence[Key]) -> list[str]:
     firsts = {name.partition(" [")[0]: name for name in reversed(names)}
     stems = list(dict.fromkeys(re.split(r"[ _]", name)[0] for name in names))
     names.sort(key=lambda n: (n not in firsts.values(), stems.index(re.split(r"[ _]", n)[0])))
-    return list(dict.fromkeys([*answered, *names]))
+    return sorted(dict.fromkeys([*answered, *names]), key=lambda name: name.startswith(_REPEATS))
 
 
 def _finding(study: "Study", estimator: str) -> Iterator[str]:
