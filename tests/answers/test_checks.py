@@ -9,7 +9,7 @@ from shared_files import SHARED, needs_shared
 from surveys import grid_mask, scenario, sessions_of, survey, with_session
 
 import scrgroup
-from scrgroup.scr.answers._checks import Dependence, Scores, unlike_animals, unlike_sessions
+from scrgroup.scr.answers._checks import RAMPS, Dependence, Scores, unlike_animals, unlike_sessions
 from scrgroup.scr.likelihood._looser import Freedoms, loosened
 
 MASK = grid_mask(60)
@@ -157,17 +157,20 @@ def test_a_fault_whose_model_cannot_be_fitted_is_not_said_to_be_allowed_for(monk
     assert "No model" in next(text for text in fit.warnings if text.startswith("Detectors differ"))
 
 
-def test_the_answer_moves_by_small_steps_as_a_burst_grows():
+def test_an_allowance_grows_in_step_with_its_evidence(monkeypatch):
     data = survey({"detectors.type": "count", "population.size": 200})
-    session = data.sessions[0]
-    limits, weights = [], []
-    for count in range(0, 64, 3):
-        rows = np.concatenate([session.detections, session.detections[:1].repeat(count, axis=0)])
-        fit = scrgroup.fit(with_session(data, detections=rows), mask=MASK, corrections=[QUICK])
-        limits.append(figures(fit.answers))
-        weights.append(checks_of(fit)["bursts"]["weight"] if "bursts" in checks_of(fit) else 0)
-    assert (min(weights), max(weights)) == (0, 1)
-    assert np.abs(np.diff(np.log(limits), axis=0)).max() < 0.1
+    rows = data.sessions[0].detections
+    den = with_session(data, detections=np.concatenate([rows, rows[:1].repeat(200, axis=0)]))
+
+    def fit():
+        return scrgroup.fit(den, mask=MASK, corrections=[QUICK])
+
+    deviate, limits = checks_of(fit())["bursts"]["deviate"], []
+    for weight in np.linspace(0, 1, 5):
+        monkeypatch.setitem(RAMPS, "bursts", (deviate - weight, deviate - weight + 1))
+        limits.append(figures(fit().answers))
+    assert limits[-1] != pytest.approx(limits[0], rel=1e-3)
+    assert np.array(limits) == pytest.approx(np.linspace(limits[0], limits[-1], 5))
 
 
 def test_sound_needs_checks_that_had_the_power_to_fail():

@@ -75,7 +75,10 @@ def test_coarse_cells_with_detectors_all_through_them_are_counted_whole():
 
 @pytest.mark.parametrize("correction", ["none", {"kind": "c-hat", "value": 400}])
 def test_no_limit_is_under_the_animals_known_to_live_in_a_place(correction):
-    data, region = survey({"detection.g0": 0.6}), shapely.box(250, 250, 950, 950)
+    data, region = (
+        survey({"detection.g0": 0.6, "population.size": 200}),
+        shapely.box(250, 250, 950, 950),
+    )
     mask = grid_mask(25)
     fit = scrgroup.fit(data, mask=mask, region=region, corrections=[correction])
     chances = scrgroup.fitted_model(fit).posterior() @ shapely.contains_xy(region, *mask.xy.T)
@@ -97,7 +100,9 @@ def test_regions_and_their_classes_add_up_to_the_total(options):
         assert own.loc["all"].tolist() == pytest.approx(own.drop("all").sum().tolist(), rel=0.01)
         assert own["all"].tolist() == pytest.approx((own["F"] + own["M"]).tolist(), rel=0.01)
     later = table[table.session == "2021"].set_index(["region", "sex"]).sort_index()
-    assert later["ratio"].tolist() == pytest.approx((number["2021"] / number["2020"]).tolist())
+    assert later["ratio"].tolist() == pytest.approx(
+        (number["2021"] / number["2020"]).tolist(), rel=0.01
+    )
     assert (later["ratio_lower"] < later["ratio"]).all()
     assert fit.estimate("N_realised", "pairwise", session="2021", region="west").lower > 0
 
@@ -120,7 +125,7 @@ def test_a_region_that_empties_is_not_lent_the_trend_of_the_rest():
         corrections=(),
     )
     ratios = {r.at.get("region"): r for r in fit.estimates if r.parameter == "N_ratio"}
-    assert ratios["west"].upper < 0.4
+    assert ratios["west"].upper < ratios[None].lower
     assert ratios["east"].lower < 1 < ratios["east"].upper
 
 

@@ -49,7 +49,8 @@ def test_a_saved_fit_gives_the_survey_and_a_study_that_repeats(cli):
         assert study.truth[name] == pytest.approx(fit.estimate(name, "pairwise").estimate, abs=0.07)
     options = ("--group-size", "1,3", "--cohesion", 0.5, "--replicates", 2, "--jobs", 1, "--json")
     first = cli("run", "--pilot", "fit", *options, "--out", "study").json
-    assert {m["correction"] for m in first["metrics"]} == {"none", "fletcher-model", "pairwise"}
+    corrections = {"none", "fletcher-model", "pairwise", "answer"}
+    assert {m["correction"] for m in first["metrics"]} == corrections
     assert (
         cli("run", "study/scenario.toml", "--jobs", 1, "--json").json["metrics"] == first["metrics"]
     )

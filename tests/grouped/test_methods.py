@@ -177,10 +177,11 @@ def test_sessions_that_differ_under_one_density_are_pointed_out():
     data = sessions_of(
         survey({**PACKS, "population.size": 500}), survey({**PACKS, "population.size": 30})
     )
-    assert "D ~ session" in scrgroup.fit(data, habitat=ARENA).warnings[-1]
+    fit = scrgroup.fit(data, habitat=ARENA)
+    assert any("Fit D ~ session" in text for text in fit.notes)  # its answers are from that model
     assert not any(
         "sessions differ" in text
-        for text in scrgroup.fit(data, habitat=ARENA, model="D ~ session").warnings
+        for text in scrgroup.fit(data, habitat=ARENA, model="D ~ session").notes
     )
 
 

@@ -99,7 +99,7 @@ def test_c_hat_from_equal_sessions_is_that_of_their_counts():
         assert "sigma" not in {
             row.parameter for row in fit.estimates if row.correction == "sessions"
         }
-        assert "itself uncertain" in fit.warnings[-1]
+        assert any("itself uncertain" in text for text in fit.warnings)
     with pytest.raises(InputError, match="more sessions"):
         scrgroup.fit(data, mask=grid_mask(), model="D ~ session", corrections="sessions")
 
