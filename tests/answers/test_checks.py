@@ -163,7 +163,8 @@ def test_an_allowance_grows_in_step_with_its_evidence(monkeypatch):
     den = with_session(data, detections=np.concatenate([rows, rows[:1].repeat(200, axis=0)]))
 
     def fit():
-        return scrgroup.fit(den, mask=MASK, corrections=[QUICK])
+        curve = "hazard-halfnormal"  # a g0 cannot give such counts
+        return scrgroup.fit(den, mask=MASK, detection_function=curve, corrections=[QUICK])
 
     deviate, limits = checks_of(fit())["bursts"]["deviate"], []
     for weight in np.linspace(0, 1, 5):
