@@ -160,14 +160,22 @@ def _fit_in_steps(data: SpatialData, options: FitOptions) -> Iterator[SpatialFit
     )
 
 
+def solved_alike(
+    fit: SpatialFit, model: SpatialModel, start: Floats | Mapping[str, float]
+) -> Solution:
+    """Another model, on the same masks and with the same form of likelihood."""
+    pilot = pilot_estimates(model.data, model.curve)
+    solution = solve(model, fit.masks, fit._solution.likelihood.form, pilot, start)
+    if not solution.maximum.converged:
+        raise FitError("did not converge", f"the model {model} did not converge")
+    return solution
+
+
 def refitted(
     fit: SpatialFit, model: SpatialModel, start: Floats | Mapping[str, float]
 ) -> SpatialFit:
     """Only the rows of another model, on the same masks and counted in the same places."""
-    options, pilot = fit._options, pilot_estimates(model.data, model.curve)
-    solution = solve(model, fit.masks, fit._solution.likelihood.form, pilot, start)
-    if not solution.maximum.converged:
-        raise FitError("did not converge", f"the model {model} did not converge")
+    options, solution = fit._options, solved_alike(fit, model, start)
     reported = [*estimate_rows(solution, options), *change_rows(solution, options)]
     reported += number_rows(solution, options, fit._places)
     estimates = (*(item.row for item in reported), *stratum_rows(solution, options, fit._places))

@@ -151,10 +151,9 @@ def fit_options(
     layers = layers if isinstance(layers, Sequence) else [layers]
     if not all(isinstance(item, HabitatLayer) for item in layers):
         raise InputError("covariates must be a HabitatLayer, or a list of them; see read_layer")
-    regions = (
-        {str(name): shape for name, shape in region.items()} if isinstance(region, Mapping) else {}
-    )
+    regions = {}
     if isinstance(region, Mapping):
+        regions = {str(name): shape for name, shape in region.items()}
         region = _union(regions)
     secr_names = {"binomial": "fixed"}
     return FitOptions(

@@ -267,7 +267,7 @@ def _in_words(bias: float, remedy: str) -> str:
 def _bias(solution: Solution, masks: Iterator[Mask], pilot: Pilot) -> float:
     """Relative to a refit on better masks, with both averaged over the original habitat."""
     form: Form = "conditional" if solution.conditional else "poisson"
-    start = solution.named_coefficients
+    start = solution.by_name(solution.coefficients)
     try:
         better = solve(
             solution.model, list(masks), form, pilot, start, solution.density, trial=True

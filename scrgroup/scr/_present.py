@@ -192,8 +192,7 @@ class _Predictor:
 
     def __init__(self, solution: Solution, options: FitOptions, places: Sequence[Place]) -> None:
         self._solution, self._options = solution, options
-        self._levels: dict[tuple[int, str | None], tuple[Level, Callable[[Floats], Floats]]] = {}
-        self._tallies: dict[tuple[int, str | None], Tally] = {}
+        self._regions: dict[tuple[int, str | None], tuple[Tally, Level, Lent]] = {}
         for session in {place.session for place in places if place.region is not None}:
             regions = [p for p in places if p.session == session and p.region is not None]
             means = (_expected(solution, options, Stratum(), place) for place in regions)
@@ -201,28 +200,25 @@ class _Predictor:
                 _tally(solution, Stratum(), *pair) for pair in zip(regions, means, strict=True)
             ]
             for place, tally, level in zip(regions, tallies, regional_levels(tallies), strict=True):
-                self._tallies[session, place.region] = tally
-                self._levels[session, place.region] = (
-                    level,
-                    partial(_weighted, regions, level.weights),
-                )
+                lent = Lent(partial(_weighted, regions, level.weights), level.gradient)
+                self._regions[session, place.region] = tally, level, lent
 
     def __call__(self, place: Place, mean: Reported, stratum: Stratum | None = None) -> Reported:
-        solution, key = self._solution, (place.session, place.region)
-        stratum, of_all = stratum or Stratum(), self._tallies.get(key)
-        tally = of_all if of_all and not stratum.at else _tally(solution, stratum, place, mean)
+        solution, stratum = self._solution, stratum or Stratum()
+        region = self._regions.get((place.session, place.region))
+        tally = region[0] if region and not stratum.at else _tally(solution, stratum, place, mean)
         xy, is_whole = (place.mask or solution.masks[place.session]).xy, place.mask is None
         count = Count(
             place.holds, xy, mean.row.estimate, tally.missed, tally.gradient, 0.0, is_whole
         )
-        if of_all:
-            level, lends = self._levels[key]
+        if region:
+            of_all, level, lent = region
             share = tally.missed / max(of_all.missed, 1e-300)
             count = count._replace(
                 missed=level.factor * tally.missed,
                 gradient=level.factor * tally.gradient,
                 by_chance=share**2 * level.variance,
-                lent=Lent(lends, level.gradient),
+                lent=lent,
             )
         return self._with_error(place, stratum, mean, tally.inside, count)
 

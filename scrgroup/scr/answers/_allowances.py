@@ -11,7 +11,7 @@ from scrgroup.inference._ramp import ramp
 from scrgroup.inference._sandwich import Effect
 from scrgroup.scr._change import CHANGES, change_rows
 from scrgroup.scr._estimates import density_estimate, reported_sessions
-from scrgroup.scr._estimator import refitted
+from scrgroup.scr._estimator import solved_alike
 from scrgroup.scr._present import has_own_density, number_rows, stratum_rows
 from scrgroup.scr._result import SpatialFit
 from scrgroup.scr.answers._bursts import check_bursts, start_without_bursts, without_bursts
@@ -56,7 +56,7 @@ class Allowances:
         rows, checks, weight = self._own, list[Check](), 0.0
         if robust and bursts and bursts.weight:
             try:
-                thinned = refitted(self._fit, robust, start_without_bursts(solution))._solution
+                thinned = solved_alike(self._fit, robust, start_without_bursts(solution))
                 rows, checks = self._for_unlike_detection(thinned, self._rows_of(thinned))
                 rows, weight = _spanning(rows, self._own), bursts.weight
             except (FitError, InputError):
@@ -120,8 +120,9 @@ class Allowances:
     def _rows_of(self, solution: Solution, *, skewed: bool = False) -> Rows:
         """Under another model, with the fit's design effects, and never better known than in it."""
         options, places = self._fit._options, self._fit._places
+        sessions = reported_sessions(self._fit._solution)
         found = [
-            *(density_estimate(solution, options, s, at=at).row for s, at in self._densities),
+            *(density_estimate(solution, options, s, at=at).row for s, at in sessions),
             *(item.row for item in change_rows(solution, options)),
             *(item.row for item in number_rows(solution, options, places)),
             *stratum_rows(solution, options, places),
@@ -136,10 +137,6 @@ class Allowances:
             lower = max(min(row.lower, scale * own.lower), row.least)
             rows[label] = replace(row, lower=lower, upper=max(row.upper, scale * own.upper))
         return rows
-
-    @property
-    def _densities(self) -> list[tuple[int, dict[str, str]]]:
-        return list(reported_sessions(self._fit._solution))
 
 
 def _credence(rate_sd: float, range_sd: float) -> float:

@@ -69,15 +69,13 @@ def start_without_bursts(solution: Solution) -> dict[str, float]:
     """Its coefficients by name. Dens can drive the height to a bound that no search would leave."""
     point, height = solution.coefficients.copy(), intercepts(solution.model)[0]
     point[height] = min(point[height], 0)
-    named = named_coefficients(solution.model, solution.density, solution.likelihood)
-    return {name: float(weights @ point) for name, weights in named.items()}
+    return solution.by_name(point)
 
 
 def check_bursts(solution: Solution, robust: SpatialModel, dependence: Dependence) -> Check | None:
     """From a rough fit of the ``robust`` model. None if that cannot fix sigma."""
     own = solution.likelihood
-    levels = own.levels[:, :-1] if solution.effects else own.levels
-    likelihood = type(own)(robust, own.cells, levels, own.form)
+    likelihood = type(own)(robust, own.cells, solution.levels, own.form)
     named = named_coefficients(robust, solution.density, likelihood)
     start = point_with(start_without_bursts(solution), named, np.zeros(likelihood.size))
     maximum = maximise(likelihood, start, tolerance=_ROUGHLY)

@@ -25,11 +25,14 @@ _NO_COMMON_GROUND = (
 
 
 class Lead(NamedTuple):
-    """``sentences`` say what the ``cards`` show. ``remarks`` add to them."""
+    """``remarks`` add to what the ``cards`` show."""
 
     cards: list[Answer]
-    sentences: list[str]
     remarks: list[str]
+
+    @property
+    def sentences(self) -> list[str]:
+        return [card.sentence() for card in self.cards]
 
 
 def lead_of(fit: "SpatialFit") -> Lead:
@@ -43,9 +46,8 @@ def lead_of(fit: "SpatialFit") -> Lead:
             cards.append(Answer(_name(fit, parameter), f"{span} {rows[0].unit}", about))
         else:
             cards += [_card(fit, row) for row in rows]
-    sentences = [card.sentence() for card in cards]
     remarks = [*_by_turnover(fit), *_greatest_change(fit), *_remarks(fit)]
-    return Lead(cards, sentences, remarks if cards else [])
+    return Lead(cards, remarks if cards else [])
 
 
 def _name(fit: "SpatialFit", parameter: str) -> str:
@@ -223,16 +225,17 @@ def numbers_present(fit: "SpatialFit") -> list[dict[str, Any]]:
     order = [sessions[index].name for index in Timeline.of(sessions).order]
     surveyed = [sessions[index].name for index in surveyed_in_order(sessions)]
     before = dict(zip(surveyed[1:], surveyed, strict=False))
-    ratios = [row for row in fit._rows_to_report if row.parameter == "N_ratio"]
-    ratios = [row for row in ratios if row.at["against"] == before[row.at["session"]]]
+    ratios = {
+        frozenset(item for item in row.at.items() if item[0] != "against"): row
+        for row in fit._rows_to_report
+        if row.parameter == "N_ratio" and row.at["against"] == before[row.at["session"]]
+    }
     parameter = f"N_{counted_place(fit.diagnostics, fit._options)}"
     parts: dict[tuple[Any, ...], list[dict[str, Any]]] = {}
     for row in (row for row in fit._rows_to_report if row.parameter == parameter):
         entry = {**row.at, "number": row.estimate, "lower": row.lower, "upper": row.upper}
-        for ratio in ratios:
-            if ratio.at == {**row.at, "against": ratio.at["against"]}:
-                entry |= {"ratio": ratio.estimate, "ratio_lower": ratio.lower}
-                entry |= {"ratio_upper": ratio.upper}
+        if ratio := ratios.get(frozenset(row.at.items())):
+            entry.update(ratio=ratio.estimate, ratio_lower=ratio.lower, ratio_upper=ratio.upper)
         parts.setdefault(tuple(i for i in row.at.items() if i[0] != "session"), []).append(entry)
     return [
         entry

@@ -107,7 +107,7 @@ def loosened(solution: Solution, freedoms: Freedoms, gaps: Floats | None = None)
     The search starts from these ``gaps``. The maximum's value includes the priors.
     """
     before, model = solution.likelihood, LooserModel(solution, freedoms)
-    levels = before.levels[:, :-1] if solution.effects else before.levels
+    levels = solution.levels
     point = solution.coefficients[: before.split + levels.shape[1]]
     first = before.over_space.stop
     added = np.zeros(len(model.prior_sds) - (before.shares.start - first))

@@ -49,10 +49,14 @@ class Solution:
         return self.coefficients[: self.model.observation.matrix.shape[1]]
 
     @property
-    def named_coefficients(self) -> dict[str, float]:
+    def levels(self) -> Floats:
+        """The likelihood's, for a like model in which any effects of detectors are held."""
+        return self.likelihood.levels[:, :-1] if self.effects else self.likelihood.levels
+
+    def by_name(self, point: Floats) -> dict[str, float]:
         """For covariates in their own units, with D per squared unit: a start for a like model."""
         named = named_coefficients(self.model, self.density, self.likelihood)
-        return {name: float(weights @ self.coefficients) for name, weights in named.items()}
+        return {name: float(weights @ point) for name, weights in named.items()}
 
     @property
     def interior(self) -> bool:
